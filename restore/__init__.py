@@ -1,0 +1,33 @@
+"""Restoration, DER planning and reliability for distribution networks."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from restore.errors import InputError as InputError
+    from restore.errors import RestoreError as RestoreError
+    from restore.network.model import Network as Network
+    from restore.network.reading import read_network as read_network
+    from restore.studies.check import check as check
+    from restore.studies.init import init as init
+
+# Each name is imported on first use, so that `restore --help` loads no numerical library.
+_HOMES = {
+    "InputError": "errors",
+    "RestoreError": "errors",
+    "Network": "network.model",
+    "read_network": "network.reading",
+    "check": "studies.check",
+    "init": "studies.init",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'restore' has no attribute {name!r}")
+    return getattr(import_module(f"restore.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,51 @@
+"""The `restore` command."""
+
+import logging
+import pkgutil
+import sys
+import warnings
+from importlib import import_module
+
+import typer
+
+from restore.cli import commands
+from restore.cli.terminal import BAD_INPUT, complain
+from restore.errors import RestoreError
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Restore supply after a fault, plan DER and measure reliability.",
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    for module in pkgutil.iter_modules(commands.__path__):
+        command = getattr(import_module(f"{commands.__name__}.{module.name}"), module.name)
+        app.command(module.name.replace("_", "-"))(command)
+    return app
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command and return its exit status."""
+    try:
+        status = build_app()(arguments or ["--help"], prog_name="restore", standalone_mode=False)
+    except RestoreError as error:
+        complain(f"error: {error}")
+        return BAD_INPUT
+    except Exception as error:
+        # Typer does not export the class of its usage errors.
+        if not hasattr(error, "format_message"):
+            raise
+        complain(f"error: {error.format_message()}")
+        return BAD_INPUT
+    return status if isinstance(status, int) else 0
+
+
+def main() -> None:
+    # Libraries' notices are for programmers; what a user needs is in each result's warnings.
+    logging.disable(logging.CRITICAL)
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,25 @@
+"""The arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ScenarioFile = Annotated[Path | None, Argument(help="A TOML scenario; flags win over it.")]
+Network = Annotated[
+    str | None,
+    Option("--network", help="A bundled name such as ieee33, pandapower:NAME, a file or a folder."),
+]
+VMin = Annotated[float | None, Option("--v-min", help="Lowest voltage allowed, in pu.")]
+VMax = Annotated[float | None, Option("--v-max", help="Highest voltage allowed, in pu.")]
+AcceptExisting = Annotated[
+    bool,
+    Option("--accept-existing", help="Allow broken limits that are no worse than before."),
+]
+Objective = Annotated[list[str] | None, Option("--objective", help="What to minimise.")]
+Solver = Annotated[str | None, Option("--solver", help="The search method; auto picks one.")]
+TimeLimit = Annotated[float | None, Option("--time-limit", help="Seconds of search.")]
+Seed = Annotated[int | None, Option("--seed", help="Seed of every random draw.")]
+Out = Annotated[Path | None, Option("--out", help="Folder to write the results to.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]

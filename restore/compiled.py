@@ -1,0 +1,30 @@
+"""Decorators for numba kernels: cached on disk, and free of the GIL."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Infinities and NaN carry meaning in the kernels, so those two fast-math flags stay off.
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates no array and returns none.
+
+    Leaving out reference counts makes calls between kernels several times cheaper.
+    """
+    return cast(Function, njit(**_OPTIONS, _nrt=False)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Like `kernel`, for a function that only other kernels call: it compiles faster."""
+    options = {**_OPTIONS, "cache": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, njit(**options, _nrt=False)(function))
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Compile a function that makes arrays of its own or takes a random generator."""
+    return cast(Function, njit(**_OPTIONS, _nrt=True)(function))

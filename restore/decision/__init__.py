@@ -1,0 +1,1 @@
+"""Choosing between solutions and between loads."""

@@ -1,0 +1,1 @@
+"""The immutable network model, its topology, readers and writers."""

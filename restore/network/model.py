@@ -1,0 +1,187 @@
+"""The immutable network: one record of parallel arrays per kind of element.
+
+Elements refer to each other by position. Impedances are per unit on 1 MVA and the bus voltage.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from restore.arrays import Bools, Bytes, Complexes, Floats, Ints, ReadOnlyArrays
+from restore.errors import InputError
+
+KW_PER_PU = 1000.0
+
+# Which ends of a branch: those that a switch opens, or those that are connected.
+FROM_END, TO_END, BOTH_ENDS = 1, 2, 3
+
+PandapowerNet = Any
+
+
+@dataclass(frozen=True, eq=False)
+class Elements(ReadOnlyArrays):
+    """`labels` are the user's; `index` is the row in the pandapower table."""
+
+    labels: tuple[str, ...]
+    index: Ints
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Elements):
+    names: tuple[str, ...]
+    kv: Floats
+    v_min_pu: Floats
+    v_max_pu: Floats
+    shunt_pu: Complexes
+    in_service: Bools
+    xy: Floats  # (buses, 2); NaN where the network has no coordinates
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Elements):
+    """Pi sections behind an ideal transformer at the from end."""
+
+    names: tuple[str, ...]
+    tables: tuple[str, ...]  # line, trafo, impedance, or switch for a bus coupler
+    from_bus: Ints
+    to_bus: Ints
+    z_pu: Complexes
+    y_from_pu: Complexes
+    y_to_pu: Complexes
+    ratio: Complexes
+    rating_a: Floats  # (branches, 2): at the from and the to end; infinite without a rating
+    length_km: Floats  # NaN where unknown
+    in_service: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Switches(Elements):
+    """Without a switch table, each branch has one switch that opens both of its ends."""
+
+    branch: Ints
+    ends: Bytes
+    closed: Bools
+    locked: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Loads(Elements):
+    bus: Ints
+    p_kw: Floats
+    q_kvar: Floats
+    current_share: Floats  # (loads, 2): the constant-current share of P and of Q
+    impedance_share: Floats  # (loads, 2): the constant-impedance share
+    customers: Floats
+    sectors: tuple[str, ...]  # "" where unknown
+    criticality: Floats  # class, higher is more critical; NaN leaves it to the sector
+    priority_rank: Floats  # 1 is served first; NaN where no list is given
+    dsm_contracts: tuple[str, ...]  # "", "premium" or "curtailable"
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(Elements):
+    """Positive power is generated."""
+
+    tables: tuple[str, ...]  # sgen, or gen for one that holds its voltage
+    types: tuple[str, ...]  # the user's own word, such as "PV"
+    bus: Ints
+    p_kw: Floats
+    q_kvar: Floats
+    v_set_pu: Floats  # NaN for a static generator
+    q_limits_kvar: Floats  # (generators, 2): what holding the voltage may use
+
+
+@dataclass(frozen=True, eq=False)
+class Storage(Elements):
+    """Positive power is discharged: the opposite of pandapower's sign."""
+
+    bus: Ints
+    p_kw: Floats
+    q_kvar: Floats
+    charge_limit_kw: Floats
+    discharge_limit_kw: Floats
+    energy_limits_kwh: Floats  # (units, 2); the upper one is NaN where unknown
+    state_of_charge: Floats  # share of the upper limit; NaN where unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Sources(Elements):
+    bus: Ints
+    voltage_pu: Complexes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """A balanced distribution network in its normal state."""
+
+    name: str
+    buses: Buses
+    branches: Branches
+    switches: Switches
+    loads: Loads
+    generators: Generators
+    storage: Storage
+    sources: Sources
+    switching_rule: Literal["switch table", "every line"]
+    warnings: tuple[str, ...]
+    _origin: PandapowerNet = field(repr=False)  # a private copy, for the audit and for output
+
+    def __repr__(self) -> str:
+        return f"Network({self.name!r}, {len(self.buses)} buses, {len(self.branches)} branches)"
+
+    def find_bus(self, label: str) -> int:
+        """The position of the bus with this label, or with this name if it is unique."""
+        return _find("bus", str(label), self._bus_positions, self.buses.labels)
+
+    def find_branch(self, label: str) -> int:
+        """The position of the branch with this label, or with this name if it is unique."""
+        return _find("branch", str(label), self._branch_positions, self.branches.labels)
+
+    def branch_ends(self, switch_closed: Bools | None = None) -> Bytes:
+        """The connected ends of each branch, with the switches as given or as normal."""
+        closed = self.switches.closed if switch_closed is None else switch_closed
+        live = self.buses.in_service
+        ends = FROM_END * live[self.branches.from_bus] + TO_END * live[self.branches.to_bus]
+        connected: Bytes = (ends * self.branches.in_service).astype(np.uint8)
+        np.bitwise_and.at(connected, self.switches.branch[~closed], ~self.switches.ends[~closed])
+        return connected
+
+    @cached_property
+    def base_current_a(self) -> Floats:
+        """(branches, 2): the amperes in one per-unit current at the from and the to end."""
+        kv = self.buses.kv[np.column_stack([self.branches.from_bus, self.branches.to_bus])]
+        amperes: Floats = KW_PER_PU / (np.sqrt(3.0) * kv)
+        amperes.flags.writeable = False
+        return amperes
+
+    @cached_property
+    def _bus_positions(self) -> dict[str, list[int]]:
+        return _positions(self.buses.labels, self.buses.names)
+
+    @cached_property
+    def _branch_positions(self) -> dict[str, list[int]]:
+        return _positions(self.branches.labels, self.branches.names)
+
+
+def _positions(labels: tuple[str, ...], names: tuple[str, ...]) -> dict[str, list[int]]:
+    named: dict[str, list[int]] = {}
+    for position, name in enumerate(names):
+        if name:
+            named.setdefault(name, []).append(position)
+    return named | {label: [position] for position, label in enumerate(labels)}
+
+
+def _find(kind: str, label: str, positions: dict[str, list[int]], labels: tuple[str, ...]) -> int:
+    found = positions.get(label.strip(), [])
+    if len(found) == 1:
+        return found[0]
+    if found:
+        shared = ", ".join(labels[position] for position in found[:5])
+        raise InputError(f"the {kind} name {label!r} is not unique; use one of {shared}")
+    known = f"; labels run from {labels[0]!r} to {labels[-1]!r}" if labels else ""
+    raise InputError(f"unknown {kind} {label!r}{known}")

@@ -1,0 +1,40 @@
+"""Access to the tables of a pandapower net, whose optional columns may be missing."""
+
+import copy
+
+import numpy as np
+import pandas as pd
+
+from restore.arrays import Floats
+from restore.errors import InputError
+from restore.network.model import PandapowerNet
+
+
+def copy_net(net: PandapowerNet) -> PandapowerNet:
+    """A net with its own tables; many times faster than a deep copy, which copies every cell."""
+    duplicate: PandapowerNet = dict.__new__(type(net))
+    vars(duplicate).update(vars(net))
+    for key, value in net.items():
+        if not key.startswith("_ppc"):
+            duplicate[key] = value.copy() if isinstance(value, pd.DataFrame) else copy.copy(value)
+    duplicate["_ppc"] = None
+    return duplicate
+
+
+def column(rows: pd.DataFrame, name: str, default: float = np.nan) -> Floats:
+    """Numbers, with `default` for a missing column and for empty cells."""
+    if name not in rows:
+        return np.full(len(rows), default)
+    try:
+        values = rows[name].to_numpy(dtype=np.float64, na_value=np.nan)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"column {name} must hold numbers: {error}") from None
+    return np.where(np.isnan(values), default, values)
+
+
+def text_column(rows: pd.DataFrame, name: str) -> tuple[str, ...]:
+    """Text, empty for a missing column and for empty cells."""
+    if name not in rows:
+        return ("",) * len(rows)
+    cells = zip(rows[name], rows[name].isna(), strict=True)
+    return tuple("" if missing else str(cell) for cell, missing in cells)

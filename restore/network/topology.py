@@ -1,0 +1,105 @@
+"""Connectivity of a network: what is supplied, and what a fault takes with it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from restore.arrays import Bools, Ints, ReadOnlyArrays
+from restore.network.model import BOTH_ENDS, FROM_END, TO_END, Network
+
+
+def components(node_count: int, first: Ints, second: Ints) -> Ints:
+    """A component number for each node of the graph with edges `first[k]`-`second[k]`."""
+    edges = (first.astype(np.int32), second.astype(np.int32))
+    graph = coo_array((np.ones(len(first), dtype=np.bool_), edges), shape=(node_count, node_count))
+    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
+
+
+def adjacency(node_count: int, first: Ints, second: Ints) -> tuple[Ints, Ints, Ints]:
+    """Compressed rows: node n has `edge[k]` to `neighbour[k]` for start[n] <= k < start[n + 1]."""
+    near, far = np.concatenate([first, second]), np.concatenate([second, first])
+    order = np.argsort(near, kind="stable")
+    start = np.searchsorted(near[order], np.arange(node_count + 1))
+    edge = np.tile(np.arange(len(first)), 2)[order]
+    return start.astype(np.int64), edge.astype(np.int64), far[order].astype(np.int64)
+
+
+def supplied_buses(network: Network, conducting: Bools, roots: Ints | None = None) -> Bools:
+    """The buses that conducting branches join to a source, or to one of the buses `roots`."""
+    branches = network.branches
+    part = components(
+        len(network.buses), branches.from_bus[conducting], branches.to_bus[conducting]
+    )
+    return np.isin(part, part[network.sources.bus if roots is None else roots])
+
+
+def loop_edges(node_count: int, first: Ints, second: Ints) -> Bools:
+    """The edges that lie on a loop: all but the bridges."""
+    start, edge, neighbour = (part.tolist() for part in adjacency(node_count, first, second))
+    depth, parent, parent_edge = [-1] * node_count, [-1] * node_count, [-1] * node_count
+    for root in range(node_count):
+        if depth[root] >= 0:
+            continue
+        depth[root] = 0
+        queue = [root]
+        for node in queue:
+            for k in range(start[node], start[node + 1]):
+                if depth[other := neighbour[k]] < 0:
+                    depth[other], parent[other], parent_edge[other] = depth[node] + 1, node, edge[k]
+                    queue.append(other)
+    on_loop = np.ones(len(first), dtype=np.bool_)
+    on_loop[[k for k in parent_edge if k >= 0]] = False
+    for one, other in zip(first[on_loop].tolist(), second[on_loop].tolist(), strict=True):
+        while one != other:
+            if depth[one] < depth[other]:
+                one, other = other, one
+            on_loop[parent_edge[one]] = True
+            one = parent[one]
+    return on_loop
+
+
+@dataclass(frozen=True, eq=False)
+class FaultZone(ReadOnlyArrays):
+    """What stays dark until the repair, and the switches that part it from the rest."""
+
+    buses: Bools
+    branches: Bools
+    boundary_switches: Ints  # closed in normal operation; opening them isolates the zone
+
+
+def fault_zone(network: Network, faults: Sequence[int]) -> FaultZone:
+    """Grow each fault in every direction up to the nearest switch that is open or can open."""
+    branches, switches = network.branches, network.switches
+    bus_count, branch_count = len(network.buses), len(branches)
+    connected = network.branch_ends()
+    operable = ~switches.locked
+    if network.switching_rule == "every line":
+        # Here a transformer is not switched to reconfigure, but it is taken out when faulted.
+        is_line = np.array(branches.tables)[switches.branch] == "line"
+        operable = operable & (is_line | np.isin(switches.branch, faults))
+    solid = connected.copy()
+    np.bitwise_and.at(solid, switches.branch[operable], ~switches.ends[operable])
+
+    at_from, at_to = np.flatnonzero(solid & FROM_END), np.flatnonzero(solid & TO_END)
+    part = components(
+        bus_count + branch_count,
+        np.concatenate([branches.from_bus[at_from], branches.to_bus[at_to]]),
+        bus_count + np.concatenate([at_from, at_to]),
+    )
+    in_zone = np.isin(part, part[bus_count + np.asarray(faults, dtype=np.int64)])
+    zone_buses, zone_branches = in_zone[:bus_count], in_zone[bus_count:]
+
+    crossing = FROM_END * (zone_buses[branches.from_bus] != zone_branches) + TO_END * (
+        zone_buses[branches.to_bus] != zone_branches
+    )
+    still_joined = crossing & connected
+    boundary = []
+    for switch in np.flatnonzero(operable & (switches.ends & still_joined[switches.branch] > 0)):
+        branch = switches.branch[switch]
+        if still_joined[branch] & switches.ends[switch]:
+            still_joined[branch] &= BOTH_ENDS ^ switches.ends[switch]
+            boundary.append(switch)
+    return FaultZone(zone_buses, zone_branches, np.array(boundary, dtype=np.int64))

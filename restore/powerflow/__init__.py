@@ -1,0 +1,1 @@
+"""The compiled power flow and the pandapower audit."""

@@ -1,0 +1,188 @@
+"""The independent check: pandapower's Newton-Raphson on the user's own net.
+
+Nothing here uses the compiled kernel or its per-unit model.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from restore.arrays import Bools, Floats
+from restore.network.model import Network, PandapowerNet
+from restore.network.pandapower_tables import column
+
+VOLTAGE_TOLERANCE_PU = 1e-6
+RATING_TOLERANCE = 1e-5
+AGREEMENT_PU = 1e-5
+_CURRENT_COLUMNS = {
+    "line": ("i_from_ka", "i_to_ka"),
+    "trafo": ("i_hv_ka", "i_lv_ka"),
+    "impedance": ("i_from_ka", "i_to_ka"),
+    "switch": ("i_ka", "i_ka"),
+}
+
+
+@dataclass(frozen=True)
+class Audit:
+    """What pandapower found, over all steps. `findings` is empty when the audit passed."""
+
+    findings: tuple[str, ...]
+    v_min_pu: float = np.nan
+    v_max_pu: float = np.nan
+    loading_percent: float = np.nan
+    voltage_difference_pu: float = np.nan  # the most that our voltages differ from pandapower's
+
+    @property
+    def passed(self) -> bool:
+        return not self.findings
+
+
+def merge_audits(audits: Sequence[Audit]) -> Audit:
+    """The worst of each figure, and every finding."""
+    return Audit(
+        tuple(dict.fromkeys(finding for audit in audits for finding in audit.findings)),
+        float(np.fmin.reduce([audit.v_min_pu for audit in audits])),
+        float(np.fmax.reduce([audit.v_max_pu for audit in audits])),
+        float(np.fmax.reduce([audit.loading_percent for audit in audits])),
+        float(np.fmax.reduce([audit.voltage_difference_pu for audit in audits])),
+    )
+
+
+def run_newton_raphson(net: PandapowerNet, enforce_q_limits: bool = False) -> bool:
+    """Solve `net` in place; False if it does not converge.
+
+    pandapower applies a bus's mean load model to all power at that bus, generation included.
+    So voltage-dependent loads are iterated here as constant-power ones, which is exact.
+    """
+    names = [f"const_{kind}_{power}_percent" for power in "pq" for kind in "iz"]
+    current_p, impedance_p, current_q, impedance_q = (column(net.load, n, 0) / 100 for n in names)
+    nominal = net.load[["p_mw", "q_mvar"]].copy()
+    v_pu = np.ones(len(net.load))
+    try:
+        for _ in range(100):
+            for name, current, impedance in (
+                ("p_mw", current_p, impedance_p),
+                ("q_mvar", current_q, impedance_q),
+            ):
+                net.load[name] = nominal[name] * (
+                    1 + current * (v_pu - 1) + impedance * (v_pu**2 - 1)
+                )
+            if not _run_constant_power(net, enforce_q_limits):
+                return False
+            before, v_pu = v_pu, net.res_bus.vm_pu.loc[net.load.bus].fillna(1.0).to_numpy()
+            varying = (current_p != 0) | (impedance_p != 0) | (current_q != 0) | (impedance_q != 0)
+            if np.abs(v_pu - before)[varying].max(initial=0.0) < 1e-9:
+                return True
+        return False
+    finally:
+        net.load[["p_mw", "q_mvar"]] = nominal
+
+
+def _run_constant_power(net: PandapowerNet, enforce_q_limits: bool) -> bool:
+    import pandapower as pp
+
+    net.user_pf_options = {}
+    # Tiny impedances put the first tolerance below rounding; a DC start can fail at high R/X.
+    for init, tolerance_mva in (("dc", 1e-8), ("dc", 1e-6), ("flat", 1e-6)):
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore")
+                pp.runpp(
+                    net,
+                    algorithm="nr",
+                    init=init,
+                    calculate_voltage_angles=True,
+                    tolerance_mva=tolerance_mva,
+                    max_iteration=30,
+                    voltage_depend_loads=False,
+                    enforce_q_lims=enforce_q_limits,
+                    numba=False,  # its compilation takes longer than the audit
+                    lightsim2grid=False,
+                )
+            return True
+        except (pp.LoadflowNotConverged, FloatingPointError):
+            continue
+    return False
+
+
+def audit_state(
+    network: Network,
+    net: PandapowerNet,
+    v_pu: Floats,
+    must_be_dark: Bools | None = None,
+) -> Audit:
+    """Solve `net`, a state of `network`, and check supply, loops, voltage limits and ratings.
+
+    `v_pu` is what we claim for each bus, with zero for a dark one.
+    """
+    buses = network.buses
+    if not _source_buses(net):
+        claimed = ("pandapower finds no source for the supplied buses",) if v_pu.any() else ()
+        return Audit(claimed)
+    if not run_newton_raphson(net):
+        return Audit(("pandapower's power flow does not converge",))
+    found_pu = np.nan_to_num(net.res_bus.vm_pu.loc[buses.index].to_numpy())
+    live = found_pu > 0
+    loading = np.nan_to_num(_currents_a(network, net) / network.branches.rating_a).max(axis=1)
+    difference_pu = np.abs(found_pu - v_pu)
+    broken = {
+        "is live, but must stay dark": live & (False if must_be_dark is None else must_be_dark),
+        "is below its voltage limit": live & (found_pu < buses.v_min_pu - VOLTAGE_TOLERANCE_PU),
+        "is above its voltage limit": live & (found_pu > buses.v_max_pu + VOLTAGE_TOLERANCE_PU),
+        "does not have the voltage that the plan claims": ~(difference_pu <= AGREEMENT_PU),
+    }
+    findings = [
+        f"bus {buses.labels[bus]} ({found_pu[bus]:.5f} pu) {cause}"
+        for cause, where in broken.items()
+        for bus in np.flatnonzero(where)[:1]
+    ]
+    findings += [
+        f"branch {network.branches.labels[branch]} carries {loading[branch]:.1%} of its rating"
+        for branch in np.flatnonzero(loading > 1.0 + RATING_TOLERANCE)[:1]
+    ]
+    if _adds_a_loop(network._origin, net, buses.index[live].tolist()):
+        findings.append("a loop is closed, or two sources are joined, that normally is not")
+    return Audit(
+        tuple(findings),
+        float(found_pu[live].min()),
+        float(found_pu.max()),
+        float(loading.max(initial=0.0) * 100.0),
+        float(difference_pu.max()),
+    )
+
+
+def _currents_a(network: Network, net: PandapowerNet) -> Floats:
+    branches = network.branches
+    tables = np.array(branches.tables, dtype=str)
+    current_a = np.zeros((len(branches), 2))
+    for table, names in _CURRENT_COLUMNS.items():
+        rows = tables == table
+        if rows.any():
+            results = net[f"res_{table}"].reindex(branches.index[rows])
+            current_a[rows] = np.column_stack([column(results, name, 0.0) for name in names]) * 1000
+    return current_a
+
+
+def _source_buses(net: PandapowerNet) -> set[int]:
+    slack = net.gen.in_service.astype(bool) & net.gen.slack.astype(bool)
+    return {*net.ext_grid.bus[net.ext_grid.in_service.astype(bool)], *net.gen.bus[slack]}
+
+
+def _adds_a_loop(normal: PandapowerNet, planned: PandapowerNet, live_buses: list[int]) -> bool:
+    """Whether a connection that is not there in normal operation lies on a loop."""
+    from networkx.utils import UnionFind
+    from pandapower.topology import create_nxgraph
+
+    def connections(net: PandapowerNet) -> dict[tuple[str, int], tuple[int, int]]:
+        edges = {key: (one, other) for one, other, key in create_nxgraph(net).edges(keys=True)}
+        return edges | {("source", bus): (-1, bus) for bus in _source_buses(net)}
+
+    before, after, live = connections(normal), connections(planned), set(live_buses)
+    joined = UnionFind()
+    for key, (one, other) in sorted(after.items(), key=lambda edge: edge[0] not in before):
+        if key not in before and other in live and joined[one] == joined[other]:
+            return True
+        joined.union(one, other)
+    return False

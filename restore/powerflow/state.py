@@ -1,0 +1,145 @@
+"""One solved configuration in the user's units, and the limits that it breaks."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from restore.arrays import Bools, Bytes, Complexes, Floats, ReadOnlyArrays
+from restore.network.model import BOTH_ENDS, Network
+from restore.powerflow.batch import LIMIT_TOLERANCE, Flows, solve_flows
+from restore.powerflow.grid import Grid, bus_demand_pu, compile_grid
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A broken limit; `excess` is in pu of voltage, or a share of the rating."""
+
+    kind: Literal["voltage", "rating", "unit", "convergence"]
+    excess: float
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class State(ReadOnlyArrays):
+    """Arrays lead with the time step. Voltages are zero where dark, NaN if not converged."""
+
+    network: Network
+    ends: Bytes
+    supplied: Bools
+    loops: int
+    converged: bool
+    v_pu: Floats
+    current_a: Floats  # (steps, branches, 2)
+    loss_kw: Floats
+    root_kva: Complexes
+
+    @classmethod
+    def from_flows(cls, network: Network, ends: Bytes, flows: Flows, case: int = 0) -> "State":
+        """One configuration of a detailed batch."""
+        return cls(
+            network,
+            ends,
+            flows.supplied[case],
+            int(flows.loops[case]),
+            bool(flows.converged[case].all()),
+            np.abs(flows.voltage_pu[case]),
+            np.abs(flows.current_pu[case]) * network.base_current_a,
+            flows.loss_kw[case],
+            flows.root_kva[case],
+        )
+
+    @property
+    def loading(self) -> Floats:
+        """(steps, branches): current over rating."""
+        return np.asarray((self.current_a / self.network.branches.rating_a).max(axis=2))
+
+    @property
+    def v_min_pu(self) -> float:
+        return float(self.v_pu[:, self.supplied].min()) if self.supplied.any() else np.nan
+
+    @property
+    def v_max_pu(self) -> float:
+        return float(self.v_pu.max()) if self.supplied.any() else np.nan
+
+    @property
+    def open_branches(self) -> tuple[str, ...]:
+        labels = self.network.branches.labels
+        return tuple(labels[branch] for branch in np.flatnonzero(self.ends != BOTH_ENDS))
+
+    def violations(self) -> list[Violation]:
+        """The worst case of each kind of broken limit, worst first."""
+        if not self.converged:
+            return [Violation("convergence", np.inf, "the power flow has no solution")]
+        buses, branches = self.network.buses, self.network.branches
+        found = []
+        for side, sign, v_pu, limit_pu in (
+            ("below", 1, self.v_pu.min(axis=0), buses.v_min_pu),
+            ("above", -1, self.v_pu.max(axis=0), buses.v_max_pu),
+        ):
+            excess = sign * (limit_pu - v_pu) * self.supplied
+            bus = int(excess.argmax())
+            text = f"bus {buses.labels[bus]} at {v_pu[bus]:.4f} pu, {side} {limit_pu[bus]:g} pu"
+            found.append(Violation("voltage", float(excess[bus]), text))
+        if len(branches):
+            loading = self.loading.max(axis=0)
+            branch = int(loading.argmax())
+            text = (
+                f"branch {branches.labels[branch]} at {loading[branch] * 100:.1f} % "
+                f"of its {branches.rating_a[branch, 0]:.4g} A rating"
+            )
+            found.append(Violation("rating", float(loading[branch] - 1.0), text))
+        return sorted((v for v in found if v.excess > LIMIT_TOLERANCE), key=lambda v: -v.excess)
+
+    def bus_table(self) -> pd.DataFrame:
+        """One row per bus, with its lowest and highest voltage over the steps."""
+        buses = self.network.buses
+        v_pu = np.where(self.supplied, self.v_pu, np.nan)
+        return pd.DataFrame(
+            {
+                "bus": buses.labels,
+                "name": buses.names,
+                "kv": buses.kv,
+                "source": np.isin(np.arange(len(buses)), self.network.sources.bus),
+                "supplied": self.supplied,
+                "v_low_pu": v_pu.min(axis=0),
+                "v_high_pu": v_pu.max(axis=0),
+                "v_min_limit_pu": buses.v_min_pu,
+                "v_max_limit_pu": buses.v_max_pu,
+                "x": buses.xy[:, 0],
+                "y": buses.xy[:, 1],
+            }
+        )
+
+    def branch_table(self) -> pd.DataFrame:
+        """One row per branch, with its highest current over the steps."""
+        branches, labels = self.network.branches, np.array(self.network.buses.labels, dtype=object)
+        rated = np.isfinite(branches.rating_a[:, 0])
+        return pd.DataFrame(
+            {
+                "branch": branches.labels,
+                "name": branches.names,
+                "kind": branches.tables,
+                "from_bus": labels[branches.from_bus],
+                "to_bus": labels[branches.to_bus],
+                "normally_closed": self.network.branch_ends() == BOTH_ENDS,
+                "closed": self.ends == BOTH_ENDS,
+                "current_a": self.current_a.max(axis=(0, 2)),
+                "loading_percent": np.where(rated, self.loading.max(axis=0) * 100, np.nan),
+            }
+        )
+
+
+def solve_state(
+    network: Network,
+    ends: Bytes | None = None,
+    demand_pu: Complexes | None = None,
+    grid: Grid | None = None,
+    root_on: Bools | None = None,
+) -> State:
+    """Solve one configuration; by default the normal one with the network's own loads."""
+    ends = network.branch_ends() if ends is None else ends
+    demand_pu = bus_demand_pu(network) if demand_pu is None else demand_pu
+    flows = solve_flows(grid or compile_grid(network), ends, demand_pu, root_on, detailed=True)
+    return State.from_flows(network, ends, flows)

@@ -1,0 +1,231 @@
+"""The backward/forward sweep for one tree and one time step."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from restore.arrays import Bytes, Complexes, Floats
+from restore.compiled import subroutine
+from restore.network.model import BOTH_ENDS, FROM_END, TO_END
+from restore.powerflow.grid import Grid
+from restore.powerflow.tree import (
+    CHORDS,
+    DARK,
+    NODES,
+    ROOTS,
+    Tree,
+    end_admittance,
+    inverse,
+    solve_linear,
+    squared,
+)
+
+TOLERANCE_PU = 1e-9
+MOST_ITERATIONS = 200
+_COLLAPSED_PU = 0.2
+
+
+class Flow(NamedTuple):
+    """The referred state of a tree, by node."""
+
+    voltage: Complexes
+    current: Complexes  # into the node from its parent; at a root, from its source
+    power: Complexes
+    scratch: Complexes  # (2, nodes)
+    regulator: Floats  # (3, regulated buses): Q, change of Q, voltage still missing
+    sensitivity: Floats  # between regulated buses: d|V|/dQ
+
+
+def empty_flow(grid: Grid) -> Flow:
+    buses, regulated = len(grid.shunt), len(grid.regulated_bus)
+    return Flow(
+        voltage=np.zeros(buses, dtype=np.complex128),
+        current=np.zeros(buses, dtype=np.complex128),
+        power=np.zeros(buses, dtype=np.complex128),
+        scratch=np.zeros((2, buses), dtype=np.complex128),
+        regulator=np.zeros((3, regulated)),
+        sensitivity=np.zeros((regulated, regulated)),
+    )
+
+
+@subroutine
+def start_flat(grid: Grid, tree: Tree, demand: Complexes, flow: Flow) -> None:
+    """Prepare `sweep` for a `demand` of shape (parts, buses)."""
+    for node in range(tree.sizes[NODES]):
+        flow.power[node] = demand[0, tree.bus[node]]
+        if node < tree.sizes[ROOTS]:
+            flow.voltage[node] = grid.root_voltage[tree.branch[node]]
+        else:
+            flow.voltage[node] = flow.voltage[tree.parent[node]]
+    for unit in range(len(grid.regulated_bus)):
+        flow.regulator[0, unit] = 0.0
+
+
+@subroutine
+def draw_currents(grid: Grid, tree: Tree, demand: Complexes, flow: Flow) -> None:
+    """What each node draws at its present voltage."""
+    voltage, current, power = flow.voltage, flow.current, flow.power
+    nodes = tree.sizes[NODES]
+    for index in range(nodes):
+        node = np.uint64(index)
+        v, s = voltage[node], power[node]
+        factor = 1.0 / (v.real * v.real + v.imag * v.imag)
+        current[node] = complex(
+            (s.real * v.real + s.imag * v.imag) * factor,
+            (s.real * v.imag - s.imag * v.real) * factor,
+        )
+    if grid.has_shunts:
+        for index in range(nodes):
+            current[index] += tree.y[index] * voltage[index]
+    if len(demand) > 1:
+        for index in range(nodes):
+            bus, v_pu = tree.bus[index], math.sqrt(squared(tree.scale[index] * voltage[index]))
+            varying = (demand[1, bus] + demand[2, bus] * v_pu) * v_pu
+            current[index] += (varying * inverse(voltage[index])).conjugate()
+
+
+@subroutine
+def sweep(grid: Grid, tree: Tree, demand: Complexes, flow: Flow, tolerance_pu: float) -> bool:
+    """Iterate from the present voltages until none moves by `tolerance_pu`; False if they do."""
+    voltage, updated = flow.voltage, flow.scratch[0]
+    roots, nodes = tree.sizes[ROOTS], tree.sizes[NODES]
+    for _ in range(MOST_ITERATIONS):
+        change = _regulate(grid, tree, flow) if len(grid.regulated_bus) else 0.0
+        draw_currents(grid, tree, demand, flow)
+        for root in range(roots):
+            updated[root] = voltage[root]
+        solve_linear(grid, tree, flow.current, updated)
+        unsettled = collapsed = 0
+        for index in range(nodes):
+            node = np.uint64(index)
+            unsettled += not squared(updated[node] - voltage[node]) < tolerance_pu**2
+            collapsed += not squared(updated[node]) > _COLLAPSED_PU**2
+            voltage[node] = updated[node]
+        if collapsed:
+            return False
+        if not unsettled and change < tolerance_pu:
+            return True
+    return False
+
+
+@subroutine
+def _regulate(grid: Grid, tree: Tree, flow: Flow) -> float:
+    """Move each regulating generator's Q towards its set voltage; the largest effect in pu."""
+    units, slope = len(grid.regulated_bus), flow.sensitivity
+    q, step, missing = flow.regulator[0], flow.regulator[1], flow.regulator[2]
+    drawn, response = flow.scratch[1], flow.scratch[0]
+    for unit in range(units):
+        node = tree.node[grid.regulated_bus[unit]]
+        step[unit] = missing[unit] = 0.0
+        for other in range(units):
+            slope[other, unit] = 0.0
+        if node < tree.sizes[ROOTS]:  # dark, or held by a source
+            continue
+        v_pu = math.sqrt(squared(tree.scale[node] * flow.voltage[node]))
+        missing[unit] = grid.regulation[unit, 0] - v_pu
+        for index in range(tree.sizes[NODES]):
+            drawn[index] = response[index] = 0.0
+        drawn[node] = 1j * inverse(flow.voltage[node]).conjugate()
+        solve_linear(grid, tree, drawn, response)
+        for other in range(units):
+            at = tree.node[grid.regulated_bus[other]]
+            if at != DARK:
+                v = flow.voltage[at]
+                gain = math.sqrt(squared(tree.scale[at]) / squared(v))
+                slope[other, unit] = gain * (response[at] * v.conjugate()).real
+    for _ in range(50 * units):  # projected Gauss-Seidel, which also keeps the reactive limits
+        for unit in range(units):
+            if slope[unit, unit] > 1e-12:
+                wanted = q[unit] + missing[unit] / slope[unit, unit]
+                move = (
+                    min(max(wanted, grid.regulation[unit, 1]), grid.regulation[unit, 2]) - q[unit]
+                )
+                q[unit] += move
+                step[unit] += move
+                for other in range(units):
+                    missing[other] -= slope[other, unit] * move
+    effect = 0.0
+    for unit in range(units):
+        if step[unit] != 0.0:
+            flow.power[tree.node[grid.regulated_bus[unit]]] -= 1j * step[unit]
+            effect = max(effect, abs(step[unit]) * slope[unit, unit])
+    return effect
+
+
+@subroutine
+def series_current(grid: Grid, tree: Tree, flow: Flow, branch: int) -> complex:
+    """The true current through a supplied, closed branch, from its from end to its to end."""
+    start, end = tree.node[grid.from_bus[branch]], tree.node[grid.to_bus[branch]]
+    child = max(start, end)
+    if child >= tree.sizes[ROOTS] and tree.branch[child] == branch:
+        current: complex = flow.current[child] * inverse(tree.scale[end]).conjugate()
+        return current if child == end else -current
+    for chord in range(tree.sizes[CHORDS]):
+        if tree.chord[chord] == branch:
+            return complex(tree.chord_current[0, chord])
+    return 0j
+
+
+@subroutine
+def end_currents(
+    grid: Grid, tree: Tree, flow: Flow, ends: Bytes, branch: int
+) -> tuple[complex, complex]:
+    """The true currents into a branch at its from and its to end."""
+    start, end = tree.node[grid.from_bus[branch]], tree.node[grid.to_bus[branch]]
+    state = ends[branch]
+    into_from = into_to = 0j
+    if state == BOTH_ENDS and start != DARK:
+        through = series_current(grid, tree, flow, branch)
+        into_from, into_to = through * inverse(grid.ratio[branch]).conjugate(), -through
+    if grid.has_shunts:
+        if state & FROM_END and start != DARK:
+            v = tree.scale[start] * flow.voltage[start]
+            into_from += end_admittance(grid, branch, state, 0) * v
+        if state & TO_END and end != DARK:
+            v = tree.scale[end] * flow.voltage[end]
+            into_to += end_admittance(grid, branch, state, 1) * v
+    return into_from, into_to
+
+
+@subroutine
+def branch_loading(grid: Grid, tree: Tree, flow: Flow, ends: Bytes, branch: int) -> float:
+    """Current over rating, at the worse end."""
+    into_from, into_to = end_currents(grid, tree, flow, ends, branch)
+    at_from = squared(into_from) / grid.rating[branch, 0] ** 2
+    return math.sqrt(max(at_from, squared(into_to) / grid.rating[branch, 1] ** 2))
+
+
+@subroutine
+def total_loss(grid: Grid, tree: Tree, flow: Flow) -> float:
+    """Active loss in all branches, in per unit."""
+    loss = 0.0
+    for node in range(tree.sizes[ROOTS], tree.sizes[NODES]):
+        loss += tree.z[node].real * squared(flow.current[node])
+    for chord in range(tree.sizes[CHORDS]):
+        loss += grid.z[tree.chord[chord]].real * squared(tree.chord_current[0, chord])
+    if grid.has_shunts:
+        for node in range(tree.sizes[NODES]):
+            of_bus = grid.shunt[tree.bus[node]].real * squared(tree.scale[node])
+            loss += (tree.y[node].real - of_bus) * squared(flow.voltage[node])
+    return loss
+
+
+@subroutine
+def extremes(grid: Grid, tree: Tree, flow: Flow, ends: Bytes) -> tuple[float, float, float, float]:
+    """Lowest and highest voltage, highest loading, and the summed excess over all limits."""
+    lowest, highest, loading, excess = math.inf, 0.0, 0.0, 0.0
+    for node in range(tree.sizes[NODES]):
+        v_squared = squared(flow.voltage[node]) * squared(tree.scale[node])
+        lowest, highest = min(lowest, v_squared), max(highest, v_squared)
+        v_min_pu, v_max_pu = grid.v_limits[tree.bus[node], 0], grid.v_limits[tree.bus[node], 1]
+        if not v_min_pu**2 <= v_squared <= v_max_pu**2:
+            v_pu = math.sqrt(v_squared)
+            excess += max(v_min_pu - v_pu, v_pu - v_max_pu)
+    if grid.has_ratings:
+        for branch in range(len(ends)):
+            if ends[branch]:
+                share = branch_loading(grid, tree, flow, ends, branch)
+                loading = max(loading, share)
+                excess += max(share - 1.0, 0.0)
+    return math.sqrt(lowest), math.sqrt(highest), loading, excess

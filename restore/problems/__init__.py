@@ -1,0 +1,1 @@
+"""Problem classes, encodings, objectives and plans."""

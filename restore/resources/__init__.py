@@ -1,0 +1,1 @@
+"""Models of generation, storage and demand."""

@@ -1,0 +1,7 @@
+"""The scenario keys of reconfiguration, DER planning and the choice from a front."""
+
+from restore.settings import Settings
+
+
+class PlanningKeys(Settings):
+    """Top-level keys and sections."""

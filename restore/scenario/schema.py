@@ -1,0 +1,46 @@
+"""The scenario: everything that a study needs, as one validated and immutable value."""
+
+from typing import Any
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from restore.network.reading import is_named
+from restore.scenario.common import Limits, LoadData
+from restore.scenario.planning import PlanningKeys
+from restore.scenario.reliability import ReliabilityKeys
+from restore.scenario.restoration import RestorationKeys
+from restore.scenario.state_models import StateModelKeys
+from restore.scenario.weather import WeatherKeys
+from restore.settings import Labels
+
+SCENARIO_FORMAT_VERSION = 1
+
+
+class Scenario(RestorationKeys, PlanningKeys, WeatherKeys, ReliabilityKeys, StateModelKeys):
+    """The keys that all studies share; each base class adds those of one family of studies."""
+
+    format_version: int = SCENARIO_FORMAT_VERSION
+    description: str = ""
+    network: Any = None
+    locked: Labels = ()
+    limits: Limits = Limits()
+    loads: LoadData = LoadData()
+    objective: Labels = ()
+    solver: str = "auto"
+    time_limit_s: float | None = Field(default=None, gt=0)
+    seed: int = Field(default=0, ge=0)
+
+    @field_validator("format_version")
+    @classmethod
+    def _known_version(cls, version: int) -> int:
+        if not 1 <= version <= SCENARIO_FORMAT_VERSION:
+            raise ValueError(f"this release reads formats up to {SCENARIO_FORMAT_VERSION}")
+        return version
+
+    @field_validator("network")
+    @classmethod
+    def _beside_scenario(cls, network: Any, info: ValidationInfo) -> Any:
+        folder = (info.context or {}).get("folder")
+        if folder and isinstance(network, str) and not is_named(network):
+            return folder / network
+        return network

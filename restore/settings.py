@@ -1,0 +1,37 @@
+"""The base and the field types of everything that a scenario can set."""
+
+from numbers import Integral
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+
+
+class Settings(BaseModel):
+    """Immutable, and strict about unknown keys and non-finite numbers."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _as_label(value: Any) -> Any:
+    return str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
+
+
+def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
+    return Path((info.context or {}).get("folder", "")) / path.expanduser()
+
+
+def _as_sequence(value: Any) -> Any:
+    return (value,) if isinstance(value, str) or not hasattr(value, "__iter__") else value
+
+
+OneOrMore = BeforeValidator(_as_sequence)
+"""Lets a single value stand for a list of one."""
+
+Label = Annotated[str, BeforeValidator(_as_label)]
+"""A bus or branch label; `5` and `"5"` are the same."""
+
+Labels = Annotated[tuple[Label, ...], OneOrMore]
+
+InputPath = Annotated[Path, AfterValidator(_beside_scenario)]
+"""A path; in a scenario file it is relative to that file."""

@@ -1,0 +1,1 @@
+"""Search methods for the problems."""

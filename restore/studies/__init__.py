@@ -1,0 +1,1 @@
+"""One function per command: a scenario wired to problems and solvers."""

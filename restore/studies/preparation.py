@@ -1,0 +1,25 @@
+"""The network as a scenario describes it."""
+
+from restore.errors import InputError
+from restore.network.attributes import (
+    with_customers,
+    with_locked,
+    with_ratings,
+    with_voltage_limits,
+)
+from restore.network.model import Network
+from restore.network.reading import read_network
+from restore.scenario.schema import Scenario
+
+
+def prepare_network(scenario: Scenario) -> Network:
+    """Read the network, and add the scenario's limits, ratings, customers and locks."""
+    if scenario.network is None:
+        raise InputError("no network given: pass --network, or set `network` in the scenario")
+    limits = scenario.limits
+    network = with_voltage_limits(read_network(scenario.network), limits.v_min_pu, limits.v_max_pu)
+    if limits.ratings:
+        network = with_ratings(network, limits.ratings)
+    if scenario.loads.customers:
+        network = with_customers(network, scenario.loads.customers)
+    return with_locked(network, scenario.locked)

@@ -1,0 +1,56 @@
+"""What the results of all studies have in common."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from restore.network.model import PandapowerNet
+
+RESULT_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(ABC):
+    """`seconds` is the study itself, without imports, compilation or reading files."""
+
+    study: ClassVar[str]
+    seconds: float
+    warnings: tuple[str, ...] = ()
+
+    @abstractmethod
+    def _document(self) -> dict[str, Any]:
+        """The keys that this study adds to the JSON document."""
+
+    @abstractmethod
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table of the result by name, the main one first."""
+
+    def to_frame(self) -> pd.DataFrame:
+        """The main table."""
+        return next(iter(self.tables().values()))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document, in plain Python values."""
+        head = {"format_version": RESULT_FORMAT_VERSION, "study": self.study}
+        tail = {"warnings": self.warnings, "seconds": self.seconds}
+        return dict(plain(head | self._document() | tail))
+
+    def to_pandapower(self) -> PandapowerNet | None:
+        """A new net in the planned state, if this study plans one."""
+        return None
+
+
+def plain(value: Any) -> Any:
+    """Strict JSON values: no numpy types, and null for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
