@@ -70,16 +70,22 @@ class FaultZone(ReadOnlyArrays):
     boundary_switches: Ints  # closed in normal operation; opening them isolates the zone
 
 
+def operable_switches(network: Network, faults: Sequence[int] = ()) -> Bools:
+    """The switches that may change state."""
+    switches = network.switches
+    if network.switching_rule == "switch table":
+        return ~switches.locked
+    # Here a transformer is not switched to reconfigure, but it is taken out when faulted.
+    is_line = np.array(network.branches.tables, dtype=str)[switches.branch] == "line"
+    return np.asarray(~switches.locked & (is_line | np.isin(switches.branch, faults)))
+
+
 def fault_zone(network: Network, faults: Sequence[int]) -> FaultZone:
     """Grow each fault in every direction up to the nearest switch that is open or can open."""
     branches, switches = network.branches, network.switches
     bus_count, branch_count = len(network.buses), len(branches)
     connected = network.branch_ends()
-    operable = ~switches.locked
-    if network.switching_rule == "every line":
-        # Here a transformer is not switched to reconfigure, but it is taken out when faulted.
-        is_line = np.array(branches.tables)[switches.branch] == "line"
-        operable = operable & (is_line | np.isin(switches.branch, faults))
+    operable = operable_switches(network, faults)
     solid = connected.copy()
     np.bitwise_and.at(solid, switches.branch[operable], ~switches.ends[operable])
 

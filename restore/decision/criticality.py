@@ -1,0 +1,46 @@
+"""How critical each load is, and the order in which loads are served."""
+
+import numpy as np
+
+from restore.arrays import Floats, Ints
+from restore.network.model import Network
+
+_SECTOR_CLASSES = {"hospital": 2, "fire_service": 2, "institution": 1, "government": 1}
+_CONTRACT_BONUS = {"premium": 1, "": 0, "curtailable": -1}
+
+
+def sector_class(sector: str) -> int:
+    """2 for hospitals and fire services, 1 for institutions and government, else 0."""
+    return _SECTOR_CLASSES.get("_".join(sector.lower().replace("-", " ").split()), 0)
+
+
+def class_of_loads(network: Network) -> Floats:
+    """Each load's given criticality, or else that of its sector."""
+    loads = network.loads
+    by_sector = np.array([sector_class(sector) for sector in loads.sectors], dtype=np.float64)
+    return np.where(np.isnan(loads.criticality), by_sector, loads.criticality)
+
+
+def has_priorities(network: Network) -> bool:
+    loads = network.loads
+    return bool((~np.isnan(loads.priority_rank)).any() or len(set(class_of_loads(network))) > 1)
+
+
+def priority_order(network: Network) -> Ints:
+    """The loads, first served first.
+
+    A given rank decides. Loads without one follow, by criticality, DSM contract, customers and size.
+    """
+    loads = network.loads
+    bonus = np.array([_CONTRACT_BONUS[contract] for contract in loads.dsm_contracts])
+    rank = np.nan_to_num(loads.priority_rank, nan=np.inf)
+    return np.lexsort((-loads.p_kw, -loads.customers, -bonus, -class_of_loads(network), rank))
+
+
+def priority_scores(network: Network) -> Floats:
+    """A weight for each load: from a given list, falling evenly from 1 to 1/n; else class + 1."""
+    if np.isnan(network.loads.priority_rank).all():
+        return class_of_loads(network) + 1.0
+    scores = np.empty(len(network.loads))
+    scores[priority_order(network)] = np.arange(len(scores), 0, -1) / len(scores)
+    return scores
