@@ -8,8 +8,13 @@ if TYPE_CHECKING:
     from restore.errors import RestoreError as RestoreError
     from restore.network.model import Network as Network
     from restore.network.reading import read_network as read_network
+    from restore.problems.restoration import RestorationProblem as RestorationProblem
+    from restore.report.saving import save as save
     from restore.studies.check import check as check
     from restore.studies.init import init as init
+    from restore.studies.restoration import restoration_problem as restoration_problem
+    from restore.studies.restoration_result import RestorationResult as RestorationResult
+    from restore.studies.solve import solve as solve
 
 # Each name is imported on first use, so that `restore --help` loads no numerical library.
 _HOMES = {
@@ -19,6 +24,11 @@ _HOMES = {
     "read_network": "network.reading",
     "check": "studies.check",
     "init": "studies.init",
+    "solve": "studies.solve",
+    "RestorationResult": "studies.restoration_result",
+    "RestorationProblem": "problems.restoration",
+    "restoration_problem": "studies.restoration",
+    "save": "report.saving",
 }
 __all__ = sorted(_HOMES)
 

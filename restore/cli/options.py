@@ -23,3 +23,13 @@ Seed = Annotated[int | None, Option("--seed", help="Seed of every random draw.")
 Out = Annotated[Path | None, Option("--out", help="Folder to write the results to.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+Shedding = Annotated[
+    str | None,
+    Option("--shedding", help="Which loads may be shed: anywhere, interrupted or switching."),
+]
+Priority = Annotated[str | None, Option("--priority", help="tiers, strict, weighted or off.")]
+Lock = Annotated[
+    list[str] | None, Option("--lock", help="A switch or branch that must not be operated.")
+]
+Jobs = Annotated[int, Option("--jobs", help="Worker processes; -1 uses every core.")]
+Cluster = Annotated[str | None, Option("--cluster", help="The address of a Dask scheduler.")]

@@ -29,7 +29,7 @@ def has_priorities(network: Network) -> bool:
 def priority_order(network: Network) -> Ints:
     """The loads, first served first.
 
-    A given rank decides. Loads without one follow, by criticality, DSM contract, customers and size.
+    A given rank decides. The others follow, by criticality, DSM contract, customers and size.
     """
     loads = network.loads
     bonus = np.array([_CONTRACT_BONUS[contract] for contract in loads.dsm_contracts])

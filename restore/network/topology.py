@@ -101,7 +101,8 @@ def fault_zone(network: Network, faults: Sequence[int]) -> FaultZone:
     crossing = FROM_END * (zone_buses[branches.from_bus] != zone_branches) + TO_END * (
         zone_buses[branches.to_bus] != zone_branches
     )
-    still_joined = crossing & connected
+    # A healthy branch that is open at its far end leads nowhere, so it needs no switching.
+    still_joined = (crossing & connected) * (zone_branches | (connected == BOTH_ENDS))
     boundary = []
     for switch in np.flatnonzero(operable & (switches.ends & still_joined[switches.branch] > 0)):
         branch = switches.branch[switch]

@@ -111,7 +111,7 @@ class SwitchingGraph:
         )
 
     def _choose_switches(self) -> None:
-        """An open branch closes by all its open switches; a closed one opens by its first switch."""
+        """A branch closes by all of its open switches, and opens by its first one."""
         switches, branch_count = self.network.switches, len(self.network.branches)
         edge_of_branch = np.full(branch_count, -1)
         edge_of_branch[self.edge_branch] = np.arange(len(self.edge_branch))

@@ -1,7 +1,35 @@
 """The scenario keys of a restoration study."""
 
-from restore.settings import Settings
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from restore.problems.outage import Priority, Shedding, Weights
+from restore.resources.units import Unit
+from restore.settings import Labels, OneOrMore, Settings
+from restore.solvers.ibga_settings import IbgaSettings
+
+MOST_STEPS = 8784
+
+
+class OutageTimes(Settings):
+    steps: int = Field(default=1, ge=1, le=MOST_STEPS)
+    step_h: PositiveFloat = 1.0
+    start_hour: int | None = Field(default=None, ge=0)
+    load_factors: Annotated[tuple[NonNegativeFloat, ...], OneOrMore] = (1.0,)
+    cold_load_pickup: Annotated[tuple[PositiveFloat, ...], OneOrMore] = ()
 
 
 class RestorationKeys(Settings):
     """Top-level keys and sections."""
+
+    faults: Labels = ()
+    shedding: Shedding = "anywhere"
+    priority: Priority = "tiers"
+    strategy: Literal["joint", "staged"] = "joint"
+    dsm_share: float = Field(default=0.05, ge=0, le=1)
+    dispatch_network_units: bool = True
+    outage: OutageTimes = OutageTimes()
+    weights: Weights = Weights()
+    units: tuple[Unit, ...] = ()
+    ibga: IbgaSettings = IbgaSettings()

@@ -39,7 +39,7 @@ def all_configurations(
     islands that are not started.
     """
     limit = min(limit, _MOST_BYTES // max(graph.edge_count, 1))
-    if count_configurations(graph) > limit:
+    if limit and count_configurations(graph) > limit:  # a limit of zero only loads the kernel
         return None
     if dark_cost is None:
         dark_cost = np.full(graph.block_count, np.inf)

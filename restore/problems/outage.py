@@ -1,0 +1,67 @@
+"""The statement of a restoration problem: what failed, for how long, and what may be done."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from pydantic import NonNegativeFloat
+
+from restore.arrays import Complexes, Floats, ReadOnlyArrays
+from restore.errors import InputError
+from restore.resources.units import Unit
+from restore.settings import Settings
+
+Shedding = Literal["anywhere", "interrupted", "switching"]
+Priority = Literal["strict", "tiers", "weighted", "off"]
+ObjectiveName = Literal["weighted", "ens", "saifi", "saidi"]
+
+
+class Weights(Settings):
+    """Of the weighted objective. The defaults reproduce Pathan (2017)."""
+
+    ens_per_mwh: NonNegativeFloat = 0.34
+    saifi: NonNegativeFloat = 0.33
+    saidi_per_h: NonNegativeFloat = 0.33
+
+
+@dataclass(frozen=True, eq=False)
+class Outage(ReadOnlyArrays):
+    """Everything but the network. Arrays lead with the step; None means the network's own value."""
+
+    faults: tuple[str, ...]
+    steps: int = 1
+    step_h: float = 1.0
+    load_kva: Complexes | None = None  # (steps, loads)
+    generation_share: Floats | None = None  # (steps, the network's generators), of their set point
+    cold_load_pickup: tuple[float, ...] = ()  # factors on interrupted loads, in the first steps
+    units: tuple[Unit, ...] = ()
+    dispatch_network_units: bool = True
+    dsm_share: float = 0.0
+    shedding: Shedding = "anywhere"
+    priority: Priority = "tiers"
+    objective: ObjectiveName = "weighted"
+    weights: Weights = field(default_factory=Weights)
+    accept_existing: bool = False
+
+    @property
+    def duration_h(self) -> float:
+        return self.steps * self.step_h
+
+    def per_step(self, values: tuple[float, ...], what: str) -> Floats:
+        if len(values) not in (1, self.steps):
+            raise InputError(f"{what} has {len(values)} values, but outage.steps is {self.steps}")
+        return np.broadcast_to(np.array(values, dtype=np.float64), self.steps)
+
+    def objective_value(self, ens_kwh: Floats, saifi: Floats) -> Floats:
+        """Linear in both, so it serves for a whole plan and for one load's share."""
+        weights = self.weights
+        per_kwh, per_saifi = {
+            "ens": (1.0, 0.0),
+            "saifi": (0.0, 1.0),
+            "saidi": (0.0, self.duration_h),
+            "weighted": (
+                weights.ens_per_mwh / 1000.0,
+                weights.saifi + weights.saidi_per_h * self.duration_h,
+            ),
+        }[self.objective]
+        return per_kwh * ens_kwh + per_saifi * saifi

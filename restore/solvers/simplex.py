@@ -1,0 +1,249 @@
+"""A small dense dual simplex over boxed variables, to which rows are added one at a time.
+
+It re-solves in about a microsecond, where a call to HiGHS costs a hundred. Its own arithmetic is
+never trusted: every bound and every infeasibility is certified on the original rows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from restore.arrays import Floats, Ints
+from restore.compiled import subroutine
+
+ROWS, PIVOTS, ROOM = 0, 1, 2  # entries of Lp.sizes
+_FEASIBLE = 1e-9
+_SMALLEST_PIVOT = 1e-9
+_PIVOTS_PER_REFRESH = 400
+_FIRST_ROOM = 48
+
+
+class Lp(NamedTuple):
+    """Variable `columns + k` is the value of row k. Basic variables are `tableau @ nonbasic`."""
+
+    sizes: Ints
+    cost: Floats
+    steering_cost: Floats  # the cost with a slight lean, which stops cycling among ties
+    lower: Floats
+    upper: Floats
+    value: Floats
+    rows: Floats
+    tableau: Floats
+    basic: Ints
+    nonbasic: Ints
+    reduced: Floats  # by nonbasic position
+    certified: Floats  # by column: the reduced cost behind the last certified bound
+    ratio: Floats
+    candidate: Ints
+
+
+def empty_lp(cost: Floats, lean: Floats) -> Lp:
+    """`cost` should be at most one in size; `lean` is the sign in which ties are broken."""
+    columns = len(cost)
+    rows = min(3 * columns + 100, 2000)
+    spread = 1.0 + (np.arange(columns) * 0.618034) % 1.0
+    return Lp(
+        sizes=np.zeros(3, dtype=np.int64),
+        cost=cost,
+        steering_cost=cost + 1e-10 * spread * lean * (cost == 0),
+        lower=np.zeros(columns + rows),
+        upper=np.zeros(columns + rows),
+        value=np.zeros(columns + rows),
+        rows=np.empty((rows, columns)),
+        tableau=np.empty((rows, columns)),
+        basic=np.zeros(rows, dtype=np.int64),
+        nonbasic=np.zeros(columns, dtype=np.int64),
+        reduced=np.zeros(columns),
+        certified=np.zeros(columns),
+        ratio=np.zeros(columns),
+        candidate=np.zeros(columns, dtype=np.int64),
+    )
+
+
+@subroutine
+def clear_rows(lp: Lp) -> None:
+    lp.sizes[ROWS], lp.sizes[ROOM] = 0, _FIRST_ROOM
+    _restart(lp)
+
+
+@subroutine
+def _restart(lp: Lp) -> None:
+    columns = len(lp.cost)
+    for column in range(columns):
+        lp.nonbasic[column], lp.reduced[column] = column, lp.steering_cost[column]
+    for row in range(lp.sizes[ROWS]):
+        lp.basic[row] = columns + row
+        for column in range(columns):
+            lp.tableau[row, column] = lp.rows[row, column]
+    lp.sizes[PIVOTS] = 0
+
+
+@subroutine
+def drop_slack_rows(lp: Lp) -> None:
+    """When rows have piled up, keep only those that bind. Call it before adding new ones."""
+    if lp.sizes[ROWS] < lp.sizes[ROOM]:
+        return
+    columns, kept = len(lp.cost), 0
+    for row in range(lp.sizes[ROWS]):
+        if lp.value[columns + row] > lp.upper[columns + row] - 1e-7:
+            for column in range(columns):
+                lp.rows[kept, column] = lp.rows[row, column]
+            lp.upper[columns + kept] = lp.upper[columns + row]
+            kept += 1
+    lp.sizes[ROWS] = kept
+    lp.sizes[ROOM] = min(max(lp.sizes[ROOM] + 8, 2 * kept), 3 * len(lp.rows) // 4)
+    _restart(lp)
+
+
+@subroutine
+def add_row(lp: Lp, coefficients: Floats, limit: float) -> bool:
+    """Add `coefficients @ z <= limit`; False if there is no room."""
+    columns, row = len(lp.cost), lp.sizes[ROWS]
+    if row == len(lp.rows):
+        return False
+    largest = 1e-6
+    for column in range(columns):
+        largest = max(largest, abs(coefficients[column]))
+    original, new = lp.rows[row], lp.tableau[row]
+    for column in range(columns):
+        original[column] = coefficients[column] * (1.0 / largest)
+    for position in range(columns):
+        variable = lp.nonbasic[position]
+        new[position] = original[variable] if variable < columns else 0.0
+    for other in range(row):
+        if lp.basic[other] < columns and original[lp.basic[other]] != 0.0:
+            _add_multiple(new, lp.tableau[other], original[lp.basic[other]])
+    lp.basic[row] = columns + row
+    lp.lower[columns + row], lp.upper[columns + row] = -math.inf, limit / largest
+    lp.sizes[ROWS] += 1
+    return True
+
+
+@subroutine
+def _add_multiple(target: Floats, source: Floats, factor: float) -> None:
+    for index in range(len(target)):
+        target[index] += factor * source[index]
+
+
+@subroutine
+def _place_variables(lp: Lp) -> None:
+    """Put each nonbasic variable where its reduced cost wants it, and the basic ones follow."""
+    columns = len(lp.cost)
+    for row in range(lp.sizes[ROWS]):
+        lp.value[lp.basic[row]] = 0.0
+    for position in range(columns):
+        variable, reduced = lp.nonbasic[position], lp.reduced[position]
+        if variable >= columns or reduced < -1e-13:
+            value = lp.upper[variable]
+        elif reduced > 1e-13:
+            value = lp.lower[variable]
+        else:
+            value = min(max(lp.value[variable], lp.lower[variable]), lp.upper[variable])
+        lp.value[variable] = lp.ratio[position] = value
+    for row in range(lp.sizes[ROWS]):
+        total, entries = 0.0, lp.tableau[row]
+        for position in range(columns):
+            total += entries[position] * lp.ratio[position]
+        lp.value[lp.basic[row]] = total
+
+
+@subroutine
+def _move(lp: Lp, position: int, change: float) -> None:
+    lp.value[lp.nonbasic[position]] += change
+    for row in range(lp.sizes[ROWS]):
+        lp.value[lp.basic[row]] += lp.tableau[row, position] * change
+
+
+@subroutine
+def _entering(lp: Lp, row: int, direction: float, shortfall: float) -> int:
+    """The bound-flipping ratio test; -1 if nothing can make up the row's shortfall."""
+    entries, count = lp.tableau[row], 0
+    for position in range(len(entries)):
+        variable, gain = lp.nonbasic[position], entries[position] * direction
+        if (gain > _SMALLEST_PIVOT and lp.value[variable] < lp.upper[variable]) or (
+            gain < -_SMALLEST_PIVOT and lp.value[variable] > lp.lower[variable]
+        ):
+            lp.candidate[count], lp.ratio[count] = position, max(lp.reduced[position] / gain, 0.0)
+            count += 1
+    while count:
+        best = 0
+        for index in range(1, count):
+            if lp.ratio[index] < lp.ratio[best]:
+                best = index
+        position = lp.candidate[best]
+        variable, gain = lp.nonbasic[position], entries[position] * direction
+        target = lp.upper[variable] if gain > 0 else lp.lower[variable]
+        change = target - lp.value[variable]
+        if gain * change >= shortfall - _FEASIBLE:
+            _move(lp, position, shortfall / gain)
+            return int(position)
+        _move(lp, position, change)
+        lp.value[variable] = target
+        shortfall -= gain * change
+        count -= 1
+        lp.candidate[best], lp.ratio[best] = lp.candidate[count], lp.ratio[count]
+    return -1
+
+
+@subroutine
+def _pivot(lp: Lp, row: int, position: int) -> None:
+    entries = lp.tableau[row]
+    factor = -1.0 / entries[position]
+    entries[position] = -1.0
+    for index in range(len(entries)):
+        entries[index] *= factor
+    for other in range(lp.sizes[ROWS] + 1):
+        target = lp.tableau[other] if other < lp.sizes[ROWS] else lp.reduced
+        if other != row and target[position] != 0.0:
+            factor, target[position] = target[position], 0.0
+            _add_multiple(target, entries, factor)
+    lp.basic[row], lp.nonbasic[position] = lp.nonbasic[position], lp.basic[row]
+    lp.sizes[PIVOTS] += 1
+
+
+@subroutine
+def _certify(lp: Lp, duals: Floats, sign: float, own_row: int, cost_weight: float) -> float:
+    """The Lagrangian over the box, with multipliers read from a row of the tableau."""
+    columns, total = len(lp.cost), 0.0
+    for column in range(columns):
+        lp.certified[column] = cost_weight * lp.cost[column]
+    for position in range(columns + 1):
+        if position < columns:
+            variable, multiplier = lp.nonbasic[position], sign * duals[position]
+        else:
+            variable, multiplier = own_row, 1.0
+        if variable >= columns and multiplier > 0.0:
+            _add_multiple(lp.certified, lp.rows[variable - columns], multiplier)
+            total -= multiplier * lp.upper[variable]
+    for column in range(columns):
+        reduced = lp.certified[column]
+        total += reduced * (lp.lower[column] if reduced > 0.0 else lp.upper[column])
+    return total
+
+
+@subroutine
+def solve_lp(lp: Lp) -> float:
+    """A valid lower bound, reached at `lp.value`; infinite if infeasible, NaN on failure."""
+    for attempt in range(2):
+        if attempt or lp.sizes[PIVOTS] > _PIVOTS_PER_REFRESH:
+            _restart(lp)
+        _place_variables(lp)
+        for _ in range(200 + 20 * lp.sizes[ROWS]):
+            worst, shortfall, direction = -1, _FEASIBLE, 0.0
+            for row in range(lp.sizes[ROWS]):
+                variable = lp.basic[row]
+                if lp.value[variable] - lp.upper[variable] > shortfall:
+                    worst, shortfall, direction = row, lp.value[variable] - lp.upper[variable], -1.0
+                elif lp.lower[variable] - lp.value[variable] > shortfall:
+                    worst, shortfall, direction = row, lp.lower[variable] - lp.value[variable], 1.0
+            if worst < 0:
+                return _certify(lp, lp.reduced, -1.0, worst, 1.0)
+            position, leaving = _entering(lp, worst, direction, shortfall), lp.basic[worst]
+            if position < 0:
+                if _certify(lp, lp.tableau[worst], direction, leaving, 0.0) > 0.0:
+                    return math.inf
+                break
+            lp.value[leaving] = lp.lower[leaving] if direction > 0 else lp.upper[leaving]
+            _pivot(lp, worst, position)
+    return math.nan

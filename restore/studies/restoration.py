@@ -1,0 +1,101 @@
+"""From a scenario to a restoration model, and from a model to the best plan."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
+
+from restore.errors import InputError, did_you_mean
+from restore.network.load_series import read_load_series
+from restore.network.model import Network
+from restore.problems.model import RestorationModel
+from restore.problems.outage import ObjectiveName, Outage
+from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.scenario.schema import Scenario
+from restore.solvers.search import Outcome, compile_search, search
+from restore.solvers.stages import escalate
+from restore.studies.preparation import prepare_network
+
+if TYPE_CHECKING:
+    from restore.problems.restoration import RestorationProblem
+
+DEFAULT_TIME_LIMIT_S = 30.0
+SOLVERS = ("auto", "exact", "local", "ibga")
+
+
+def one_of(what: str, given: str, choices: tuple[str, ...]) -> Any:
+    if given not in choices:
+        hint = did_you_mean(given, choices) or f"; choose from {', '.join(choices)}"
+        raise InputError(f"unknown {what} {given!r}{hint}")
+    return given
+
+
+def build_outage(network: Network, scenario: Scenario) -> Outage:
+    """The scenario's outage, with the first of its objectives."""
+    times = scenario.outage
+    objective = scenario.objective[0] if scenario.objective else "weighted"
+    outage = Outage(
+        faults=scenario.faults,
+        steps=times.steps,
+        step_h=times.step_h,
+        cold_load_pickup=times.cold_load_pickup,
+        units=scenario.units,
+        dispatch_network_units=scenario.dispatch_network_units,
+        dsm_share=scenario.dsm_share,
+        shedding=scenario.shedding,
+        priority=scenario.priority,
+        objective=one_of("objective", objective, get_args(ObjectiveName)),
+        weights=scenario.weights,
+        accept_existing=scenario.limits.accept_existing,
+    )
+    load_kva = network.loads.p_kw + 1j * network.loads.q_kvar
+    if scenario.loads.series:
+        offsets_h = np.arange(times.steps) * times.step_h
+        load_kva = read_load_series(network, scenario.loads.series, times.start_hour, offsets_h)
+    factors = outage.per_step(times.load_factors, "outage.load_factors")
+    return replace(outage, load_kva=load_kva * factors[:, None])
+
+
+def build_model(scenario: Scenario) -> RestorationModel:
+    network = prepare_network(scenario)
+    if not scenario.faults:
+        raise InputError("no fault given: pass --fault, or set `faults` in the scenario")
+    return RestorationModel(network, build_outage(network, scenario))
+
+
+def restoration_problem(scenario: ScenarioSource) -> "RestorationProblem":
+    """The pymoo problem of a scenario, with its units, loads and priorities."""
+    from restore.problems.restoration import RestorationProblem
+
+    return RestorationProblem.from_model(build_model(load_scenario(scenario)))
+
+
+def compile_solver(model: RestorationModel, scenario: Scenario) -> None:
+    """Load or compile what `find_plan` will run, so that it counts against no time limit."""
+    one_of("solver", scenario.solver, SOLVERS)
+    model.before  # noqa: B018 (the batch power flow)
+    if scenario.solver == "ibga":
+        from restore.solvers.genetic import compile_genetic
+
+        compile_genetic(model)
+    else:
+        compile_search(model)
+
+
+def find_plan(model: RestorationModel, scenario: Scenario) -> Outcome:
+    """Search with the scenario's solver, strategy, seed and time limit. Nothing is audited yet."""
+    solver = one_of("solver", scenario.solver, SOLVERS)
+    rng = np.random.default_rng(scenario.seed)
+
+    def optimise(problem: RestorationModel, time_limit_s: float) -> Outcome:
+        if solver != "ibga":
+            return search(problem, solver, time_limit_s, rng)
+        from restore.solvers.genetic import search_by_ibga
+
+        return search_by_ibga(problem, scenario.ibga, time_limit_s, rng)
+
+    limit_s = scenario.time_limit_s or (math.inf if solver == "ibga" else DEFAULT_TIME_LIMIT_S)
+    if scenario.strategy == "staged":
+        return escalate(model, optimise, limit_s)
+    return optimise(model, limit_s)
