@@ -1,6 +1,7 @@
 """The errors that a user can act on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -10,6 +11,37 @@ class RestoreError(Exception):
 
 class InputError(RestoreError, ValueError):
     """A file, setting or argument is wrong. The message names the cause, on one line."""
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """Every problem that was found; the message names only the first."""
+        return tuple(map(str, self.args))
+
+    def __str__(self) -> str:
+        first, *others = self.problems or ("",)
+        return f"{first} (and {len(others)} more)" if others else first
+
+
+class Problems:
+    """Gathers the input errors of independent checks, to raise them as one."""
+
+    def __init__(self, found: Iterable[str] = ()) -> None:
+        self._found = list(found)
+
+    def add(self, problem: str | InputError) -> None:
+        self._found += problem.problems if isinstance(problem, InputError) else [problem]
+
+    @contextmanager
+    def gathered(self) -> Iterator[None]:
+        """Note an input error of this block, and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.add(error)
+
+    def raise_any(self) -> None:
+        if self._found:
+            raise InputError(*dict.fromkeys(self._found)) from None
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

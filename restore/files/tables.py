@@ -1,105 +1,310 @@
 """The one reader for every table that a user gives."""
 
-import csv
 import math
-from collections.abc import Sequence
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from restore.arrays import Bools, Floats
-from restore.errors import InputError, did_you_mean
+from restore.errors import InputError, Problems, did_you_mean
+from restore.files.limits import MAX_ROWS, require_at_most
+from restore.files.numbers import decimal_marks, is_ambiguous, parse_number
+from restore.files.rows import (
+    UNCOMPUTED,
+    Row,
+    extent,
+    find_header,
+    is_workbook,
+    sheet_rows,
+    sheet_sizes,
+    text_rows,
+)
+from restore.files.text import decode, read_bytes
 
-_FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_PROBLEMS_PER_COLUMN = 50
+_FLAGS = {
+    **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "wahr", "vrai", "verdadero"), True),
+    **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "falsch", "faux", "falso"), False),
+}
+_NOT_GIVEN = frozenset(("", "nan", "na", "n/a", "null"))
+# Our unit, then the other units that a header may give and their powers of ten.
+_UNITS = {
+    "kw": {"mw": 3, "w": -3},
+    "kvar": {"mvar": 3, "var": -3},
+    "kva": {"mva": 3},
+    "kwh": {"mwh": 3},
+    "a": {"ka": 3},
+    "km": {"m": -3},
+}
+# These tell a header from a title when the caller requires no column.
+_USUAL_NAMES = ("bus", "load", "branch", "time", "timestamp", "datetime", "date", "hour")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text, by lower-case column name. Every error names the file, row and column."""
+    """Cells as text, by lower-case column name. Every error names the file, row and column.
+
+    The methods also find `p_kw` under `P (kW)`, and under `p_mw`, which `numbers` converts.
+    """
 
     source: str
     columns: dict[str, tuple[str, ...]]
     row_numbers: tuple[int, ...]
+    header: tuple[str, ...] = ()  # the names as the file spells them
+    delimiter: str = ","
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.row_numbers)
 
     def has(self, column: str) -> bool:
-        return column in self.columns
+        return self._find(column) is not None
 
     def error(self, row: int, column: str, cause: str) -> InputError:
         """The error for the data row with zero-based position `row`."""
-        return InputError(f"{self.source}, row {self.row_numbers[row]}, column {column}: {cause}")
+        name, _ = self._find(column) or (column, 0)
+        return InputError(f"{self.source}, row {self.row_numbers[row]}, column {name}: {cause}")
+
+    def refuse(self, column: str, causes: Iterable[tuple[int, str]]) -> None:
+        """Raise one error for all these rows and their causes, if there are any."""
+        first = islice(causes, MOST_PROBLEMS_PER_COLUMN)
+        Problems(str(self.error(row, column, cause)) for row, cause in first).raise_any()
 
     def text(self, column: str, default: str | None = None) -> tuple[str, ...]:
         """With a default, the column and any of its cells may be missing."""
-        if not self.has(column):
-            if default is None:
-                hint = did_you_mean(column, self.columns)
-                raise InputError(f"{self.source}: no column {column!r}{hint}")
-            return (default,) * len(self)
-        cells = self.columns[column]
-        if default is None and "" in cells:
-            raise self.error(cells.index(""), column, "the cell is empty")
+        cells = self._cells(column, required=default is None)
+        if default is None:
+            self.refuse(column, ((row, _EMPTY) for row, cell in enumerate(cells) if not cell))
         return tuple(cell or default or "" for cell in cells)
 
     def labels(self, column: str) -> tuple[str, ...]:
         """Text that identifies each row, so no two may be equal."""
-        seen: set[str] = set()
         cells = self.text(column)
-        for row, cell in enumerate(cells):
-            if cell in seen:
-                raise self.error(row, column, f"{cell!r} appears twice")
-            seen.add(cell)
+        first: dict[str, int] = {}
+        repeats = (
+            (row, f"{cell!r} appears twice, first in row {self.row_numbers[first[cell]]}")
+            for row, cell in enumerate(cells)
+            if first.setdefault(cell, row) != row
+        )
+        self.refuse(column, repeats)
         return cells
 
     def numbers(
         self, column: str, default: float | None = None, minimum: float = -math.inf
     ) -> Floats:
-        values = np.empty(len(self))
-        for row, cell in enumerate(self.text(column, None if default is None else "")):
-            if not cell:
-                values[row] = default
+        """With a default, the column may be missing and its cells empty or NaN."""
+        cells = self._cells(column, required=default is None)
+        _, power_of_ten = self._find(column) or (column, 0)
+        mark = self._decimal_mark(cells)
+        values, causes = {}, {}
+        for cell in set(cells):
+            if default is not None and cell.lower() in _NOT_GIVEN:
+                values[cell] = default
                 continue
             try:
-                values[row] = float(cell)
-            except ValueError:
-                values[row] = math.nan
-            if not math.isfinite(values[row]):
-                raise self.error(row, column, f"{cell!r} is not a number")
-            if values[row] < minimum:
-                raise self.error(row, column, f"{cell} is below {minimum:g}")
-        return values
+                values[cell] = parse_number(cell, mark, power_of_ten)
+                if values[cell] < minimum:
+                    causes[cell] = f"{cell} is below {minimum / 10**power_of_ten:g}"
+            except ValueError as cause:
+                causes[cell] = str(cause) if cell else _EMPTY
+        self.refuse(column, ((row, causes[c]) for row, c in enumerate(cells) if c in causes))
+        return np.array([values[cell] for cell in cells], dtype=np.float64)
 
     def flags(self, column: str, default: bool | None = None) -> Bools:
         cells = self.text(column, None if default is None else str(default))
-        for row, cell in enumerate(cells):
-            if cell.lower() not in _FLAGS:
-                raise self.error(row, column, f"{cell!r} is not 0, 1, yes, no, true or false")
+        unknown = (
+            (row, f"{cell!r} is not 0, 1, yes, no, true or false")
+            for row, cell in enumerate(cells)
+            if cell.lower() not in _FLAGS
+        )
+        self.refuse(column, unknown)
         return np.array([_FLAGS[cell.lower()] for cell in cells], dtype=np.bool_)
 
+    def times(self, column: str, by: str | None = None) -> "pd.DatetimeIndex":
+        """Strictly rising local times, without a zone. Gaps are left for the caller to judge.
 
-def read_table(path: Path, required: Sequence[str] = ()) -> Table:
-    """Read a CSV file whose header holds the `required` columns."""
-    try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            rows = [(number, row) for number, row in enumerate(csv.reader(file), 1) if any(row)]
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (UnicodeError, csv.Error) as error:
-        raise InputError(f"{path} is not a UTF-8 CSV file: {error}") from None
-    if not rows:
-        raise InputError(f"{path} is empty")
-    header = [name.strip().lower() for name in rows[0][1]]
-    for number, row in rows[1:]:
-        if len(row) != len(header):
-            raise InputError(f"{path}, row {number}: {len(row)} cells under {len(header)} columns")
-    table = Table(
-        str(path),
-        {name: tuple(row[k].strip() for _, row in rows[1:]) for k, name in enumerate(header)},
-        tuple(number for number, _ in rows[1:]),
-    )
+        A series that crosses a daylight-saving change, or whose UTC offset changes, comes back
+        in standard time. With `by`, each label of that column has a series of its own.
+        """
+        import pandas as pd
+
+        from restore.files.times import parse_times
+
+        cells = self.text(column)
+        series: dict[str, list[int]] = {}
+        for row, label in enumerate(self.text(by) if by else [""] * len(self)):
+            series.setdefault(label, []).append(row)
+        times = np.empty(len(self), dtype="datetime64[ns]")
+        for rows in series.values():
+
+            def error(position: int, cause: str, rows: list[int] = rows) -> InputError:
+                return self.error(rows[position], column, cause)
+
+            times[rows] = parse_times([cells[row] for row in rows], error)
+        return pd.DatetimeIndex(times)
+
+    def _cells(self, column: str, required: bool) -> tuple[str, ...]:
+        if not (found := self._find(column)):
+            if required:
+                hint = did_you_mean(column, self.columns)
+                known = f"; the header has {', '.join(list(self.columns)[:12])[:200]}"
+                raise InputError(f"{self.source}: no column {column!r}{hint or known}")
+            return ("",) * len(self)
+        if self._header_counts[found[0]] > 1:
+            raise InputError(f"{self.source}: the column {found[0]!r} appears twice; remove one")
+        cells = self.columns[found[0]]
+        if UNCOMPUTED in cells:
+            cause = "the formula has no stored value; open the workbook and save it again"
+            raise self.error(cells.index(UNCOMPUTED), column, cause)
+        return cells
+
+    def _find(self, column: str) -> tuple[str, int] | None:
+        """The column's name in the file, and the power of ten from its unit to ours."""
+        if column in self.columns:
+            return column, 0
+        spellings = _spellings(column).items()
+        return next(((self._names[k], power) for k, power in spellings if k in self._names), None)
+
+    def _decimal_mark(self, cells: Sequence[str]) -> str | None:
+        """What the column shows, or else the table, or else what goes with the delimiter."""
+        doubtful = {cell[-4] for cell in cells if is_ambiguous(cell)}
+        if not doubtful:
+            return "."
+        marks = decimal_marks(cells) or self._table_marks
+        if len(marks) == 1:
+            return next(iter(marks))
+        return "," if self.delimiter == ";" and not marks else "." if "," not in doubtful else None
+
+    @cached_property
+    def _table_marks(self) -> set[str]:
+        return decimal_marks(chain.from_iterable(self.columns.values()))
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        return {_key(name): name for name in self.columns}
+
+    @cached_property
+    def _header_counts(self) -> Counter[str]:
+        return Counter(name.lower() for name in self.header)
+
+
+_EMPTY = "the cell is empty; fill it in"
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\s_()\[\]]+", name.lower().replace("\u03c9", "ohm"))
+
+
+def _key(name: str) -> str:
+    return "".join(_words(name))
+
+
+def _spellings(column: str) -> dict[str, int]:
+    """The keys under which a column may stand, each with the power of ten of its unit."""
+    words = _words(column)
+    found = {"".join(words): 0}
+    for k, word in enumerate(words[1:], 1):
+        for unit, power in _UNITS.get(word, {}).items():
+            found["".join([*words[:k], unit, *words[k + 1 :]])] = power
+    return found
+
+
+def read_table(
+    path: Path, required: Sequence[str] = (), *, sheet: str | None = None, max_rows: int = MAX_ROWS
+) -> Table:
+    """Read delimited text, or a workbook's `sheet` (else its first), with `required` columns."""
+    table = _read_cells(Path(path), required, sheet, max_rows)
+    require_at_most(max_rows, len(table), "rows", table.source)
+    problems = Problems()
     for column in required:
-        table.text(column)
+        with problems.gathered():
+            table._cells(column, required=True)
+    problems.raise_any()
     return table
+
+
+def _read_cells(path: Path, required: Sequence[str], sheet: str | None, max_rows: int) -> Table:
+    wanted = {key for column in required or _USUAL_NAMES for key in _spellings(column)}
+
+    def score(cells: Sequence[str]) -> int:
+        return len(wanted.intersection(map(_key, cells)))
+
+    content = read_bytes(path)
+    warnings: tuple[str, ...] = ()
+    if is_workbook(content, path):
+        sheet = sheet or next(iter(sheet_sizes(content, path)), "")
+        source, delimiter = f"{path}, sheet {sheet}", ","
+        rows = sheet_rows(content, sheet, source, max_rows)
+    else:
+        source = str(path)
+        text, warnings = decode(content, path)
+        rows, delimiter = text_rows(text, source, score, max_rows)
+    if not rows:
+        raise InputError(f"{source} is empty")
+    (_, header), *body = rows[find_header(rows, score)[0] :]
+    _require_even_rows(source, header, body, delimiter)
+    named = {k: name for k, name in enumerate(header) if name}
+    return Table(
+        source,
+        {name.lower(): tuple(cells[k] for _, cells in body) for k, name in named.items()},
+        tuple(number for number, _ in body),
+        tuple(named.values()),
+        delimiter,
+        warnings,
+    )
+
+
+def _require_even_rows(source: str, header: list[str], body: list[Row], delimiter: str) -> None:
+    """A cell too many or too few would shift its neighbours into the wrong columns."""
+    width = extent(header)
+    usual = Counter(len(cells) for _, cells in body).most_common(1)
+    lengths = {len(header), width, *(length for length, _ in usual if length > width)}
+    hint = "; look for a decimal comma or a comma in a label" if delimiter == "," else ""
+    uneven = (
+        f"{source}, row {number}: {len(cells)} cells under {width} columns"
+        + (hint if len(cells) > width else "; keep a delimiter for each empty cell")
+        for number, cells in body
+        if len(cells) not in lengths or any(cells[len(header) :])
+    )
+    Problems(islice(uneven, MOST_PROBLEMS_PER_COLUMN)).raise_any()
+
+
+def read_saved_table(path: Path) -> "pd.DataFrame":
+    """The inverse of `table_to_csv`: quoted cells are text, and bare ones numbers or flags."""
+    import pandas as pd
+
+    text = read_bytes(Path(path)).decode("utf-8-sig", "replace")
+    rows: list[list[object]] = [[]]
+    for cell in re.finditer(r'(?!\Z)(?:"((?:[^"]++|"")*+)"|([^,\r\n]*+))(,|\r?\n|\Z)', text):
+        quoted, bare, end = cell.groups()
+        if quoted is not None:
+            rows[-1].append(quoted.replace('""', '"').removeprefix("'"))
+        else:
+            rows[-1].append(bare if len(rows) == 1 else _saved_value(bare))
+        if end != ",":
+            rows.append([])
+    if not rows[0]:
+        raise InputError(f"{path} is empty")
+    header, *body = filter(None, rows)
+    if any(len(row) != len(header) for row in body):
+        raise InputError(f"{path} is not a saved table: its rows differ in length")
+    return pd.DataFrame(body, columns=header) if header != [""] else pd.DataFrame()
+
+
+def _saved_value(cell: str) -> object:
+    if cell in ("True", "False"):
+        return cell == "True"
+    try:
+        return int(cell) if cell.removeprefix("-").isdigit() else float(cell or "nan")
+    except ValueError:
+        return cell

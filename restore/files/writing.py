@@ -1,10 +1,36 @@
 """Writing a set of files so that a failure leaves what was there before."""
 
+import re
 import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from restore.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def table_to_csv(frame: "pd.DataFrame") -> str:
+    """CSV without the index, in which text is always quoted and is never a spreadsheet formula."""
+
+    def quoted(text: str) -> str:
+        guard = "'" if re.match(r"'|\s*[-=+@]|[\t\r]", text) else ""
+        return '"' + guard + text.replace('"', '""') + '"'
+
+    def written(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:.10g}"
+        return str(value) if isinstance(value, int) else quoted(str(value))
+
+    header = [n if re.fullmatch(r"\w+", n) else quoted(n) for n in map(str, frame.columns)]
+    cells = frame.to_dict("split", index=False)["data"]
+    lines = [
+        ["" if missing else written(value) for value, missing in zip(row, gaps, strict=True)]
+        for row, gaps in zip(cells, frame.isna().to_numpy().tolist(), strict=False)
+    ]
+    return "".join(",".join(line) + "\n" for line in [header, *lines])
 
 
 def require_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:

@@ -1,0 +1,15 @@
+"""The largest inputs that are read. Each is checked before the costly work begins."""
+
+from restore.errors import InputError
+
+MAX_FILE_BYTES = 100_000_000  # a compressed file counts as unpacked
+MAX_SCENARIO_BYTES = 1_000_000
+MAX_ROWS = 2_000_000  # and so the steps of a time series
+MAX_CELLS = 10_000_000
+MAX_BUSES = 50_000
+MAX_BRANCHES = 100_000
+
+
+def require_at_most(limit: int, count: int, things: str, place: object) -> None:
+    if count > limit:
+        raise InputError(f"{place}: more than the limit of {limit:,} {things}")

@@ -1,0 +1,54 @@
+"""Numbers with a decimal point or a decimal comma, and with or without thousands marks."""
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
+_SPACED = re.compile(r"[+-]?\d{1,3}([ \xa0\u202f'\u2019]\d{3})+([.,]\d*)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 may be a fraction or a thousand
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+
+
+def _with_mark(cell: str, mark: str) -> str | None:
+    """The number in Python's spelling, if it is one when `mark` is the decimal mark."""
+    other = "," if mark == "." else "."
+    cell = cell.replace("\u2212", "-")
+    if _SPACED.fullmatch(cell):
+        cell = re.sub(r"[^-+.,\d]", "", cell)
+    elif _GROUPED[mark].fullmatch(cell):
+        cell = cell.replace(other, "")
+    plain = cell.replace(mark, ".")
+    return plain if other not in cell and _PLAIN.fullmatch(plain) else None
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells show beyond doubt."""
+    marks = set()
+    for cell in set(cells):
+        if "." in cell or "," in cell:
+            fitting = [mark for mark in ".," if _with_mark(cell, mark)]
+            marks.update(fitting if len(fitting) == 1 else ())
+    return marks
+
+
+def is_ambiguous(cell: str) -> bool:
+    return _EITHER.fullmatch(cell.replace("\u2212", "-")) is not None
+
+
+def parse_number(cell: str, mark: str | None, power_of_ten: int = 0) -> float:
+    """`mark` is the table's decimal mark, if known. A `ValueError` gives the cause."""
+    if is_ambiguous(cell) and (mark is None or mark not in cell):
+        whole = re.sub("[.,]", "", cell)
+        raise ValueError(f"{cell!r} is ambiguous; write {whole}, or {cell}0 for the fraction")
+    plain = _with_mark(cell, mark or ".") or _with_mark(cell, "." if mark == "," else ",")
+    if plain is None:
+        raise ValueError(f"{cell[:40]!r} is not a number")
+    # Shifting the digits keeps 0.06 MW exactly equal to 60 kW.
+    value = float(Decimal(plain).scaleb(power_of_ten) if power_of_ten else plain)
+    if abs(value) > 1e100:
+        raise ValueError(f"{cell[:40]} is too large")
+    return value
