@@ -27,6 +27,7 @@ class RestorationKeys(Settings):
     shedding: Shedding = "anywhere"
     priority: Priority = "tiers"
     strategy: Literal["joint", "staged"] = "joint"
+    search_budget: int | None = Field(default=None, ge=1)  # solves, instead of the clock
     dsm_share: float = Field(default=0.05, ge=0, le=1)
     dispatch_network_units: bool = True
     outage: OutageTimes = OutageTimes()

@@ -1,8 +1,6 @@
 """The Python face of branch and cut: one cost, many configurations, within a budget."""
 
 import math
-import time
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,31 +21,12 @@ from restore.solvers.branching import (
     empty_stack,
     solve_configurations,
 )
+from restore.solvers.budget import Budget
 from restore.solvers.cuts import empty_cut
 from restore.solvers.separation import empty_checker
 from restore.solvers.simplex import empty_lp
 
 _WORK_PER_CALL = 400_000  # about 50 ms, so that time limits and Ctrl-C are honoured
-
-
-@dataclass
-class Budget:
-    """Work is counted in buses times steps times solves, so that it repeats on any machine."""
-
-    deadline_s: float
-    work_left: float = math.inf
-
-    @property
-    def seconds_left(self) -> float:
-        return self.deadline_s - time.perf_counter()
-
-    @property
-    def spent(self) -> bool:
-        return self.work_left <= 0 or self.seconds_left <= 0
-
-    def part(self, share: float, work: float = math.inf) -> "Budget":
-        deadline_s = self.deadline_s - (1.0 - share) * max(self.seconds_left, 0.0)
-        return Budget(deadline_s, min(work, self.work_left))
 
 
 class Evaluator:
@@ -117,7 +96,7 @@ class Evaluator:
         solve_configurations(
             *self._workspace, goal, graph.ends(closed), graph.roots(closed), outcomes
         )
-        budget.work_left -= outcomes[:, WORK].sum() * self.work_per_solve
+        budget.spend(outcomes[:, WORK].sum() * self.work_per_solve)
         outcomes[:, :LOSS] = outcomes[:, :LOSS] * self._scale + self._constant
         (solved,) = np.nonzero(outcomes[:, FOUND] < math.inf)
         if not len(solved):

@@ -8,8 +8,9 @@ import numpy as np
 from restore.arrays import Bools
 from restore.problems.controls import NO_BUS
 from restore.solvers.branching import PROVED, RELAXED, WORK
+from restore.solvers.budget import Budget
 from restore.solvers.enumeration import all_configurations
-from restore.solvers.evaluator import Budget, Evaluator
+from restore.solvers.evaluator import Evaluator
 
 _FIRST_NODES = 300
 
@@ -44,7 +45,8 @@ def prove(evaluator: Evaluator, candidates: Bools, budget: Budget) -> tuple[floa
         return np.asarray(bound <= min(prover.best_cost - prover.least_gain, 1e300))
 
     while len(waiting := waiting[still_open()[waiting]]) and not (budget.spent or prover.at_bound):
-        affordable = budget.seconds_left * solves / (time.perf_counter() - started)
+        affordable = budget.seconds_left * (solves + 1) / (time.perf_counter() - started)
+        affordable = min(affordable, budget.work_left / prover.work_per_solve)
         most_nodes = int(min(most_nodes, max(affordable, _FIRST_NODES)))
         outcomes = prover.improve(candidates[waiting], budget, most_nodes)
         bound[waiting] = np.maximum(bound[waiting], outcomes[:, PROVED])

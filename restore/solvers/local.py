@@ -9,7 +9,8 @@ from restore.powerflow.batch import solve_flows
 from restore.problems.controls import demand_pu
 from restore.problems.plan import Solution
 from restore.solvers.branching import FOUND
-from restore.solvers.evaluator import Budget, Evaluator
+from restore.solvers.budget import Budget
+from restore.solvers.evaluator import Evaluator
 from restore.solvers.moves import NOTHING, Moves
 
 _QUICK_NODES, _DEEP_NODES = 12, 3000

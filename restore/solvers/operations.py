@@ -7,7 +7,8 @@ import numpy as np
 from restore.arrays import Bools
 from restore.problems.plan import Solution
 from restore.solvers.branching import LOSS
-from restore.solvers.evaluator import Budget, Evaluator
+from restore.solvers.budget import Budget
+from restore.solvers.evaluator import Evaluator
 from restore.solvers.moves import NOTHING, Moves
 
 _MOST_NODES = 2000
@@ -75,7 +76,7 @@ class FewestOperations:
                     listed = listed[pickups | may_darken]
                 near = self._moves.apply(closed, listed)
                 counts = graph.operations(near)
-                self._budget.work_left -= len(near) * graph.edge_count / 10
+                self._budget.spend(len(near) * graph.edge_count / 10)
                 for index in np.flatnonzero(counts <= self._operations).tolist():
                     if (key := near[index].tobytes()) not in queued:
                         queued.add(key)

@@ -1,7 +1,6 @@
 """`exact` and `local`: minimise the ranked costs one after another, then the switching."""
 
 import math
-import time
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,8 +10,9 @@ from restore.arrays import Bools
 from restore.problems.controls import Controls, Cost, with_row
 from restore.problems.model import RestorationModel
 from restore.problems.plan import Solution
+from restore.solvers.budget import Budget
 from restore.solvers.enumeration import all_configurations
-from restore.solvers.evaluator import Budget, Evaluator
+from restore.solvers.evaluator import Evaluator
 from restore.solvers.exact import configurations_within_reach, prove
 from restore.solvers.local import anneal, descend
 from restore.solvers.moves import Moves
@@ -43,26 +43,35 @@ def compile_search(model: RestorationModel) -> None:
     """Load or compile every kernel, so that the time limit is spent on the search."""
     graph = model.graph
     nothing = np.zeros((0, graph.edge_count), dtype=np.bool_)
-    Evaluator(model, model.controls, model.objective).solve(nothing, Budget(math.inf), 0, math.inf)
+    Evaluator(model, model.controls, model.objective).solve(nothing, Budget(), 0, math.inf)
     moves = Moves(graph)
     moves.apply(graph.normal, moves.near(graph.normal, np.zeros(graph.block_count, np.bool_))[:0])
     all_configurations(graph, 0)
 
 
 def search(
-    model: RestorationModel, method: Method, time_limit_s: float, rng: np.random.Generator
+    model: RestorationModel,
+    method: Method,
+    budget: Budget,
+    rng: np.random.Generator,
+    start: Solution | None = None,
 ) -> Outcome:
-    """The best plan that the method finds in the time, and what is proved about it."""
-    return _Search(model, method, Budget(time.perf_counter() + time_limit_s), rng).run()
+    """The best plan that the method finds within the budget, and what is proved about it."""
+    return _Search(model, method, budget, rng, start).run()
 
 
 class _Search:
     def __init__(
-        self, model: RestorationModel, method: Method, budget: Budget, rng: np.random.Generator
+        self,
+        model: RestorationModel,
+        method: Method,
+        budget: Budget,
+        rng: np.random.Generator,
+        start: Solution | None,
     ) -> None:
         self.model, self.method, self.budget, self.rng = model, method, budget, rng
         self.controls: Controls = model.controls
-        self.best: Solution | None = None
+        self.best = start
         self.candidates: Bools | None = None  # once listed: all that can still be optimal
         self.most_configurations = _MOST_CONFIGURATIONS[method]
         self.binding: tuple[Cost, float] = (model.battery_use, math.inf)

@@ -1,7 +1,6 @@
 """The published strategy: add one kind of measure at a time, until all load is served."""
 
 import copy
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from restore.problems.controls import Cost
 from restore.problems.model import RestorationModel
+from restore.solvers.budget import Budget
 from restore.solvers.search import Outcome
 
 STAGES = ("switching", "dsm", "diesel", "shedding")
@@ -16,25 +16,21 @@ STAGES = ("switching", "dsm", "diesel", "shedding")
 
 def escalate(
     model: RestorationModel,
-    optimise: Callable[[RestorationModel, float], Outcome],
-    time_limit_s: float,
+    optimise: Callable[[RestorationModel, Budget], Outcome],
+    budget: Budget,
 ) -> Outcome:
     """Only the last stage solves the whole problem, so only its bound is one for the objective."""
-    started = time.perf_counter()
     has_diesel = bool(model.diesel_kwh.per_column.any())
     adds_something = {"switching": True, "dsm": len(model.clipped) > 0, "diesel": has_diesel}
     floor = max(model.objective.floor(model.controls), 0.0)
-    for number, stage in enumerate(STAGES):
-        share_s = max(time_limit_s - (time.perf_counter() - started), 0.0) / (len(STAGES) - number)
-        if stage == "shedding":
-            break
+    for number, stage in enumerate(STAGES[:-1]):
         if adds_something[stage]:
-            outcome = optimise(_limited_to(model, stage), share_s)
+            outcome = optimise(_limited_to(model, stage), budget.part(1.0 / (len(STAGES) - number)))
             found = outcome.solution
             if found is not None and (found.values[model.served] > 0.5)[model.reachable].all():
                 proved = model.objective.is_least(found.values, model.controls)
                 return replace(outcome, lower_bound=floor, proved=proved, stage=stage)
-    return replace(optimise(model, share_s), stage="shedding")
+    return replace(optimise(model, budget), stage="shedding")
 
 
 def _limited_to(model: RestorationModel, stage: str) -> RestorationModel:

@@ -13,6 +13,7 @@ from restore.problems.model import RestorationModel
 from restore.problems.outage import ObjectiveName, Outage
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
+from restore.solvers.budget import Budget
 from restore.solvers.search import Outcome, compile_search, search
 from restore.solvers.stages import escalate
 from restore.studies.preparation import prepare_network
@@ -88,14 +89,19 @@ def find_plan(model: RestorationModel, scenario: Scenario) -> Outcome:
     solver = one_of("solver", scenario.solver, SOLVERS)
     rng = np.random.default_rng(scenario.seed)
 
-    def optimise(problem: RestorationModel, time_limit_s: float) -> Outcome:
+    def optimise(problem: RestorationModel, budget: Budget) -> Outcome:
         if solver != "ibga":
-            return search(problem, solver, time_limit_s, rng)
+            return search(problem, solver, budget, rng)
         from restore.solvers.genetic import search_by_ibga
 
-        return search_by_ibga(problem, scenario.ibga, time_limit_s, rng)
+        return search_by_ibga(problem, scenario.ibga, budget.seconds_left, rng)
 
-    limit_s = scenario.time_limit_s or (math.inf if solver == "ibga" else DEFAULT_TIME_LIMIT_S)
+    solves = scenario.search_budget or math.inf
+    counted = solver == "ibga" or scenario.search_budget is not None
+    budget = Budget.starting_now(
+        scenario.time_limit_s or (math.inf if counted else DEFAULT_TIME_LIMIT_S),
+        solves * len(model.network.buses) * model.outage.steps,
+    )
     if scenario.strategy == "staged":
-        return escalate(model, optimise, limit_s)
-    return optimise(model, limit_s)
+        return escalate(model, optimise, budget)
+    return optimise(model, budget)

@@ -1,0 +1,36 @@
+"""How much searching is left, by the clock and by a count of work."""
+
+import math
+import time
+from dataclasses import dataclass
+
+
+@dataclass
+class Budget:
+    """Work is counted in buses times steps times solves, so that it repeats on any machine."""
+
+    deadline_s: float = math.inf
+    work_left: float = math.inf
+    whole: "Budget | None" = None
+
+    @classmethod
+    def starting_now(cls, time_limit_s: float, work: float = math.inf) -> "Budget":
+        return cls(time.perf_counter() + time_limit_s, work)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline_s - time.perf_counter()
+
+    @property
+    def spent(self) -> bool:
+        return self.work_left <= 0 or self.seconds_left <= 0
+
+    def spend(self, work: float) -> None:
+        self.work_left -= work
+        if self.whole is not None:
+            self.whole.spend(work)
+
+    def part(self, share: float, most_work: float = math.inf) -> "Budget":
+        """A share of what is left; what the part spends, the whole spends too."""
+        deadline_s = time.perf_counter() + share * max(self.seconds_left, 0.0)
+        return Budget(deadline_s, min(most_work, share * self.work_left), self)
