@@ -19,7 +19,7 @@ def _gray_value(bits: Bools) -> Ints:
 
 
 def _level(bits: Bools) -> Floats:
-    return _gray_value(bits) / (2 ** bits.shape[-1] - 1)
+    return np.asarray(_gray_value(bits) / (2 ** bits.shape[-1] - 1))
 
 
 class BinaryEncoding:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from restore.arrays import Bools, Floats, Ints
+from restore.arrays import Bools, Complexes, Floats, Ints
 from restore.decision.criticality import (
     class_of_loads,
     has_priorities,
@@ -75,7 +75,8 @@ class RestorationModel:
         network, outage, loads = self.network, self.outage, self.network.loads
         pickup = np.ones(outage.steps)
         pickup[: len(outage.cold_load_pickup)] = outage.cold_load_pickup[: outage.steps]
-        self.drawn_kva = self.load_kva * np.where(self.interrupted, pickup[:, None], 1.0)
+        factors = np.where(self.interrupted, pickup[:, None], 1.0)
+        self.drawn_kva: Complexes = np.asarray(self.load_kva * factors)
         parts = load_parts_pu(network, self.drawn_kva)
         shape = (outage.steps, parts.shape[1], len(network.buses))
         builder = ControlsBuilder(shape, len(network.sources))
@@ -96,7 +97,7 @@ class RestorationModel:
         # Peak clipping takes a share of the network's own load, which stands for the peak.
         clip_kw = np.clip(self.load_kva.real, 0.0, outage.dsm_share * loads.p_kw.clip(min=0))
         self.clip_kw: Floats = clip_kw[:, can_clip]
-        clip_parts = load_parts_pu(network, clip_kw + 0j)[..., can_clip]
+        clip_parts = load_parts_pu(network, clip_kw.astype(np.complex128))[..., can_clip]
         for part in range(parts.shape[1]):
             builder.add_demand(self.served, parts[:, part], part)
             builder.add_demand(self.clipped, -clip_parts[:, part], part)

@@ -166,7 +166,8 @@ class SwitchingGraph:
     def live_blocks(self, closed: Bools) -> Bools:
         """Which blocks one configuration supplies."""
         blocks = self.blocks
-        return components(self.block_count, blocks.first[closed], blocks.second[closed]) == 0
+        part = components(self.block_count, blocks.first[closed], blocks.second[closed])
+        return np.asarray(part == 0)
 
     def scratch(self, count: int) -> list[Ints]:
         """Working arrays over the blocks, for kernels."""

@@ -26,9 +26,9 @@ def unit_excess(
     """For (..., steps) of output, the (...) excess over each limit, as a share of the unit."""
     p_kw, settings = power_kva.real, unit.settings
     size_kw = max(float(np.abs(unit.most_kw).max()), unit.intake_kw, 1.0)
-    least_kw = np.minimum(unit.most_kw, 0.0) - unit.intake_kw
+    least_kw: Floats = np.minimum(unit.most_kw, 0.0) - unit.intake_kw
     if isinstance(settings, Diesel):
-        least_kw = settings.min_kw * _running(power_kva, forming)
+        least_kw = np.where(_running(power_kva, forming), settings.min_kw, 0.0)
     over = {
         "maximum power": (p_kw - np.maximum(unit.most_kw, 0.0)) / size_kw,
         "minimum power": (least_kw - p_kw) / size_kw,

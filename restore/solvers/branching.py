@@ -144,7 +144,8 @@ def _solve_tree(
 ) -> None:
     counts, columns = checker.counts, len(lp.cost)
     cutoff, solution_cutoff = cutoffs
-    depth, changes, nodes = np.int64(0), np.int64(0), 0
+    depth, nodes = np.int64(0), 0
+    changes: int = np.int64(0)  # type: ignore[assignment]  # a literal would compile `_fix` twice
     unresolved = math.inf  # the least bound of any node given up on
     valid_bound = above = -math.inf  # the root's bound before any estimate, and the parent's bound
     counts[ESTIMATES] = 0
