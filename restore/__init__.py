@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from restore.problems.restoration import RestorationProblem as RestorationProblem
     from restore.report.saving import save as save
     from restore.studies.check import check as check
+    from restore.studies.evaluate import evaluate as evaluate
     from restore.studies.init import init as init
     from restore.studies.restoration import restoration_problem as restoration_problem
     from restore.studies.restoration_result import RestorationResult as RestorationResult
@@ -24,6 +25,7 @@ _HOMES = {
     "read_network": "network.reading",
     "check": "studies.check",
     "init": "studies.init",
+    "evaluate": "studies.evaluate",
     "solve": "studies.solve",
     "RestorationResult": "studies.restoration_result",
     "RestorationProblem": "problems.restoration",

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from restore.arrays import Bools, Complexes, Floats, Ints
 from restore.compiled import kernel, subroutine
@@ -141,6 +142,13 @@ class ControlsBuilder:
             root_limits=root_limits,
             root_pins=root_pins,
         )
+
+
+def row_matrix(controls: Controls, more_columns: int = 0) -> csr_array:
+    shape = (len(controls.row_limit), len(controls.bus) + more_columns)
+    return csr_array(
+        (controls.row_value, controls.row_column, controls.row_start), shape, copy=True
+    )
 
 
 def with_row(controls: Controls, cost: Cost, limit: float) -> Controls:

@@ -18,20 +18,17 @@ from restore.network.model import BOTH_ENDS, KW_PER_PU, Network
 from restore.network.topology import supplied_buses
 from restore.powerflow.grid import bus_demand_pu, compile_grid, load_parts_pu
 from restore.powerflow.state import State, solve_state
-from restore.problems.controls import Controls, ControlsBuilder, Cost
+from restore.problems.controls import ControlsBuilder, Cost
 from restore.problems.outage import Outage
+from restore.problems.space import SearchSpace
 from restore.problems.switching import UNREACHABLE, SwitchingGraph
 from restore.problems.unit_columns import add_network_units, add_scenario_units, unit_buses
 
 _AS_BEFORE = 1e-7  # room for rounding in "no worse than before"
 
 
-class RestorationModel:
-    """A solution is a configuration `closed` of `graph` and `values` for the `controls`.
-
-    The first columns say which loads are served. `objectives` are minimised in order, and then
-    `preferences`, each among the plans that are best in all before it.
-    """
+class RestorationModel(SearchSpace):
+    """One outage on one network. Its first columns say which loads are served."""
 
     def __init__(self, network: Network, outage: Outage, held: Bools | None = None) -> None:
         self.outage = outage
@@ -187,31 +184,6 @@ class RestorationModel:
             Cost("redispatch", unused_kwh, redispatch),
             Cost("battery", 0.0, battery),
         )
-
-    @cached_property
-    def darkness_can_help(self) -> bool:
-        """Whether leaving a block dark can ever beat supplying it with all in it switched off."""
-        grid, block, controls = self.grid, self.graph.bus_block, self.controls
-        outside = block > 0
-        touching = outside[grid.from_bus] | outside[grid.to_bus]
-        limits = grid.v_limits[block >= 0]
-        return bool(
-            outside[controls.bus[controls.follows_supply]].any()
-            or outside[grid.regulated_bus].any()
-            or grid.shunt[outside].any()
-            or grid.y[touching].any()
-            or (grid.ratio[touching] != 1.0).any()
-            or (grid.v_limits[outside, 0] > limits[:, 0].min(initial=np.inf)).any()
-            or (grid.v_limits[outside, 1] < limits[:, 1].max(initial=0.0)).any()
-        )
-
-    def cost_of_leaving(self, cost: Cost, controls: Controls) -> Floats:
-        """For each column, the least that moving it from its best bound to the other one costs."""
-        extra = np.abs(cost.per_column) * np.diff(controls.bounds, axis=0)[0]
-        from_the_bottom = self.strict_list[::-1]
-        if (cost.per_column[from_the_bottom] <= 0).all():
-            extra[from_the_bottom] = np.cumsum(extra[from_the_bottom])
-        return np.asarray(extra)
 
 
 def _accepting(network: Network, before: State) -> Network:

@@ -8,8 +8,8 @@ from restore.arrays import Bools, Floats
 from restore.powerflow.sweep import empty_flow
 from restore.powerflow.tree import empty_tree
 from restore.problems.controls import Controls, Cost
-from restore.problems.model import RestorationModel
 from restore.problems.plan import Solution
+from restore.problems.space import SearchSpace
 from restore.solvers.branching import (
     FOUND,
     LOSS,
@@ -33,7 +33,7 @@ class Evaluator:
     """Keeps the best solution that it has seen. Without `may_estimate`, its bounds are proofs."""
 
     def __init__(
-        self, model: RestorationModel, controls: Controls, cost: Cost, may_estimate: bool = True
+        self, model: SearchSpace, controls: Controls, cost: Cost, may_estimate: bool = True
     ) -> None:
         self.model, self.controls, self.cost = model, controls, cost
         free = controls.bounds[0] < controls.bounds[1]

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from restore.network.model import BOTH_ENDS
-from restore.problems.controls import Controls, Cost
-from restore.problems.model import RestorationModel
+from restore.problems.controls import Controls, Cost, row_matrix
+from restore.problems.space import SearchSpace
 
 _MOST_FLOWS = 200_000
 
 
 def transport_bound(
-    model: RestorationModel, controls: Controls, cost: Cost, time_limit_s: float
+    model: SearchSpace, controls: Controls, cost: Cost, time_limit_s: float
 ) -> float:
     """The least cost if every switch could be closed and only ratings and units limited the flow.
 
@@ -40,11 +40,8 @@ def transport_bound(
     count = len(controls.bus)
     demand = sparse.coo_array((least_drawn, (step * buses + bus, column)), (steps * buses, count))
     supply = np.zeros(buses)
-    supply[model.network.sources.bus[graph.source_on]] = np.inf
-    own_rows = sparse.csr_array(
-        (controls.row_value, controls.row_column, controls.row_start),
-        shape=(len(controls.row_limit), count + len(capacity)),
-    )
+    supply[graph.network.sources.bus[graph.source_on]] = np.inf
+    own_rows = row_matrix(controls, len(capacity))
     balance = sparse.hstack([demand, sparse.kron(sparse.eye(steps), outflow)])
     scale = float(np.abs(cost.per_column).max(initial=0.0)) or 1.0
     solved = milp(

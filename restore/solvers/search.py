@@ -8,8 +8,8 @@ import numpy as np
 
 from restore.arrays import Bools
 from restore.problems.controls import Controls, Cost, with_row
-from restore.problems.model import RestorationModel
 from restore.problems.plan import Solution
+from restore.problems.space import SearchSpace
 from restore.solvers.budget import Budget
 from restore.solvers.enumeration import all_configurations
 from restore.solvers.evaluator import Evaluator
@@ -21,7 +21,7 @@ from restore.solvers.relaxation import transport_bound
 
 Method = Literal["auto", "exact", "local"]
 
-_MOST_CONFIGURATIONS = {"auto": 500_000, "exact": 3_000_000, "local": 0}
+MOST_CONFIGURATIONS = {"auto": 500_000, "exact": 3_000_000, "local": 0}
 _PATIENCE = 8
 _PREFERENCE_WORK, _SWITCHING_WORK = 2e6, 8e6
 _SAME_PREFERENCE = 0.02  # no switch is operated to save less than this share of fuel or curtailment
@@ -39,7 +39,7 @@ class Outcome:
     stage: str | None = None
 
 
-def compile_search(model: RestorationModel) -> None:
+def compile_search(model: SearchSpace) -> None:
     """Load or compile every kernel, so that the time limit is spent on the search."""
     graph = model.graph
     nothing = np.zeros((0, graph.edge_count), dtype=np.bool_)
@@ -50,7 +50,7 @@ def compile_search(model: RestorationModel) -> None:
 
 
 def search(
-    model: RestorationModel,
+    model: SearchSpace,
     method: Method,
     budget: Budget,
     rng: np.random.Generator,
@@ -60,10 +60,26 @@ def search(
     return _Search(model, method, budget, rng, start).run()
 
 
+def adopt(model: SearchSpace, plan: Solution) -> Solution | None:
+    """Make a plan that nearly holds feasible: keep its switching, and shed more if need be."""
+    bounds = model.controls.bounds.copy()
+    bounds[1, model.served] = plan.values[model.served].clip(*bounds[:, model.served])
+    adopter = _Search(model, "local", Budget(), np.random.default_rng(0), None)
+    costs = (*model.objectives, *model.preferences, model.battery_use)
+    adopter.set_controls(plan.closed, model.controls._replace(bounds=bounds), costs)
+    return adopter.best
+
+
+def too_many_note(method: Method) -> tuple[str, ...]:
+    """Only one who asked for `exact` needs to hear that it could not be used."""
+    note = "there are too many configurations to search them all, so the local solver was used"
+    return (note,) if method == "exact" else ()
+
+
 class _Search:
     def __init__(
         self,
-        model: RestorationModel,
+        model: SearchSpace,
         method: Method,
         budget: Budget,
         rng: np.random.Generator,
@@ -73,7 +89,7 @@ class _Search:
         self.controls: Controls = model.controls
         self.best = start
         self.candidates: Bools | None = None  # once listed: all that can still be optimal
-        self.most_configurations = _MOST_CONFIGURATIONS[method]
+        self.most_configurations = MOST_CONFIGURATIONS[method]
         self.binding: tuple[Cost, float] = (model.battery_use, math.inf)
         self.notes: list[str] = []
 
@@ -98,7 +114,9 @@ class _Search:
             room = 0.0 if whole else _SAME_PREFERENCE * (evaluator.best_cost - evaluator.floor)
             self._settle(evaluator, room + evaluator.tolerance)
         self._switch_least()
-        self._polish(optimal_controls)
+        assert self.best is not None
+        costs = (*self.model.preferences, self.model.battery_use)
+        self.set_controls(self.best.closed, optimal_controls, costs)
         return Outcome(self.best, lower_bound, proved, method, tuple(self.notes))
 
     def _method(self) -> str:
@@ -140,11 +158,7 @@ class _Search:
     def _list_candidates(self, evaluator: Evaluator) -> None:
         self.candidates = configurations_within_reach(evaluator, self.most_configurations)
         if self.candidates is None:
-            if self.method == "exact":
-                self.notes.append(
-                    f"there are more than {self.most_configurations:,} configurations to search, "
-                    "so the local solver was used"
-                )
+            self.notes += too_many_note(self.method)
             self.most_configurations = 0
 
     def _prefer(self, evaluator: Evaluator, budget: Budget) -> None:
@@ -185,13 +199,15 @@ class _Search:
         fewest.descend()
         self.best = fewest.best
 
-    def _polish(self, optimal_controls: Controls) -> None:
-        """With the switching settled, use the units no more than this configuration needs."""
-        self.controls = optimal_controls
-        for cost in (*self.model.preferences, self.model.battery_use):
+    def set_controls(self, closed: Bools, controls: Controls, costs: tuple[Cost, ...]) -> None:
+        """With the switching settled, minimise these costs in order."""
+        self.controls = controls
+        for cost in costs:
             evaluator = self._evaluator(cost)
-            if self.best is not None and not evaluator.at_bound:
+            if not evaluator.at_bound:
                 better = evaluator.best_cost - evaluator.least_gain
-                evaluator.solve(self.best.closed[None], self.budget, 200, better)
+                evaluator.solve(closed[None], self.budget, 200, better)
+            if evaluator.best is None:
+                return
             self.best = evaluator.best
             self._settle(evaluator, evaluator.tolerance)

@@ -14,7 +14,8 @@ from restore.problems.outage import ObjectiveName, Outage
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
 from restore.solvers.budget import Budget
-from restore.solvers.search import Outcome, compile_search, search
+from restore.solvers.regional import search_outwards
+from restore.solvers.search import Outcome, compile_search
 from restore.solvers.stages import escalate
 from restore.studies.preparation import prepare_network
 
@@ -91,7 +92,7 @@ def find_plan(model: RestorationModel, scenario: Scenario) -> Outcome:
 
     def optimise(problem: RestorationModel, budget: Budget) -> Outcome:
         if solver != "ibga":
-            return search(problem, solver, budget, rng)
+            return search_outwards(problem, solver, budget, rng)
         from restore.solvers.genetic import search_by_ibga
 
         return search_by_ibga(problem, scenario.ibga, budget.seconds_left, rng)

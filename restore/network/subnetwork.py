@@ -1,0 +1,53 @@
+"""A part of a network, as a network."""
+
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from restore.arrays import Bools, Ints
+from restore.network.model import Elements, Network
+
+AnyElements = TypeVar("AnyElements", bound=Elements)
+
+
+def renumbering(kept: Bools) -> Ints:
+    """The new position of each kept item, and -1 for the others."""
+    return np.where(kept, np.cumsum(kept) - 1, -1)
+
+
+def inner_branches(network: Network, kept_buses: Bools) -> Bools:
+    branches = network.branches
+    return np.asarray(kept_buses[branches.from_bus] & kept_buses[branches.to_bus])
+
+
+def subnetwork(network: Network, kept_buses: Bools) -> Network:
+    """The kept buses, with all that stands on them or between them. It cannot be audited."""
+    bus, branches = renumbering(kept_buses), network.branches
+    kept_branches = inner_branches(network, kept_buses)
+    switch_branch = renumbering(kept_branches)[network.switches.branch]
+    on_buses = {
+        name: _rows(table, kept_buses[table.bus], bus=bus[table.bus])
+        for name in ("loads", "generators", "storage", "sources")
+        for table in [getattr(network, name)]
+    }
+    return replace(
+        network,
+        buses=_rows(network.buses, kept_buses),
+        branches=_rows(
+            branches, kept_branches, from_bus=bus[branches.from_bus], to_bus=bus[branches.to_bus]
+        ),
+        switches=_rows(network.switches, switch_branch >= 0, branch=switch_branch),
+        _origin=None,
+        **on_buses,
+    )
+
+
+def _rows(elements: AnyElements, kept: Bools, **renumbered: Ints) -> AnyElements:
+    rows = np.flatnonzero(kept).tolist()
+    columns = {field.name: getattr(elements, field.name) for field in fields(elements)} | renumbered
+    taken: dict[str, Any] = {
+        name: tuple(values[row] for row in rows) if isinstance(values, tuple) else values[kept]
+        for name, values in columns.items()
+    }
+    return replace(elements, **taken)
