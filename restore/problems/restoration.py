@@ -113,6 +113,22 @@ class RestorationProblem(Problem):  # type: ignore[misc]
             raise InputError(f"a solution has {self.n_var} variables, not {bits.shape[1]}")
         return evaluate_solutions(self.model, *self.encoding.decode(bits), detailed)
 
+    def distance_to_better(self, bits: Bools, feasible: Bools) -> Floats:
+        """The violation if the next load of a strict list, or else every load, were served.
+
+        Many plans shed the same loads; this tells a search which of them is nearest to shedding less.
+        """
+        distance, model = np.zeros(len(bits)), self.model
+        closed, values = self.encoding.decode(bits[feasible])
+        listed = model.strict_list
+        if len(listed):
+            values[np.arange(len(values)), listed[values[:, listed].argmin(axis=1)]] = 1.0
+        else:
+            values[:, model.served] = 1.0
+        if feasible.any():
+            distance[feasible] = evaluate_solutions(model, closed, values).violation
+        return distance
+
     def plan(self, bits: Any) -> Plan:
         """One solution in the user's terms, not yet audited."""
         evaluation = self.evaluation(bits)

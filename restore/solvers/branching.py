@@ -37,7 +37,7 @@ class Goal(NamedTuple):
     cutoff: float  # look only for solutions that cost at most this
     solution_cutoff: float  # branch only for solutions that cost at most this
     least_gain: float  # a solution counts as better if it gains this much; infinite takes the first
-    most_nodes: int  # zero solves the relaxation only
+    most_nodes: int  # after the first dive; zero solves the relaxation only
     shared_cutoff: bool  # a solution lowers the cutoff for the configurations after it
 
 
@@ -149,6 +149,8 @@ def _solve_tree(
     unresolved = math.inf  # the least bound of any node given up on
     valid_bound = above = -math.inf  # the root's bound before any estimate, and the parent's bound
     counts[ESTIMATES] = 0
+    most_nodes = columns + 1 if goal.most_nodes else 0  # the first dive is always finished
+    diving = True
     while True:
         column, bound = -1, above
         for turn in range(_MOST_ROUNDS + 1):
@@ -193,7 +195,7 @@ def _solve_tree(
                 stack.relaxed[index] = lp.value[index]
         nodes += 1
         if column >= 0 and bound <= cutoff:
-            if nodes > goal.most_nodes:
+            if nodes > most_nodes:
                 unresolved = min(unresolved, bound)
                 for level in range(depth):
                     if stack.frame[1, level] >= 0:
@@ -208,6 +210,8 @@ def _solve_tree(
             stack.frame_values[0, depth], stack.frame_values[1, depth] = 1.0 - first, bound
             changes, depth, above = _fix(lp, stack, changes, column, first), depth + 1, bound
             continue
+        if diving:
+            most_nodes, diving = nodes + goal.most_nodes, False
         while depth and (
             stack.frame[1, depth - 1] < 0 or stack.frame_values[1, depth - 1] > cutoff
         ):

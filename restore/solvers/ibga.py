@@ -14,6 +14,8 @@ from deap import base, tools
 from restore.arrays import Bools
 from restore.solvers.ibga_settings import IbgaSettings
 
+_EXPLORING_SHARE = 0.8
+
 
 class Chromosome(bytearray):
     """One byte per bit, which DEAP's operators swap and numpy reads without a copy."""
@@ -30,16 +32,19 @@ def run_ibga(
     """The last population of a pymoo problem with Boolean variables, best first.
 
     Plans are ranked by violation, then by each objective, then by any `tie_breaks` that the
-    problem returns. A problem may offer `sample` and `repair`, as `RestorationProblem` does.
+    problem returns. A problem may offer `sample`, `repair` and `distance_to_better`, as
+    `RestorationProblem` does. The last replaces the tie-breaks in all but the last generations.
     """
     deadline_s = time.perf_counter() + time_limit_s
     breeder = _Breeder(problem, settings, rng)
     with _seeded_random(rng):
         population = breeder.first_population()
         best = tools.selBest(population, 1)
-        for _ in range(settings.generations):
+        for generation in range(settings.generations):
             if time.perf_counter() > deadline_s:
                 break
+            if generation == int(_EXPLORING_SHARE * settings.generations):
+                *population, best[0] = breeder.stop_exploring(population + best)
             population = breeder.mutate(breeder.cross(breeder.select(population)))
             best = [max(*best, *population, key=attrgetter("fitness.wvalues"))]
     return _as_bits(best + tools.selBest(population, len(population)))
@@ -64,6 +69,11 @@ class _Breeder:
     def __init__(self, problem: Any, settings: IbgaSettings, rng: np.random.Generator) -> None:
         self._problem, self._settings, self._rng = problem, settings, rng
         self._fitness: Any = None
+        self._exploring = hasattr(problem, "distance_to_better")
+
+    def stop_exploring(self, chromosomes: list[Chromosome]) -> list[Chromosome]:
+        self._exploring, self._fitness = False, None
+        return self._evaluated(_as_bits(chromosomes))
 
     def first_population(self) -> list[Chromosome]:
         size = self._settings.population + self._settings.population % 2
@@ -77,7 +87,10 @@ class _Breeder:
             bits = self._problem.repair(bits, parents, self._rng)
         out = self._problem.evaluate(bits, return_as_dictionary=True)
         broken = out.get("G", np.zeros((len(bits), 1))).clip(min=0.0).sum(axis=1)
-        ranks = np.column_stack([broken, out["F"], out.get("tie_breaks", broken)]).round(9)
+        ties = out.get("tie_breaks", broken)
+        if self._exploring:
+            ties = self._problem.distance_to_better(bits, broken == 0)
+        ranks = np.column_stack([broken, out["F"], ties]).round(9)
         if self._fitness is None:
             self._fitness = type("Fitness", (base.Fitness,), {"weights": (-1.0,) * ranks.shape[1]})
         chromosomes = [Chromosome(row.tobytes()) for row in np.asarray(bits, dtype=np.bool_)]
