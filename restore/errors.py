@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+MOST_PROBLEMS_OF_A_KIND = 50
+
 
 class RestoreError(Exception):
     """Base of every error that this package raises on purpose."""
@@ -42,6 +44,15 @@ class Problems:
     def raise_any(self) -> None:
         if self._found:
             raise InputError(*dict.fromkeys(self._found)) from None
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of each problem that this block raises."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(f"{place}, {problem}" for problem in error.problems)) from None
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from restore.arrays import Bools, Floats
-from restore.errors import InputError, Problems, did_you_mean
+from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems, did_you_mean
 from restore.files.limits import MAX_ROWS, require_at_most
 from restore.files.numbers import decimal_marks, is_ambiguous, parse_number
 from restore.files.rows import (
@@ -31,8 +31,7 @@ from restore.files.text import decode, read_bytes
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_PROBLEMS_PER_COLUMN = 50
-_FLAGS = {
+FLAGS = {
     **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "falsch", "faux", "falso"), False),
 }
@@ -77,7 +76,7 @@ class Table:
 
     def refuse(self, column: str, causes: Iterable[tuple[int, str]]) -> None:
         """Raise one error for all these rows and their causes, if there are any."""
-        first = islice(causes, MOST_PROBLEMS_PER_COLUMN)
+        first = islice(causes, MOST_PROBLEMS_OF_A_KIND)
         Problems(str(self.error(row, column, cause)) for row, cause in first).raise_any()
 
     def text(self, column: str, default: str | None = None) -> tuple[str, ...]:
@@ -125,10 +124,10 @@ class Table:
         unknown = (
             (row, f"{cell!r} is not 0, 1, yes, no, true or false")
             for row, cell in enumerate(cells)
-            if cell.lower() not in _FLAGS
+            if cell.lower() not in FLAGS
         )
         self.refuse(column, unknown)
-        return np.array([_FLAGS[cell.lower()] for cell in cells], dtype=np.bool_)
+        return np.array([FLAGS[cell.lower()] for cell in cells], dtype=np.bool_)
 
     def times(self, column: str, by: str | None = None) -> "pd.DatetimeIndex":
         """Strictly rising local times, without a zone. Gaps are left for the caller to judge.
@@ -276,7 +275,7 @@ def _require_even_rows(source: str, header: list[str], body: list[Row], delimite
         for number, cells in body
         if len(cells) not in lengths or any(cells[len(header) :])
     )
-    Problems(islice(uneven, MOST_PROBLEMS_PER_COLUMN)).raise_any()
+    Problems(islice(uneven, MOST_PROBLEMS_OF_A_KIND)).raise_any()
 
 
 def read_saved_table(path: Path) -> "pd.DataFrame":

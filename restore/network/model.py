@@ -3,7 +3,8 @@
 Elements refer to each other by position. Impedances are per unit on 1 MVA and the bus voltage.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -133,6 +134,9 @@ class Network:
 
     def __repr__(self) -> str:
         return f"Network({self.name!r}, {len(self.buses)} buses, {len(self.branches)} branches)"
+
+    def with_warnings(self, warnings: Iterable[str]) -> "Network":
+        return replace(self, warnings=(*self.warnings, *warnings))
 
     def find_bus(self, label: str) -> int:
         """The position of the bus with this label, or with this name if it is unique."""

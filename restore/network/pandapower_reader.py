@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from restore.arrays import Bools, Complexes, Floats, Ints
-from restore.errors import InputError
+from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
 from restore.network.model import (
     BOTH_ENDS,
     FROM_END,
@@ -28,7 +28,8 @@ from restore.network.pandapower_checks import check_net
 from restore.network.pandapower_tables import column, copy_net, text_column
 
 DEFAULT_V_MIN_PU, DEFAULT_V_MAX_PU = 0.90, 1.10
-NO_RATING_KA = 9999.0  # converters write 99999 kA and the like for "no rating"
+UNRATED = 99999.0  # what converters write, in kA or MVA, for "no rating"
+NO_RATING_KA = 9999.0  # some write less
 BRANCH_ENDS = {
     "line": ("from_bus", "to_bus"),
     "trafo": ("hv_bus", "lv_bus"),
@@ -47,6 +48,7 @@ def from_pandapower(net: PandapowerNet, name: str = "", names_as_labels: bool = 
     pi_sections = _pi_sections(net)
     buses = _buses(net, pi_sections, names_as_labels)
     branches = _branches(net, buses, pi_sections, names_as_labels)
+    _require_finite(buses, branches)
     return Network(
         name=name or str(net.name or "pandapower net"),
         buses=buses,
@@ -60,6 +62,19 @@ def from_pandapower(net: PandapowerNet, name: str = "", names_as_labels: bool = 
         warnings=tuple(found),
         _origin=net,
     )
+
+
+def _require_finite(buses: Buses, branches: Branches) -> None:
+    """The last check, for the columns that only pandapower's branch and shunt models read."""
+    model = branches.z_pu + branches.y_from_pu + branches.y_to_pu + branches.ratio
+    unsound = ~np.isfinite(model) | (branches.ratio == 0)
+    problems = Problems()
+    for branch in np.flatnonzero(unsound)[:MOST_PROBLEMS_OF_A_KIND]:
+        cause = "its impedance or ratio is not a number; check its tap and admittance columns"
+        problems.add(f"branch {branches.labels[branch]}: {cause}")
+    for bus in np.flatnonzero(~np.isfinite(buses.shunt_pu))[:MOST_PROBLEMS_OF_A_KIND]:
+        problems.add(f"bus {buses.labels[bus]}: its shunt is not a number; check step and vn_kv")
+    problems.raise_any()
 
 
 def _pi_sections(net: PandapowerNet) -> dict[str, Any]:
@@ -80,7 +95,7 @@ def _pi_sections(net: PandapowerNet) -> dict[str, Any]:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             return dict(to_ppc(bare, init="flat", mode="pf", check_connectivity=False))
-    except (UserWarning, ValueError, KeyError, FloatingPointError) as error:
+    except Exception as error:  # pandapower raises many kinds for a missing or mistyped column
         raise InputError(f"pandapower cannot model this net: {error}") from None
 
 
@@ -142,6 +157,7 @@ def _ratings_a(net: PandapowerNet, couplers: pd.DataFrame) -> Floats:
         return np.repeat((rating_ka * usable(rows))[:, None], 2, axis=1)
 
     trafo_mva = column(net.trafo, "sn_mva") * usable(net.trafo)
+    trafo_mva[column(net.trafo, "sn_mva") >= UNRATED] = np.inf
     trafo_kv = np.column_stack([column(net.trafo, "vn_hv_kv"), column(net.trafo, "vn_lv_kv")])
     trafo_ka = trafo_mva[:, None] / (np.sqrt(3.0) * trafo_kv)
     unrated = np.full((len(net.impedance), 2), np.inf)
@@ -304,8 +320,6 @@ def _sources(net: PandapowerNet) -> Sources:
     grids, machines = _active(net, "ext_grid"), _active(net, "gen")
     machines = machines[column(machines, "slack", 0.0) > 0]
     both = (grids, machines)
-    if not len(grids) + len(machines):
-        raise InputError("the network has no source: it needs an ext_grid in service")
     angle_rad = np.radians(np.concatenate([column(rows, "va_degree", 0.0) for rows in both]))
     magnitude_pu = np.concatenate([column(rows, "vm_pu") for rows in both])
     return Sources(

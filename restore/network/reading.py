@@ -1,14 +1,19 @@
 """One entry point for every form in which a network can be given."""
 
 import inspect
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
 from restore.errors import InputError, did_you_mean
+from restore.files.rows import is_workbook, sheet_sizes
+from restore.files.text import read_bytes
+from restore.network.matpower_reader import read_matpower
 from restore.network.model import Network, PandapowerNet
+from restore.network.pandapower_files import read_excel, read_json
 from restore.network.pandapower_reader import from_pandapower
-from restore.network.table_reader import read_folder
+from restore.network.table_reader import read_folder, read_workbook
 
 NetworkSource: TypeAlias = "Network | PandapowerNet | str | PathLike[str]"
 
@@ -26,7 +31,7 @@ def is_named(source: str) -> bool:
 
 
 def read_network(source: NetworkSource) -> Network:
-    """Read a pandapower net, a bundled name, `pandapower:NAME`, a JSON file or a CSV folder."""
+    """Read a pandapower net, a bundled name, `pandapower:NAME`, a network file or a CSV folder."""
     if isinstance(source, Network):
         return source
     if isinstance(source, str) and source.startswith(PANDAPOWER_PREFIX):
@@ -43,26 +48,45 @@ def read_network(source: NetworkSource) -> Network:
 
 
 def _from_path(path: Path) -> Network:
-    if path.is_dir():
-        return read_folder(path)
-    if not path.exists():
+    try:
+        if path.is_dir():
+            return read_folder(path)
+        exists = path.exists()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if not exists:
         hint = did_you_mean(str(path), bundled_names())
         raise InputError(f"network {str(path)!r} is not a file, a folder or a bundled name{hint}")
-    if path.suffix.lower() == ".json":
-        return _from_json(path)
-    raise InputError(f"{path}: a network file must be pandapower JSON; pickles are never opened")
+    suffix = path.suffix.lower()
+    if suffix not in READERS:
+        remedy = _REMEDIES.get(suffix, f"give a folder, or a file ending in {', '.join(READERS)}")
+        raise InputError(f"{path} is not read as a network: {remedy}")
+    return READERS[suffix](path)
 
 
-def _from_json(path: Path) -> Network:
-    import pandapower as pp
+def _from_workbook(path: Path) -> Network:
+    content = read_bytes(path)
+    if not is_workbook(content, path):
+        raise InputError(f"{path} is not an Excel workbook; save it as .xlsx")
+    sheets = sheet_sizes(content, path)
+    if {"bus", "parameters"} <= sheets.keys() and not {"branch", "branches"} & sheets.keys():
+        return read_excel(content, path, sheets)
+    return read_workbook(path, list(sheets))
 
-    try:
-        net = pp.from_json(str(path))
-    except Exception as error:  # pandapower raises many kinds for a damaged file
-        raise InputError(f"{path} is not a pandapower JSON file: {error}") from None
-    if not isinstance(net, pp.pandapowerNet):
-        raise InputError(f"{path} is JSON, but not a pandapower net")
-    return from_pandapower(net, path.stem)
+
+READERS: dict[str, Callable[[Path], Network]] = {
+    ".json": read_json,
+    ".xlsx": _from_workbook,
+    ".xlsm": _from_workbook,
+    ".m": read_matpower,
+    ".mat": read_matpower,
+}
+_REMEDIES = {
+    **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle can run code; write the net with to_json"),
+    **dict.fromkeys((".xls", ".ods"), "save it as .xlsx"),
+    ".csv": "give the folder that holds buses.csv and branches.csv",
+    ".toml": "a scenario is given without --network",
+}
 
 
 def _from_library(name: str) -> Network:
@@ -78,7 +102,7 @@ def _from_library(name: str) -> Network:
         raise InputError(f"pandapower has no network {name!r}{did_you_mean(name, builders)}")
     try:
         net = builders[name]()
-    except TypeError:
+    except Exception:  # a helper of the library, or a builder that lacks its arguments
         net = None
     if not isinstance(net, pp.pandapowerNet):
         raise InputError(f"pandapower:{name} needs arguments; build it in Python and pass the net")

@@ -1,0 +1,1 @@
+"""Values from MATLAB files, read without running anything."""
