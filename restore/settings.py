@@ -1,6 +1,7 @@
 """The base and the field types of everything that a scenario can set."""
 
 from numbers import Integral
+from os.path import expanduser
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,7 +19,7 @@ def _as_label(value: Any) -> Any:
 
 
 def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", "")) / path.expanduser()
+    return Path((info.context or {}).get("folder", "")) / expanduser(path)  # noqa: PTH111
 
 
 def _as_sequence(value: Any) -> Any:

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
@@ -68,6 +69,15 @@ class Table:
 
     def has(self, column: str) -> bool:
         return self._find(column) is not None
+
+    def near_misses(self, optional: Iterable[str]) -> tuple[str, ...]:
+        """A warning for each optional column that is absent, but seems to be there misspelt."""
+        absent = [name for name in optional if not self.has(name)]
+        return tuple(
+            f"{self.source}: the column {near!r} is ignored; did you mean {name!r}?"
+            for name in absent
+            for near in get_close_matches(name, list(self.columns)[:200], n=1, cutoff=0.75)
+        )
 
     def error(self, row: int, column: str, cause: str) -> InputError:
         """The error for the data row with zero-based position `row`."""

@@ -1,8 +1,11 @@
 """Writing a set of files so that a failure leaves what was there before."""
 
+import os
 import re
+import shutil
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -35,24 +38,71 @@ def table_to_csv(frame: "pd.DataFrame") -> str:
 
 def require_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     """Refuse a folder that cannot take these files. Call it before a long run, too."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, not a folder")
-    for name in names:
-        if not overwrite and (folder / name).exists():
-            raise InputError(f"{folder / name} exists; pass --overwrite to replace it")
+    with _writing_to(folder):
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is a file, not a folder")
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise InputError(f"cannot write to {nearest}: permission denied")
+        for path in (folder / name for name in names):
+            if path.is_dir():
+                raise InputError(f"{path} is a folder, so a file cannot take its place")
+            if not overwrite and path.exists():
+                raise InputError(f"{path} exists; pass --overwrite to replace it")
 
 
 def write_files(folder: Path, files: Mapping[str, str | bytes], overwrite: bool = False) -> None:
-    """Write every file aside first, and move them into `folder` only when all are whole."""
+    """Write every file aside first, and move them into `folder` only when all are on the disk.
+
+    Should the process be killed between two moves, `.writing-*/earlier` holds what was replaced.
+    """
     require_free(folder, files, overwrite)
-    try:
+    with _writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as aside:
-            staged = {name: Path(aside, str(number)) for number, name in enumerate(files)}
+            new, earlier = Path(aside, "new"), Path(aside, "earlier")
             for name, content in files.items():
-                staged[name].write_bytes(content.encode() if isinstance(content, str) else content)
-            for name, path in staged.items():
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                path.replace(folder / name)
+                for parent in (new, earlier, folder):
+                    (parent / name).parent.mkdir(parents=True, exist_ok=True)
+                _write_through(new / name, content)
+                if (folder / name).exists():
+                    _keep(folder / name, earlier / name)
+            _move_all_or_none(list(files), new, earlier, folder)
+
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+
+
+def _write_through(path: Path, content: str | bytes) -> None:
+    """Some file systems report a full disk only when they are made to write."""
+    with path.open("wb") as file:
+        file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _keep(path: Path, copy: Path) -> None:
+    try:
+        copy.hardlink_to(path)
+    except OSError:  # not every file system has links
+        shutil.copy2(path, copy)
+
+
+def _move_all_or_none(names: list[str], new: Path, earlier: Path, folder: Path) -> None:
+    try:
+        for name in names:
+            (new / name).replace(folder / name)
+    except BaseException:
+        for name in names:
+            if (new / name).exists():
+                continue
+            if (earlier / name).exists():
+                (earlier / name).replace(folder / name)
+            else:
+                (folder / name).unlink()
+        raise

@@ -1,17 +1,20 @@
 """New networks with limits, ratings, customers and locks added to what the file gave."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from restore.arrays import Floats
-from restore.errors import InputError
+from restore.errors import InputError, Problems
 from restore.files.tables import Table, read_table
 from restore.network.model import Network
 
 DSM_CONTRACTS = ("", "premium", "curtailable")
+
+Found = TypeVar("Found")
 
 
 def with_voltage_limits(
@@ -31,18 +34,29 @@ def with_voltage_limits(
 
 def with_ratings(network: Network, path: Path) -> Network:
     """Apply a table of `branch, rating_a`. A transformer's rating is that of its HV side."""
-    table = read_table(path, ["branch"])
-    table.text("rating_a", None if not table.has("rating_a") else "")
-    given_a = table.numbers("rating_a", default=np.inf, minimum=1e-6)
-    rating_a = network.branches.rating_a.copy()
-    for row, label in enumerate(table.labels("branch")):
+    table, problems = read_table(path, ["branch", "rating_a"]), Problems()
+    with problems.gathered():
+        rated = find_each(table, "branch", network.find_branch)
+        table.labels("branch")
+    with problems.gathered():
+        given_a = table.numbers("rating_a", default=np.inf, minimum=1e-6)
+    problems.raise_any()
+    rating_a, base_a = network.branches.rating_a.copy(), network.base_current_a[rated]
+    rating_a[rated] = given_a[:, None] * base_a / base_a[:, :1]
+    branches = replace(network.branches, rating_a=rating_a)
+    return replace(network, branches=branches).with_warnings(table.warnings)
+
+
+def find_each(table: Table, column: str, find: Callable[[str], Found]) -> list[Found]:
+    """What each label of a column stands for. One error names the rows of all unknown labels."""
+    cells, found, causes = table.text(column), {}, {}
+    for label in dict.fromkeys(cells):
         try:
-            branch = network.find_branch(label)
+            found[label] = find(label)
         except InputError as error:
-            raise table.error(row, "branch", str(error)) from None
-        base_a = network.base_current_a[branch]
-        rating_a[branch] = given_a[row] * base_a / base_a[0]
-    return replace(network, branches=replace(network.branches, rating_a=rating_a))
+            causes[label] = str(error)
+    table.refuse(column, ((row, causes[cell]) for row, cell in enumerate(cells) if cell in causes))
+    return [found[cell] for cell in cells]
 
 
 def with_locked(network: Network, labels: Sequence[str]) -> Network:
@@ -57,51 +71,64 @@ def with_locked(network: Network, labels: Sequence[str]) -> Network:
     return replace(network, switches=replace(switches, locked=locked))
 
 
+def load_key(table: Table) -> str:
+    """The column that says which load a row is about."""
+    return "load" if table.has("load") else "bus"
+
+
 def loads_by_row(network: Network, table: Table) -> list[list[int]]:
     """The loads that each row means: one by its `load` column, or all those at its `bus`."""
-    key = "load" if table.has("load") else "bus"
-    loads = network.loads
+    key, loads = load_key(table), network.loads
     by_label = {label: [load] for load, label in enumerate(loads.labels)}
     by_bus: dict[int, list[int]] = {}
     for load, bus in enumerate(loads.bus.tolist()):
         by_bus.setdefault(bus, []).append(load)
-    found = []
-    for row, label in enumerate(table.text(key)):
-        try:
-            meant = by_label.get(label) if key == "load" else by_bus.get(network.find_bus(label))
-        except InputError as error:
-            raise table.error(row, key, str(error)) from None
-        if not meant:
-            raise table.error(row, key, f"the network has no load at {label!r}")
-        found.append(meant)
-    return found
+
+    def meant(label: str) -> list[int]:
+        if found := by_label.get(label) if key == "load" else by_bus.get(network.find_bus(label)):
+            return found
+        raise InputError(f"the network has no load at {label!r}; correct or remove the row")
+
+    return find_each(table, key, meant)
 
 
 def with_customers(network: Network, path: Path) -> Network:
     """Apply a table of `bus` (or `load`) with any of `customers`, `sector`, `criticality`,
     `priority_rank` and `dsm_contract`. The loads of one bus share its customers equally.
     """
-    table = read_table(path)
-    table.labels("load" if table.has("load") else "bus")
-    names = ("customers", "sector", "criticality", "priority_rank", "dsm_contract")
+    table, problems = read_table(path), Problems()
+    counts = ("customers", "criticality", "priority_rank")
+    names = (*counts, "sector", "dsm_contract")
     if not any(table.has(name) for name in names):
-        raise InputError(f"{table.source}: none of the columns {', '.join(names)}")
-    meant = loads_by_row(network, table)
-    contracts = tuple(cell.lower() for cell in table.text("dsm_contract", ""))
-    for row, contract in enumerate(contracts):
-        if contract not in DSM_CONTRACTS:
-            raise table.error(row, "dsm_contract", f"{contract!r} is not premium or curtailable")
+        problems.add(f"{table.source}: none of the columns {', '.join(names)}; add one")
+    with problems.gathered():
+        meant = loads_by_row(network, table)
+        table.labels(load_key(table))
+    given = {}
+    for name in counts:
+        with problems.gathered():
+            given[name] = table.numbers(name, np.nan, minimum=0.0)
+    with problems.gathered():
+        cells = (cell.lower() for cell in table.text("dsm_contract", ""))
+        contracts = tuple("" if cell in ("none", "no") else cell for cell in cells)
+        unknown = (
+            (row, f"{contract!r} is not premium, curtailable or empty")
+            for row, contract in enumerate(contracts)
+            if contract not in DSM_CONTRACTS
+        )
+        table.refuse("dsm_contract", unknown)
+    problems.raise_any()
 
     def numbers(current: Floats, name: str, shared: bool = False) -> Floats:
         values = current.copy()
-        for loads, value in zip(meant, table.numbers(name, np.nan, minimum=0.0), strict=True):
+        for loads, value in zip(meant, given[name], strict=True):
             if not np.isnan(value):
                 values[loads] = value / len(loads) if shared else value
         return values
 
     def words(current: tuple[str, ...], cells: tuple[str, ...]) -> tuple[str, ...]:
-        given = {load: cell for loads, cell in zip(meant, cells, strict=True) for load in loads}
-        return tuple(given.get(load) or word for load, word in enumerate(current))
+        said = {load: cell for loads, cell in zip(meant, cells, strict=True) for load in loads}
+        return tuple(said.get(load) or word for load, word in enumerate(current))
 
     loads = network.loads
     described = replace(
@@ -112,4 +139,6 @@ def with_customers(network: Network, path: Path) -> Network:
         sectors=words(loads.sectors, table.text("sector", "")),
         dsm_contracts=words(loads.dsm_contracts, contracts),
     )
-    return replace(network, loads=described)
+    return replace(network, loads=described).with_warnings(
+        table.warnings + table.near_misses(names)
+    )

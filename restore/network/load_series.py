@@ -3,49 +3,109 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from restore.arrays import Complexes, Floats
-from restore.errors import InputError
-from restore.files.tables import read_table
-from restore.network.attributes import loads_by_row
-from restore.network.model import Network
+from restore.arrays import Complexes, Floats, Ints
+from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
+from restore.files.tables import Table, read_table
+from restore.network.attributes import load_key, loads_by_row
+from restore.network.model import Loads, Network
+
+TIME_COLUMNS = ("hour", "time", "timestamp", "datetime", "date")
+_ROUNDING_H = 1e-3  # ten minutes may be written as 0.167 hours
+_FIRST_OF_MARCH_H = 59 * 24
 
 
 def read_load_series(
-    network: Network, path: Path, start_hour: float | None, offsets_h: Floats
+    network: Network, path: Path, start_hour: float | None, offsets_h: Floats, step_h: float = 1.0
 ) -> Complexes:
-    """(steps, loads) from rows of `hour`, `bus` or `load`, `p_kw` and optionally `q_kvar`.
+    """(steps, loads): the mean over each step, from rows of `hour` or `time`, `bus` or `load`,
+    `p_kw` and optionally `q_kvar`.
 
     A row holds until that load's next one, for an hour at most. Loads that the table never names
     keep the network's value. Without `q_kvar`, a load keeps its power factor.
     """
-    table, loads = read_table(path, ["hour", "p_kw"]), network.loads
-    hour, p_kw, q_kvar = (
-        table.numbers("hour"),
-        table.numbers("p_kw"),
-        table.numbers("q_kvar", np.nan),
-    )
+    table, problems = read_table(path, ["p_kw"]), Problems()
     if not len(table):
         raise InputError(f"{table.source}: the table has no rows")
-    wanted_h = (hour.min() if start_hour is None else start_hour) + offsets_h
-    load_kva = np.tile(loads.p_kw + 1j * loads.q_kvar, (len(offsets_h), 1))
+    clock = next(filter(table.has, TIME_COLUMNS), "hour")
+    with problems.gathered():
+        hour, first_h = _hours(table, clock, start_hour)
+    with problems.gathered():
+        meant = loads_by_row(network, table)
+    with problems.gathered():
+        p_kw = table.numbers("p_kw")
+    with problems.gathered():
+        q_kvar = table.numbers("q_kvar", np.nan)
+    problems.raise_any()
+
     rows_of: dict[tuple[int, ...], list[int]] = {}
-    for row, meant in enumerate(loads_by_row(network, table)):
-        rows_of.setdefault(tuple(meant), []).append(row)
-    for group, listed in rows_of.items():
+    for row, group in enumerate(meant):
+        rows_of.setdefault(tuple(group), []).append(row)
+    loads, starts_h = network.loads, first_h + offsets_h
+    load_kva = np.tile(loads.p_kw + 1j * loads.q_kvar, (len(offsets_h), 1))
+    gaps = []
+    for members, listed in rows_of.items():
         rows = np.array(listed)[np.argsort(hour[listed], kind="stable")]
-        for repeated in rows[1:][np.diff(hour[rows]) == 0]:
-            raise table.error(repeated, "hour", f"this load has hour {hour[repeated]:g} twice")
-        latest = rows[np.searchsorted(hour[rows], wanted_h + 1e-9, side="right") - 1]
-        age_h = wanted_h + 1e-9 - hour[latest]
-        for missing_h in wanted_h[(age_h < 0) | (age_h >= 1)]:
-            bus = network.buses.labels[loads.bus[group[0]]]
-            raise InputError(f"{table.source}: no row for bus {bus} at hour {missing_h:g}")
-        members = list(group)
-        own_kw, own_kvar = loads.p_kw[members], loads.q_kvar[members]
-        share = own_kw / own_kw.sum() if own_kw.sum() else np.full(len(members), 1 / len(members))
-        keeping_kvar = p_kw[latest, None] * own_kvar / own_kw.sum() if own_kw.sum() else own_kvar
-        given_kvar = q_kvar[latest, None] * share
-        reactive = np.where(np.isnan(given_kvar), keeping_kvar, given_kvar)
-        load_kva[:, members] = p_kw[latest, None] * share + 1j * reactive
+        repeats = rows[1:][np.diff(hour[rows]) == 0]
+        table.refuse(
+            clock, ((r, f"this load has hour {hour[r]:g} twice; remove one") for r in repeats)
+        )
+        row_kva = _shared_out(loads, np.array(members), p_kw[rows], q_kvar[rows])
+        load_kva[:, members], uncovered = _means(hour[rows], row_kva, starts_h, step_h)
+        gaps += [(members[0], at_h) for at_h in starts_h[uncovered][:1]]
+    Problems(
+        f"{table.source}: no row for bus {network.buses.labels[loads.bus[load]]} covers the step "
+        f"at hour {at_h:g}; add rows, or change outage.start_hour or outage.steps"
+        for load, at_h in gaps[:MOST_PROBLEMS_OF_A_KIND]
+    ).raise_any()
     return load_kva
+
+
+def _hours(table: Table, clock: str, start_hour: float | None) -> tuple[Floats, float]:
+    """Each row's hour, and that of the outage's start.
+
+    For time stamps, `start_hour` counts from 1 January in a year of 365 days, as for weather.
+    """
+    if clock == "hour":
+        hour = table.numbers("hour")
+        return hour, float(hour.min()) if start_hour is None else start_hour
+    times = table.times(clock, by=load_key(table))
+    origin, one_hour = pd.Timestamp(times.min().year, 1, 1), pd.Timedelta(hours=1)
+    hour = ((times - origin) / one_hour).to_numpy(dtype=np.float64)
+    if start_hour is None:
+        return hour, float(hour.min())
+    starts_h = [
+        (year - origin) / one_hour
+        + start_hour
+        + 24 * (year.is_leap_year and start_hour >= _FIRST_OF_MARCH_H)
+        for year in (origin, origin.replace(year=origin.year + 1))
+    ]
+    return hour, next((h for h in starts_h if hour.min() <= h <= hour.max()), starts_h[0])
+
+
+def _shared_out(loads: Loads, members: Ints, p_kw: Floats, q_kvar: Floats) -> Complexes:
+    """(rows, members): the loads of one bus share its power as they do in the network."""
+    own_kw, own_kvar = loads.p_kw[members], loads.q_kvar[members]
+    total_kw = own_kw.sum()
+    share = own_kw / total_kw if total_kw else np.full(len(members), 1 / len(members))
+    keeping_kvar = p_kw[:, None] * own_kvar / total_kw if total_kw else own_kvar
+    reactive = np.where(np.isnan(q_kvar)[:, None], keeping_kvar, q_kvar[:, None] * share)
+    return np.asarray(p_kw[:, None] * share + 1j * reactive)
+
+
+def _means(
+    hour: Floats, values: Complexes, starts_h: Floats, step_h: float
+) -> tuple[Complexes, Ints]:
+    """The mean of `values` over each step, and the steps that the rows do not cover."""
+    gaps_h = np.diff(hour)
+    ends_h = hour + np.append(gaps_h, gaps_h[-1] if len(gaps_h) else 1.0).clip(max=1.0)
+    means = np.zeros((len(starts_h), values.shape[1]), dtype=np.complex128)
+    covered_h = np.zeros(len(starts_h))
+    firsts = np.searchsorted(ends_h, starts_h, side="right")
+    lasts = np.searchsorted(hour, starts_h + step_h)
+    for step, (start_h, rows) in enumerate(zip(starts_h, map(slice, firsts, lasts), strict=True)):
+        held_h = np.minimum(ends_h[rows], start_h + step_h) - np.maximum(hour[rows], start_h)
+        covered_h[step] = held_h.sum()
+        means[step] = (held_h / (covered_h[step] or 1.0)) @ values[rows]
+    return means, np.flatnonzero(covered_h < step_h - min(2 * _ROUNDING_H, step_h / 2))

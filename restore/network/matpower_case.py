@@ -76,7 +76,7 @@ def read_case(path: Path) -> Case:
     problems, matrices = Problems(), {}
     for name in _USED:
         with problems.gathered():
-            matrices[name] = _matrix(fields.get(name), f"{path}, {prefix}{name}", name)
+            matrices[name] = _matrix(fields.get(name, ""), f"{path}, {prefix}{name}", name)
     base = fields.get("baseMVA")
     base_mva = base.item() if isinstance(base, np.ndarray) and base.size == 1 else np.nan
     if not 1e-9 < base_mva < 1e9:
@@ -104,7 +104,7 @@ def _case_prefix(variables: dict[str, Value], path: Path) -> str:
     return structs[0]
 
 
-def _matrix(value: Value | None, place: str, name: str) -> Matrix:
+def _matrix(value: Value, place: str, name: str) -> Matrix:
     width = max(_COLUMNS[column] for column in _USED[name]) + 1
     if not isinstance(value, np.ndarray) or not len(value) or value.shape[1] < width:
         raise InputError(f"{place}: give a matrix of numbers with at least {width} columns")

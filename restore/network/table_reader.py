@@ -64,7 +64,7 @@ def _from_tables(read: Callable[[str], Table], place: Path, name: str) -> Networ
     with problems.gathered():
         table = read("branches")
         branches = _branch_columns(table, buses, problems)
-        warnings += table.warnings
+        warnings += table.warnings + table.near_misses(["rating_a", "length_km"])
     problems.raise_any()
     with located(place):
         network = from_pandapower(_net(buses, branches, name), name, names_as_labels=True)

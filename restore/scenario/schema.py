@@ -1,5 +1,6 @@
 """The scenario: everything that a study needs, as one validated and immutable value."""
 
+from os.path import expanduser
 from typing import Any
 
 from pydantic import Field, ValidationInfo, field_validator
@@ -42,5 +43,5 @@ class Scenario(RestorationKeys, PlanningKeys, WeatherKeys, ReliabilityKeys, Stat
     def _beside_scenario(cls, network: Any, info: ValidationInfo) -> Any:
         folder = (info.context or {}).get("folder")
         if folder and isinstance(network, str) and not is_named(network):
-            return folder / network
+            return folder / expanduser(network)  # noqa: PTH111 (it never raises)
         return network

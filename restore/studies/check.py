@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from restore.errors import Problems, located
+from restore.network.load_series import read_load_series
+from restore.network.model import Network
 from restore.network.pandapower_writer import to_pandapower
-from restore.network.reading import NetworkSource
-from restore.powerflow.audit import audit_state
+from restore.network.reading import NetworkSource, read_network
+from restore.powerflow.audit import AGREEMENT_PU, Audit, audit_state
 from restore.powerflow.state import State, solve_state
 from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.scenario.schema import Scenario
 from restore.studies.preparation import prepare_network
 from restore.studies.result import Result
 
@@ -49,9 +53,12 @@ def check(
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
 ) -> CheckResult:
-    """Validate a network and solve its normal state, with our kernel and with pandapower."""
+    """Validate a network and solve its normal state, with our kernel and with pandapower.
+
+    The `problems` of an `InputError` list all that is wrong in the files.
+    """
     overrides = {"network": network, "limits.v_min_pu": v_min_pu, "limits.v_max_pu": v_max_pu}
-    model = prepare_network(load_scenario(scenario, overrides))
+    model = _checked_network(load_scenario(scenario, overrides))
     solve_state(model)  # compiles the kernel, which `seconds` leaves out
     started = time.perf_counter()
     state = solve_state(model)
@@ -70,9 +77,37 @@ def check(
         v_max_pu=state.v_max_pu,
         pandapower_difference_pu=audit.voltage_difference_pu,
         _state=state,
-        warnings=model.warnings + normal_state_warnings(state),
+        warnings=model.warnings + normal_state_warnings(state) + _disagreement(state, audit),
         seconds=time.perf_counter() - started,
     )
+
+
+def _checked_network(scenario: Scenario) -> Network:
+    """The network, or one error with every problem of the files and labels in the scenario."""
+    if scenario.network is None:
+        return prepare_network(scenario)
+    network, problems, outage = read_network(scenario.network), Problems(), scenario.outage
+    with problems.gathered():
+        network = prepare_network(scenario.model_copy(update={"network": network}))
+    for label in scenario.faults:
+        with problems.gathered(), located("faults"):
+            network.find_branch(label)
+    for number, unit in enumerate(scenario.units, 1):
+        for label in unit.bus:
+            with problems.gathered(), located(f"units[{number}]"):
+                network.find_bus(label)
+    if series := scenario.loads.series:
+        with problems.gathered():
+            offsets_h = np.arange(outage.steps) * outage.step_h
+            read_load_series(network, series, outage.start_hour, offsets_h, outage.step_h)
+    problems.raise_any()
+    return network
+
+
+def _disagreement(state: State, audit: Audit) -> tuple[str, ...]:
+    if not state.converged or audit.voltage_difference_pu <= AGREEMENT_PU:
+        return ()
+    return ("pandapower does not confirm this power flow, so plans may fail their audit",)
 
 
 def normal_state_warnings(state: State) -> tuple[str, ...]:

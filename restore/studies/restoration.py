@@ -53,7 +53,9 @@ def build_outage(network: Network, scenario: Scenario) -> Outage:
     load_kva = network.loads.p_kw + 1j * network.loads.q_kvar
     if scenario.loads.series:
         offsets_h = np.asarray(np.arange(times.steps) * times.step_h, dtype=np.float64)
-        load_kva = read_load_series(network, scenario.loads.series, times.start_hour, offsets_h)
+        load_kva = read_load_series(
+            network, scenario.loads.series, times.start_hour, offsets_h, times.step_h
+        )
     factors = outage.per_step(times.load_factors, "outage.load_factors")
     return replace(outage, load_kva=np.asarray(load_kva * factors[:, None], dtype=np.complex128))
 

@@ -2,10 +2,13 @@
 
 from typing import TYPE_CHECKING
 
+from typer import Exit
+
 import restore
 from restore.cli import options
 from restore.cli.running import run_study
-from restore.cli.terminal import SWITCHING_RULES, say, show_table
+from restore.cli.terminal import BAD_INPUT, SWITCHING_RULES, complain, say, show_table
+from restore.errors import InputError
 
 if TYPE_CHECKING:
     from restore.studies.check import CheckResult
@@ -20,14 +23,19 @@ def check(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Validate a network, and print its summary and power flow."""
-    run_study(
-        lambda: restore.check(network, scenario=scenario, v_min_pu=v_min, v_max_pu=v_max),
-        _show,
-        out,
-        overwrite,
-        as_json,
-    )
+    """List every problem of a network or scenario, or print its summary and power flow."""
+    try:
+        run_study(
+            lambda: restore.check(network, scenario=scenario, v_min_pu=v_min, v_max_pu=v_max),
+            _show,
+            out,
+            overwrite,
+            as_json,
+        )
+    except InputError as error:
+        for problem in error.problems:
+            complain(f"error: {problem}")
+        raise Exit(BAD_INPUT) from None
 
 
 def _show(result: "CheckResult") -> None:
