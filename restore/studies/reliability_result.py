@@ -1,0 +1,82 @@
+"""The result that all four reliability methods return."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from restore.arrays import Floats
+from restore.network.model import Network
+from restore.reliability.indices import LoadPointIndices, system_indices
+from restore.studies.result import Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ReliabilityResult(Result):
+    """Yearly indices of the system; `to_frame()` has those of each load point.
+
+    `details` holds the JSON keys that only this method has.
+    """
+
+    study = "reliability"
+    method: str
+    network: str
+    saifi: float
+    saidi_h: float
+    caidi_h: float
+    asai: float
+    asui: float
+    ens_kwh: float
+    aens_kwh: float
+    cost: float | None
+    years: int | None = None
+    standard_error: Mapping[str, float] | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    _tables: Mapping[str, pd.DataFrame] = field(repr=False)
+
+    @property
+    def load_points(self) -> list[dict[str, Any]]:
+        return list(self._tables["load_points"].to_dict("records"))
+
+    def _document(self) -> dict[str, Any]:
+        left_out = ("seconds", "warnings", "details", "_tables")
+        keys = {k: v for k, v in vars(self).items() if k not in left_out and v is not None}
+        return keys | dict(self.details) | {"load_points": self.load_points}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: table.copy() for name, table in self._tables.items()}
+
+
+def reliability_result(
+    method: str,
+    network: Network,
+    points: LoadPointIndices,
+    *,
+    seconds: float,
+    warnings: tuple[str, ...] = (),
+    columns: Mapping[str, Floats] | None = None,
+    details: Mapping[str, Any] | None = None,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+) -> ReliabilityResult:
+    """A method adds its own `columns` per load point, JSON `details` and further `tables`."""
+    loads = network.loads
+    load_points = {
+        "load_point": loads.labels,
+        "bus": [network.buses.labels[bus] for bus in loads.bus],
+        "customers": loads.customers,
+        "load_kw": loads.p_kw,
+        "failure_rate_per_yr": points.interruptions_per_yr,
+        "unavailability_h_per_yr": points.outage_h_per_yr,
+        "outage_duration_h": points.mean_duration_h,
+        "ens_kwh": points.ens_kwh,
+    } | ({} if points.cost is None else {"cost": points.cost})
+    return ReliabilityResult(
+        method=method,
+        network=network.name,
+        **asdict(system_indices(points, loads.customers)),
+        details=details or {},
+        _tables={"load_points": pd.DataFrame({**load_points, **(columns or {})}), **(tables or {})},
+        warnings=network.warnings + warnings,
+        seconds=seconds,
+    )
