@@ -1,0 +1,58 @@
+"""Filter a front, thin it, score it and pick one solution."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from restore.arrays import Floats, Ints, ReadOnlyArrays
+from restore.decision.front import SAME_VALUE, as_front, thin
+from restore.decision.fuzzy import compromise_scores, max_min_scores
+from restore.decision.preferences import Preferences
+from restore.decision.rules import parse_rule, rule_scores
+from restore.errors import InputError, did_you_mean
+
+
+@dataclass(frozen=True, eq=False)
+class Choice(ReadOnlyArrays):
+    """`rows` of the front are left after filtering and thinning; each has one of `scores`."""
+
+    rows: Ints
+    scores: Floats
+    picked: int | None  # a row of the whole front; None if no row is left
+
+
+def check_preferences(names: Sequence[str], preferences: Preferences) -> None:
+    """Refuse what does not fit these objectives. Call it before a long search, too."""
+    for name in (*preferences.weights, *preferences.at_most):
+        if name not in names:
+            hint = did_you_mean(name, names) or f"; it has {', '.join(names)}"
+            raise InputError(f"{name!r} is not an objective of this front{hint}")
+    if not any(preferences.weights.get(name, 1.0) for name in names):
+        raise InputError("at least one objective needs a weight above zero")
+    for rule in preferences.rules:
+        parse_rule(rule, names)
+
+
+def choose(
+    names: Sequence[str], values: ArrayLike, preferences: Preferences | None = None
+) -> Choice:
+    """Memberships are taken over the rows that are left. Ties go to the best compromise."""
+    preferences = preferences or Preferences()
+    check_preferences(names, preferences)
+    front = as_front(values) if np.size(values) else np.zeros((0, len(names)))
+    bound = np.array([preferences.at_most.get(name, np.inf) for name in names])
+    rows = np.flatnonzero((front <= bound + SAME_VALUE * np.abs(bound)).all(axis=1))
+    if not len(rows):
+        return Choice(rows, np.zeros(0), None)
+    if preferences.keep:
+        rows = rows[thin(front[rows], preferences.keep)]
+    weights = [preferences.weights.get(name, 1.0) for name in names]
+    scores = compromise = compromise_scores(front[rows], weights)
+    if preferences.chosen_method == "max-min":
+        scores = max_min_scores(front[rows], weights)
+    elif preferences.chosen_method == "rules":
+        scores = rule_scores(front[rows], names, preferences.rules)
+    best = np.lexsort((-compromise.round(12), -scores.round(12)))[0]
+    return Choice(rows, scores, int(rows[best]))

@@ -1,0 +1,29 @@
+"""What a user prefers on a front: the `[pick]` section of a scenario."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, model_validator
+
+from restore.settings import OneOrMore, Settings
+
+
+class Preferences(Settings):
+    """Weights and bounds are by objective name. An objective without a weight has weight 1."""
+
+    method: Literal["compromise", "max-min", "rules"] | None = None
+    weights: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    rules: Annotated[tuple[str, ...], OneOrMore] = ()
+    at_most: dict[str, float] = Field(default_factory=dict)
+    keep: int | None = Field(default=None, ge=1)
+
+    @model_validator(mode="after")
+    def _rules_go_with_their_method(self) -> Self:
+        if self.method == "rules" and not self.rules:
+            raise ValueError("the method 'rules' needs at least one rule")
+        if self.rules and self.method not in (None, "rules"):
+            raise ValueError(f"the method {self.method!r} does not use rules")
+        return self
+
+    @property
+    def chosen_method(self) -> str:
+        return self.method or ("rules" if self.rules else "compromise")
