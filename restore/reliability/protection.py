@@ -23,7 +23,7 @@ def read_protection(
     breakers, fuses = _own_devices(network, facing)
     switches = network.switches
     operable = operable_switches(network)
-    disconnectors = _ends_of(network, operable)
+    disconnectors = switch_ends(network, operable)
     for row, cell in enumerate(table.text("protection", "")):
         word, branch = cell.lower(), branch_of_row[row]
         if word not in ("", "none", *_DEVICES):
@@ -38,7 +38,7 @@ def read_protection(
         stated &= branch_of_row != NOWHERE
         disconnectors[branch_of_row[stated]] &= BOTH_ENDS ^ end
         disconnectors[branch_of_row[stated & table.flags(column, False)]] |= end
-    disconnectors &= ~_ends_of(network, switches.locked)
+    disconnectors &= ~switch_ends(network, switches.locked)
     could_conduct = network.branch_ends(switches.closed | operable) == BOTH_ENDS
     return Protection(
         breakers=breakers,
@@ -59,7 +59,8 @@ def supply_ends(network: Network) -> Bytes:
     return np.where(np.isin(ends, (FROM_END, TO_END)), ends, nearer).astype(np.uint8)
 
 
-def _ends_of(network: Network, chosen_switches: Bools) -> Bytes:
+def switch_ends(network: Network, chosen_switches: Bools) -> Bytes:
+    """For each branch, the ends at which one of these switches stands."""
     switches = network.switches
     ends = np.zeros(len(network.branches), dtype=np.uint8)
     np.bitwise_or.at(ends, switches.branch[chosen_switches], switches.ends[chosen_switches])
@@ -78,4 +79,6 @@ def _own_devices(network: Network, facing: Bytes) -> tuple[Bytes, Bytes]:
         return breakers, np.zeros_like(facing)
     types = text_column(network._origin.switch.loc[network.switches.index], "type")
     devices = np.array([_DEVICES.get(word.lower(), "") for word in types], dtype=str)
-    return breakers | _ends_of(network, devices == "breaker"), _ends_of(network, devices == "fuse")
+    return breakers | switch_ends(network, devices == "breaker"), switch_ends(
+        network, devices == "fuse"
+    )

@@ -1,5 +1,8 @@
 """The network as a scenario describes it."""
 
+from os import PathLike
+from pathlib import Path
+
 from restore.errors import InputError
 from restore.network.attributes import (
     with_customers,
@@ -8,7 +11,7 @@ from restore.network.attributes import (
     with_voltage_limits,
 )
 from restore.network.model import Network
-from restore.network.reading import read_network
+from restore.network.reading import BUNDLED, is_named, read_network
 from restore.scenario.schema import Scenario
 
 
@@ -20,6 +23,20 @@ def prepare_network(scenario: Scenario) -> Network:
     network = with_voltage_limits(read_network(scenario.network), limits.v_min_pu, limits.v_max_pu)
     if limits.ratings:
         network = with_ratings(network, limits.ratings)
-    if scenario.loads.customers:
-        network = with_customers(network, scenario.loads.customers)
+    if customers := customers_table(scenario):
+        network = with_customers(network, customers)
     return with_locked(network, scenario.locked)
+
+
+def customers_table(scenario: Scenario) -> Path | None:
+    """The scenario's own, or else `customers.csv` in the network's folder."""
+    return scenario.loads.customers or beside_network(scenario, "customers.csv")
+
+
+def beside_network(scenario: Scenario, name: str) -> Path | None:
+    """The file of this name in the network's folder, if it is a folder and has one."""
+    source = scenario.network
+    if not isinstance(source, str | PathLike):
+        return None
+    folder = BUNDLED / source if isinstance(source, str) and is_named(source) else Path(source)
+    return folder / name if (folder / name).is_file() else None

@@ -1,35 +1,65 @@
-"""The failure data and customers of a study: the scenario's, or those in the network's folder."""
+"""What a reliability study reads: the scenario's tables, or those in the network's folder."""
 
-from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
+from restore.arrays import Floats
+from restore.errors import InputError
+from restore.files.tables import read_table
+from restore.network.attributes import loads_by_row
 from restore.network.model import Network
-from restore.network.reading import BUNDLED, is_named
+from restore.reliability.damage import Damage, read_damage
+from restore.reliability.demand import Demand, constant_demand, hourly_demand
 from restore.reliability.failure_data import FailureData
 from restore.reliability.failure_reader import read_failure_data
+from restore.resources.load_profile import PROFILE_YEAR_H, read_sector_factors
 from restore.scenario.schema import Scenario
+from restore.studies.preparation import beside_network, customers_table
 
-
-def beside_network(scenario: Scenario, name: str) -> Path | None:
-    """The file of this name in the network's folder, if it is a folder and has one."""
-    source = scenario.network
-    if not isinstance(source, str | PathLike):
-        return None
-    path = (
-        BUNDLED / source if isinstance(source, str) and is_named(source) else Path(source)
-    ) / name
-    return path if path.is_file() else None
-
-
-def with_own_customers(scenario: Scenario) -> Scenario:
-    """Take `customers.csv` from the network's folder, unless the scenario names a table."""
-    path = scenario.loads.customers or beside_network(scenario, "customers.csv")
-    return scenario.model_copy(
-        update={"loads": scenario.loads.model_copy(update={"customers": path})}
-    )
+_PEAK = "peak_load_kw"
 
 
 def prepare_failure_data(network: Network, scenario: Scenario) -> FailureData:
     """From `failures.table`, or else `failures.csv` in the network's folder, and the defaults."""
     table = scenario.failures.table or beside_network(scenario, "failures.csv")
     return read_failure_data(network, scenario.failures.model_copy(update={"table": table}))
+
+
+def prepare_demand(network: Network, scenario: Scenario, hourly: bool, levels: int = 1) -> Demand:
+    """Hourly load peaks at `peak_load_kw` of the customers' table, or else at the given load."""
+    if not hourly:
+        return constant_demand(network.loads)
+    peak_kw = network.loads.p_kw.copy()
+    if (customers := customers_table(scenario)) and (table := read_table(customers)).has(_PEAK):
+        given_kw = table.numbers(_PEAK, np.nan, minimum=0.0)
+        for loads, total_kw in zip(loads_by_row(network, table), given_kw, strict=True):
+            if not np.isnan(total_kw):
+                own_kw = np.maximum(peak_kw[loads], 1e-12)
+                peak_kw[loads] = total_kw * (own_kw / own_kw.sum())
+    path = scenario.reliability.load_factors
+    return hourly_demand(network.loads, peak_kw, read_sector_factors(path) if path else {}, levels)
+
+
+def prepare_damage(network: Network, scenario: Scenario) -> Damage | None:
+    path = scenario.reliability.damage_functions
+    return read_damage(path, network.loads) if path else None
+
+
+def measured_weather(path: Path, kind: str) -> Floats:
+    """Wind speed or irradiance for each whole year of a weather file, from 1 January."""
+    from restore.forecasting.series import IRRADIANCE, WIND_SPEED, YEAR_H, hour_of_year
+    from restore.forecasting.weather import read_weather
+
+    series = read_weather(path)
+    values = series.variable(WIND_SPEED if kind == "wind" else IRRADIANCE)
+    if len(values) < YEAR_H:
+        raise InputError(f"{path}: a simulation needs a year of weather, not {len(values)} hours")
+    hour = hour_of_year(series.times())
+    # Sorting by the hour of the year brings its occurrences together, in the order of the years.
+    order = np.argsort(hour, kind="stable")
+    first = np.searchsorted(hour[order], np.arange(PROFILE_YEAR_H))
+    years = np.bincount(hour, minlength=YEAR_H)[:PROFILE_YEAR_H].min()
+    if not years:
+        raise InputError(f"{path}: a simulation needs weather for every day of the year")
+    return np.asarray(values[order[first + np.arange(years)[:, None]]].ravel())
