@@ -1,0 +1,1 @@
+"""Reliability with islands whose generation and load are state models."""

@@ -1,0 +1,1 @@
+"""Markov reliability of each load point, with states screened by power flow."""
