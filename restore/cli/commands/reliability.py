@@ -1,0 +1,134 @@
+"""`restore reliability`."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from restore.cli import options
+from restore.cli.running import run_study
+from restore.cli.terminal import say, show_table
+
+if TYPE_CHECKING:
+    from restore.studies.reliability_result import ReliabilityResult
+
+Method = Annotated[
+    str | None, Option("--method", help="analytical (default), monte-carlo, markov or islands.")
+]
+Failures = Annotated[Path | None, Option("--failures", help="A table of failure data.")]
+Restoration = Annotated[
+    str | None,
+    Option(
+        "--restoration",
+        help="classical (default): ties of unlimited capacity; optimised: a plan within limits.",
+    ),
+]
+Years = Annotated[int | None, Option("--years", help="Years to simulate, at most.")]
+Precision = Annotated[
+    float | None, Option("--precision", help="Stop when standard error over mean falls to this.")
+]
+
+_INDICES = {
+    "saifi": ("SAIFI", ".4f", "per customer and year"),
+    "saidi_h": ("SAIDI", ".4f", "h per customer and year"),
+    "caidi_h": ("CAIDI", ".4f", "h per interruption"),
+    "asai": ("ASAI", ".8f", ""),
+    "ens_kwh": ("ENS", ".1f", "kWh per year"),
+    "aens_kwh": ("AENS", ".3f", "kWh per customer and year"),
+    "cost": ("Cost", ".1f", "per year"),
+}
+_COLUMNS = {
+    "load_point": ("Load point", ""),
+    "component": ("Component", ""),
+    "name": ("Microgrid", ""),
+    "failure_rate_per_yr": ("Failures/yr", ".4f"),
+    "unavailability_h_per_yr": ("Outage h/yr", ".4f"),
+    "saifi": ("SAIFI", ".4f"),
+    "saidi_h": ("SAIDI h", ".4f"),
+    "ens_kwh": ("ENS kWh", ".1f"),
+    "iosr": ("IOSR", ".1%"),
+    "ilolp": ("ILOLP", ".1%"),
+    "miop": ("MIOP", ".3%"),
+}
+_MOST_ROWS = {"load_points": 40, "components": 5, "microgrids": 40, "sweep": 40}
+
+
+def reliability(
+    scenario: options.ScenarioFile = None,
+    network: options.Network = None,
+    method: Method = None,
+    failures: Failures = None,
+    restoration: Restoration = None,
+    years: Years = None,
+    precision: Precision = None,
+    v_min: options.VMin = None,
+    v_max: options.VMax = None,
+    accept_existing: options.AcceptExisting = False,
+    time_limit: options.TimeLimit = None,
+    seed: options.Seed = None,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Find how often, and for how long, customers lose supply."""
+    from restore.studies.reliability import assess_reliability
+
+    run_study(
+        lambda: assess_reliability(
+            network,
+            scenario=scenario,
+            method=method,
+            failures=failures,
+            restoration=restoration,
+            years=years,
+            precision=precision,
+            v_min_pu=v_min,
+            v_max_pu=v_max,
+            accept_existing=accept_existing or None,
+            time_limit_s=time_limit,
+            seed=seed,
+            jobs=jobs,
+            cluster=cluster,
+        ),
+        _show,
+        out,
+        overwrite,
+        as_json,
+    )
+
+
+def _show(result: "ReliabilityResult") -> None:
+    say(f"{result.network}: {result.method}" + (f", {result.years} years" if result.years else ""))
+    if plans := result.details.get("plans"):
+        say("Restoration plans: " + ", ".join(f"{n} {status}" for status, n in plans.items()))
+    values = {"Value": vars(result)}
+    if result.standard_error:
+        values["Standard error"] = dict(result.standard_error)
+    if "classical" in result.details:
+        values["With unlimited ties"] = result.details["classical"]
+    rows = [
+        (name, *(_cell(column[key], style) for column in values.values()), unit)
+        for key, (name, style, unit) in _INDICES.items()
+        if getattr(result, key) is not None
+    ]
+    show_table("System", ("Index", *values, "Unit"), rows)
+    for name, table in result.tables().items():
+        if name in _MOST_ROWS and len(table):
+            title, most = name.replace("_", " ").capitalize(), _MOST_ROWS[name]
+            if len(table) > most and "ens_kwh" in table:
+                title += f": the {most} of {len(table)} with the most energy not supplied"
+                table = table.nlargest(most, "ens_kwh")
+            shown = {key: _COLUMNS[key] for key in table if key in _COLUMNS}
+            shown = {table.columns[0]: (str(table.columns[0]).capitalize(), "")} | shown
+            cells = [
+                [_cell(row[key], style) for key, (_, style) in shown.items()]
+                for row in table.to_dict("records")
+            ]
+            show_table(title, [heading for heading, _ in shown.values()], cells)
+
+
+def _cell(value: object, style: str) -> str:
+    return "-" if isinstance(value, float) and math.isnan(value) else format(value, style)

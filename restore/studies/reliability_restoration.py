@@ -1,0 +1,106 @@
+"""The restoration optimiser, as the reliability methods call it."""
+
+from dataclasses import dataclass, replace
+from typing import get_args
+
+from restore.network.model import Network
+from restore.problems.model import RestorationModel
+from restore.problems.outage import ObjectiveName, Outage
+from restore.problems.plan import Plan
+from restore.reliability.demand import Demand
+from restore.reliability.failure_data import Protection
+from restore.reliability.restoration import Planned, Supply, at_load, with_devices
+from restore.resources.units import Battery, Diesel, Renewable, Unit
+from restore.scenario.schema import Scenario
+from restore.studies.check import normal_state_warnings
+from restore.studies.restoration import compile_solver, find_plan, one_of
+
+# A count of work rather than a time, so that the indices repeat on any machine.
+DEFAULT_SEARCH_BUDGET = 300_000
+
+
+@dataclass(frozen=True, eq=False)
+class Optimiser:
+    """A `Restorer` that solves the problem of `restore solve`, in one step up to the repair."""
+
+    scenario: Scenario
+    outage: Outage
+    has_storage: bool
+
+    @classmethod
+    def for_scenario(cls, network: Network, scenario: Scenario) -> "Optimiser":
+        objective = scenario.objective[0] if scenario.objective else "ens"
+        outage = Outage(
+            faults=(),
+            cold_load_pickup=tuple(sorted(scenario.outage.cold_load_pickup)[-1:]),
+            units=tuple(map(_in_one_step, scenario.units)),
+            dispatch_network_units=scenario.dispatch_network_units,
+            shedding="switching" if scenario.shedding == "switching" else "interrupted",
+            priority=scenario.priority,
+            objective=one_of("objective", objective, get_args(ObjectiveName)),
+            weights=scenario.weights,
+        )
+        if scenario.time_limit_s is None and scenario.search_budget is None:
+            scenario = scenario.model_copy(update={"search_budget": DEFAULT_SEARCH_BUDGET})
+        # The network travels to the workers with each task, so the scenario need not carry it too.
+        return cls(scenario.model_copy(update={"network": None}), outage, len(network.storage) > 0)
+
+    @property
+    def forms_islands(self) -> bool:
+        return any(unit.grid_forming for unit in self.outage.units)
+
+    @property
+    def minds_duration(self) -> bool:
+        runs_out = (
+            isinstance(unit, Battery) or (isinstance(unit, Diesel) and unit.fuel_l is not None)
+            for unit in self.outage.units
+        )
+        return self.has_storage or any(runs_out) or self.outage.objective == "weighted"
+
+    def __call__(self, isolated: Network, duration_h: float) -> Supply:
+        model = RestorationModel(isolated, replace(self.outage, step_h=duration_h))
+        model.controls.bounds[0, model.served] = ~model.interrupted
+        if self.scenario.time_limit_s:  # a worker's first plan would spend its time on compiling
+            compile_solver(model, self.scenario)
+        outcome = find_plan(model, self.scenario)
+        plan = None if outcome.solution is None else Plan(model, outcome.solution)
+        if plan is None or plan.state.violations() or not plan.served[~model.interrupted].all():
+            return Supply(~model.interrupted, "infeasible")
+        return Supply(plan.served, "optimal" if outcome.proved else "feasible")
+
+    def compile(self, network: Network) -> None:
+        """Load every kernel. This also refuses units and priorities that do not fit the network."""
+        compile_solver(RestorationModel(network, self.outage), self.scenario)
+
+
+def _in_one_step(unit: Unit) -> Unit:
+    """A plan holds until the repair, so it can count only on the least that a unit offers."""
+    if isinstance(unit, Renewable):
+        return unit.model_copy(update={"available_kw": (min(unit.available_kw),)})
+    return unit
+
+
+def networks_by_level(
+    network: Network, protection: Protection, demand: Demand, accept_existing: bool
+) -> tuple[list[Network], tuple[str, ...]]:
+    """The network to plan on at each load level, and what is wrong at the highest with no fault."""
+    switched = with_devices(network, protection)
+    normal = Outage(faults=(), priority="off", accept_existing=accept_existing)
+    models = [RestorationModel(at_load(switched, kw), normal) for kw in demand.level_kw()]
+    warnings = normal_state_warnings(replace(models[-1].before, network=models[-1].network))
+    return [model.network for model in models], warnings
+
+
+def plan_warnings(planned: Planned) -> tuple[str, ...]:
+    counts, found = planned.counts, []
+    if counts["feasible"]:
+        found.append(
+            f"{counts['feasible']} of {sum(counts.values())} restoration plans are not "
+            "proved optimal, so the indices may be pessimistic; raise search_budget or --time-limit"
+        )
+    if counts["infeasible"]:
+        found.append(
+            f"for {counts['infeasible']} outages no plan was found that keeps the loads with "
+            "supply within the limits; all that those faults cut off waits for the repair"
+        )
+    return tuple(found)
