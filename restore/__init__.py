@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from restore.studies.check import check as check
     from restore.studies.evaluate import evaluate as evaluate
     from restore.studies.init import init as init
+    from restore.studies.priorities import PrioritiesResult as PrioritiesResult
+    from restore.studies.priorities import priorities as priorities
+    from restore.studies.reliability import assess_reliability as assess_reliability
+    from restore.studies.reliability_result import ReliabilityResult as ReliabilityResult
     from restore.studies.restoration import restoration_problem as restoration_problem
     from restore.studies.restoration_result import RestorationResult as RestorationResult
     from restore.studies.solve import solve as solve
@@ -30,6 +34,10 @@ _HOMES = {
     "RestorationResult": "studies.restoration_result",
     "RestorationProblem": "problems.restoration",
     "restoration_problem": "studies.restoration",
+    "assess_reliability": "studies.reliability",
+    "ReliabilityResult": "studies.reliability_result",
+    "priorities": "studies.priorities",
+    "PrioritiesResult": "studies.priorities",
     "save": "report.saving",
 }
 __all__ = sorted(_HOMES)

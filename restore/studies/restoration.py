@@ -63,6 +63,10 @@ def build_model(scenario: Scenario) -> RestorationModel:
     network = prepare_network(scenario)
     if not scenario.faults:
         raise InputError("no fault given: pass --fault, or set `faults` in the scenario")
+    if scenario.outage.start_hour is not None:
+        from restore.studies.priorities import with_hourly_priorities
+
+        network = with_hourly_priorities(network, scenario)
     return RestorationModel(network, build_outage(network, scenario))
 
 

@@ -1,0 +1,171 @@
+"""`restore priorities`: who is served first, at each hour of the year?"""
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from restore.arrays import Floats, Ints
+from restore.decision.fuzzy import memberships
+from restore.decision.priority_list import (
+    hourly_classes,
+    hourly_ranks,
+    hourly_scores,
+    working_hours,
+)
+from restore.errors import InputError
+from restore.network.model import Network
+from restore.network.reading import NetworkSource
+from restore.resources.load_profile import PROFILE_YEAR_H
+from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.scenario.reliability import PrioritySettings
+from restore.scenario.schema import Scenario
+from restore.studies.preparation import prepare_network
+from restore.studies.reliability import assess
+from restore.studies.reliability_inputs import prepare_damage, prepare_demand
+from restore.studies.result import Result
+
+LAST_HOUR = 8783  # of a leap year; hours beyond the 52 weeks wrap round
+_DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_HOURS_AT_ONCE = 168
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PrioritiesResult(Result):
+    """`to_frame()` is the list at `hour`; the table `hourly_ranks` has every hour asked for."""
+
+    study = "priorities"
+    network: str
+    hour: int
+    time: str
+    _list: pd.DataFrame = field(repr=False)
+    _ranks: pd.DataFrame = field(repr=False)
+
+    @property
+    def priorities(self) -> list[dict[str, Any]]:
+        return list(self._list.to_dict("records"))
+
+    def _document(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("network", "hour", "time", "priorities")}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"priorities": self._list.copy(), "hourly_ranks": self._ranks.copy()}
+
+
+class _Ranking:
+    """The inputs that hold all year."""
+
+    def __init__(self, network: Network, scenario: Scenario) -> None:
+        self._network, self._scenario = network, scenario
+        self.reliability = assess(network, scenario)
+        points = self.reliability.to_frame()
+        parts = np.column_stack(
+            [
+                points.failure_rate_per_yr * points.customers,
+                points.unavailability_h_per_yr * points.customers,
+                points.ens_kwh,
+            ]
+        )
+        self.shares: Floats = parts / np.where(parts.any(axis=0), parts.sum(axis=0), 1.0)
+        self._demand = prepare_demand(network, scenario, hourly=True)
+        damage = prepare_damage(network, scenario)
+        self._cost_per_kw = np.ones(len(points)) if damage is None else damage.per_kw(1.0)
+
+    def cost(self, hours: Ints) -> Floats:
+        """(loads, hours): of an hour without supply; its energy without damage functions."""
+        return self._demand.at(hours % PROFILE_YEAR_H) * self._cost_per_kw[:, None]
+
+    def at(self, hours: Ints) -> tuple[Floats, Floats, Ints]:
+        """Classes, scores and ranks, each (loads, hours)."""
+        network, rules = self._network, self._scenario.priorities or PrioritySettings()
+        classes = _classes(network, self._scenario, hours)
+        scores = hourly_scores(network, self.shares, self.cost(hours), rules.contract_bonus)
+        return classes, scores, hourly_ranks(network, classes, scores)
+
+
+def priorities(
+    network: NetworkSource = None,
+    *,
+    scenario: ScenarioSource = None,
+    hour: int | None = None,
+    seed: int | None = None,
+) -> PrioritiesResult:
+    """The priority list at one hour of the year, counted from 0 on a Monday at 00:00.
+
+    Without `hour`, the whole year is ranked, and the list shown is that of hour 0.
+    """
+    if hour is not None and hour not in range(LAST_HOUR + 1):
+        raise InputError(f"the hour of the year runs from 0 to {LAST_HOUR}, not {hour!r}")
+    settings = load_scenario(scenario, {"network": network, "seed": seed})
+    model = prepare_network(settings)
+    ranking, loads = _Ranking(model, settings), model.loads
+    memberships([[0.0]])  # imports the fuzzy library, which `seconds` leaves out
+    started = time.perf_counter()
+    hours = np.arange(PROFILE_YEAR_H) if hour is None else np.array([int(hour)])
+    blocks = np.split(hours, range(_HOURS_AT_ONCE, len(hours), _HOURS_AT_ONCE))
+    ranks = np.concatenate([ranking.at(block)[2].T.astype(np.int32) for block in blocks])
+    by_hour = pd.DataFrame(ranks, columns=loads.labels)
+    by_hour.insert(0, "hour", hours, allow_duplicates=True)
+    classes, scores, _ = ranking.at(hours[:1])
+    listed = pd.DataFrame(
+        {
+            "priority_rank": ranks[0],
+            "load": loads.labels,
+            "bus": [model.buses.labels[bus] for bus in loads.bus],
+            "sector": loads.sectors,
+            "criticality": classes[:, 0],
+            "dsm_contract": loads.dsm_contracts,
+            "score": scores[:, 0],
+            **dict(zip(("saifi_share", "saidi_share", "ens_share"), ranking.shares.T, strict=True)),
+            "cost": ranking.cost(hours[:1])[:, 0],
+        }
+    )
+    warnings = ranking.reliability.warnings
+    if not settings.reliability.damage_functions:
+        warnings += ("no reliability.damage_functions are given, so every kWh costs the same",)
+    if np.isfinite(loads.priority_rank).any():
+        warnings += ("the customers' table has a priority_rank, which `solve` uses instead",)
+    week, of_week = divmod(int(hours[0]) % PROFILE_YEAR_H, 168)
+    return PrioritiesResult(
+        network=model.name,
+        hour=int(hours[0]),
+        time=f"week {week + 1}, {_DAYS[of_week // 24]} {of_week % 24:02}:00",
+        _list=listed.sort_values("priority_rank", ignore_index=True),
+        _ranks=by_hour,
+        warnings=warnings,
+        seconds=ranking.reliability.seconds + time.perf_counter() - started,
+    )
+
+
+def with_hourly_priorities(network: Network, scenario: Scenario) -> Network:
+    """The network with each load's criticality and rank at the hour of the scenario's fault.
+
+    It comes back as it was if no hour is given or if it has a list of its own. So it does if
+    nothing sets its loads apart: no sector, criticality or contract, and no `[priorities]` section.
+    """
+    loads, hour = network.loads, scenario.outage.start_hour
+    described = any(loads.sectors + loads.dsm_contracts) or np.isfinite(loads.criticality).any()
+    if hour is None or scenario.priority == "off" or np.isfinite(loads.priority_rank).any():
+        return network
+    if not described and scenario.priorities is None:
+        return network
+    hours = np.array([hour])
+    loads = replace(loads, criticality=_classes(network, scenario, hours)[:, 0])
+    if scenario.priority != "tiers":  # tiers need no order within a class
+        ranks = _Ranking(network, scenario).at(hours)[2]
+        loads = replace(loads, priority_rank=ranks[:, 0].astype(np.float64))
+    return replace(network, loads=loads)
+
+
+def _classes(network: Network, scenario: Scenario, hours: Ints) -> Floats:
+    rules = scenario.priorities or PrioritySettings()
+    working = working_hours(
+        hours % PROFILE_YEAR_H,
+        rules.work_starts_h,
+        rules.work_ends_h,
+        rules.work_days,
+        rules.vacation_weeks,
+    )
+    return hourly_classes(network, working)

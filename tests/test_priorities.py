@@ -1,0 +1,96 @@
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+
+from restore import assess_reliability, priorities, solve
+from restore.errors import InputError
+from tests.support import SCENARIOS
+
+STUDY = SCENARIOS / "ieee33_priorities.toml"
+TUESDAY_10, SUNDAY_23 = 24 + 10, 6 * 24 + 23
+
+
+@pytest.fixture(scope="module")
+def year():
+    result = priorities(scenario=STUDY)
+    return result.to_frame().set_index("load"), result.tables()["hourly_ranks"].set_index("hour")
+
+
+def test_the_hospital_leads_at_every_hour(year):
+    loads, ranks = year
+    hospitals = loads.index[loads.sector == "hospital"]
+    assert len(ranks) == 8736
+    assert (ranks[hospitals].max(axis=1) == len(hospitals)).all()
+    assert (np.sort(ranks.to_numpy(), axis=1) == np.arange(1, 33)).all()
+
+
+def test_government_ranks_higher_on_tuesday_morning_than_on_sunday_night(year):
+    loads, ranks = year
+    offices = ranks[loads.index[loads.sector == "government"]]
+    assert offices.size
+    assert (offices.loc[TUESDAY_10] < offices.loc[SUNDAY_23]).all()
+
+
+def test_a_vacation_week_has_no_working_hours():
+    def classes(**rules):
+        keys = {"network": "rbts2", "priorities": rules}
+        listed = priorities(scenario=keys, hour=TUESDAY_10).to_frame()
+        return set(listed.query("sector == 'government'").criticality)
+
+    assert (classes(), classes(vacation_weeks=1), classes(work_days=[1, 3])) == ({1}, {0}, {0})
+
+
+def test_scores_are_mean_memberships_with_the_contract_bonus(tmp_path):
+    path = tmp_path / "damage.csv"
+    path.write_text("sector,duration_h,cost_per_kw\nindustrial,1,9\nother,1,1\n")
+    keys = {"network": "ieee33", "reliability": {"damage_functions": path}}
+    keys["loads"] = {"customers": SCENARIOS / "data" / "ieee33_sectors.csv"}
+    points = assess_reliability(scenario=keys).to_frame().set_index("load_point")
+    found = priorities(scenario=keys, hour=100).to_frame().set_index("load").loc[points.index]
+    inputs = pd.concat(
+        [
+            points.failure_rate_per_yr * points.customers,
+            points.unavailability_h_per_yr * points.customers,
+            points.ens_kwh,
+            points.load_kw * np.where(found.sector == "industrial", 9, 1),
+        ],
+        axis=1,
+    )
+    bonus = found.dsm_contract.map({"premium": 0.25, "curtailable": -0.25, "": 0})
+    expected = ((inputs - inputs.min()) / (inputs.max() - inputs.min())).mean(axis=1) + bonus
+    assert found.score.to_numpy() == pytest.approx(expected.to_numpy())
+
+
+@pytest.mark.parametrize("priority", ["tiers", "strict"])
+def test_solve_uses_the_list_of_the_hour_of_the_fault(tmp_path, priority):
+    """The tie can carry an office or a larger block of flats, but not both."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 11.0)
+    pp.create_ext_grid(net, 0)
+    for ends, max_ka in [((0, 1), 1), ((1, 2), 1), ((0, 2), 0.03)]:
+        pp.create_line_from_parameters(net, *ends, 1.0, 0.1, 0.1, 0, max_ka)
+    net.line.loc[2, "in_service"] = False
+    pp.create_loads(net, [1, 2], [0.3, 0.5])
+    path = tmp_path / "customers.csv"
+    path.write_text("bus,sector,customers\n1,government,1\n2,residential,200\n")
+
+    def shed(hour):
+        keys = {"loads": {"customers": path}, "outage": {"start_hour": hour}}
+        return solve(net, "line:0", scenario=keys, priority=priority).unserved_buses
+
+    assert (shed(TUESDAY_10), shed(SUNDAY_23)) == (("2",), ("1",))
+
+
+def test_the_command(cli, tmp_path):
+    found = cli("priorities", STUDY, "--hour", TUESDAY_10, "--json", "--out", tmp_path).json
+    assert found["time"] == "week 1, Tuesday 10:00"
+    assert [row["priority_rank"] for row in found["priorities"]] == list(range(1, 33))
+    assert len(pd.read_csv(tmp_path / "priorities.csv")) == 32
+    assert "hospital" in cli("priorities", STUDY, "--hour", 0).out
+
+
+@pytest.mark.parametrize("hour", [-1, 8784, 1.5])
+def test_an_hour_outside_the_year_is_refused(hour):
+    with pytest.raises(InputError, match="runs from 0 to 8783"):
+        priorities("ieee33", hour=hour)
