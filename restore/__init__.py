@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from restore.network.model import Network as Network
     from restore.network.reading import read_network as read_network
     from restore.problems.restoration import RestorationProblem as RestorationProblem
+    from restore.report.figures import plot as plot
     from restore.report.saving import save as save
+    from restore.report.saving import write_report as write_report
     from restore.studies.check import check as check
     from restore.studies.init import init as init
     from restore.studies.restoration import restoration_problem as restoration_problem
@@ -29,6 +31,8 @@ _HOMES = {
     "RestorationProblem": "problems.restoration",
     "restoration_problem": "studies.restoration",
     "save": "report.saving",
+    "write_report": "report.saving",
+    "plot": "report.figures",
 }
 __all__ = sorted(_HOMES)
 

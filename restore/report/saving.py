@@ -1,13 +1,25 @@
-"""A result as a folder of files."""
+"""A result as a folder of files, and its report again from that folder."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from restore.files.writing import write_files
+from restore.errors import InputError, RestoreError
+from restore.files.writing import table_to_csv, write_files
+from restore.report.html import render
+from restore.report.pages import build_page
+from restore.report.pages.generic import generic_page
+from restore.report.record import CONTEXT_FILE, Record, read_record, record_of
+from restore.report.record import RESULT_FILE as RESULT_FILE
 from restore.studies.result import Result
 
-RESULT_FILE = "result.json"
+REPORT_FILE = "report.html"
+FIGURE_FORMATS = ("png", "svg", "pdf")
+# What unexpected content raises on its way into a page.
+_MISFITS = (LookupError, ValueError, TypeError, AttributeError, ArithmeticError)
 
 
 def to_json(result: Result) -> str:
@@ -15,13 +27,58 @@ def to_json(result: Result) -> str:
 
 
 def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -> None:
-    """Write `result.json`, a CSV file per table and, for a plan, `network.json`."""
-    files = {
-        f"{name}.csv": table.to_csv(index=False, float_format="%.10g")
-        for name, table in result.tables().items()
-    }
+    """Write `result.json`, a CSV file per table, `report.html` and, for a plan, `network.json`."""
+    record = record_of(result)
+    files = {f"{name}.csv": table_to_csv(table) for name, table in record.tables.items()}
     if (net := result.to_pandapower()) is not None:
         import pandapower as pp
 
         files["network.json"] = pp.to_json(net)
-    write_files(Path(folder), files | {RESULT_FILE: to_json(result) + "\n"}, overwrite)
+    files[CONTEXT_FILE] = json.dumps(record.context, separators=(",", ":"), allow_nan=False) + "\n"
+    files[REPORT_FILE] = _report_at_any_rate(record)
+    files[RESULT_FILE] = json.dumps(record.document, indent=2, allow_nan=False) + "\n"
+    write_files(Path(folder), files, overwrite)
+
+
+def _report_at_any_rate(record: Record) -> str:
+    """A long study must not lose its results to a fault in drawing them."""
+    try:
+        return render(build_page(record), record)
+    except _MISFITS as error:
+        warnings = [*record.document["warnings"], f"only tables are shown, because of {error!r}"]
+        bare = replace(record, document={**record.document, "warnings": warnings}, context={})
+        return render(generic_page(bare), bare)
+
+
+@contextmanager
+def reading_saved(folder: Path) -> Iterator[None]:
+    """Blame the files for what goes wrong with their content."""
+    try:
+        yield
+    except RestoreError:
+        raise
+    except _MISFITS as error:
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
+        raise InputError(
+            f"the files in {folder} are damaged, or are not all from one run ({cause})"
+        ) from error
+
+
+def write_report(folder: str | PathLike[str], figures: str | None = None) -> list[Path]:
+    """Write `report.html` again from the results saved in `folder`, and return what was written.
+
+    With `figures` as "png", "svg" or "pdf", every figure is written to `figures/` there too.
+    """
+    folder = Path(folder)
+    if figures is not None and figures not in FIGURE_FORMATS:
+        raise InputError(f"figures can be {', '.join(FIGURE_FORMATS)}, not {figures!r}")
+    with reading_saved(folder):
+        record = read_record(folder)
+        page = build_page(record)
+        files: dict[str, str | bytes] = {REPORT_FILE: render(page, record)}
+        if figures:
+            from restore.report.figures import figure_files
+
+            files |= {f"figures/{n}": f for n, f in figure_files(page, record, figures).items()}
+    write_files(folder, files, overwrite=True)
+    return [folder / name for name in files]

@@ -41,6 +41,9 @@ class CheckResult(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"buses": self._state.bus_table(), "branches": self._state.branch_table()}
 
+    def _report_context(self) -> dict[str, Any]:
+        return {"network": self._state.network}
+
 
 def check(
     network: NetworkSource = None,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from restore.errors import RestoreError
-from restore.network.model import PandapowerNet
+from restore.network.model import Network, PandapowerNet
 from restore.powerflow.audit import Audit
 from restore.problems.applying import audit_plan, planned_net
 from restore.problems.model import RestorationModel
@@ -59,6 +59,7 @@ class RestorationResult(Result):
     switching_rule: str
     search_seconds: float
     _plan: Plan | None = field(default=None, repr=False)
+    _network: Network | None = field(default=None, repr=False)  # only where there is no plan
 
     def apply(self, net: PandapowerNet, step: int = 0) -> PandapowerNet:
         """A copy of `net` in the planned state at one step. `net` itself is not changed."""
@@ -70,12 +71,18 @@ class RestorationResult(Result):
         return None if self._plan is None else planned_net(self._plan, step)
 
     def _document(self) -> dict[str, Any]:
-        document = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "_plan"}
+        document = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
         for name in ("unserved", "dispatch", "steps", "return_steps"):
             document[name] = [vars(item) for item in document[name]]
         if self.audit is not None:
             document["audit"] = {"passed": self.audit.passed} | asdict(self.audit)
         return document
+
+    def _report_context(self) -> dict[str, Any]:
+        if self._plan is None:
+            return {"network": self._network}
+        stores = {unit.name: asdict(unit.store) for unit in self._plan.model.units if unit.store}
+        return {"network": self._plan.model.given_network, "stores": stores}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         step_columns = ["number", "phase", *(f.name for f in fields(Step))]
@@ -138,6 +145,8 @@ def conclude(model: RestorationModel, outcome: Outcome, started_s: float) -> Res
             result = _with_plan(replace(result, audit=audit), plan, outcome.proved)
         else:
             result = replace(result, audit=audit, reason=f"the audit failed: {audit.findings[0]}")
+    if result.status == "infeasible":
+        result = replace(result, _network=network)
     return replace(result, seconds=time.perf_counter() - started_s)
 
 

@@ -44,6 +44,23 @@ class Result(ABC):
         """A new net in the planned state, if this study plans one."""
         return None
 
+    def _report_context(self) -> dict[str, Any]:
+        """What the report needs besides the document and the tables, such as the `network`."""
+        return {}
+
+    def _repr_html_(self) -> str:
+        """For notebooks: the single values, the warnings and the main table."""
+        document = self.to_dict()
+        values = {
+            key: f"{value:.6g}" if isinstance(value, float) else value
+            for key, value in document.items()
+            if isinstance(value, str | int | float) and value != "" and key != "format_version"
+        }
+        rows = [*values.items(), *(("warning", warning) for warning in self.warnings)]
+        with pd.option_context("display.max_colwidth", None):
+            summary = pd.DataFrame(rows).to_html(header=False, index=False)
+            return str(summary + self.to_frame().to_html(index=False, max_rows=40, na_rep=""))
+
 
 def plain(value: Any) -> Any:
     """Strict JSON values: no numpy types, and null for what is not finite."""

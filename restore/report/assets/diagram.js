@@ -1,0 +1,303 @@
+// The one-line diagram. All branches of one look share one SVG path, which keeps large networks quick.
+
+const NETWORK = REPORT.network;
+const { supply: SUPPLY, symbols: SYMBOLS, ramp: RAMP } = REPORT.style;
+const OPEN_LOOK = { stroke: "#aab2bd", "stroke-dasharray": "4 4" };
+const MARGIN_PX = 32;
+const WIDEST_GRID_PX = [84, 60]; // a schematic stretches no further than this
+const FOCUS_FROM_BUSES = 400;
+
+function branchPoints(branch) {
+  const { xy, from_bus, to_bus, bends } = NETWORK;
+  return [xy[from_bus[branch]], ...(bends[branch] ?? []), xy[to_bus[branch]]];
+}
+
+function markPoint([symbol, at]) {
+  return (SYMBOLS[symbol].on_branch ? NETWORK.middles : NETWORK.xy)[at];
+}
+
+function boundsOf(points) {
+  return [0, 1].map((axis) => extent(points.map((point) => point[axis])));
+}
+
+// The part of a large network that these views are about; null for all of it.
+function focusOf(views) {
+  if (NETWORK.buses.length < FOCUS_FROM_BUSES || !views.some((view) => view.marks.some(([s]) => s === "fault"))) return null;
+  const buses = views.flatMap((view) => Object.values(view.supply).flat());
+  const marks = views.flatMap((view) => view.marks.filter(([symbol]) => !SYMBOLS[symbol].letter));
+  const ends = marks.filter(([symbol]) => SYMBOLS[symbol].on_branch).flatMap(([, at]) => branchPoints(at));
+  return boundsOf([...buses.map((bus) => NETWORK.xy[bus]), ...marks.map(markPoint), ...ends]);
+}
+
+function symbolNode(key, x, y, size = 1) {
+  const { outline, fill, edge, letter } = SYMBOLS[key];
+  const radius = SYMBOLS[key].size * size;
+  const points = outline.map(([u, v]) => `${x + u * radius},${y - v * radius}`).join(" ");
+  const shape = svg("polygon", { points, fill, stroke: edge, "stroke-width": 1.3 * size });
+  return svg("g", { class: key }, shape, letter && size > 0.8 && svg("text", { x, y, class: "letter" }, letter));
+}
+
+// Which part of the layout is on the screen, and at what scale.
+class Camera {
+  constructor(width, tallest) {
+    this.whole = boundsOf([...NETWORK.xy, ...Object.values(NETWORK.bends).flat()]);
+    const [across, up] = this.whole.map(([least, most]) => most - least);
+    const natural = NETWORK.to_scale ? (width * up) / (across || 1) : up * WIDEST_GRID_PX[1];
+    this.size = [width, Math.round(clamp(natural + 2 * MARGIN_PX, 220, tallest))];
+    this.widest = NETWORK.to_scale ? [400, 400] : WIDEST_GRID_PX;
+    this.narrowest = this.fitting(this.whole);
+  }
+
+  fitting(bounds) {
+    const fits = bounds.map(([least, most], k) => Math.min(this.widest[k], (this.size[k] - 2 * MARGIN_PX) / (most - least)));
+    return NETWORK.to_scale ? fits.map(() => Math.min(...fits)) : fits;
+  }
+
+  frame(bounds) {
+    // A focus keeps some surroundings, however small it is.
+    const most = NETWORK.to_scale ? Math.sqrt(NETWORK.buses.length) / 5 : Infinity;
+    const closest = (scale, k) => clamp(0.85 * scale, this.narrowest[k], most * this.narrowest[k]);
+    this.scale = bounds ? this.fitting(bounds).map(closest) : this.narrowest;
+    this.centre = (bounds ?? this.whole).map(([least, greatest]) => (least + greatest) / 2);
+  }
+
+  project([x, y]) {
+    return [this.size[0] / 2 + (x - this.centre[0]) * this.scale[0], this.size[1] / 2 - (y - this.centre[1]) * this.scale[1]];
+  }
+
+  sees([x, y]) {
+    return x >= 0 && y >= 0 && x <= this.size[0] && y <= this.size[1];
+  }
+
+  pan(right, down) {
+    this.centre = [this.centre[0] - right / this.scale[0], this.centre[1] + down / this.scale[1]];
+  }
+
+  zoom(factor, [x, y] = this.size.map((length) => length / 2)) {
+    const [right, down] = [x - this.size[0] / 2, y - this.size[1] / 2];
+    this.pan(-right, -down);
+    this.scale = this.scale.map((scale, k) => clamp(scale * factor, this.narrowest[k], this.widest[k]));
+    this.pan(right, down);
+  }
+}
+
+// What a view says of each bus and branch.
+class Scene {
+  constructor(view) {
+    this.view = view;
+    this.state = NETWORK.buses.map(() => "supplied");
+    for (const [key, buses] of Object.entries(view.supply)) for (const bus of buses) this.state[bus] = key;
+    this.open = new Set(NETWORK.open);
+    for (const branch of view.toggled) if (!this.open.delete(branch)) this.open.add(branch);
+    const order = Object.keys(SYMBOLS);
+    this.marks = [...NETWORK.marks, ...view.marks].sort((a, b) => order.indexOf(a[0]) - order.indexOf(b[0]));
+    this.range = view.heat && extent(view.heat.values);
+    this.ramp = view.heat?.low_is_bad ? [...RAMP].reverse() : RAMP;
+  }
+
+  heatAt(onBranch, at) {
+    return this.view.heat?.on_branches === onBranch ? this.view.heat.values[at] : null;
+  }
+
+  // Looks are drawn in the order of their `layer`, so what matters most lies on top.
+  heatLook(onBranch, at, plain, strong) {
+    const [value, [least, most]] = [this.heatAt(onBranch, at), this.range];
+    if (value === null) return { layer: 1, colour: onBranch ? "#c0c7d0" : "#8792a0", width: plain };
+    const colour = this.ramp[Math.round(((value - least) / (most - least || 1)) * (RAMP.length - 1))];
+    return { layer: 2 + RAMP.indexOf(colour), colour, width: strong };
+  }
+
+  supplyLook(state) {
+    return { layer: 1 + Object.keys(SUPPLY).indexOf(state), ...SUPPLY[state] };
+  }
+
+  branchLook(branch) {
+    if (this.open.has(branch) && !this.heatAt(true, branch)) return { layer: 0, width: 1.2 };
+    if (this.view.heat) return this.heatLook(true, branch, 1.5, 4);
+    const first = this.state[NETWORK.from_bus[branch]];
+    return this.supplyLook(first === "supplied" ? this.state[NETWORK.to_bus[branch]] : first);
+  }
+
+  busLook(bus) {
+    return this.view.heat ? this.heatLook(false, bus, 4.5, 13) : { ...this.supplyLook(this.state[bus]), width: 7 };
+  }
+
+  describe(onBranch, at) {
+    const { buses, bus_names, load_kw, branches, from_bus, to_bus } = NETWORK;
+    const lines = onBranch
+      ? [`Branch ${branches[at]}`, `${buses[from_bus[at]]} to ${buses[to_bus[at]]}, ${this.open.has(at) ? "open" : "closed"}`]
+      : [`Bus ${buses[at]}`, bus_names[at] !== buses[at] && bus_names[at], load_kw[at] && `Normal load ${figure(load_kw[at])} kW`];
+    if (!onBranch && !this.view.heat) lines.push(SUPPLY[this.state[at]].legend);
+    if (this.heatAt(onBranch, at) !== null) lines.push(`${this.view.heat.label}: ${figure(this.heatAt(onBranch, at))}`);
+    const here = this.marks.filter(([symbol, place]) => place === at && SYMBOLS[symbol].on_branch === onBranch);
+    return [...lines, ...here.map(([symbol, , text]) => text || SYMBOLS[symbol].legend)].filter(Boolean).join("\n");
+  }
+
+  legend() {
+    const entry = (sample, text) => html("span", {}, svg("svg", { width: 20, height: 20 }, sample), text);
+    const line = (look) => svg("path", { d: "M0 10H20", "stroke-width": 2.5, ...look });
+    const entries = [];
+    if (this.view.heat) {
+      const ramp = html("span", { class: "ramp", style: `background: linear-gradient(90deg, ${this.ramp})` });
+      entries.push(html("span", {}, html("strong", {}, this.view.heat.label), figure(this.range[0]), ramp, figure(this.range[1])));
+    } else {
+      const present = Object.keys(SUPPLY).filter((key) => this.state.includes(key));
+      entries.push(...present.map((key) => entry(line({ stroke: SUPPLY[key].colour }), SUPPLY[key].legend)));
+    }
+    if (this.open.size) entries.push(entry(line({ ...OPEN_LOOK, "stroke-width": 1.5 }), "Open"));
+    for (const key of new Set(this.marks.map(([symbol]) => symbol))) {
+      entries.push(entry(symbolNode(key, 10, 10, Math.min(0.9, 9 / SYMBOLS[key].size)), SYMBOLS[key].legend));
+    }
+    return entries;
+  }
+}
+
+function pathText(points) {
+  return `M${points.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
+}
+
+// `items` are [look, points on the screen]. A dot is a line of no length with round caps.
+function layeredPaths(items, thinning) {
+  const layers = [];
+  for (const [look, points] of items) (layers[look.layer] ??= { look, parts: [] }).parts.push(pathText(points));
+  return layers.filter(Boolean).map(({ look, parts }) => {
+    const stroke = look.colour ? { stroke: look.colour } : OPEN_LOOK;
+    return svg("path", { d: parts.join(""), fill: "none", "stroke-width": look.width * thinning, ...stroke });
+  });
+}
+
+function markNodes(scene, camera, roominess) {
+  const seen = scene.marks.map((mark) => [mark, camera.project(markPoint(mark))]).filter(([, point]) => camera.sees(point));
+  const counts = {};
+  for (const [[symbol]] of seen) counts[symbol] = (counts[symbol] ?? 0) + 1;
+  const unitsAt = {};
+  const nodes = seen.flatMap(([[symbol, at], [x, y]]) => {
+    const size = counts[symbol] <= 12 ? 1 : clamp(roominess * (SYMBOLS[symbol].letter ? 0.6 : 0.9), 0.3, 1);
+    if (!SYMBOLS[symbol].letter || size < 1) return [symbolNode(symbol, x, y, size)];
+    unitsAt[at] = (unitsAt[at] ?? -1) + 1;
+    const lifted = [x + 17 * unitsAt[at], y - REPORT.style.unit_offset];
+    return [svg("path", { d: pathText([[x, y], lifted]), stroke: "#5b6878" }), symbolNode(symbol, ...lifted)];
+  });
+  const rings = scene.view.ringed.map((mark) => camera.project(markPoint(mark)));
+  return [...rings.map(([cx, cy]) => svg("circle", { cx, cy, r: 17, fill: "#56b4e9", opacity: 0.35, class: "ring" })), ...nodes];
+}
+
+// Operated branches first, then buses, each only where no earlier label or symbol is.
+function labelNodes(scene, camera, visible, roominess) {
+  const taken = scene.view.marks.map((mark) => [...camera.project(markPoint(mark)), 4, 3]).filter((box) => camera.sees(box));
+  const label = (text, point, lifts, look) => {
+    const half = 3.3 * text.length + 2;
+    const x = clamp(point[0], half, camera.size[0] - half);
+    const free = (y) => !taken.some(([u, v, w, h]) => Math.abs(u - x) < w + half && Math.abs(v - y) < h + 6);
+    const y = lifts.map((lift) => point[1] - lift).find(free);
+    if (y === undefined || !camera.sees(point)) return [];
+    taken.push([x, y, half, 6]);
+    return [svg("text", { x, y: y + 4, class: look }, text)];
+  };
+  const operated = scene.marks.filter(([symbol]) => SYMBOLS[symbol].on_branch && symbol !== "transformer").reverse().slice(0, 60);
+  const nodes = operated.flatMap((mark) => {
+    const lift = SYMBOLS[mark[0]].size + 9;
+    return label(shortened(NETWORK.branches[mark[1]], 24), camera.project(markPoint(mark)), [lift, -lift], "label operated");
+  });
+  if (roominess < 0.75 || visible.length > 300) return nodes;
+  return [...nodes, ...visible.flatMap(([bus, point]) => label(shortened(NETWORK.buses[bus], 24), point, [-14], "label"))];
+}
+
+function sceneNodes(scene, camera) {
+  const visible = NETWORK.xy.map((point, bus) => [bus, camera.project(point)]).filter(([, point]) => camera.sees(point));
+  const lines = NETWORK.branches.map((_, branch) => [scene.branchLook(branch), branchPoints(branch).map((p) => camera.project(p))]);
+  // Lines, dots and symbols shrink as the buses crowd together.
+  const lengths = lines.map(([, [a, ...rest]]) => Math.hypot(a[0] - rest.at(-1)[0], a[1] - rest.at(-1)[1])).sort((a, b) => a - b);
+  const spacing = Math.min(lengths[lengths.length >> 1] || 99, NETWORK.to_scale ? Infinity : camera.scale[1]);
+  const roominess = spacing / 22;
+  return [
+    ...layeredPaths(lines, clamp(0.35 + roominess, 0.5, 1)),
+    ...layeredPaths(visible.map(([bus, point]) => [scene.busLook(bus), [point, point]]), clamp(1.1 * roominess, 0.2, 1)),
+    ...markNodes(scene, camera, roominess),
+    ...labelNodes(scene, camera, visible, roominess),
+  ];
+}
+
+// Returns a function that shows a view. Its `focus` is left as it is unless one is given.
+function makeDiagram(host, tallest = 620) {
+  const picture = svg("svg", { role: "img" });
+  const tip = html("div", { class: "tip", hidden: "" });
+  const legend = html("div", { class: "legend" });
+  let [camera, scene, focus, waiting] = [null, null, null, false];
+
+  const draw = () => picture.replaceChildren(...sceneNodes(scene, camera));
+  const moving = (move) => (event) => {
+    move(event);
+    tip.hidden = true;
+    if (!waiting) requestAnimationFrame(() => { waiting = false; draw(); });
+    waiting = true;
+  };
+  const toFault = button("Fault", moving(() => camera.frame(focus)), { title: "Show the part that the fault affects" });
+  const zoom = html("div", { class: "zoom" },
+    button("+", moving(() => camera.zoom(1.7)), { title: "Zoom in (or Ctrl and the wheel)" }),
+    button("−", moving(() => camera.zoom(1 / 1.7)), { title: "Zoom out" }),
+    button("All", moving(() => camera.frame(null)), { title: "Show the whole network" }), toFault);
+  host.append(html("div", { class: "canvas" }, picture, tip), html("div", { class: "under" }, legend, zoom));
+
+  function pointer(event) {
+    const box = picture.getBoundingClientRect();
+    return [event.clientX - box.left, event.clientY - box.top];
+  }
+
+  function hover(event) {
+    const [x, y] = pointer(event);
+    let best = { distance: 16 };
+    [NETWORK.xy, NETWORK.middles].forEach((points, kind) => points.forEach((point, at) => {
+      const [u, v] = camera.project(point);
+      const distance = Math.hypot(u - x, v - y);
+      if (distance < best.distance) best = { distance, text: () => scene.describe(kind === 1, at) };
+    }));
+    tip.hidden = !best.text;
+    if (!best.text) return;
+    tip.textContent = best.text();
+    tip.style.left = `${clamp(x + 14, 0, camera.size[0] - tip.offsetWidth)}px`;
+    tip.style.top = `${y + 16}px`;
+  }
+
+  function reframe() {
+    camera = new Camera(picture.getBoundingClientRect().width, tallest);
+    camera.frame(focus);
+    picture.setAttribute("viewBox", `0 0 ${camera.size.join(" ")}`);
+  }
+
+  const drag = moving((event) => camera.pan(event.movementX, event.movementY));
+  const wheel = moving((event) => { event.preventDefault(); camera.zoom(event.deltaY < 0 ? 1.25 : 0.8, pointer(event)); });
+  fill(picture, {
+    pointerdown: (event) => picture.setPointerCapture(event.pointerId),
+    pointermove: (event) => (event.buttons ? drag : hover)(event),
+    pointerleave: () => { tip.hidden = true; },
+    dblclick: moving((event) => camera.zoom(2, pointer(event))),
+    wheel: (event) => (event.ctrlKey || event.metaKey) && wheel(event),
+  }, []);
+  new ResizeObserver(() => {
+    const { width } = picture.getBoundingClientRect();
+    if (camera && width && Math.abs(width - camera.size[0]) > 1) requestAnimationFrame(() => { reframe(); draw(); });
+  }).observe(picture);
+
+  return (view, newFocus) => {
+    scene = new Scene(view);
+    if (newFocus !== undefined) focus = newFocus;
+    if (newFocus !== undefined || !camera) reframe();
+    toFault.hidden = !focus;
+    picture.setAttribute("aria-label", `One-line diagram: ${view.title}`);
+    legend.replaceChildren(...scene.legend());
+    draw();
+  };
+}
+
+// `focus` is shared by the diagrams of a page, so that before and after show the same part.
+function diagramBlock(host, { views }, focus) {
+  const tabs = views.map((view, k) => button(view.title, () => select(k)));
+  host.append(html("div", { class: "bar" }, ...(views.length > 1 ? tabs : [html("h3", {}, views[0].title)])));
+  const show = makeDiagram(host);
+  function select(chosen, newFocus) {
+    tabs.forEach((tab, k) => tab.setAttribute("aria-pressed", k === chosen));
+    show(views[chosen], newFocus);
+  }
+  select(0, focus);
+}

@@ -1,0 +1,139 @@
+"""A solved state of the network: its voltages and its loading."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+from restore.report.page import Chart, Diagram, Fact, Page, Section, Series, View
+from restore.report.pages.generic import data_section
+from restore.report.record import Record
+from restore.report.style import BLUE, SKY, VERMILION
+from restore.report.views import heat_of, heated, normal_view
+from restore.report.words import facts, figure, heading
+
+_MOST_BARS, _MOST_POINTS = 15, 1500
+
+
+def check_page(record: Record) -> Page:
+    document = record.document
+    diagram = []
+    if record.drawing:
+        diagram = [Diagram(state_views(record, normal_view(record.drawing)))]
+    return Page(
+        "Network check",
+        record.network_name,
+        [
+            *facts(document, ("buses", "branches", "sources", "load_kw", "loss_kw")),
+            voltage_fact(document.get("v_min_pu"), document.get("v_max_pu")),
+        ],
+        [Section("Network", diagram), limits_section(record), data_section(record)],
+    )
+
+
+def voltage_fact(v_min_pu: float | None, v_max_pu: float | None) -> Fact:
+    highest = "" if v_max_pu is None else f"highest {v_max_pu:.4f} pu"
+    return Fact("Lowest voltage", figure(v_min_pu and f"{v_min_pu:.4f}"), "pu", highest)
+
+
+def _has_state(record: Record) -> bool:
+    return "v_low_pu" in record.tables.get("buses", ()) and "branches" in record.tables
+
+
+def _flow_column(branches: pd.DataFrame) -> str:
+    return "loading_percent" if branches.loading_percent.notna().any() else "current_a"
+
+
+def state_views(record: Record, view: View) -> list[View]:
+    """The view, and the same coloured by voltage and by loading."""
+    if record.drawing is None or not _has_state(record):
+        return [view]
+    buses, branches = record.tables["buses"], record.tables["branches"]
+    branches, column = branches[branches.closed.astype(bool)], _flow_column(branches)
+    voltage = heat_of(record.drawing, "Voltage (pu)", buses.bus, buses.v_low_pu, low_is_bad=True)
+    flow = heat_of(record.drawing, heading(column), branches.branch, branches[column], True)
+    return [
+        view,
+        *heated(view, "voltage_map", "Voltage", voltage),
+        *heated(view, "loading_map", heading(column).split()[0], flow),
+    ]
+
+
+def limits_section(record: Record, roots: Sequence[str] = ()) -> Section:
+    """`roots` are the buses of units that form islands."""
+    charts = []
+    if _has_state(record) and record.tables["buses"].v_low_pu.notna().any():
+        buses, branches = record.tables["buses"], record.tables["branches"]
+        charts = [_voltage_profile(buses, branches, roots), *_loading(branches)]
+    return Section("Voltage and loading", charts)
+
+
+def _voltage_profile(buses: pd.DataFrame, branches: pd.DataFrame, roots: Sequence[str]) -> Chart:
+    """Each feeder is a line that falls away from its source."""
+    closed, position = branches[branches.closed.astype(bool)], pd.Index(buses.bus).get_indexer
+    ends = (position(closed.from_bus).astype(np.int32), position(closed.to_bus).astype(np.int32))
+    graph = coo_array((np.ones(len(closed)), ends), shape=(len(buses), len(buses)))
+    is_root = ((buses.source & buses.supplied) | buses.bus.isin(roots)).to_numpy()
+    depth = dijkstra(graph, False, np.flatnonzero(is_root), unweighted=True, min_only=True)
+    live = np.isfinite(depth) & buses.v_low_pu.notna().to_numpy()
+    # Position -1 is a NaN added at the end, which lifts the pen between branches.
+    path = np.column_stack([*ends, np.full(len(closed), -1)])[live[ends[0]]].ravel()
+    labels, few = np.append("Bus " + buses.bus.to_numpy(object), ""), live.sum() <= _MOST_POINTS
+    drawn = [("Voltage", buses.v_low_pu, BLUE)]
+    if (buses.v_high_pu - buses.v_low_pu).max() > 1e-5:
+        drawn = [("Highest over time", buses.v_high_pu, SKY), ("Lowest", buses.v_low_pu, BLUE)]
+    series = [
+        Series(
+            "line",
+            name,
+            np.append(depth, np.nan)[path],
+            np.append(v_pu, np.nan)[path],
+            colour,
+            labels=labels[path],
+            width=1.5 if few else 0.6,
+            dotted=bool(few),
+        )
+        for name, v_pu, colour in drawn
+    ]
+    series.append(_voltage_limits(buses[live & ~is_root], depth[live & ~is_root]))
+    x_label = "Distance from the source (branches)"
+    return Chart("voltage", "Voltage profile", x_label, "Voltage (pu)", series)
+
+
+def _voltage_limits(buses: pd.DataFrame, depth: pd.Series) -> Series:
+    limits_pu = np.concatenate([buses.v_min_limit_pu, buses.v_max_limit_pu])
+    near = np.abs(limits_pu - 1.0) <= 0.3  # a limit that is switched off would flatten the chart
+    if len(levels := np.unique(limits_pu[near])) <= 4:
+        return Series("level", "Limit", None, levels, VERMILION)
+    x, y = np.unique([np.tile(depth, 2)[near], limits_pu[near]], axis=1)
+    return Series("points", "Limit of a bus", x, y, VERMILION, width=4)
+
+
+def _loading(branches: pd.DataFrame) -> list[Chart]:
+    column = _flow_column(branches)
+    rated = column == "loading_percent"
+    title = "Most loaded branches" if rated else "Highest currents (the network has no ratings)"
+    limit = [Series("level", "Rating", None, [100.0], VERMILION)] if rated else []
+    return ranking("loading", title, "Branch", branches.branch, branches[column], limit)
+
+
+def ranking(
+    name: str,
+    title: str,
+    x_label: str,
+    labels: pd.Series,
+    values: pd.Series,
+    more: Sequence[Series] = (),
+    y_label: str = "",
+) -> list[Chart]:
+    """Bars for the highest of `values`; no chart if none is above zero."""
+    values = values.astype(float)
+    top = values[values > 0].round(9).sort_values(ascending=False, kind="stable").head(_MOST_BARS)
+    if top.empty:
+        return []
+    bars = Series("bars", "", np.arange(len(top)), values[top.index])
+    y_label = y_label or heading(str(values.name))
+    ticks = labels[top.index].tolist()
+    return [Chart(name, title, x_label, y_label, [bars, *more], ticks, sideways=True)]

@@ -1,0 +1,183 @@
+"""One restoration plan: the network before and after, the sequence, and what the units do."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from restore.report.page import (
+    Case,
+    Chart,
+    Diagram,
+    Explorer,
+    Fact,
+    Page,
+    Section,
+    Series,
+    Table,
+    Verdict,
+)
+from restore.report.pages.generic import data_section
+from restore.report.pages.network import limits_section, state_views, voltage_fact
+from restore.report.record import Record
+from restore.report.style import SERIES
+from restore.report.views import Document, Operations, step_groups
+from restore.report.words import facts, figure, listed, objective_name_and_unit
+
+_MOST_DRAWN_STEPS, _MOST_NAMED_STEPS = 400, 6
+_STEP_COLUMNS = ["number", "phase", "text", "served_kw", "v_min_pu", "within_limits"]
+
+
+def restoration_page(record: Record) -> Page:
+    plan = record.document
+    formers = [unit["bus"] for unit in plan.get("dispatch", ()) if unit["forms_island"]]
+    return Page(
+        "Restoration plan",
+        f"{record.network_name}: fault on {listed(plan['faults'])}",
+        plan_facts(plan),
+        [
+            Section("Before and after", _before_and_after(record)),
+            Section(
+                "Switching sequence",
+                _sequence(record),
+                "Steps with one number are done together. Each state is checked by power flow.",
+            ),
+            Section("Not restored", unserved_table(plan)),
+            limits_section(record, formers),
+            Section("Units", [*_dispatch(plan), *_state_of_charge(record)]),
+            data_section(record),
+        ],
+        plan_verdict(plan),
+    )
+
+
+def plan_verdict(plan: Document) -> Verdict:
+    """The status, how far from the best it may be, and what the audit found."""
+    if plan["status"] == "infeasible":
+        return Verdict("bad", "Infeasible", str(plan.get("reason", "")))
+    value, bound = plan.get("objective"), plan.get("lower_bound")
+    name, unit = objective_name_and_unit(plan.get("objective_name") or "objective")
+    unit = "" if unit in ("", "no unit") else f" {unit}"
+    text = "" if value is None else f"{name}: {figure(value, 6)}{unit}. "
+    if plan["status"] == "optimal":
+        return Verdict("good", "Optimal", f"{text}No plan is better: the gap is 0. {audited(plan)}")
+    if value is None or bound is None:
+        return Verdict("fair", "Feasible", f"{text}Not proved to be the best. {audited(plan)}")
+    gap = (value - bound) / value if value else 0.0
+    text += f"No plan is below {figure(bound, 6)}{unit}: the gap is {figure(100 * gap, 3)} %."
+    return Verdict("fair", "Feasible", f"{text} {audited(plan)}")
+
+
+def audited(plan: Document) -> str:
+    if not (audit := plan.get("audit")):
+        return ""
+    if audit["findings"]:
+        return f"The audit by pandapower failed: {listed(audit['findings'], 3)}."
+    difference_pu = audit.get("voltage_difference_pu")
+    agreement = "" if difference_pu is None else f"; voltages agree to {difference_pu:.0e} pu"
+    return f"The audit by pandapower passed{agreement}."
+
+
+def plan_facts(plan: Document) -> list[Fact]:
+    if plan.get("ens_kwh") is None:
+        return []
+    hours = f"in {figure(plan['duration_h'])} h" if "duration_h" in plan else ""
+    return [
+        Fact("Energy not supplied", figure(plan["ens_kwh"]), "kWh", hours),
+        Fact("Buses not served", figure(len(plan["unserved_buses"]))),
+        Fact("SAIFI", figure(plan["saifi"]), note=f"SAIDI {figure(plan['saidi_h'])} h"),
+        Fact("Switch operations", figure(plan.get("switch_operations")), "", "after the isolation"),
+        voltage_fact(plan.get("v_min_pu"), plan.get("v_max_pu")),
+        *facts(plan, ["loss_kw", *(key for key in ("dsm_kwh", "diesel_kwh") if plan.get(key))]),
+    ]
+
+
+def _operations(record: Record) -> Operations:
+    assert record.drawing is not None
+    buses = record.tables.get("buses", ())
+    zone = buses.bus[buses.in_fault_zone].tolist() if isinstance(buses, pd.DataFrame) else []
+    return Operations(record.drawing, record.document, zone)
+
+
+def _before_and_after(record: Record) -> list[Diagram]:
+    if record.drawing is None:
+        return []
+    normal = _operations(record).normal()
+    if record.document["status"] == "infeasible":
+        return [Diagram([normal])]
+    after = replace(_operations(record).planned("Restored"), name="after")
+    return [Diagram([_operations(record).isolated(), normal]), Diagram(state_views(record, after))]
+
+
+def _sequence(record: Record) -> list[Explorer | Table]:
+    steps = [*record.document.get("steps", ()), *record.document.get("return_steps", ())]
+    table = Table("", pd.DataFrame(steps, columns=_STEP_COLUMNS), "steps.csv")
+    if not steps or record.drawing is None:
+        return [table] if steps else []
+    groups, operations = step_groups(steps), _operations(record)
+    cases = [Case(replace(operations.normal(), name=""))]
+    for group, view in zip(groups[:_MOST_DRAWN_STEPS], operations.stepping(groups), strict=False):
+        stage = "After the repair, step" if group[0]["phase"] == "return" else "Step"
+        title = f"{stage} {group[0]['number']}: {view.title}"
+        shown = facts(group[0], ("served_kw", "v_min_pu", "v_max_pu", "loading_percent"))
+        limits = Fact("Limits", "kept" if group[0]["within_limits"] else "BROKEN")
+        cases.append(Case(replace(view, title=title), [*shown, limits]))
+    rows = [k if k < len(cases) else None for k, group in enumerate(groups, 1) for _ in group]
+    brief = replace(table, frame=table.frame[["number", "phase", "text"]])
+    return [Explorer(brief, rows, cases, start=1, stepping=True)]
+
+
+def steps_table(plan: Document) -> list[Table]:
+    steps = plan.get("steps")
+    return [Table("Steps", pd.DataFrame(steps, columns=_STEP_COLUMNS))] if steps else []
+
+
+def unserved_table(plan: Document, title: str = "") -> list[Table]:
+    rows = [
+        (u["bus"], u["p_kw"], u["customers"], "shed" if u["shed"] else "dark", u["reason"])
+        for u in plan.get("unserved", ())
+    ]
+    columns = ["bus", "load_kw", "customers", "how", "why"]
+    return [Table(title, pd.DataFrame(rows, columns=columns))] if rows else []
+
+
+def _dispatch(plan: Document) -> list[Chart]:
+    """Stacked output by unit, or by kind where the units are too many to tell apart."""
+    units = [unit for unit in plan.get("dispatch", ()) if any(unit["p_kw"])]
+    output_kw: dict[str, np.ndarray] = {}
+    for unit in units:
+        name = f"{unit['name']}, bus {unit['bus']}" if len(units) <= len(SERIES) else unit["kind"]
+        output_kw[name] = output_kw.get(name, 0.0) + np.array(unit["p_kw"], dtype=np.float64)
+    if not units:
+        return []
+    steps = len(units[0]["p_kw"])
+    step_h = plan["duration_h"] / steps
+    x, width, ticks = (np.arange(steps) + 0.5) * step_h, 0.9 * step_h, []
+    if steps <= _MOST_NAMED_STEPS:
+        x, width = np.arange(float(steps)), 0.7
+        ticks = [f"{k * step_h:g} to {(k + 1) * step_h:g}" for k in range(steps)]
+    series = [
+        Series("bars", name, x, p_kw, colour, width=width)
+        for (name, p_kw), colour in zip(output_kw.items(), SERIES, strict=False)
+    ]
+    x_label = "Time since the fault (h)"
+    return [Chart("dispatch", "Dispatch", x_label, "Output (kW)", series, ticks, stacked=True)]
+
+
+def _state_of_charge(record: Record) -> list[Chart]:
+    """Of the largest stores."""
+    plan, stores = record.document, record.context.get("stores", {})
+    units = [u for u in plan.get("dispatch", ()) if stores.get(u["name"], {}).get("capacity_kwh")]
+    units.sort(key=lambda unit: -stores[unit["name"]]["capacity_kwh"])
+    series = []
+    for unit, colour in zip(units, SERIES, strict=False):
+        store = stores[unit["name"]]
+        percent = (
+            100 * np.array([store["initial_kwh"], *unit["energy_kwh"]]) / store["capacity_kwh"]
+        )
+        hours = np.linspace(0.0, plan["duration_h"], len(percent))
+        name = f"{unit['name']}, bus {unit['bus']}"
+        series.append(Series("line", name, hours, percent, colour, dotted=len(hours) < 50))
+    labels = ("Time since the fault (h)", "State of charge (%)")
+    title = "State of charge" + (f" of {series[0].name}" if len(series) == 1 else "")
+    return [Chart("state_of_charge", title, *labels, series)] if series else []

@@ -1,0 +1,83 @@
+"""Colours and symbols, for the report and the figures alike.
+
+The hues are Okabe and Ito's, which colour-blind readers can tell apart, and no two symbols differ
+by hue alone. The ramp darkens steadily, so it also reads in grey.
+"""
+
+import math
+from typing import NamedTuple
+
+BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+PURPLE, SKY, YELLOW = "#cc79a7", "#56b4e9", "#f0e442"
+INK, SLATE, GREY, WHITE = "#1c2733", "#5b6878", "#aab2bd", "#ffffff"
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK, GREY)
+RAMP = (
+    *("#f6d36b", "#f4b350", "#ee9143", "#e27148", "#cf5357"),
+    *("#b33a69", "#8e2a77", "#62207b", "#2f1769"),
+)
+
+Outline = tuple[tuple[float, float], ...]
+
+
+class Supply(NamedTuple):
+    """How a bus, and a closed branch to it, is drawn."""
+
+    legend: str
+    colour: str
+    width: float
+
+
+class Symbol(NamedTuple):
+    """`outline` has a radius of about one and y upwards; `size` scales it to pixels."""
+
+    legend: str
+    outline: Outline
+    size: float
+    fill: str
+    edge: str
+    letter: str = ""
+    on_branch: bool = False
+
+
+def _circle(centre_x: float = 0.0, radius: float = 1.0, start: float = 0.0) -> Outline:
+    angles = (start + k * math.pi / 10 for k in range(21))
+    return tuple(
+        (round(centre_x + radius * math.cos(a), 3), round(radius * math.sin(a), 3)) for a in angles
+    )
+
+
+_SQUARE = ((-1, -1), (1, -1), (1, 1), (-1, 1))
+_DIAMOND = ((0, -1), (1, 0), (0, 1), (-1, 0))
+_TRIANGLE = ((-1, 0.7), (1, 0.7), (0, -1))
+_BOLT = ((0.35, 1), (-0.6, -0.15), (-0.05, -0.15), (-0.35, -1), (0.6, 0.2), (0.05, 0.2))
+_COILS = _circle(-0.4, 0.6, 0.841) + _circle(0.4, 0.6, math.pi - 0.841)
+
+SUPPLY = {
+    "supplied": Supply("Supplied", SLATE, 1.6),
+    "restored": Supply("Restored", BLUE, 2.8),
+    "island": Supply("Island", PURPLE, 2.8),
+    "dark": Supply("Without supply", ORANGE, 2.8),
+    "zone": Supply("Fault zone", VERMILION, 3.6),
+}
+# In the order of drawing: the later lie on top.
+SYMBOLS = {
+    "transformer": Symbol("Transformer", _COILS, 8, WHITE, SLATE, on_branch=True),
+    "source": Symbol("Source", _DIAMOND, 9, INK, WHITE),
+    "generator": Symbol("Generator", _circle(), 8, YELLOW, INK, "G"),
+    "pv": Symbol("PV", _circle(), 8, YELLOW, INK, "P"),
+    "wind": Symbol("Wind", _circle(), 8, YELLOW, INK, "W"),
+    "diesel": Symbol("Diesel", _circle(), 8, YELLOW, INK, "D"),
+    "battery": Symbol("Battery", _circle(), 8, SKY, INK, "B"),
+    "clipped": Symbol("Demand clipped", _TRIANGLE, 6.5, WHITE, VERMILION),
+    "shed": Symbol("Load shed", _TRIANGLE, 7.5, VERMILION, WHITE),
+    "opened": Symbol("Opened", _SQUARE, 5, WHITE, INK, on_branch=True),
+    "closed": Symbol("Closed", _SQUARE, 5.5, GREEN, INK, on_branch=True),
+    "fault": Symbol("Fault", _BOLT, 14, VERMILION, WHITE, on_branch=True),
+}
+UNIT_OFFSET_PX = 19  # a unit stands above its bus, on a stem
+
+
+def unit_symbol(kind: str) -> str:
+    """The symbol for a unit's kind, or for the user's own word for it."""
+    word = {"storage": "battery", "wp": "wind"}.get(kind.lower(), kind.lower())
+    return word if word in SYMBOLS and SYMBOLS[word].letter else "generator"
