@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from restore.report.saving import save as save
     from restore.report.saving import write_report as write_report
     from restore.studies.check import check as check
+    from restore.studies.evaluate import evaluate as evaluate
     from restore.studies.init import init as init
     from restore.studies.restoration import restoration_problem as restoration_problem
     from restore.studies.restoration_result import RestorationResult as RestorationResult
@@ -26,6 +27,7 @@ _HOMES = {
     "read_network": "network.reading",
     "check": "studies.check",
     "init": "studies.init",
+    "evaluate": "studies.evaluate",
     "solve": "studies.solve",
     "RestorationResult": "studies.restoration_result",
     "RestorationProblem": "problems.restoration",
