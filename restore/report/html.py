@@ -91,8 +91,10 @@ def _cells(values: Any) -> list[Any]:
     if values.dtype.kind != "f":
         cells: list[Any] = values.tolist()
         return cells if values.dtype.kind in "biuU" else list(map(_cell, cells))
-    # Eight figures are more than a page shows, and half as long as a float's seventeen.
     finite = np.isfinite(values)
+    if finite.all() and not (values % 1).any():
+        return list(map(int, values.tolist()))
+    # Eight figures are more than a page shows, and half as long as a float's seventeen.
     size = np.abs(np.where(finite & (values != 0), values, 1.0))
     scale = 10.0 ** (7 - np.floor(np.log10(size))).clip(0, 22)
     rounded: list[Any] = np.where(finite, np.round(values * scale) / scale, np.array(None)).tolist()
@@ -128,5 +130,5 @@ def _table(table: Table) -> dict[str, Any]:
         "folded": table.folded,
         "note": note,
         "headings": [heading(str(name)) for name in frame.columns],
-        "columns": [_cells(cells.to_numpy()) for _, cells in frame.items()],
+        "columns": [_cells(cells.infer_objects().to_numpy()) for _, cells in frame.items()],
     }

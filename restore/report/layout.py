@@ -109,7 +109,9 @@ def _forest(
     return trees, parent, feeding
 
 
-def _place_tree(tree: list[int], parent: dict[int, int], ties: dict[int, list[int]]) -> dict[int, tuple[int, int]]:
+def _place_tree(
+    tree: list[int], parent: dict[int, int], ties: dict[int, list[int]]
+) -> dict[int, tuple[int, int]]:
     """The longest path runs straight, and each lateral takes the nearest row that is free.
 
     Laterals are placed from the far end, so that a nearer one passes outside and none cross.
