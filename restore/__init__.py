@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from restore.network.model import Network as Network
     from restore.network.reading import read_network as read_network
     from restore.problems.restoration import RestorationProblem as RestorationProblem
+    from restore.report.figures import plot as plot
     from restore.report.saving import save as save
+    from restore.report.saving import write_report as write_report
     from restore.studies.check import check as check
     from restore.studies.evaluate import evaluate as evaluate
     from restore.studies.init import init as init
@@ -39,6 +41,8 @@ _HOMES = {
     "priorities": "studies.priorities",
     "PrioritiesResult": "studies.priorities",
     "save": "report.saving",
+    "write_report": "report.saving",
+    "plot": "report.figures",
 }
 __all__ = sorted(_HOMES)
 
