@@ -10,6 +10,7 @@ import pytest
 
 import restore
 from restore.errors import InputError
+from restore.network.pandapower_tables import empty_net
 from tests.support import random_feeder
 from tests.test_powerflow import assert_agrees
 
@@ -23,7 +24,7 @@ def audited(net, fault, **arguments):
 
 def ring(switched=False):
     """Source 0 feeds 1-2-3 and 4-5 by lines 0 to 4. Line 5 ties 3 to 5. Each load is 100 kW."""
-    net = pp.create_empty_network(add_stdtypes=False)
+    net = empty_net()
     pp.create_buses(net, 6, 20.0)
     pp.create_ext_grid(net, 0)
     pp.create_lines_from_parameters(
@@ -31,7 +32,7 @@ def ring(switched=False):
     )
     pp.create_loads(net, range(1, 6), 0.1, 0.02)
     if switched:
-        pp.create_switches(net, [0, 2, 0, 3], [0, 2, 3, 5], "l", closed=[True, True, True, False])
+        pp.create_switches(net, [0, 2, 3, 0, 3], [0, 2, 2, 3, 5], "l", closed=[True] * 4 + [False])
     else:
         net.line.loc[5, "in_service"] = False
     return net
@@ -52,6 +53,7 @@ def test_without_a_switch_table_lines_out_of_service_are_ties(cli):
 
 def test_with_a_switch_table_a_line_out_of_service_stays_out(cli, tmp_path):
     net = ring(switched=True)
+    assert audited(net, "line:2").unserved_buses == ()
     net.line.loc[5, "in_service"] = False
     assert audited(net, "line:2").unserved_buses == ("3",)
     pp.to_json(net, str(tmp_path / "net.json"))

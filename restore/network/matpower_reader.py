@@ -14,16 +14,14 @@ from restore.errors import located
 from restore.network.matpower_case import ISOLATED, PQ, REFERENCE, Case, read_case
 from restore.network.model import Network, PandapowerNet
 from restore.network.pandapower_reader import UNRATED, from_pandapower
+from restore.network.pandapower_tables import empty_net
 from restore.network.pandapower_writer import SMALLEST_REACTANCE_PU
-
-_FREQUENCY_HZ = 50.0  # any will do: it only turns susceptance into capacitance and back
 
 
 def read_matpower(path: Path) -> Network:
     case = read_case(path)
-    import pandapower as pp
-
-    net = pp.create_empty_network(path.stem, _FREQUENCY_HZ, case.base_mva, add_stdtypes=False)
+    net = empty_net(path.stem)
+    net.sn_mva = case.base_mva
     given_kv = case.bus["BASE_KV"]
     kv = np.where(given_kv > 0, given_kv, 1.0)
     with np.errstate(all="ignore"):  # what overflows is refused when the net is checked
@@ -95,7 +93,7 @@ def _add_branches(net: PandapowerNet, case: Case, kv: Floats) -> None:
             length_km=1.0,
             r_ohm_per_km=(branch["BR_R"] * base_ohm)[rows],
             x_ohm_per_km=(branch["BR_X"] * base_ohm)[rows],
-            c_nf_per_km=(branch["BR_B"] / base_ohm / (2 * np.pi * _FREQUENCY_HZ) * 1e9)[rows],
+            c_nf_per_km=(branch["BR_B"] / base_ohm / (2 * np.pi * net.f_hz) * 1e9)[rows],
             max_i_ka=np.where(rated, branch["RATE_A"] / (np.sqrt(3) * kv[start]), UNRATED)[rows],
             name=labels[rows],
             in_service=closed[rows],

@@ -86,8 +86,8 @@ def check_net(net: PandapowerNet) -> list[str]:
 
 def _each(table: str, cells: pd.Series, wrong: Any, cause: str) -> Iterator[str]:
     """A problem for each wrong cell of a column; `{}` in `cause` stands for the cell."""
-    for index, cell in cells[np.asarray(wrong)][:MOST_PROBLEMS_OF_A_KIND].items():
-        yield f"{table}:{index}, {cells.name}: {cause.format(str(cell)[:40])}"
+    for row in np.flatnonzero(wrong)[:MOST_PROBLEMS_OF_A_KIND]:
+        yield f"{table}:{cells.index[row]}, {cells.name}: {cause.format(str(cells.iloc[row])[:40])}"
 
 
 def _flag(table: str) -> str:
@@ -108,8 +108,8 @@ def _require_tables(net: PandapowerNet) -> None:
         for name in sorted(needed - {*rows.columns, *DEFAULTS.get(table, ())}):
             problems.add(f"{table}: the column {name} is missing; add it")
         index = pd.Series(rows.index.to_flat_index(), rows.index, name="index")
-        number = pd.to_numeric(index, errors="coerce")
-        whole = (number >= 0) & (number <= MAX_INDEX) & (number % 1 == 0)
+        number = pd.to_numeric(index, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+        whole = (number >= 0) & (number <= MAX_INDEX) & (number == np.floor(number))
         for problem in (
             *_each(table, index, ~whole, f"must be a whole number from 0 to {MAX_INDEX:,}"),
             *_each(table, index, index.duplicated(), "it appears twice; renumber one of them"),
@@ -171,7 +171,8 @@ def _read_numbers(rows: pd.DataFrame, table: str) -> Iterator[str]:
             rows[name] = defaults[name]
         elif name in defaults and rows[name].hasnans:
             rows[name] = np.where(rows[name].isna(), defaults[name], rows[name])
-        cells = rows[name]
+        if not len(cells := rows[name]):
+            continue
         values = pd.to_numeric(cells, errors="coerce").to_numpy(np.float64, na_value=np.nan)
         sound = (values < _LARGEST) & (values > (1 / _LARGEST if name in positive else -_LARGEST))
         if np.isnan(defaults.get(name, 0.0)):  # a rating, which may be empty or infinite

@@ -20,6 +20,7 @@ from restore.files.limits import MAX_BRANCHES, MAX_BUSES, MAX_CELLS, require_at_
 from restore.files.text import read_text
 from restore.network.model import Network, PandapowerNet
 from restore.network.pandapower_reader import from_pandapower
+from restore.network.pandapower_tables import empty_net
 
 _TRUSTED = re.compile(
     r"pandapower(\.auxiliary)?:pandapowerNet"
@@ -53,7 +54,7 @@ def read_json(path: Path) -> Network:
     def build() -> PandapowerNet:
         from pandapower import from_json_string
 
-        return from_json_string(text)
+        return from_json_string(text, empty_dict_like_object=empty_net())
 
     return _converted(build, path, "JSON", left_out)
 
@@ -76,7 +77,7 @@ def read_excel(content: bytes, path: Path, sheet_rows: dict[str, int]) -> Networ
             for name in rows.columns.intersection(_JSON_COLUMNS):
                 rows[name] = [_trusted_cell(cell, left_out) for cell in rows[name]]
         sheets["dtypes"] = _lossless_types(sheets)
-        return from_dict_of_dfs(sheets)
+        return from_dict_of_dfs(sheets, empty_net())
 
     return _converted(build, path, "Excel", left_out)
 

@@ -14,6 +14,7 @@ from restore.files.limits import MAX_BRANCHES, MAX_BUSES
 from restore.files.tables import Table, read_table
 from restore.network.model import Network, PandapowerNet
 from restore.network.pandapower_reader import UNRATED, from_pandapower
+from restore.network.pandapower_tables import empty_net
 
 BUS_COLUMNS = ("bus", "kv", "p_kw", "q_kvar", "is_source")
 BRANCH_COLUMNS = ("branch", "from_bus", "to_bus", "r_ohm", "x_ohm", "normally_open")
@@ -143,7 +144,7 @@ def _net(buses: Columns, branches: Columns, name: str) -> PandapowerNet:
     """Rows become pandapower elements in the same order, named by the user's labels."""
     import pandapower as pp
 
-    net, labels = pp.create_empty_network(name=name, add_stdtypes=False), buses["bus"]
+    net, labels = empty_net(name), buses["bus"]
     pp.create_buses(net, len(labels), vn_kv=buses["kv"], name=labels)
     if buses["v_min_pu"].any() or (buses["v_max_pu"] != 2.0).any():
         net.bus["min_vm_pu"], net.bus["max_vm_pu"] = buses["v_min_pu"], buses["v_max_pu"]

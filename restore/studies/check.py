@@ -11,12 +11,12 @@ from restore.errors import Problems, located
 from restore.network.load_series import read_load_series
 from restore.network.model import Network
 from restore.network.pandapower_writer import to_pandapower
-from restore.network.reading import NetworkSource, read_network
+from restore.network.reading import NetworkSource
 from restore.powerflow.audit import AGREEMENT_PU, Audit, audit_state
 from restore.powerflow.state import State, solve_state
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
-from restore.studies.preparation import prepare_network
+from restore.studies.preparation import given_network, with_scenario_data
 from restore.studies.result import Result
 
 
@@ -44,6 +44,9 @@ class CheckResult(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"buses": self._state.bus_table(), "branches": self._state.branch_table()}
+
+    def _report_context(self) -> dict[str, Any]:
+        return {"network": self._state.network}
 
 
 def check(
@@ -84,11 +87,9 @@ def check(
 
 def _checked_network(scenario: Scenario) -> Network:
     """The network, or one error with every problem of the files and labels in the scenario."""
-    if scenario.network is None:
-        return prepare_network(scenario)
-    network, problems, outage = read_network(scenario.network), Problems(), scenario.outage
+    network, problems, outage = given_network(scenario), Problems(), scenario.outage
     with problems.gathered():
-        network = prepare_network(scenario.model_copy(update={"network": network}))
+        network = with_scenario_data(network, scenario)
     for label in scenario.faults:
         with problems.gathered(), located("faults"):
             network.find_branch(label)
@@ -98,7 +99,7 @@ def _checked_network(scenario: Scenario) -> Network:
                 network.find_bus(label)
     if series := scenario.loads.series:
         with problems.gathered():
-            offsets_h = np.arange(outage.steps) * outage.step_h
+            offsets_h = np.arange(outage.steps, dtype=np.float64) * outage.step_h
             read_load_series(network, series, outage.start_hour, offsets_h, outage.step_h)
     problems.raise_any()
     return network
