@@ -1,0 +1,1 @@
+"""Weather and load series: reading, forecasting, sampling and condensing them."""
