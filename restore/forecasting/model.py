@@ -7,11 +7,10 @@ import numpy as np
 from restore.arrays import Floats, Ints
 from restore.errors import InputError
 from restore.forecasting.chain import FuzzyMarkovChain, fit_moves
-from restore.forecasting.series import TEMPERATURE, YEAR_H, HourlySeries, season_of
-from restore.forecasting.shape import MAX_HORIZON_H, Shape, fit_shape
+from restore.forecasting.series import LOAD, TEMPERATURE, YEAR_H, HourlySeries, Times, season_of
+from restore.forecasting.shape import Shape, fit_shape
+from restore.forecasting.limits import DEFAULT_INTERVALS, LEAST_HISTORY_H, MAX_HORIZON_H
 
-DEFAULT_INTERVALS = 20
-LEAST_HISTORY_H = 14 * 24
 SEASON_H = 91 * 24
 
 
@@ -51,8 +50,6 @@ def fit_forecaster(
 def history_before(series: HourlySeries, variable: str, hour: int) -> Floats:
     """The values before `hour`. Early in a whole year, its last weeks stand in for the past."""
     values = series.variable(variable)
-    if hour > len(values):
-        raise InputError(f"hour {hour} is after the end of {series.source}, at {len(values)}")
     if hour >= LEAST_HISTORY_H:
         return values[:hour]
     if len(values) < YEAR_H:
@@ -61,23 +58,24 @@ def history_before(series: HourlySeries, variable: str, hour: int) -> Floats:
             f"has {hour} before the hour asked for"
         )
     # Load repeats by the week, and weather by the date.
-    year_h = YEAR_H - 24 if variable == "load" else YEAR_H
+    year_h = YEAR_H - 24 if variable == LOAD else YEAR_H
     return np.concatenate([values[year_h - 2 * LEAST_HISTORY_H : year_h], values[:hour]])
 
 
-def forecast_paths(
-    history: Floats,
+def forecast_at(
+    series: HourlySeries,
     variable: str,
-    horizon_h: int,
+    times: Times,
     count: int,
     rng: np.random.Generator,
     intervals: int = DEFAULT_INTERVALS,
 ) -> Floats:
-    """(paths, hours): equally likely continuations of the history."""
-    if horizon_h > MAX_HORIZON_H:
-        raise InputError(f"a forecast reaches at most {MAX_HORIZON_H} hours, not {horizon_h}")
+    """(count, hours): equally likely values at consecutive `times`, from the hours before them."""
+    if len(times) > MAX_HORIZON_H:
+        raise InputError(f"a forecast reaches at most {MAX_HORIZON_H} hours, not {len(times)}")
+    history = history_before(series, variable, series.hours_before(times[0]))
     forecaster = fit_forecaster(history, variable, intervals)
-    paths: Floats = forecaster.paths(np.zeros(0), horizon_h, count, rng)[0]
+    paths: Floats = forecaster.paths(np.zeros(0), len(times), count, rng)[0]
     return paths
 
 
@@ -87,12 +85,11 @@ def sample_years(
     count: int,
     rng: np.random.Generator,
     intervals: int = DEFAULT_INTERVALS,
-    keep_mean: bool = True,
 ) -> Floats:
     """(count, hours): synthetic versions of the whole series, with one chain for each season.
 
-    With `keep_mean` each is scaled to the source's mean (temperature is shifted), which chance
-    alone would miss by a few per cent of a standard deviation.
+    Each is scaled to the source's mean (temperature is shifted), which chance
+    alone would miss by up to a fifth of a standard deviation.
     """
     source = series.variable(variable)
     if len(source) < LEAST_HISTORY_H:
@@ -108,8 +105,6 @@ def sample_years(
             state = chains[season[hour]].step(state, rng)
         drawn[:, hour] = state
     years = shape.values(drawn, np.arange(len(source)))
-    if not keep_mean:
-        return years
     means = years.mean(axis=1, keepdims=True)
     if variable == TEMPERATURE or shape.floor < 0:
         return np.asarray(years + (source.mean() - means))

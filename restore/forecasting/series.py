@@ -39,6 +39,13 @@ class HourlySeries:
             raise InputError(f"{self.source} has no {name.replace('_', ' ')}")
         return self.values[name]
 
+    def hours_before(self, time: np.datetime64) -> int:
+        """How many of the series' hours come before this one, matched as in `positions`."""
+        direct = int((time - self.start).astype(np.int64))
+        if 0 <= direct <= len(self):
+            return direct
+        return int(self.positions(np.array([time - 1]))[0]) + 1
+
     def positions(self, times: Times) -> Ints:
         """Where these hours are in the series; failing that, the same date in its latest year."""
         direct = (times - self.start).astype(np.int64)
