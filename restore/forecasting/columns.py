@@ -19,7 +19,9 @@ class _Quantity:
     plausible: tuple[float, float]
 
 
-def _units(spellings: str, factor: float = 1.0, offset: float = 0.0) -> dict[str, tuple[float, float]]:
+def _units(
+    spellings: str, factor: float = 1.0, offset: float = 0.0
+) -> dict[str, tuple[float, float]]:
     return dict.fromkeys(spellings.split(), (factor, offset))
 
 

@@ -53,7 +53,10 @@ def _stamped(table: Table, column: str, stamps: list[str]) -> Times:
     times: Times = replace(table, columns={column: tuple(stamps)}).times(column).to_numpy()
     if len(times) < 2:
         return times
-    step, (first, last) = times[1] - times[0], times[[0, -1]] - times[[0, -1]].astype("datetime64[D]")
+    step, (first, last) = (
+        times[1] - times[0],
+        times[[0, -1]] - times[[0, -1]].astype("datetime64[D]"),
+    )
     # Whole days that run from one step after midnight to midnight are stamped at each step's end.
     return times - step if first == step and not last else times
 

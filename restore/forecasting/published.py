@@ -21,7 +21,9 @@ def one_step_estimates(
     before, after, times = values[:-1], values[1:], series.times()[1:]
     group = np.zeros(len(after), dtype=np.int64)
     if variable == IRRADIANCE:
-        slot = times.astype("datetime64[M]").astype(np.int64) % 12 * 24 + times.astype(np.int64) % 24
+        slot = (
+            times.astype("datetime64[M]").astype(np.int64) % 12 * 24 + times.astype(np.int64) % 24
+        )
         group = np.where(np.bincount(slot, after)[slot] > 0, season_of(times), -1)
     causal, published = np.zeros((2, len(after)))
     for number in np.unique(group[group >= 0]):

@@ -31,7 +31,11 @@ _WEATHER = (IRRADIANCE, WIND_SPEED, TEMPERATURE)
 _TMY3_DATE, _TMY3_TIME = "date (mm/dd/yyyy)", "time (hh:mm)"
 # Where each value stands in a record, and the code for a missing one.
 _EPW_FIELDS = {"month": 1, "day": 2, "hour": 3, TEMPERATURE: 6, IRRADIANCE: 13, WIND_SPEED: 21}
-_EPW_MISSING = {TEMPERATURE: r"99[.,]90*", IRRADIANCE: r"9999([.,]0*)?", WIND_SPEED: r"999([.,]0*)?"}
+_EPW_MISSING = {
+    TEMPERATURE: r"99[.,]90*",
+    IRRADIANCE: r"9999([.,]0*)?",
+    WIND_SPEED: r"999([.,]0*)?",
+}
 _TMY2_FIELDS = {
     "month": slice(3, 5),
     "day": slice(5, 7),
@@ -49,7 +53,9 @@ def read_weather(source: str | PathLike[str] | None = None) -> HourlySeries:
         return _bundled(name)
     if not Path(name).suffix and not Path(name).exists():
         hint = did_you_mean(Path(name).name, BUNDLED_YEARS)
-        raise InputError(f"no weather {name!r}{hint or '; give a file, or ' + ', '.join(BUNDLED_YEARS)}")
+        raise InputError(
+            f"no weather {name!r}{hint or '; give a file, or ' + ', '.join(BUNDLED_YEARS)}"
+        )
     return _read_file(Path(name), _WEATHER)
 
 

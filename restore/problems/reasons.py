@@ -13,7 +13,15 @@ from restore.problems.plan import Plan, Solution
 from restore.problems.unit_limits import broken_limits
 
 Cause = Literal[
-    "fault zone", "no path", "voltage", "rating", "unit", "convergence", "priority", "search"
+    "fault zone",
+    "no path",
+    "voltage",
+    "rating",
+    "unit",
+    "convergence",
+    "priority",
+    "search",
+    "uncertainty",
 ]
 
 

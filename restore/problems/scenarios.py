@@ -62,7 +62,9 @@ class Scenarios:
         controls = self.model.controls
         steps, parts, buses = controls.demand_shape
         step = np.repeat(np.arange(steps), np.diff(controls.entry_start))
-        drawn = controls.entry_demand * self._column_ratios(chosen)[:, step, controls.entry_index[0]]
+        drawn = (
+            controls.entry_demand * self._column_ratios(chosen)[:, step, controls.entry_index[0]]
+        )
         copies = len(chosen) + 1
         stacked = copy.copy(self.model)
         stacked.controls = controls._replace(

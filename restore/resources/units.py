@@ -34,10 +34,17 @@ class BaseUnit(Settings):
 
 
 class Renewable(BaseUnit):
-    """PV or wind: any output up to what is available."""
+    """PV or wind: any output up to what is available, which `rated_kw` leaves to the forecast."""
 
     kind: Literal["pv", "wind"]
-    available_kw: PerStep
+    available_kw: PerStep = ()
+    rated_kw: NonNegativeFloat | None = None
+
+    @model_validator(mode="after")
+    def _one_source_of_power(self) -> Self:
+        if bool(self.available_kw) == (self.rated_kw is not None):
+            raise ValueError("give either available_kw, or rated_kw to follow the weather")
+        return self
 
 
 class Battery(BaseUnit):

@@ -56,7 +56,9 @@ def hold_in_share(
         round_s = max(deadline_s - time.perf_counter(), 0.0) / max(_USUAL_ROUNDS - number, 3)
         outcome = optimise(scenarios.model_that_holds_in(added), round_s)
     proved = outcome.solution is None and outcome.proved and not (allowed and len(added))
-    return for_mean, replace(outcome, solution=None, lower_bound=for_mean.lower_bound, proved=proved)
+    return for_mean, replace(
+        outcome, solution=None, lower_bound=for_mean.lower_bound, proved=proved
+    )
 
 
 def _costs_no_more(plan: Plan, other: Outcome) -> bool:

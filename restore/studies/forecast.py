@@ -99,7 +99,9 @@ def _run(scenario: Scenario) -> ForecastResult:
     start = None
     if min(map(len, given)) >= LEAST_HISTORY_H or not settings.published_reconstruction:
         hour = scenario.outage.start_hour
-        times = inputs.times_from(len(inputs.calendar) if hour is None else hour, settings.horizon_h)
+        times = inputs.times_from(
+            len(inputs.calendar) if hour is None else hour, settings.horizon_h
+        )
         start, tables = as_text(times)[0], _forecast_tables(inputs, sources, times, forecasting)
     scores: list[Score] = []
     for variable, series in sources.items() if settings.backtest else ():
@@ -151,7 +153,9 @@ def _forecast_tables(
         quantiles.append(pd.DataFrame(columns | {"observed": seen}))
     for variable, series in sources.items():
         seen = _observed(series, variable, past, times[0])
-        history.append(pd.DataFrame({"variable": variable, "time": as_text(past), "observed": seen}))
+        history.append(
+            pd.DataFrame({"variable": variable, "time": as_text(past), "observed": seen})
+        )
     numbers = {"path": np.repeat(np.arange(settings.paths) + 1, len(times))}
     numbers |= {name: np.tile(column, settings.paths) for name, column in ahead.items()}
     return {
@@ -172,7 +176,9 @@ def _observed(
     return np.where(inside, series.values[variable][at * inside], np.nan)
 
 
-def _sampled_years(inputs: SeriesInputs, sources: Sources, rng: np.random.Generator) -> pd.DataFrame:
+def _sampled_years(
+    inputs: SeriesInputs, sources: Sources, rng: np.random.Generator
+) -> pd.DataFrame:
     count, times = inputs.settings.sampled_years, inputs.calendar.times()
     columns = {"year": np.repeat(np.arange(count) + 1, len(times))}
     columns["time"] = np.tile(as_text(times), count)
@@ -185,7 +191,9 @@ def _sampled_years(inputs: SeriesInputs, sources: Sources, rng: np.random.Genera
 def _reconstruction(inputs: SeriesInputs, sources: Sources) -> pd.DataFrame:
     settings, parts = inputs.settings, []
     for variable, series in sources.items():
-        causal, published = one_step_estimates(series, variable, settings.intervals, settings.margins)
+        causal, published = one_step_estimates(
+            series, variable, settings.intervals, settings.margins
+        )
         columns = {"variable": variable, "time": as_text(series.times()[1:])}
         estimates = {"observed": series.values[variable][1:], "causal": causal}
         parts.append(pd.DataFrame(columns | estimates | {"published": published}))

@@ -57,7 +57,9 @@ class OutageForecast:
         """`outage` with the mean forecast in place of peak loads and rated powers."""
         if not (self.forecasts_load or self.kinds):
             return outage
-        means = {name: pu.mean(axis=0) for name, pu in self._draw(MEAN, _PATHS_FOR_THE_MEAN).items()}
+        means = {
+            name: pu.mean(axis=0) for name, pu in self._draw(MEAN, _PATHS_FOR_THE_MEAN).items()
+        }
         if self.forecasts_load and outage.load_kva is not None:
             load_pu = means[LOAD][:, None] if LOAD in means else self._sector_load_pu()
             outage = replace(outage, load_kva=outage.load_kva * load_pu)
@@ -73,7 +75,9 @@ class OutageForecast:
 
     def scenarios(self, model: RestorationModel, stream: int, count: int) -> Scenarios:
         """Draws around a model that was built from `mean_outage`."""
-        means = {name: pu.mean(axis=0) for name, pu in self._draw(MEAN, _PATHS_FOR_THE_MEAN).items()}
+        means = {
+            name: pu.mean(axis=0) for name, pu in self._draw(MEAN, _PATHS_FOR_THE_MEAN).items()
+        }
         ratios = {
             name: drawn / np.where(means[name] != 0, means[name], np.inf)
             for name, drawn in self._draw(stream, count).items()
@@ -113,7 +117,9 @@ class OutageForecast:
     def _times(self) -> Times:
         assert self.hour is not None
         outage = self.scenario.outage
-        return self.inputs.times_from(self.hour, math.ceil(outage.steps * outage.step_h * (1 - 1e-12)))
+        return self.inputs.times_from(
+            self.hour, math.ceil(outage.steps * outage.step_h * (1 - 1e-12))
+        )
 
     def _by_step(self, hourly: Floats) -> Floats:
         """(..., hours) to the (..., steps) of means over each step."""

@@ -20,7 +20,7 @@ from restore.forecasting.series import (
 )
 from restore.forecasting.weather import read_measured_load, read_weather
 from restore.network.model import Network
-from restore.resources.load_profile import rts79_factors, read_sector_factors
+from restore.resources.load_profile import read_sector_factors, rts79_factors
 from restore.scenario.weather import ForecastSettings
 
 KINDS = ("pv", "wind")

@@ -74,7 +74,9 @@ def solve_for_share(model: RestorationModel, scenario: Scenario) -> StochasticRe
     if for_mean.solution is not None:
         mean_plan = Plan(model, for_mean.solution)
         held = float((fresh.outcomes(mean_plan)[0] == 0).mean())
-        result = replace(result, mean_plan_fresh_share_held=held, mean_plan_ens_kwh=mean_plan.ens_kwh)
+        result = replace(
+            result, mean_plan_fresh_share_held=held, mean_plan_ens_kwh=mean_plan.ens_kwh
+        )
         if outcome.solution is None:
             reason = (
                 f"no plan was found that holds in {wanted.share:.1%} of the scenarios; "

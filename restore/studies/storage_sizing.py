@@ -64,10 +64,14 @@ class StorageResult(Result):
 
     def _document(self) -> dict[str, Any]:
         def solution(size: StorageSize) -> dict[str, Any]:
-            return asdict(size) | {"objectives": {name: getattr(size, name) for name in _OBJECTIVES}}
+            return asdict(size) | {
+                "objectives": {name: getattr(size, name) for name in _OBJECTIVES}
+            }
 
         names = ("status", "reason", "size_by", "target_availability", "states")
-        head = {name: getattr(self, name) for name in (*names, "mean_load_kw", "mean_generation_kw")}
+        head = {
+            name: getattr(self, name) for name in (*names, "mean_load_kw", "mean_generation_kw")
+        }
         picked = solution(self.picked) if self.picked else {}
         return head | picked | {"front": [solution(size) for size in self.front]}
 

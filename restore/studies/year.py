@@ -83,7 +83,9 @@ def representative_steps(
     pv, wind = (used.get(kind, np.zeros(len(years))) for kind in KINDS)
     chosen = representative_days(total_kw, pv, wind, days)
     at = (chosen.day[:, None] * 24 + np.arange(24)).ravel()
-    scale = np.divide(chosen.load_pu.ravel(), total_kw[at], np.ones(len(at)), where=total_kw[at] > 0)
+    scale = np.divide(
+        chosen.load_pu.ravel(), total_kw[at], np.ones(len(at)), where=total_kw[at] > 0
+    )
     output = {"pv": chosen.pv_pu.ravel(), "wind": chosen.wind_pu.ravel()}
     share = np.ones((len(at), len(network.generators)))
     for kind in used:
