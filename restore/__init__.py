@@ -6,15 +6,21 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from restore.errors import InputError as InputError
     from restore.errors import RestoreError as RestoreError
+    from restore.forecasting.chain import fit_chain as fit_chain
     from restore.network.model import Network as Network
     from restore.network.reading import read_network as read_network
     from restore.problems.restoration import RestorationProblem as RestorationProblem
     from restore.report.saving import save as save
     from restore.studies.check import check as check
+    from restore.studies.forecast import ForecastResult as ForecastResult
+    from restore.studies.forecast import forecast as forecast
     from restore.studies.init import init as init
     from restore.studies.restoration import restoration_problem as restoration_problem
     from restore.studies.restoration_result import RestorationResult as RestorationResult
     from restore.studies.solve import solve as solve
+    from restore.studies.stochastic import StochasticResult as StochasticResult
+    from restore.studies.storage_sizing import StorageResult as StorageResult
+    from restore.studies.storage_sizing import size_storage as size_storage
 
 # Each name is imported on first use, so that `restore --help` loads no numerical library.
 _HOMES = {
@@ -22,6 +28,12 @@ _HOMES = {
     "RestoreError": "errors",
     "Network": "network.model",
     "read_network": "network.reading",
+    "forecast": "studies.forecast",
+    "ForecastResult": "studies.forecast",
+    "size_storage": "studies.storage_sizing",
+    "StorageResult": "studies.storage_sizing",
+    "StochasticResult": "studies.stochastic",
+    "fit_chain": "forecasting.chain",
     "check": "studies.check",
     "init": "studies.init",
     "solve": "studies.solve",

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from restore.cli.share_text import show_shares
 from restore.cli.terminal import SWITCHING_RULES, say, show_table
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ def show_plan(result: "RestorationResult") -> None:
         *([("Stage needed", result.stage)] if result.stage else []),
     ]
     show_table("Plan", (), rows)
+    show_shares(result)
     _show_steps("Do now, in this order; steps with one number go together", result.steps)
     if result.unserved:
         show_table(

@@ -220,10 +220,18 @@ def _spellings(column: str) -> dict[str, int]:
 
 
 def read_table(
-    path: Path, required: Sequence[str] = (), *, sheet: str | None = None, max_rows: int = MAX_ROWS
+    path: Path,
+    required: Sequence[str] = (),
+    *,
+    sheet: str | None = None,
+    max_rows: int = MAX_ROWS,
+    index: str = "",
 ) -> Table:
-    """Read delimited text, or a workbook's `sheet` (else its first), with `required` columns."""
-    table = _read_cells(Path(path), required, sheet, max_rows)
+    """Read delimited text, or a workbook's `sheet` (else its first), with `required` columns.
+
+    `index` names a first column that has no name, as pandas writes it.
+    """
+    table = _read_cells(Path(path), required, sheet, max_rows, index)
     require_at_most(max_rows, len(table), "rows", table.source)
     problems = Problems()
     for column in required:
@@ -233,7 +241,9 @@ def read_table(
     return table
 
 
-def _read_cells(path: Path, required: Sequence[str], sheet: str | None, max_rows: int) -> Table:
+def _read_cells(
+    path: Path, required: Sequence[str], sheet: str | None, max_rows: int, index: str
+) -> Table:
     wanted = {key for column in required or _USUAL_NAMES for key in _spellings(column)}
 
     def score(cells: Sequence[str]) -> int:
@@ -252,6 +262,7 @@ def _read_cells(path: Path, required: Sequence[str], sheet: str | None, max_rows
     if not rows:
         raise InputError(f"{source} is empty")
     (_, header), *body = rows[find_header(rows, score)[0] :]
+    header[0] = header[0] or index
     _require_even_rows(source, header, body, delimiter)
     named = {k: name for k, name in enumerate(header) if name}
     return Table(

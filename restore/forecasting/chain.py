@@ -62,7 +62,7 @@ class FuzzyMarkovChain(ReadOnlyArrays):
         interval = np.clip(position, 0, count - 1).astype(np.int64)
         first, size = self._moves_by_interval
         move = first[interval] + (rng.random(values.shape) * size[interval]).astype(np.int64)
-        return self._innovations[move] + self._memory * values
+        return np.asarray(self._innovations[move] + self._memory * values)
 
     @cached_property
     def _moves_by_interval(self) -> tuple[Ints, Ints]:

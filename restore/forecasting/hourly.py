@@ -13,6 +13,7 @@ from restore.forecasting.columns import letters
 from restore.forecasting.series import TYPICAL_YEAR_START, HourlySeries, Times, as_text
 
 LONGEST_INTERPOLATED_H, LONGEST_GAP_H = 3, 72
+INDEX_COLUMN = "index"
 _STAMP_NAMES = ("timestamp", "datetime", "time", "timeutc", "utctimestamp", "localtime", "date")
 _HOUR = np.timedelta64(1, "h")
 
@@ -29,6 +30,8 @@ def row_times(table: Table) -> tuple[Times, tuple[str, ...]]:
     if "date" in named and clock and len(table.text(clock)[0]) < len("01/01/01 00:00"):
         pairs = zip(table.text(named["date"]), table.text(clock), strict=True)
         return _stamped(table, named["date"], [" ".join(pair) for pair in pairs]), ()
+    if INDEX_COLUMN in named and ":" in table.text(named[INDEX_COLUMN], "")[0]:
+        named.setdefault("timestamp", named[INDEX_COLUMN])
     if column := next((named[name] for name in _STAMP_NAMES if name in named), None):
         return _stamped(table, column, list(table.text(column))), ()
     if "hour" not in named:

@@ -33,7 +33,8 @@ class Shape(ReadOnlyArrays):
 
     def values(self, departures: Floats, hours: object) -> Floats:
         at = np.asarray(hours)
-        return np.clip(self.mean[at] + self.scale[at] * departures, self.floor, self.ceiling[at])
+        values: Floats = self.mean[at] + self.scale[at] * departures
+        return np.clip(values, self.floor, self.ceiling[at], out=values)
 
 
 def fit_shape(values: Floats, variable: str) -> Shape:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
@@ -15,7 +15,7 @@ from restore.files.rows import is_workbook, text_rows
 from restore.files.tables import Table, read_table
 from restore.files.text import decode, read_bytes
 from restore.forecasting.columns import read_variable
-from restore.forecasting.hourly import hourly_series, row_times, whole_numbers
+from restore.forecasting.hourly import INDEX_COLUMN, hourly_series, row_times, whole_numbers
 from restore.forecasting.series import (
     IRRADIANCE,
     LOAD,
@@ -50,7 +50,7 @@ def read_weather(source: str | PathLike[str] | None = None) -> HourlySeries:
     """A file, whose content tells its format, or the name of a year that pvlib ships."""
     name = str(source or DEFAULT_WEATHER)
     if name in BUNDLED_YEARS:
-        return _bundled(name)
+        return replace(_read_file(bundled_path(name), _WEATHER), source=name)
     if not Path(name).suffix and not Path(name).exists():
         hint = did_you_mean(Path(name).name, BUNDLED_YEARS)
         raise InputError(
@@ -69,13 +69,13 @@ def bundled_path(name: str) -> Path:
     return Path(spec.origin).parent / "data" / BUNDLED_YEARS[name]
 
 
-@cache
-def _bundled(name: str) -> HourlySeries:
-    return replace(_read_file(bundled_path(name), _WEATHER), source=name)
-
-
 def _read_file(path: Path, variables: tuple[str, ...]) -> HourlySeries:
-    table, typical = _read_records(path)
+    return _parse(path, read_bytes(path), variables)
+
+
+@lru_cache(maxsize=4)  # a study asks for the same file at several of its stages
+def _parse(path: Path, content: bytes, variables: tuple[str, ...]) -> HourlySeries:
+    table, typical = _read_records(path, content)
     if not len(table):
         raise InputError(f"{table.source}: the table has no rows")
     found = {variable: read_variable(table, variable) for variable in variables}
@@ -102,18 +102,17 @@ def _read_file(path: Path, variables: tuple[str, ...]) -> HourlySeries:
     return hourly_series(table, times, {name: values[kept] for name, values in by_row.items()})
 
 
-def _read_records(path: Path) -> tuple[Table, bool]:
+def _read_records(path: Path, content: bytes) -> tuple[Table, bool]:
     """The file as a table, and whether it is a typical year with `month`, `day` and `hour`."""
-    content = read_bytes(path)
     text = "" if is_workbook(content, path) else decode(content, path)[0]
     if re.search(r'^"?DATA PERIODS', text[:100_000], re.MULTILINE):
         return _epw_table(text, str(path)), True
     if re.search(r"^ \d{20}[A-Z?]\d{5}[A-Z?]", text[:1000], re.MULTILINE):
         return _tmy2_table(text, str(path)), True
-    table = read_table(path)
+    table = read_table(path, index=INDEX_COLUMN)
     if _TMY3_DATE not in table.columns or _TMY3_TIME not in table.columns:
         return table, False
-    dates = [re.findall(r"\d+", cell) + ["", ""] for cell in table.text(_TMY3_DATE)]
+    dates = [[*re.findall(r"\d+", cell), "", ""] for cell in table.text(_TMY3_DATE)]
     dates = [parts[1:] if len(parts[0]) == 4 else parts for parts in dates]  # saved year first
     calendar = {
         "month": tuple(parts[0] for parts in dates),

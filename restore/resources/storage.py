@@ -67,7 +67,7 @@ class StorageDuty(ReadOnlyArrays):
         return float(np.where(self.beyond_power, 1.0, fewer_than[np.maximum(-moves, 0)]).mean())
 
     def shortfall_kwh(self, capacity_kwh: float) -> Floats:
-        """The load left unserved in each hour. The series ends with the charge that it began with."""
+        """The load left unserved in each hour. The charge at the end is that at the start."""
         lacking_kwh = np.empty(len(self.surplus_kw))
         # One pass from the end towards which the series drifts reaches the repeating state.
         level_kwh = float(capacity_kwh) * float(self.change_kwh.sum() >= 0)

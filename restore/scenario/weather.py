@@ -37,9 +37,9 @@ class ForecastSettings(Settings):
 
 
 class Uncertainty(Settings):
-    """Without `scenarios`, a plan is made for the mean forecast."""
+    """A plan is to hold in `share` of so many scenarios."""
 
-    scenarios: int | None = Field(default=None, ge=1, le=100_000)
+    scenarios: int = Field(default=1000, ge=1, le=100_000)
     share: float = Field(default=0.95, gt=0, le=1)
     fresh_scenarios: int = Field(default=1000, ge=1, le=100_000)
 
@@ -64,5 +64,5 @@ class WeatherKeys(Settings):
     """Top-level keys and sections."""
 
     forecast: ForecastSettings = ForecastSettings()
-    uncertainty: Uncertainty = Uncertainty()
+    uncertainty: Uncertainty | None = None
     storage: StorageSizing = StorageSizing()

@@ -1,4 +1,4 @@
-"""One plan that holds in a chosen share of scenarios, by adding those that it fails to the model."""
+"""One plan that holds in a chosen share of scenarios, by learning from those that it fails."""
 
 import math
 import time

@@ -143,7 +143,7 @@ def _forecast_tables(
         except InputError:
             if settings.pv.model_fields_set:
                 raise
-    ahead = {"time": as_text(times), "horizon_h": np.arange(len(times)) + 1}
+    ahead: dict[str, Any] = {"time": as_text(times), "horizon_h": np.arange(len(times)) + 1}
     past = times[0] + np.arange(-_HISTORY_SHOWN_H, 0)
     quantiles, history = [], []
     for variable, paths in drawn.items():
@@ -180,7 +180,7 @@ def _sampled_years(
     inputs: SeriesInputs, sources: Sources, rng: np.random.Generator
 ) -> pd.DataFrame:
     count, times = inputs.settings.sampled_years, inputs.calendar.times()
-    columns = {"year": np.repeat(np.arange(count) + 1, len(times))}
+    columns: dict[str, Any] = {"year": np.repeat(np.arange(count) + 1, len(times))}
     columns["time"] = np.tile(as_text(times), count)
     for variable, series in sources.items():
         years = sample_years(series, variable, count, rng, inputs.settings.intervals)

@@ -16,6 +16,7 @@ from restore.scenario.schema import Scenario
 from restore.solvers.budget import Budget
 from restore.solvers.search import Outcome, compile_search, search
 from restore.solvers.stages import escalate
+from restore.studies.outage_forecast import OutageForecast
 from restore.studies.preparation import prepare_network
 
 if TYPE_CHECKING:
@@ -55,13 +56,16 @@ def build_outage(network: Network, scenario: Scenario) -> Outage:
         offsets_h = np.asarray(np.arange(times.steps) * times.step_h, dtype=np.float64)
         load_kva = read_load_series(network, scenario.loads.series, times.start_hour, offsets_h)
     factors = outage.per_step(times.load_factors, "outage.load_factors")
-    return replace(outage, load_kva=np.asarray(load_kva * factors[:, None], dtype=np.complex128))
+    outage = replace(outage, load_kva=np.asarray(load_kva * factors[:, None], dtype=np.complex128))
+    return OutageForecast(network, scenario).mean_outage(outage)
 
 
 def build_model(scenario: Scenario) -> RestorationModel:
     network = prepare_network(scenario)
     if not scenario.faults:
         raise InputError("no fault given: pass --fault, or set `faults` in the scenario")
+    warnings = network.warnings + OutageForecast(network, scenario).warnings
+    network = replace(network, warnings=warnings)
     return RestorationModel(network, build_outage(network, scenario))
 
 

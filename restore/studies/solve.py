@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any
 
 from restore.errors import InputError
@@ -9,6 +10,7 @@ from restore.network.reading import NetworkSource
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.studies.restoration import build_model, compile_solver, find_plan
 from restore.studies.restoration_result import RestorationResult, conclude
+from restore.studies.stochastic import solve_for_share
 
 
 def solve(
@@ -24,6 +26,11 @@ def solve(
     priority: str | None = None,
     locked: Sequence[str | int] | None = None,
     units: Sequence[Mapping[str, Any]] | None = None,
+    hour: int | None = None,
+    weather: str | PathLike[str] | None = None,
+    load: str | PathLike[str] | None = None,
+    scenarios: int | None = None,
+    share: float | None = None,
     solver: str | None = None,
     strategy: str | None = None,
     time_limit_s: float | None = None,
@@ -44,6 +51,11 @@ def solve(
         "priority": priority,
         "locked": locked,
         "units": units,
+        "outage.start_hour": hour,
+        "forecast.weather": weather,
+        "forecast.load": load,
+        "uncertainty.scenarios": scenarios,
+        "uncertainty.share": share,
         "solver": solver,
         "strategy": strategy,
         "time_limit_s": time_limit_s,
@@ -53,6 +65,8 @@ def solve(
     if len(settings.objective) > 1:
         raise InputError("give one objective")
     model = build_model(settings)
+    if settings.uncertainty:
+        return solve_for_share(model, settings)
     compile_solver(model, settings)
     started_s = time.perf_counter()
     return conclude(model, find_plan(model, settings), started_s)

@@ -49,7 +49,7 @@ class StochasticResult(RestorationResult):
 
 def solve_for_share(model: RestorationModel, scenario: Scenario) -> StochasticResult:
     wanted = scenario.uncertainty
-    assert wanted.scenarios is not None
+    assert wanted is not None
     if scenario.solver not in ("auto", "exact", "local"):
         raise InputError(f"scenarios need the solver auto, exact or local, not {scenario.solver!r}")
     forecast = OutageForecast(model.given_network, scenario)
@@ -62,7 +62,9 @@ def solve_for_share(model: RestorationModel, scenario: Scenario) -> StochasticRe
         limited = scenario.model_copy(update={"time_limit_s": max(time_limit_s, 0.05)})
         return find_plan(problem, limited)
 
-    limit_s = scenario.time_limit_s or DEFAULT_TIME_LIMIT_S
+    limit_s = scenario.time_limit_s or (
+        math.inf if scenario.search_budget else DEFAULT_TIME_LIMIT_S
+    )
     for_mean, outcome = hold_in_share(planning, wanted.share, optimise, limit_s)
     concluded = conclude(model, outcome, started_s)
     result = StochasticResult(

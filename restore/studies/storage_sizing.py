@@ -32,7 +32,7 @@ _DEFAULT_RANGE_H = 72  # of mean load; a front that ran on to seasonal storage w
 
 @dataclass(frozen=True)
 class StorageSize:
-    """`lolp` and `availability` are by the model that sizes; the unserved energy is chronological."""
+    """`lolp` and `availability` are by the model that sizes; unserved energy is chronological."""
 
     capacity_kwh: float
     lolp: float

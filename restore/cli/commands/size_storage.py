@@ -66,9 +66,7 @@ def size_storage(
 
 
 def _show(result: "StorageResult") -> None:
-    say(
-        f"Mean load {result.mean_load_kw:.1f} kW, mean generation {result.mean_generation_kw:.1f} kW"
-    )
+    say(f"Mean load {result.mean_load_kw:.1f} kW, generation {result.mean_generation_kw:.1f} kW")
     show_table(f"Front, by the {result.size_by} LOLP", _HEADER, map(_cells, result.front))
     if result.picked is None:
         say()

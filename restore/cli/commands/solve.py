@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 import restore
-from restore.cli import options
+from restore.cli import options, weather_options
 from restore.cli.plan_text import show_plan
 from restore.cli.running import run_study
 from restore.cli.terminal import NO_FEASIBLE_PLAN
@@ -24,6 +24,11 @@ def solve(
     shedding: options.Shedding = None,
     priority: options.Priority = None,
     lock: options.Lock = None,
+    hour: weather_options.Hour = None,
+    weather: weather_options.Weather = None,
+    load: weather_options.Load = None,
+    scenarios: weather_options.Scenarios = None,
+    share: weather_options.Share = None,
     solver: options.Solver = None,
     strategy: Annotated[
         str | None, Option("--strategy", help="joint, or staged as in the thesis.")
@@ -50,6 +55,11 @@ def solve(
             shedding=shedding,
             priority=priority,
             locked=lock or None,
+            hour=hour,
+            weather=weather,
+            load=load,
+            scenarios=scenarios,
+            share=share,
             solver=solver,
             strategy=strategy,
             time_limit_s=time_limit,
