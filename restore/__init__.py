@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from restore.problems.restoration import RestorationProblem as RestorationProblem
     from restore.report.saving import save as save
     from restore.studies.check import check as check
+    from restore.studies.evaluate import evaluate as evaluate
     from restore.studies.forecast import ForecastResult as ForecastResult
     from restore.studies.forecast import forecast as forecast
     from restore.studies.init import init as init
@@ -36,6 +37,7 @@ _HOMES = {
     "fit_chain": "forecasting.chain",
     "check": "studies.check",
     "init": "studies.init",
+    "evaluate": "studies.evaluate",
     "solve": "studies.solve",
     "RestorationResult": "studies.restoration_result",
     "RestorationProblem": "problems.restoration",
