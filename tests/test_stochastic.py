@@ -112,8 +112,11 @@ def test_the_bound_and_the_proof_agree_with_brute_force(seed, share):
 
 
 def test_an_island_keeps_a_margin_on_its_diesel():
-    diesel = {"kind": "diesel", "bus": 3, "max_kw": 1500, "q_max_kvar": 9e3, "grid_forming": True}
-    scenario = {"network": random_feeder(2, ties=0), "faults": "line:0", "units": [diesel]}
+    diesel = {"kind": "diesel", "bus": 1, "max_kw": 1500, "q_max_kvar": 9e3, "grid_forming": True}
+    net = random_feeder(2, ties=0)
+    net.ext_grid.bus = pp.create_bus(net, 11.0)
+    pp.create_line_from_parameters(net, 8, 0, 1, 0.3, 0.3, 0, 1)
+    scenario = {"network": net, "faults": "line:7", "units": [diesel]}
     result = restore.solve(scenario=scenario | {"forecast": {"load_noise": 0.6}}, scenarios=500)
     assert result.dispatch[0].forms_island and 0 < result.dispatch[0].p_kw[0] < 1400
     assert result.mean_plan_fresh_share_held < 0.9 < result.fresh_share_held

@@ -67,6 +67,10 @@ def build_model(scenario: Scenario) -> RestorationModel:
         raise InputError("no fault given: pass --fault, or set `faults` in the scenario")
     warnings = network.warnings + OutageForecast(network, scenario).warnings
     network = replace(network, warnings=warnings)
+    if scenario.outage.start_hour is not None:
+        from restore.studies.priorities import with_hourly_priorities
+
+        network = with_hourly_priorities(network, scenario)
     return RestorationModel(network, build_outage(network, scenario))
 
 

@@ -3,7 +3,6 @@
 import math
 import time
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,9 +37,6 @@ class StochasticResult(RestorationResult):
     mean_plan_fresh_share_held: float = math.nan
     mean_plan_ens_kwh: float = math.nan
     _by_scenario: pd.DataFrame | None = field(default=None, repr=False)
-
-    def _document(self) -> dict[str, Any]:
-        return {key: value for key, value in super()._document().items() if key != "_by_scenario"}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         own = {} if self._by_scenario is None else {"scenarios": self._by_scenario}
