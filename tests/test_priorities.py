@@ -76,7 +76,9 @@ def test_solve_uses_the_list_of_the_hour_of_the_fault(tmp_path, priority):
     path.write_text("bus,sector,customers\n1,government,1\n2,residential,200\n")
 
     def shed(hour):
-        keys = {"loads": {"customers": path}, "outage": {"start_hour": hour}}
+        series = tmp_path / "loads.csv"
+        series.write_text(f"hour,bus,p_kw\n{hour},1,300\n{hour},2,500\n")
+        keys = {"loads": {"customers": path, "series": series}, "outage": {"start_hour": hour}}
         return solve(net, "line:0", scenario=keys, priority=priority).unserved_buses
 
     assert (shed(TUESDAY_10), shed(SUNDAY_23)) == (("2",), ("1",))
