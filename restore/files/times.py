@@ -81,8 +81,8 @@ def _in_the_right_order(stamps: Sequence[re.Match[str]], error: RowError) -> pd.
         try:
             moments.extend(_moment(stamp, day_first) for stamp in stamps)
             readings.append(pd.DatetimeIndex(moments))
-        except ValueError as cause:
-            failures.append((len(moments), str(cause)))
+        except ValueError as failure:
+            failures.append((len(moments), str(failure)))
     if not readings:
         row, reason = max(failures)
         raise error(row, f"{stamps[row].group()!r} is not a real date and time: {reason}")
