@@ -116,7 +116,7 @@ class RestorationProblem(Problem):  # type: ignore[misc]
     def distance_to_better(self, bits: Bools, feasible: Bools) -> Floats:
         """The violation if the next load of a strict list, or else every load, were served.
 
-        Many plans shed the same loads; this tells a search which of them is nearest to shedding less.
+        Many plans shed the same loads; this tells which of them is nearest to shedding less.
         """
         distance, model = np.zeros(len(bits)), self.model
         closed, values = self.encoding.decode(bits[feasible])

@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from deap import base, tools
+from deap import tools
 
 from restore.arrays import Bools
 from restore.solvers.ibga_settings import IbgaSettings
@@ -20,7 +20,7 @@ _EXPLORING_SHARE = 0.8
 class Chromosome(bytearray):
     """One byte per bit, which DEAP's operators swap and numpy reads without a copy."""
 
-    fitness: Any
+    fitness: list[float]  # compared in order; higher is better
 
 
 def run_ibga(
@@ -46,7 +46,7 @@ def run_ibga(
             if generation == int(_EXPLORING_SHARE * settings.generations):
                 *population, best[0] = breeder.stop_exploring(population + best)
             population = breeder.mutate(breeder.cross(breeder.select(population)))
-            best = [max(*best, *population, key=attrgetter("fitness.wvalues"))]
+            best = [max(*best, *population, key=attrgetter("fitness"))]
     return _as_bits(best + tools.selBest(population, len(population)))
 
 
@@ -61,18 +61,17 @@ def _seeded_random(rng: np.random.Generator) -> Iterator[None]:
         random.setstate(state)
 
 
-def _as_bits(chromosomes: Sequence[Chromosome]) -> Bools:
+def _as_bits(chromosomes: Sequence[bytearray]) -> Bools:
     return np.frombuffer(b"".join(chromosomes), np.bool_).reshape(len(chromosomes), -1).copy()
 
 
 class _Breeder:
     def __init__(self, problem: Any, settings: IbgaSettings, rng: np.random.Generator) -> None:
         self._problem, self._settings, self._rng = problem, settings, rng
-        self._fitness: Any = None
         self._exploring = hasattr(problem, "distance_to_better")
 
     def stop_exploring(self, chromosomes: list[Chromosome]) -> list[Chromosome]:
-        self._exploring, self._fitness = False, None
+        self._exploring = False
         return self._evaluated(_as_bits(chromosomes))
 
     def first_population(self) -> list[Chromosome]:
@@ -91,12 +90,9 @@ class _Breeder:
         if self._exploring:
             ties = self._problem.distance_to_better(bits, broken == 0)
         ranks = np.column_stack([broken, out["F"], ties]).round(9)
-        if self._fitness is None:
-            self._fitness = type("Fitness", (base.Fitness,), {"weights": (-1.0,) * ranks.shape[1]})
         chromosomes = [Chromosome(row.tobytes()) for row in np.asarray(bits, dtype=np.bool_)]
-        for chromosome, weighted in zip(chromosomes, (-ranks).tolist(), strict=True):
-            chromosome.fitness = self._fitness()
-            chromosome.fitness.wvalues = tuple(weighted)
+        for chromosome, fitness in zip(chromosomes, (-ranks).tolist(), strict=True):
+            chromosome.fitness = fitness
         return chromosomes
 
     def select(self, population: list[Chromosome]) -> list[Chromosome]:
@@ -114,12 +110,12 @@ class _Breeder:
         for pair, crossover in enumerate(chosen if self._problem.n_var > 2 else ()):
             crossover(children[2 * pair], children[2 * pair + 1])
         before = _as_bits(parents)
-        evaluated = self._evaluated(_as_bits(children), before)  # type: ignore[arg-type]
+        evaluated = self._evaluated(_as_bits(children), before)
         survivors = []
         for first in range(0, len(parents), 2):
             family = evaluated[first : first + 2] + parents[first : first + 2]
             distinct = list({bytes(member): member for member in family}.values())
-            survivors += (tools.selBest(distinct, 2, "fitness.wvalues") * 2)[:2]
+            survivors += (tools.selBest(distinct, 2) * 2)[:2]
         return survivors
 
     def mutate(self, population: list[Chromosome]) -> list[Chromosome]:
@@ -129,7 +125,7 @@ class _Breeder:
         bits[np.arange(len(bits)), self._rng.integers(bits.shape[1], size=len(bits))] ^= True
         mutants = self._evaluated(bits, before)
         return [
-            mutant if mutant.fitness.wvalues >= original.fitness.wvalues else original
+            mutant if mutant.fitness >= original.fitness else original
             for mutant, original in zip(mutants, population, strict=True)
         ]
 

@@ -13,7 +13,7 @@ class IbgaSettings(Settings):
 
     selection: Literal["tournament", "random"] = "tournament"
     population: int = Field(default=200, ge=4, le=100_000)
-    generations: int = Field(default=300, ge=0)
+    generations: int = Field(default=100, ge=0)
     tournament_size: int = Field(default=2, ge=1)
     single_point: NonNegativeFloat = 0.1
     two_point: NonNegativeFloat = 0.2

@@ -42,6 +42,7 @@ class RestorationResult(Result):
     duration_h: float
     switch_operations: int = 0  # after the isolation
     loss_kw: float = math.nan  # the mean over the steps
+    step_loss_kw: tuple[float, ...] = field(default=(), repr=False)
     v_min_pu: float = math.nan
     v_max_pu: float = math.nan
     dsm_kwh: float = math.nan
@@ -161,6 +162,7 @@ def plan_figures(plan: Plan) -> dict[str, Any]:
         "saidi_h": plan.saidi_h,
         "switch_operations": plan.switch_operations,
         "loss_kw": float(plan.state.loss_kw.mean()),
+        "step_loss_kw": tuple(plan.state.loss_kw.tolist()),
         "v_min_pu": plan.state.v_min_pu,
         "v_max_pu": plan.state.v_max_pu,
         "dsm_kwh": plan.dsm_kwh,
