@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from restore.studies.restoration import restoration_problem as restoration_problem
     from restore.studies.restoration_result import RestorationResult as RestorationResult
     from restore.studies.solve import solve as solve
+    from restore.studies.sweep import sweep as sweep
+    from restore.studies.sweep_result import SweepCase as SweepCase
+    from restore.studies.sweep_result import SweepResult as SweepResult
 
 # Each name is imported on first use, so that `restore --help` loads no numerical library.
 _HOMES = {
@@ -28,6 +31,9 @@ _HOMES = {
     "RestorationResult": "studies.restoration_result",
     "RestorationProblem": "problems.restoration",
     "restoration_problem": "studies.restoration",
+    "sweep": "studies.sweep",
+    "SweepCase": "studies.sweep_result",
+    "SweepResult": "studies.sweep_result",
     "save": "report.saving",
 }
 __all__ = sorted(_HOMES)

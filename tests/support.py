@@ -52,3 +52,10 @@ def random_feeder(seed, buses=8, ties=2, cable=False, rated=False):
     p_mw = rng.uniform(0.5, 7.0, buses - 1).round(2) / buses
     pp.create_loads(net, range(1, buses), p_mw, p_mw * rng.uniform(-0.1, 0.7, buses - 1))
     return net
+
+
+def untimed(document):
+    """A JSON document without the keys that differ from run to run."""
+    if isinstance(document, dict):
+        return {k: untimed(v) for k, v in document.items() if not k.endswith("seconds")}
+    return [untimed(item) for item in document] if isinstance(document, list) else document

@@ -10,13 +10,16 @@ from restore.scenario.planning import PlanningKeys
 from restore.scenario.reliability import ReliabilityKeys
 from restore.scenario.restoration import RestorationKeys
 from restore.scenario.state_models import StateModelKeys
+from restore.scenario.sweep import SweepKeys
 from restore.scenario.weather import WeatherKeys
 from restore.settings import Labels
 
 SCENARIO_FORMAT_VERSION = 1
 
 
-class Scenario(RestorationKeys, PlanningKeys, WeatherKeys, ReliabilityKeys, StateModelKeys):
+class Scenario(
+    RestorationKeys, SweepKeys, PlanningKeys, WeatherKeys, ReliabilityKeys, StateModelKeys
+):
     """The keys that all studies share; each base class adds those of one family of studies."""
 
     format_version: int = SCENARIO_FORMAT_VERSION

@@ -2,6 +2,7 @@
 
 import math
 import random
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,8 @@ from deap import base, tools
 
 from restore.arrays import Bools
 from restore.solvers.ibga_settings import IbgaSettings
+
+_RANDOM_IN_USE = threading.RLock()
 
 
 class Chromosome(bytearray):
@@ -47,13 +50,14 @@ def run_ibga(
 
 @contextmanager
 def _seeded_random(rng: np.random.Generator) -> Iterator[None]:
-    """DEAP draws from the `random` module, whose state is put back afterwards."""
-    state = random.getstate()
-    random.seed(int(rng.integers(2**63)))
-    try:
-        yield
-    finally:
-        random.setstate(state)
+    """DEAP draws from the `random` module, so threads take turns, and its state is put back."""
+    with _RANDOM_IN_USE:
+        state = random.getstate()
+        random.seed(int(rng.integers(2**63)))
+        try:
+            yield
+        finally:
+            random.setstate(state)
 
 
 def _as_bits(chromosomes: Sequence[Chromosome]) -> Bools:

@@ -1,0 +1,123 @@
+"""The finished cases of a long run, in a file that survives a kill.
+
+The file is JSON Lines: a header with a digest of each input, then one line for each case.
+"""
+
+import hashlib
+import json
+import os
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from restore.errors import InputError
+from restore.files.writing import write_files
+
+CHECKPOINT_FORMAT_VERSION = 1
+_SECONDS_BETWEEN_SYNCS = 5.0
+
+
+def digest(value: Any) -> str:
+    """Equal for equal content. Paths count for nothing: pass what was read from them."""
+    summary = hashlib.sha256()
+    for part in _parts(value):
+        summary.update(len(part).to_bytes(8) + part)
+    return summary.hexdigest()
+
+
+def _parts(value: Any) -> Iterator[bytes]:
+    if isinstance(value, BaseModel):
+        value = dict(value)
+    elif is_dataclass(value):
+        value = {f.name: getattr(value, f.name) for f in fields(value) if f.name[0] != "_"}
+    if isinstance(value, Mapping):
+        value = list(value.items())
+    if isinstance(value, np.ndarray):
+        yield from (f"{value.dtype}{value.shape}".encode(), value.tobytes())
+    elif isinstance(value, list | tuple):
+        yield f"[{len(value)}".encode()
+        for item in value:
+            yield from _parts(item)
+    elif not isinstance(value, Path):
+        yield repr(value).encode()
+
+
+class Checkpoint:
+    """`inputs` maps a name for users, such as "the network", to what must not change."""
+
+    def __init__(self, path: Path, study: str, inputs: Mapping[str, Any]) -> None:
+        self.path, self._study = path, study
+        self._digests = {name: digest(value) for name, value in inputs.items()}
+        self._synced_s = time.monotonic()
+
+    def start(self, overwrite: bool) -> None:
+        """Begin a new file."""
+        if self.path.exists() and not overwrite:
+            raise InputError(
+                f"{self.path} exists; pass --resume to finish that run, "
+                "or --overwrite to start again"
+            )
+        header = {
+            "format_version": CHECKPOINT_FORMAT_VERSION,
+            "checkpoint": self._study,
+            "inputs": self._digests,
+        }
+        write_files(self.path.parent, {self.path.name: json.dumps(header) + "\n"}, overwrite)
+
+    def saved(self) -> Iterator[tuple[int, Any]]:
+        """(case, record) for each whole line. A torn or damaged line is a case to run again."""
+        try:
+            with self.path.open("rb") as file:
+                self._require_same_run(_parse(file.readline()))
+                for entry in map(_parse, file):
+                    case, record = entry.get("case"), entry.get("record")
+                    if isinstance(case, int) and entry.get("check") == _check(case, record):
+                        yield case, record
+        except OSError as error:
+            raise InputError(f"cannot read {self.path}: {error.strerror}") from None
+
+    def add(self, case: int, record: Any) -> None:
+        entry = {"case": case, "check": _check(case, record), "record": record}
+        try:
+            with self.path.open("ab+") as file:
+                file.seek(-1, os.SEEK_END)
+                after_torn_line = b"" if file.read(1) == b"\n" else b"\n"
+                file.write(after_torn_line + json.dumps(entry).encode() + b"\n")
+                if time.monotonic() - self._synced_s > _SECONDS_BETWEEN_SYNCS:
+                    file.flush()
+                    os.fsync(file.fileno())  # against a power cut; closing is enough for a kill
+                    self._synced_s = time.monotonic()
+        except OSError as error:
+            raise InputError(f"cannot write to {self.path}: {error.strerror}") from None
+
+    def _require_same_run(self, header: dict[str, Any]) -> None:
+        if header.get("checkpoint") != self._study or not isinstance(header.get("inputs"), dict):
+            raise InputError(f"{self.path} is not the checkpoint of a {self._study}")
+        if (version := header.get("format_version")) != CHECKPOINT_FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has checkpoint format {version}, "
+                f"but this release reads format {CHECKPOINT_FORMAT_VERSION}"
+            )
+        for name, found in self._digests.items():
+            if header["inputs"].get(name) != found:
+                raise InputError(
+                    f"cannot resume from {self.path}: {name} changed since it was written; "
+                    "to start again, pass --overwrite instead of --resume"
+                )
+
+
+def _check(case: int, record: Any) -> str:
+    return hashlib.sha256(json.dumps([case, record]).encode()).hexdigest()[:16]
+
+
+def _parse(line: bytes) -> dict[str, Any]:
+    try:
+        entry = json.loads(line)
+    except (ValueError, RecursionError):
+        return {}
+    return entry if isinstance(entry, dict) else {}

@@ -1,0 +1,131 @@
+"""The cases of a sweep, worst first."""
+
+import json
+import math
+import sys
+import zlib
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, Self
+
+import pandas as pd
+
+from restore.studies.result import Result
+
+STATUSES = ("optimal", "feasible", "infeasible", "failed")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepCase:
+    """The figures of one case, as in `RestorationResult`; NaN where it has no plan.
+
+    `interrupted_kwh` is what would be lost if the fault were only isolated.
+    """
+
+    faults: tuple[str, ...]
+    start_hour: int | None
+    status: Literal["optimal", "feasible", "infeasible", "failed"]
+    objective: float
+    lower_bound: float
+    ens_kwh: float
+    interrupted_kwh: float
+    saifi: float
+    saidi_h: float
+    switch_operations: int
+    v_min_pu: float
+    open_branches: tuple[str, ...]
+    unserved_buses: tuple[str, ...]
+    reason: str
+    warnings: tuple[str, ...]
+    seconds: float
+    _compressed: bytes = field(repr=False)  # whole documents would take ten times the memory
+
+    @classmethod
+    def from_dict(cls, document: dict[str, Any]) -> Self:
+        values: dict[str, Any] = {}
+        for column in fields(cls)[:-1]:
+            value = document[column.name]
+            if isinstance(value, list):
+                value = tuple(map(sys.intern, value))
+            values[column.name] = math.nan if value is None and column.type is float else value
+        return cls(**values, _compressed=zlib.compress(json.dumps(document).encode()))
+
+    @property
+    def has_plan(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `restore solve` gives for this case, with its switching steps."""
+        return dict(json.loads(zlib.decompress(self._compressed)))
+
+
+def ranked(cases: Iterable[SweepCase]) -> tuple[SweepCase, ...]:
+    """Cases without a plan come first, as nothing bounds their harm. Ties keep their order."""
+
+    def harm(case: SweepCase) -> tuple[float, ...]:
+        if not case.has_plan:
+            return (math.inf, case.status == "infeasible")
+        figures = (case.objective, case.ens_kwh, case.interrupted_kwh)
+        return tuple(float(f"{figure:.10g}") for figure in figures)
+
+    return tuple(sorted(cases, key=harm, reverse=True))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SweepResult(Result):
+    """`cases` are ranked, worst first; `resumed` of them came from a checkpoint."""
+
+    study = "sweep"
+    network: str
+    objective_name: str
+    duration_h: float
+    switching_rule: str
+    resumed: int
+    cases: tuple[SweepCase, ...] = field(repr=False)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of cases with each status."""
+        found = Counter[str](case.status for case in self.cases)
+        return {status: found[status] for status in STATUSES}
+
+    def _document(self) -> dict[str, Any]:
+        cases = [{"rank": rank} | case.to_dict() for rank, case in enumerate(self.cases, 1)]
+        return vars(self) | {"counts": self.counts, "cases": cases}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        names = [column.name for column in fields(SweepCase)[:-1]]
+        table = pd.DataFrame({name: [getattr(case, name) for case in self.cases] for name in names})
+        table.insert(0, "rank", range(1, len(table) + 1))
+        return {
+            "cases": table.assign(
+                faults=table.faults.map("+".join),
+                start_hour=table.start_hour.astype("Int64"),
+                open_branches=table.open_branches.map(" ".join),
+                unserved_buses=table.unserved_buses.map(" ".join),
+                warnings=[
+                    "; ".join(text for text in case.warnings if text not in self.warnings)
+                    for case in self.cases
+                ],
+            )
+        }
+
+
+def summary_warnings(cases: tuple[SweepCase, ...]) -> tuple[str, ...]:
+    """What holds for every case, once, and how many cases need a look of their own."""
+    ran = [case for case in cases if case.status != "failed"]
+    times = Counter(text for case in ran for text in dict.fromkeys(case.warnings))
+    shared = [text for text, count in times.items() if count == len(ran)]
+    own = [(case, text) for case in ran for text in case.warnings if text not in shared]
+    groups = {
+        "failed": [(case, case.reason) for case in cases if case.status == "failed"],
+        "had no feasible plan": [(case, case.reason) for case in ran if not case.has_plan],
+        "had a warning of their own": own,
+    }
+    for what, found in groups.items():
+        if found:
+            count, (first, text) = len({id(case) for case, _ in found}), found[0]
+            example = f"for fault {'+'.join(first.faults)}: {text}"
+            shared.append(f"{count} of {len(cases)} cases {what}; {example}")
+    return tuple(shared)
