@@ -73,8 +73,9 @@ def _pi_sections(net: PandapowerNet) -> dict[str, Any]:
         bare[table] = bare[table].iloc[:0]
     for table in ("bus", "line", "trafo", "impedance"):
         bare[table]["in_service"] = True
+    # pandapower drops a bus that has only couplers, unless it is a source.
     bare.ext_grid = pd.DataFrame(
-        {"bus": net.bus.index[:1], "vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0}
+        {"bus": net.bus.index, "vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0}
     ).assign(in_service=True)
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):

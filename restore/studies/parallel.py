@@ -26,11 +26,7 @@ def workers(jobs: int | None = 1, cluster: str | None = None) -> Iterator[None]:
     if jobs is not None and (jobs == 0 or jobs < -1):
         raise InputError(f"jobs must be 1 or more, or -1 for every core, not {jobs}")
     if cluster is None:
-        start = {
-            "initializer": _start_worker,
-            "initargs": (os.getpid(), logging.root.manager.disable),
-        }
-        with parallel_config(backend="loky", n_jobs=jobs or 1, **start):
+        with parallel_config(n_jobs=jobs or 1):
             yield
         return
     if find_spec("distributed") is None:
@@ -88,8 +84,12 @@ def _run(
             begun.append(position)
             yield delayed(_numbered)(function, position, item)
 
-    # One item a batch: they differ too much in length to group, and each is saved as it ends.
-    answers = Parallel(return_as="generator_unordered", batch_size=1)(tasks())
+    answers = Parallel(
+        return_as="generator_unordered",
+        batch_size=1,  # items differ too much in length to group, and each is saved as it ends
+        initializer=_start_worker,
+        initargs=(os.getpid(), logging.root.manager.disable),
+    )(tasks())
     try:
         for answer in answers:  # noqa: UP028 (`yield from` would close it outside the filter)
             yield answer
