@@ -3,7 +3,7 @@
 from os import PathLike
 from pathlib import Path
 
-from restore.errors import InputError
+from restore.errors import InputError, Problems
 from restore.network.attributes import (
     with_customers,
     with_locked,
@@ -17,15 +17,28 @@ from restore.scenario.schema import Scenario
 
 def prepare_network(scenario: Scenario) -> Network:
     """Read the network, and add the scenario's limits, ratings, customers and locks."""
+    return with_scenario_data(given_network(scenario), scenario)
+
+
+def given_network(scenario: Scenario) -> Network:
     if scenario.network is None:
         raise InputError("no network given: pass --network, or set `network` in the scenario")
-    limits = scenario.limits
-    network = with_voltage_limits(read_network(scenario.network), limits.v_min_pu, limits.v_max_pu)
-    if limits.ratings:
-        network = with_ratings(network, limits.ratings)
-    if customers := customers_table(scenario):
-        network = with_customers(network, customers)
-    return with_locked(network, scenario.locked)
+    return read_network(scenario.network)
+
+
+def with_scenario_data(network: Network, scenario: Scenario) -> Network:
+    limits, problems = scenario.limits, Problems()
+    with problems.gathered():
+        network = with_voltage_limits(network, limits.v_min_pu, limits.v_max_pu)
+    with problems.gathered():
+        network = with_ratings(network, limits.ratings) if limits.ratings else network
+    with problems.gathered():
+        customers = customers_table(scenario)
+        network = with_customers(network, customers) if customers else network
+    with problems.gathered():
+        network = with_locked(network, scenario.locked)
+    problems.raise_any()
+    return network
 
 
 def customers_table(scenario: Scenario) -> Path | None:
