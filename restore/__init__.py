@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     from restore.studies.stochastic import StochasticResult as StochasticResult
     from restore.studies.storage_sizing import StorageResult as StorageResult
     from restore.studies.storage_sizing import size_storage as size_storage
+    from restore.studies.sweep import sweep as sweep
+    from restore.studies.sweep_result import SweepCase as SweepCase
+    from restore.studies.sweep_result import SweepResult as SweepResult
 
 # Each name is imported on first use, so that `restore --help` loads no numerical library.
 _HOMES = {
@@ -48,6 +51,9 @@ _HOMES = {
     "RestorationResult": "studies.restoration_result",
     "RestorationProblem": "problems.restoration",
     "restoration_problem": "studies.restoration",
+    "sweep": "studies.sweep",
+    "SweepCase": "studies.sweep_result",
+    "SweepResult": "studies.sweep_result",
     "assess_reliability": "studies.reliability",
     "ReliabilityResult": "studies.reliability_result",
     "priorities": "studies.priorities",
