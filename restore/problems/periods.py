@@ -1,0 +1,50 @@
+"""The loadings over which a plan is judged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from restore.arrays import Complexes, Floats, ReadOnlyArrays
+from restore.network.model import KW_PER_PU, Network
+from restore.powerflow.grid import bus_demand_pu
+
+HOURS_PER_YEAR = 8760.0
+
+
+@dataclass(frozen=True, eq=False)
+class Periods(ReadOnlyArrays):
+    """Steps that together stand for a year. Arrays lead with the step."""
+
+    load_kva: Complexes  # (steps, loads)
+    hours: Floats  # of the year; the same for all steps of one day
+    pv: Floats | None = None  # output over rated power
+    wind: Floats | None = None
+    generation_share: Floats | None = None  # (steps, the network's generators), of their set point
+    step_h: float = 1.0
+    steps_per_day: int = 0  # zero if the steps do not form whole days
+
+    @classmethod
+    def snapshot(cls, network: Network) -> "Periods":
+        """The network's own loads all year, with PV and wind at rated power."""
+        load_kva = network.loads.p_kw + 1j * network.loads.q_kvar
+        return cls(load_kva[None], np.array([HOURS_PER_YEAR]), np.ones(1), np.ones(1))
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    @property
+    def peak_kw(self) -> float:
+        return float(self.load_kva.real.clip(min=0.0).sum(axis=1).max())
+
+    @property
+    def hour_of_day(self) -> Floats:
+        return np.arange(len(self)) * self.step_h % 24.0
+
+    def demand_pu(self, network: Network) -> Complexes:
+        """(steps, parts, buses), net of the network's own generators and storage."""
+        demand = bus_demand_pu(network, self.load_kva)
+        if self.generation_share is not None:
+            units = network.generators
+            unmade_kva = (1.0 - self.generation_share) * (units.p_kw + 1j * units.q_kvar)
+            np.add.at(demand[:, 0].T, units.bus, unmade_kva.T / KW_PER_PU)
+        return demand

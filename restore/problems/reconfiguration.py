@@ -1,0 +1,85 @@
+"""Which switches to leave open in normal operation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from restore.arrays import Bools, Complexes
+from restore.network.model import Network
+from restore.powerflow.batch import solve_flows
+from restore.powerflow.grid import compile_grid
+from restore.problems import exchanges
+from restore.problems.criteria import LOSS, Criterion
+from restore.problems.evaluated import Evaluation, UnitStates
+from restore.problems.periods import Periods
+from restore.problems.plan_problem import PlanProblem
+from restore.problems.switching import UNREACHABLE, SwitchingGraph
+
+
+class NormalOperation:
+    """A network without faults over its periods: what reconfiguration and siting both solve."""
+
+    def __init__(self, network: Network, periods: Periods | None, switching: bool = True) -> None:
+        self.network = network
+        self.periods = Periods.snapshot(network) if periods is None else periods
+        held = None if switching else np.ones(len(network.branches), dtype=np.bool_)
+        self.graph = SwitchingGraph(network, held=held)
+        self.grid = compile_grid(network)
+        self.demand_pu = self.periods.demand_pu(network)
+        self.supplied: Bools = self.graph.bus_block != UNREACHABLE
+        self.loops = self.graph.edge_count - self.graph.block_count + 1
+        self.bus_steps = len(network.buses) * len(self.periods)
+        self._served_kw = self.periods.load_kva.real * self.supplied[network.loads.bus]
+
+    def solve(
+        self, closed: Bools, demand_pu: Complexes, units: UnitStates, detailed: bool
+    ) -> Evaluation:
+        ends = self.graph.ends(closed)
+        return Evaluation(
+            self.network,
+            self.periods.hours,
+            ends,
+            self.graph.operations(closed),
+            solve_flows(self.grid, ends, demand_pu, detailed=detailed),
+            self.periods.load_kva.real,
+            np.broadcast_to(self._served_kw, (len(closed), *self._served_kw.shape)),
+            units,
+        )
+
+
+class ReconfigurationProblem(PlanProblem):
+    """One bit for each switchable branch. A plan is radial and supplies every bus that it can."""
+
+    def __init__(
+        self,
+        network: Network,
+        objectives: Sequence[Criterion] = (LOSS,),
+        constraints: Sequence[Criterion] = (),
+        periods: Periods | None = None,
+    ) -> None:
+        self.operation = NormalOperation(network, periods)
+        self.graph = self.operation.graph
+        super().__init__(self.graph.edge_count, self.operation.bus_steps, objectives, constraints)
+
+    def decode(self, bits: Bools) -> Bools:
+        return exchanges.nearest_radial(self.graph, bits)
+
+    def encode(self, plans: Bools) -> Bools:
+        return plans
+
+    def solve(self, plans: Bools, detailed: bool = False) -> Evaluation:
+        operation = self.operation
+        units = UnitStates.none(len(plans), len(operation.periods))
+        return operation.solve(plans, operation.demand_pu, units, detailed)
+
+    def as_it_is(self) -> Bools:
+        return self.decode(self.graph.normal[None])
+
+    def sample(self, count: int, rng: np.random.Generator) -> Bools:
+        return exchanges.random_radial(self.graph, count, rng)
+
+    def cross(self, first: Bools, second: Bools, rng: np.random.Generator) -> Bools:
+        return exchanges.cross_radial(self.graph, first, second, rng)
+
+    def mutate(self, plans: Bools, rng: np.random.Generator) -> Bools:
+        return exchanges.exchange_randomly(self.graph, plans, rng)

@@ -1,0 +1,70 @@
+"""The memory of a search: its best plans so far, and the time that it has left."""
+
+import math
+import time
+
+import numpy as np
+
+from restore.arrays import Floats
+from restore.decision.front import non_dominated
+from restore.problems.plan_problem import PlanProblem, Plans, Scores
+
+# Plans that differ by less than the power flow's own tolerance are equally good.
+_SIGNIFICANT_BITS = 30
+
+
+class Archive:
+    """Holds every feasible plan that no other beats; until there is one, the least infeasible."""
+
+    def __init__(self, problem: PlanProblem, time_limit_s: float | None = None) -> None:
+        self.problem = problem
+        self.plans = problem.as_it_is()
+        self.scores = problem.score(self.plans)
+        self.evaluations = 1
+        self.cut_short = False
+        self._least_infeasible_value = math.inf
+        self._deadline = time.perf_counter() + (time_limit_s or math.inf)
+
+    @property
+    def feasible(self) -> bool:
+        return not self.scores.violation[0]
+
+    @property
+    def limits_bind(self) -> bool:
+        """Whether a plan was met that only a limit kept from being best in the first objective."""
+        return not self.feasible or self._least_infeasible_value < self.scores.values[0, 0]
+
+    def out_of_time(self) -> bool:
+        """Ask only when there is work left: a yes is remembered in `cut_short`."""
+        self.cut_short = time.perf_counter() > self._deadline
+        return self.cut_short
+
+    def score(self, plans: Plans) -> Scores:
+        scores = self.problem.score(plans)
+        self.add(plans, scores)
+        return scores
+
+    def add(self, plans: Plans, scores: Scores) -> None:
+        self.evaluations += len(plans)
+        self._least_infeasible_value = scores.values[scores.violation > 0, 0].min(
+            initial=self._least_infeasible_value
+        )
+        pool = Scores(*(np.concatenate(pair) for pair in zip(self.scores, scores, strict=True)))
+        rows = np.flatnonzero(pool.violation == 0)
+        if len(rows):
+            rows = rows[np.argsort(pool.tie_break[rows], kind="stable")]
+            rows = rows[non_dominated(_rounded(pool.values[rows]))]
+        else:
+            rows = ranking(pool)[:1]
+        self.plans = np.concatenate([self.plans, plans])[rows]
+        self.scores = Scores(*(field[rows] for field in pool))
+
+
+def ranking(scores: Scores) -> Plans:
+    """Rows from best to worst: by violation, then by the first objective."""
+    return np.lexsort((scores.tie_break, _rounded(scores.values[:, 0]), scores.violation))
+
+
+def _rounded(values: Floats) -> Floats:
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.round(np.ldexp(mantissa, _SIGNIFICANT_BITS)), exponent - _SIGNIFICANT_BITS)
