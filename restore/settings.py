@@ -1,16 +1,40 @@
 """The base and the field types of everything that a scenario can set."""
 
+from collections.abc import Mapping
 from numbers import Integral
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+)
+
+from restore.errors import InputError
 
 
 class Settings(BaseModel):
     """Immutable, and strict about unknown keys and non-finite numbers."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+AnySettings = TypeVar("AnySettings", bound=Settings)
+
+
+def validated(kind: type[AnySettings], keys: Mapping[str, Any]) -> AnySettings:
+    """Settings that come from arguments, not from a scenario."""
+    try:
+        return kind.model_validate(dict(keys))
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        key = ".".join(map(str, first["loc"]))
+        raise InputError(f"{key}: {cause}" if key else cause) from None
 
 
 def _as_label(value: Any) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 
 from restore.arrays import Floats
 from restore.errors import InputError
+from restore.network.model import Network
 from restore.problems.evaluated import EvaluatedPlan, Evaluation
 
 PlanFunction = Callable[[EvaluatedPlan], Any]
@@ -24,6 +25,8 @@ class Criterion:
     measure: Callable[[Evaluation], Floats]
     detailed: bool = False  # needs every voltage and current
     microseconds: float = 0.0  # rough work per plan; decides what can be enumerated
+    unit: str = ""
+    is_custom: bool = False
 
 
 def batch(function: PlanFunction) -> PlanFunction:
@@ -44,7 +47,8 @@ def custom(function: PlanFunction, role: str, name: str | None = None) -> Criter
     """A user's function as an "objective" or a "constraint"."""
     own_name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
     checked = _Checked(function, role, name or own_name.strip("<>"))
-    return Criterion(checked.name, checked, True, 0.0 if checked.takes_batch else 20.0)
+    microseconds = 0.0 if checked.takes_batch else 20.0
+    return Criterion(checked.name, checked, True, microseconds, is_custom=True)
 
 
 @dataclass(frozen=True)
@@ -118,13 +122,22 @@ def _loading_percent(evaluation: Evaluation) -> Floats:
     return np.asarray(evaluation.flows.loading.max(axis=1) * 100.0)
 
 
-LOSS = Criterion("loss", _loss_kw)
-FLOW_OBJECTIVES = {
-    criterion.name: criterion
-    for criterion in (
-        LOSS,
-        Criterion("switching", _operations),
-        Criterion("voltage_deviation", _voltage_deviation_pu),
-        Criterion("loading", _loading_percent),
-    )
-}
+LOSS = Criterion("loss", _loss_kw, unit="kW")
+SWITCHING = Criterion("switching", _operations, unit="operations")
+
+
+def flow_objectives(network: Network) -> dict[str, Callable[[], Criterion]]:
+    """The objectives that every problem has."""
+
+    def loading() -> Criterion:
+        if not np.isfinite(network.branches.rating_a).any():
+            raise InputError("the objective 'loading' needs ratings: set `ratings` under [limits]")
+        return Criterion("loading", _loading_percent, unit="%")
+
+    deviation = Criterion("voltage_deviation", _voltage_deviation_pu, unit="pu")
+    return {
+        "loss": lambda: LOSS,
+        "switching": lambda: SWITCHING,
+        "voltage_deviation": lambda: deviation,
+        "loading": loading,
+    }

@@ -17,6 +17,7 @@ class UnitStates(NamedTuple):
     kinds: tuple[str, ...]
     bus: Ints
     rated_kw: Floats
+    rated_kvar: Floats
     energy_kwh: Floats
     investment: Floats
     dispatch_kva: Complexes  # (plans, steps, units); positive is generated
@@ -25,7 +26,7 @@ class UnitStates(NamedTuple):
     def none(cls, plans: int, steps: int) -> "UnitStates":
         empty = np.zeros((plans, 0))
         dispatch = np.zeros((plans, steps, 0), dtype=np.complex128)
-        return cls((), empty.astype(np.int64), empty, empty, empty, dispatch)
+        return cls((), empty.astype(np.int64), empty, empty, empty, empty, dispatch)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,12 @@ class Evaluation:
     @cached_property
     def grid_kw(self) -> Floats:
         return np.asarray(self.flows.root_kva[..., : len(self.network.sources)].real.sum(axis=2))
+
+    @cached_property
+    def generated_kwh(self) -> Floats:
+        """(plans, units)"""
+        output_kw = self.units.dispatch_kva.real.clip(min=0.0)
+        return np.asarray((output_kw * self.hours[:, None]).sum(axis=1))
 
     @cached_property
     def v_pu(self) -> Floats:

@@ -13,6 +13,14 @@ def nearest_radial(graph: SwitchingGraph, wanted: Bools) -> Bools:
     return graph.radial(2.0 * ~wanted + ~graph.normal)
 
 
+def repair_radial(
+    graph: SwitchingGraph, wanted: Bools, before: Bools, rng: np.random.Generator
+) -> Bools:
+    """Keep, where possible, the edges that differ from `before`, so that one flip is one move."""
+    changed = wanted != before
+    return graph.radial(np.where(wanted, 1.0 - changed, 2.0 + changed) + rng.random(wanted.shape))
+
+
 def random_radial(graph: SwitchingGraph, count: int, rng: np.random.Generator) -> Bools:
     """From near the normal configuration to wholly random: most random trees break a limit."""
     loyalty = rng.random((count, 1)) * graph.normal

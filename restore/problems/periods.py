@@ -21,7 +21,7 @@ class Periods(ReadOnlyArrays):
     wind: Floats | None = None
     generation_share: Floats | None = None  # (steps, the network's generators), of their set point
     step_h: float = 1.0
-    steps_per_day: int = 0  # zero if the steps do not form whole days
+    price_per_kwh: Floats | None = None
 
     @classmethod
     def snapshot(cls, network: Network) -> "Periods":
@@ -37,8 +37,11 @@ class Periods(ReadOnlyArrays):
         return float(self.load_kva.real.clip(min=0.0).sum(axis=1).max())
 
     @property
-    def hour_of_day(self) -> Floats:
-        return np.arange(len(self)) * self.step_h % 24.0
+    def steps_per_cycle(self) -> int:
+        """A battery's cycle is a day, or the whole series if that is not made of whole days."""
+        per_day = round(24.0 / self.step_h)
+        whole = abs(per_day * self.step_h - 24.0) < 1e-6 and len(self) % per_day == 0
+        return per_day if whole and per_day > 1 else len(self)
 
     def demand_pu(self, network: Network) -> Complexes:
         """(steps, parts, buses), net of the network's own generators and storage."""

@@ -1,8 +1,8 @@
 """The base of every problem that is judged by named objectives and constraints."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
@@ -10,12 +10,17 @@ from numpy.typing import NDArray
 from pymoo.core.problem import Problem
 
 from restore.arrays import Bools, Floats
+from restore.errors import InputError
 from restore.powerflow.batch import LIMIT_TOLERANCE
 from restore.problems.criteria import Criterion
-from restore.problems.evaluated import Evaluation
+from restore.problems.evaluated import EvaluatedPlan, Evaluation
+from restore.problems.exchanges import repair_radial
+from restore.problems.switching import SwitchingGraph
 
 Plans = NDArray[Any]
 """One row per plan, in the problem's own form."""
+
+Done = TypeVar("Done")
 
 UNSOLVED = 1e15
 """Every objective and the violation of a plan whose power flow has no solution."""
@@ -34,8 +39,11 @@ class Scores(NamedTuple):
 class PlanProblem(Problem, ABC):  # type: ignore[misc]
     """A pymoo problem over a bit string, with one constraint: the summed violation.
 
-    Every bit string decodes to a radial plan. `sample`, `cross` and `mutate` act on decoded plans.
+    Every bit string decodes to a radial plan, and starts with a bit for each edge of `graph`.
+    `sample` and `repair` give bit strings; `cross` and `mutate` act on decoded plans.
     """
+
+    graph: SwitchingGraph
 
     def __init__(
         self,
@@ -69,7 +77,7 @@ class PlanProblem(Problem, ABC):  # type: ignore[misc]
         """The one plan that changes as little as possible."""
 
     @abstractmethod
-    def sample(self, count: int, rng: np.random.Generator) -> Plans: ...
+    def random_plans(self, count: int, rng: np.random.Generator) -> Plans: ...
 
     @abstractmethod
     def cross(self, first: Plans, second: Plans, rng: np.random.Generator) -> Plans:
@@ -78,6 +86,20 @@ class PlanProblem(Problem, ABC):  # type: ignore[misc]
     @abstractmethod
     def mutate(self, plans: Plans, rng: np.random.Generator) -> Plans:
         """Each plan after one random move."""
+
+    def sample(self, count: int, rng: np.random.Generator) -> Bools:
+        """A first population: the plan that changes nothing, and random ones."""
+        return self.encode(np.concatenate([self.as_it_is(), self.random_plans(count, rng)])[:count])
+
+    def repair(self, bits: Bools, before: Bools, rng: np.random.Generator) -> Bools:
+        """Offspring whose switch bits are radial as they stand."""
+        edges = self.graph.edge_count
+        closed = repair_radial(self.graph, bits[:, :edges], before[:, :edges], rng)
+        return np.hstack([closed, bits[:, edges:]])
+
+    def evaluated(self, bits: Any) -> EvaluatedPlan:
+        """One solution of a pymoo run, as a custom objective would see it."""
+        return EvaluatedPlan(self.solve(self._decoded(bits), detailed=True), 0)
 
     def breaches(self, plans: Plans, evaluation: Evaluation) -> dict[str, Floats]:
         """By name, each constraint other than the network's limits; positive where broken."""
@@ -97,19 +119,33 @@ class PlanProblem(Problem, ABC):  # type: ignore[misc]
 
     def score(self, plans: Plans) -> Scores:
         """Large or slow batches are shared among the workers of the active joblib backend."""
-        shares = int(len(plans) * self.microseconds_per_plan / _MICROSECONDS_WORTH_A_WORKER)
-        if shares > 1 and (shares := min(shares, len(plans), effective_n_jobs(None))) > 1:
-            tasks = (delayed(self._score_here)(part) for part in np.array_split(plans, shares))
-            return _joined(Parallel()(tasks))
-        return self._score_here(plans)
+        return _joined(shared_out(self._score_here, plans, self.microseconds_per_plan))
 
     def _score_here(self, plans: Plans) -> Scores:
+        if not len(plans):
+            return Scores(np.zeros((0, self.n_obj)), np.zeros(0), np.zeros(0))
         parts = np.split(plans, range(self.batch_size, len(plans), self.batch_size))
         return _joined([self.judge(part, self.solve(part, self._detailed)) for part in parts])
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
-        scores = self.score(self.decode(np.asarray(x, dtype=np.float64) > 0.5))
+        scores = self.score(self._decoded(x))
         out["F"], out["G"] = scores.values, scores.violation[:, None]
+        out["tie_breaks"] = scores.tie_break[:, None]
+
+    def _decoded(self, x: Any) -> Plans:
+        """Real numbers are read as bits by whether they pass one half."""
+        bits = np.atleast_2d(np.asarray(x, dtype=np.float64)) > 0.5
+        if bits.shape[1] != self.n_var:
+            raise InputError(f"a solution has {self.n_var} variables, not {bits.shape[1]}")
+        return self.decode(bits)
+
+
+def shared_out(work: Callable[[Plans], Done], plans: Plans, microseconds_each: float) -> list[Done]:
+    """`work` on consecutive parts of the rows: one part for each worker that is worth asking."""
+    shares = int(len(plans) * microseconds_each / _MICROSECONDS_WORTH_A_WORKER)
+    if shares > 1 and (shares := min(shares, len(plans), effective_n_jobs(None))) > 1:
+        return list(Parallel()(delayed(work)(part) for part in np.array_split(plans, shares)))
+    return [work(plans)]
 
 
 def _joined(parts: Sequence[Scores]) -> Scores:

@@ -1,19 +1,27 @@
 """Which switches to leave open in normal operation."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from restore.arrays import Bools, Complexes
+from restore.network.attributes import with_voltage_limits
 from restore.network.model import Network
+from restore.network.reading import NetworkSource, read_network
 from restore.powerflow.batch import solve_flows
 from restore.powerflow.grid import compile_grid
 from restore.problems import exchanges
-from restore.problems.criteria import LOSS, Criterion
+from restore.problems.economics import operating_objectives
 from restore.problems.evaluated import Evaluation, UnitStates
 from restore.problems.periods import Periods
 from restore.problems.plan_problem import PlanProblem
+from restore.problems.plugins import Catalogue, Wanted, resolve
 from restore.problems.switching import UNREACHABLE, SwitchingGraph
+from restore.resources.candidates import Costs
+
+
+def limited_network(
+    network: NetworkSource, v_min_pu: float | None, v_max_pu: float | None
+) -> Network:
+    return with_voltage_limits(read_network(network), v_min_pu, v_max_pu)
 
 
 class NormalOperation:
@@ -52,20 +60,32 @@ class ReconfigurationProblem(PlanProblem):
 
     def __init__(
         self,
-        network: Network,
-        objectives: Sequence[Criterion] = (LOSS,),
-        constraints: Sequence[Criterion] = (),
+        network: NetworkSource,
+        objective: Wanted = "loss",
+        constraints: Wanted = (),
+        *,
+        v_min_pu: float | None = None,
+        v_max_pu: float | None = None,
         periods: Periods | None = None,
+        costs: Costs | None = None,
+        more_objectives: Catalogue | None = None,
     ) -> None:
+        network = limited_network(network, v_min_pu, v_max_pu)
         self.operation = NormalOperation(network, periods)
         self.graph = self.operation.graph
-        super().__init__(self.graph.edge_count, self.operation.bus_steps, objectives, constraints)
+        known = operating_objectives(network, self.operation.periods, costs)
+        super().__init__(
+            max(self.graph.edge_count, 1),
+            self.operation.bus_steps,
+            resolve(objective, "objective", known | dict(more_objectives or {})),
+            resolve(constraints, "constraint"),
+        )
 
     def decode(self, bits: Bools) -> Bools:
-        return exchanges.nearest_radial(self.graph, bits)
+        return exchanges.nearest_radial(self.graph, bits[:, : self.graph.edge_count])
 
     def encode(self, plans: Bools) -> Bools:
-        return plans
+        return np.pad(plans, ((0, 0), (0, self.n_var - plans.shape[1])))
 
     def solve(self, plans: Bools, detailed: bool = False) -> Evaluation:
         operation = self.operation
@@ -75,7 +95,7 @@ class ReconfigurationProblem(PlanProblem):
     def as_it_is(self) -> Bools:
         return self.decode(self.graph.normal[None])
 
-    def sample(self, count: int, rng: np.random.Generator) -> Bools:
+    def random_plans(self, count: int, rng: np.random.Generator) -> Bools:
         return exchanges.random_radial(self.graph, count, rng)
 
     def cross(self, first: Bools, second: Bools, rng: np.random.Generator) -> Bools:

@@ -6,24 +6,25 @@ import time
 import numpy as np
 
 from restore.arrays import Floats
-from restore.decision.front import non_dominated
+from restore.decision.front import non_dominated, thin
 from restore.problems.plan_problem import PlanProblem, Plans, Scores
 
 # Plans that differ by less than the power flow's own tolerance are equally good.
 _SIGNIFICANT_BITS = 30
+_MOST_CLUSTERED = 2000  # clustering takes memory by the square of this
 
 
 class Archive:
     """Holds every feasible plan that no other beats; until there is one, the least infeasible."""
 
-    def __init__(self, problem: PlanProblem, time_limit_s: float | None = None) -> None:
+    def __init__(self, problem: PlanProblem, time_limit_s: float = math.inf) -> None:
         self.problem = problem
         self.plans = problem.as_it_is()
         self.scores = problem.score(self.plans)
         self.evaluations = 1
         self.cut_short = False
         self._least_infeasible_value = math.inf
-        self._deadline = time.perf_counter() + (time_limit_s or math.inf)
+        self._deadline = time.perf_counter() + time_limit_s
 
     @property
     def feasible(self) -> bool:
@@ -34,10 +35,25 @@ class Archive:
         """Whether a plan was met that only a limit kept from being best in the first objective."""
         return not self.feasible or self._least_infeasible_value < self.scores.values[0, 0]
 
+    @property
+    def seconds_left(self) -> float:
+        return max(self._deadline - time.perf_counter(), 0.0)
+
     def out_of_time(self) -> bool:
         """Ask only when there is work left: a yes is remembered in `cut_short`."""
-        self.cut_short = time.perf_counter() > self._deadline
-        return self.cut_short
+        self.cut_short |= not self.seconds_left
+        return not self.seconds_left
+
+    def thin(self, count: int) -> None:
+        """Keep the best plan in each objective, and a spread of the others."""
+        values = self.scores.values
+        if len(values) > count:
+            ends = np.unique(values.argmin(axis=0))[:count]
+            others = np.delete(np.arange(len(values)), ends)
+            others = others[:: -(-len(others) // _MOST_CLUSTERED)]
+            inner = others[thin(values[others], count - len(ends))] if count > len(ends) else ends
+            rows = np.union1d(ends, inner)
+            self.plans, self.scores = self.plans[rows], Scores(*(f[rows] for f in self.scores))
 
     def score(self, plans: Plans) -> Scores:
         scores = self.problem.score(plans)

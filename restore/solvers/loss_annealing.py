@@ -15,6 +15,7 @@ from restore.solvers.loss_model import (
     model_loss,
     price_loop,
     random_state,
+    reset,
     trace_loop,
     uniform,
 )
@@ -36,7 +37,7 @@ def propose(tree: LossTree, sizes: Ints, sweeps: int, rng: np.random.Generator) 
 
 
 @subroutine
-def _redraw_tie(tree: LossTree, slot: int, temperature: float, state: RandomState) -> None:
+def redraw_tie(tree: LossTree, slot: int, temperature: float, state: RandomState) -> None:
     """Move one open point along its loop, to a place drawn by Boltzmann weight."""
     least = price_loop(tree, tree.ties[slot])
     total, chosen_side, chosen = math.exp(least / temperature), -1, 0
@@ -94,19 +95,14 @@ def _propose(
     found: Ints,
 ) -> None:
     for case in range(len(found)):
-        for node in range(len(tree.parent)):
-            tree.parent[node], tree.link[node] = start.parent[node], start.link[node]
-            for axis in range(len(tree.vector)):
-                tree.flow[node, axis] = start.flow[node, axis]
-        for slot in range(len(slots)):
-            tree.ties[slot] = start.ties[slot]
+        reset(tree, start)
         size = len(slots)
         if sizes[case] < size:
             size = _gather(tree, sizes[case], state, slots, region, case + 1)
         temperature = temperatures[case]
         for sweep in range(sweeps + _COLD_SWEEPS):
             for place in range(size):
-                _redraw_tie(tree, slots[place], temperature, state)
+                redraw_tie(tree, slots[place], temperature, state)
             temperature /= _COOLING ** (1.0 / sweeps) if sweep < sweeps else 4.0
         for slot in range(len(slots)):
             found[case, slot] = tree.ties[slot]

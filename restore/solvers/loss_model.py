@@ -143,6 +143,16 @@ def _hang(tree: LossTree, conducting: Bools, start: Ints, link: Ints, neighbour:
 
 
 @subroutine
+def reset(tree: LossTree, start: LossTree) -> None:
+    for node in range(len(tree.parent)):
+        tree.parent[node], tree.link[node] = start.parent[node], start.link[node]
+        for axis in range(len(tree.vector)):
+            tree.flow[node, axis] = start.flow[node, axis]
+    for slot in range(len(tree.ties)):
+        tree.ties[slot] = start.ties[slot]
+
+
+@subroutine
 def mark_ancestors(tree: LossTree, node: int) -> int:
     tree.mark[-1] += 1
     stamp: int = tree.mark[-1]

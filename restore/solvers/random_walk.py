@@ -3,18 +3,19 @@
 import numpy as np
 
 from restore.arrays import Floats
-from restore.problems.plan_problem import UNSOLVED
+from restore.problems.plan_problem import UNSOLVED, Plans
 from restore.solvers.archive import Archive
 
 _TRIES_PER_STEP = 32
 _COOLING = 300.0
 
 
-def anneal_plans(archive: Archive, steps: int, rng: np.random.Generator, heat: float = 0.3) -> None:
+def anneal_plans(archive: Archive, steps: int, rng: np.random.Generator, heat: float = 0.3) -> Plans:
     """From the archive's best plan. Each step draws among a batch of moves by Boltzmann weight.
 
     The first temperature is `heat` times a typical move's effect. The price of a violation rises
     while the walk is infeasible and falls while it is not, which keeps it near a binding limit.
+    Returns the row at which the walk ended.
     """
     problem = archive.problem
     current = archive.plans[:1]
@@ -22,7 +23,7 @@ def anneal_plans(archive: Archive, steps: int, rng: np.random.Generator, heat: f
     temperature = price = first_price = 0.0
     for _ in range(steps):
         if archive.out_of_time():
-            return
+            break
         plans = problem.mutate(np.repeat(current, _TRIES_PER_STEP, axis=0), rng)
         scores = archive.score(plans)
         values = np.append(scores.values[:, 0], value)
@@ -37,6 +38,7 @@ def anneal_plans(archive: Archive, steps: int, rng: np.random.Generator, heat: f
             current, value, violation = plans[drawn : drawn + 1], values[drawn], violations[drawn]
         price = np.clip(price * (1.1 if violation else 0.9), first_price / 1e3, first_price * 1e4)
         temperature /= _COOLING ** (1.0 / steps)
+    return current
 
 
 def _typical(changes: Floats, otherwise: float = 1.0) -> float:

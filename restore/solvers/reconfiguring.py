@@ -65,6 +65,24 @@ def follow_loss_model(
                 idle_rounds = 0
 
 
+def compile_proposals(problem: ReconfigurationProblem, rng: np.random.Generator) -> None:
+    if problem.operation.loops:
+        model = LossModel(problem.operation, np.ones(problem.operation.demand_pu[:, 0].shape))
+        propose(model.tree(problem.as_it_is()[0]), _REGION_SIZES[:0], 1, rng)
+
+
+def widen_front(problem: ReconfigurationProblem, archive: Archive, points: int) -> None:
+    """Pareto local search: try every branch exchange of every plan on the front."""
+    expanded: set[bytes] = set()
+    for _ in range(10 * points):
+        fresh = [plan for plan in archive.plans if plan.tobytes() not in expanded]
+        if not fresh:
+            return
+        expanded.add(fresh[0].tobytes())
+        if not score_all(archive, exchanged(fresh[0], all_exchanges(problem.graph, fresh[0]))):
+            return
+
+
 def _unseen(plans: Bools, seen: set[bytes]) -> Bools:
     rows = {key.tobytes(): row for row, key in enumerate(np.packbits(plans, axis=1))}
     new = [row for key, row in rows.items() if key not in seen]

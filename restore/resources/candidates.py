@@ -1,0 +1,123 @@
+"""The generation and storage that a plan may build, and what energy costs."""
+
+from numbers import Real
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from restore.settings import Labels, OneOrMore, Settings
+
+MOST_UNITS = 100
+Kind = Literal["dg", "pv", "wind", "battery"]
+PowerFactor = Literal["unity", "optimal"] | float
+
+_BATTERY_KEYS = ("min_duration_h", "max_duration_h", "efficiency", "min_soc", "cost_per_kwh")
+_DG_KEYS = ("fuel_cost_per_kwh", "emissions_kg_per_kwh")
+_RANGE_KEYS = ("min_kw", "max_kw", "min_duration_h", "max_duration_h")
+
+
+class Product(Settings):
+    """A size that can be bought. Its `price` replaces the cost per kW and per kWh."""
+
+    p_kw: PositiveFloat
+    energy_kwh: PositiveFloat | None = None
+    price: NonNegativeFloat | None = None
+
+
+def _as_product(value: Any) -> Any:
+    return {"p_kw": value} if isinstance(value, Real) else value
+
+
+def _as_power_factor(value: Any) -> Any:
+    if value in ("unity", "optimal"):
+        return value
+    try:
+        if 0 < abs(number := float(value)) <= 1:
+            return number
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"should be unity, optimal or a number such as 0.9, not {value!r}")
+
+
+CheckedPowerFactor = Annotated[PowerFactor, BeforeValidator(_as_power_factor)]
+
+
+class Candidate(Settings):
+    """Up to `count` units of one kind, each at a bus of its own.
+
+    A power factor below zero absorbs reactive power. `efficiency` applies once each way.
+    """
+
+    kind: Kind = "dg"
+    count: int = Field(default=1, ge=1, le=MOST_UNITS)
+    required: bool = False
+    buses: Labels = ()
+    min_kw: NonNegativeFloat = 0.0
+    max_kw: PositiveFloat | None = None
+    catalogue: Annotated[
+        tuple[Annotated[Product, BeforeValidator(_as_product)], ...], OneOrMore
+    ] = ()
+    power_factor: CheckedPowerFactor = "unity"
+    min_power_factor: float | None = Field(default=None, gt=0, le=1)
+    dispatch: Literal["load", "price", "constant"] = "load"
+
+    min_duration_h: PositiveFloat = 1.0
+    max_duration_h: PositiveFloat = 8.0
+    efficiency: float = Field(default=0.95, gt=0, le=1)
+    min_soc: float = Field(default=0.0, ge=0, lt=1)
+
+    fixed_cost: NonNegativeFloat = 0.0
+    cost_per_kw: NonNegativeFloat = 0.0
+    cost_per_kwh: NonNegativeFloat = 0.0
+    upkeep_per_kw_yr: NonNegativeFloat = 0.0
+    life_yr: PositiveFloat = 20.0
+    fuel_cost_per_kwh: NonNegativeFloat = 0.0
+    emissions_kg_per_kwh: NonNegativeFloat = 0.0
+
+    @model_validator(mode="after")
+    def _keys_fit_the_kind(self) -> Self:
+        foreign = _BATTERY_KEYS * (self.kind != "battery") + _DG_KEYS * (self.kind != "dg")
+        foreign += ("dispatch",) * (self.kind in ("pv", "wind"))
+        for key in sorted(self.model_fields_set.intersection(foreign)):
+            raise ValueError(f"{key} does not apply to the kind {self.kind!r}")
+        if self.kind == "battery" and self.dispatch == "constant":
+            raise ValueError("a battery's dispatch is 'load' or 'price'")
+        if any((p.energy_kwh is None) == (self.kind == "battery") for p in self.catalogue):
+            raise ValueError("in a catalogue, every battery needs energy_kwh, and no other kind")
+        return self
+
+    @model_validator(mode="after")
+    def _ranges_are_upright(self) -> Self:
+        for key in sorted(self.model_fields_set.intersection(_RANGE_KEYS)):
+            if self.catalogue:
+                raise ValueError(f"give a catalogue or {key}, not both")
+        if self.max_kw is not None and self.min_kw > self.max_kw:
+            raise ValueError(f"min_kw {self.min_kw:g} is above max_kw {self.max_kw:g}")
+        if self.min_duration_h > self.max_duration_h:
+            raise ValueError("min_duration_h is above max_duration_h")
+        return self
+
+    @property
+    def has_price(self) -> bool:
+        """Whether the user said what buying one costs, even if that is nothing."""
+        listed = bool(self.catalogue) and all(p.price is not None for p in self.catalogue)
+        return listed or bool(self.model_fields_set & {"fixed_cost", "cost_per_kw", "cost_per_kwh"})
+
+
+class Costs(Settings):
+    """In any one currency. Nothing here has a typical value: the figures are the user's."""
+
+    energy_per_kwh: NonNegativeFloat | None = None
+    export_share: float = Field(default=0.0, ge=0, le=1)  # of the price, paid for exported energy
+    peak_per_kw_yr: NonNegativeFloat = 0.0
+    discount_rate: float = Field(default=0.0, ge=0, lt=1)
+    per_switch_operation: NonNegativeFloat = 0.0
+    interruption_per_kwh: NonNegativeFloat | None = None
+    diesel_per_kwh: NonNegativeFloat = 0.0
+    grid_kg_per_kwh: NonNegativeFloat | None = None
+    diesel_kg_per_kwh: NonNegativeFloat | None = None
+
+    def recovery_per_yr(self, life_yr: float) -> float:
+        """The capital recovery factor: the yearly payment that repays one unit of investment."""
+        rate = self.discount_rate
+        return float(rate / (1.0 - (1.0 + rate) ** -life_yr)) if rate > 1e-9 else 1.0 / life_yr
