@@ -1,7 +1,43 @@
 """The scenario keys of reconfiguration, DER planning and the choice from a front."""
 
-from restore.settings import Settings
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat
+
+from restore.decision.preferences import Preferences
+from restore.resources.candidates import Candidate, Costs
+from restore.settings import InputPath, Labels, OneOrMore, Settings
+from restore.solvers.search_settings import FrontSettings
+
+
+def _count_as_entry(value: Any) -> Any:
+    return value if hasattr(value, "__iter__") else [{"count": value}]
+
+
+class PeriodSettings(Settings):
+    """Without any of these, the network's own loads stand for the whole year."""
+
+    profile: InputPath | None = None
+    load_factors: Annotated[tuple[NonNegativeFloat, ...], OneOrMore] = ()
+    step_h: float | None = Field(default=None, ge=1 / 60)
+
+
+class PlanSettings(Settings):
+    """`units` is a list of entries, or a number of dispatchable generators."""
+
+    units: Annotated[tuple[Candidate, ...], BeforeValidator(_count_as_entry)] = ()
+    reconfigure: bool = False
+    budget: NonNegativeFloat | None = None
+    max_penetration: NonNegativeFloat | None = None
 
 
 class PlanningKeys(Settings):
     """Top-level keys and sections."""
+
+    constraints: Labels = ()
+    supply_first: bool | None = None
+    periods: PeriodSettings = PeriodSettings()
+    plan: PlanSettings = PlanSettings()
+    costs: Costs = Costs()
+    front: FrontSettings = FrontSettings()
+    pick: Preferences = Preferences()

@@ -1,0 +1,99 @@
+"""The loadings that a scenario asks a configuration or a DER plan to be judged over."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from restore.arrays import Floats
+from restore.errors import InputError
+from restore.files.limits import require_at_most
+from restore.files.tables import Table, read_table
+from restore.network.load_series import read_load_series
+from restore.network.model import Network
+from restore.problems.periods import HOURS_PER_YEAR, Periods
+from restore.scenario.schema import Scenario
+
+MOST_BUS_STEPS = 20_000_000
+_HIGHEST_PU = {"load_pu": 10.0, "pv_pu": 1.5, "wind_pu": 1.5}
+
+
+def build_periods(network: Network, scenario: Scenario) -> Periods:
+    """A profile or factors scale every load alike; `loads.series` gives each its own values."""
+    settings, series = scenario.periods, scenario.loads.series
+    if settings.profile and settings.load_factors:
+        raise InputError("give periods.profile or periods.load_factors, not both")
+    snapshot, step_h = Periods.snapshot(network), settings.step_h or 1.0
+    if settings.profile:
+        periods = _read_profile(network, read_table(settings.profile), settings.step_h, bool(series))
+    elif settings.load_factors:
+        periods = _scaled(network, np.array(settings.load_factors), step_h)
+    elif series:
+        hour = read_table(series, ["hour", "p_kw"]).numbers("hour")
+        gaps_h = np.diff(np.unique(hour))
+        step_h = settings.step_h or float(gaps_h.min(initial=1.0))
+        periods = _scaled(network, np.ones(len(gaps_h) + 1), step_h)
+    else:
+        return snapshot
+    if not series:
+        return replace(periods, pv=snapshot.pv, wind=snapshot.wind) if _bare(periods) else periods
+    hours = np.unique(read_table(series, ["hour", "p_kw"]).numbers("hour"))
+    if len(hours) != len(periods):
+        raise InputError(f"{series} has {len(hours)} hours, but [periods] has {len(periods)} steps")
+    own_kva = read_load_series(network, series, hours[0], hours - hours[0])
+    nominal_kva = snapshot.load_kva
+    return replace(periods, load_kva=np.where(own_kva == nominal_kva, periods.load_kva, own_kva))
+
+
+def _bare(periods: Periods) -> bool:
+    """One loading without weather is a snapshot, in which PV and wind give their rated power."""
+    return len(periods) == 1 and periods.pv is None and periods.wind is None
+
+
+def _scaled(network: Network, factors: Floats, step_h: float) -> Periods:
+    require_at_most(MOST_BUS_STEPS, len(factors) * len(network.buses), "bus-steps", "[periods]")
+    load_kva = factors[:, None] * (network.loads.p_kw + 1j * network.loads.q_kvar)
+    return Periods(load_kva, np.full(len(factors), HOURS_PER_YEAR / len(factors)), step_h=step_h)
+
+
+def _read_profile(
+    network: Network, table: Table, step_h: float | None, has_series: bool
+) -> Periods:
+    if not len(table):
+        raise InputError(f"{table.source}: the table has no rows")
+
+    def shares(column: str) -> Floats:
+        values = table.numbers(column, minimum=0.0)
+        rows = np.flatnonzero(values > _HIGHEST_PU[column])
+        table.refuse(column, ((row, f"{values[row]:g} is not a share of 1") for row in rows))
+        return values
+
+    factors = np.ones(len(table)) if has_series and not table.has("load_pu") else shares("load_pu")
+    periods = replace(
+        _scaled(network, factors, step_h or _step_h(table)),
+        pv=shares("pv_pu") if table.has("pv_pu") else None,
+        wind=shares("wind_pu") if table.has("wind_pu") else None,
+        price_per_kwh=table.numbers("price_per_kwh") if table.has("price_per_kwh") else None,
+    )
+    if not table.has("weight"):
+        return periods
+    weight = table.numbers("weight", minimum=0.0)
+    if not weight.any():
+        raise table.error(0, "weight", "at least one weight must be above zero")
+    return replace(periods, hours=weight * HOURS_PER_YEAR / weight.sum())
+
+
+def _step_h(table: Table) -> float:
+    """The usual distance between rows; one day may jump to another, but no step go missing."""
+    if table.has("time"):
+        column, times = "time", table.times("time").to_numpy()
+        hour = (times - times[0]) / np.timedelta64(1, "h")
+    elif table.has("hour"):
+        column, hour = "hour", table.numbers("hour")
+    else:
+        return 1.0
+    gaps_h = np.diff(hour).round(6) % 24.0
+    step_h = float(np.sort(gaps_h)[(len(gaps_h) - 1) // 2] if len(gaps_h) else 1.0) or 24.0
+    uneven = np.flatnonzero(np.abs(gaps_h - step_h % 24.0) > 1e-3) + 1
+    cause = f"rows are {step_h:g} h apart, but not this one; fill the gap, or set periods.step_h"
+    table.refuse(column, ((row, cause) for row in uneven))
+    return step_h
