@@ -8,10 +8,19 @@ if TYPE_CHECKING:
     from restore.errors import RestoreError as RestoreError
     from restore.network.model import Network as Network
     from restore.network.reading import read_network as read_network
+    from restore.problems.criteria import batch as batch
+    from restore.problems.evaluated import EvaluatedPlan as EvaluatedPlan
+    from restore.problems.reconfiguration import ReconfigurationProblem as ReconfigurationProblem
     from restore.problems.restoration import RestorationProblem as RestorationProblem
+    from restore.problems.siting import SitingProblem as SitingProblem
     from restore.report.saving import save as save
+    from restore.solvers.nsga2 import radial_nsga2 as radial_nsga2
     from restore.studies.check import check as check
     from restore.studies.init import init as init
+    from restore.studies.plan import plan as plan
+    from restore.studies.planning_result import PlanResult as PlanResult
+    from restore.studies.planning_result import ReconfigurationResult as ReconfigurationResult
+    from restore.studies.reconfigure import reconfigure as reconfigure
     from restore.studies.restoration import restoration_problem as restoration_problem
     from restore.studies.restoration_result import RestorationResult as RestorationResult
     from restore.studies.solve import solve as solve
@@ -28,6 +37,15 @@ _HOMES = {
     "RestorationResult": "studies.restoration_result",
     "RestorationProblem": "problems.restoration",
     "restoration_problem": "studies.restoration",
+    "EvaluatedPlan": "problems.evaluated",
+    "batch": "problems.criteria",
+    "reconfigure": "studies.reconfigure",
+    "plan": "studies.plan",
+    "ReconfigurationResult": "studies.planning_result",
+    "PlanResult": "studies.planning_result",
+    "ReconfigurationProblem": "problems.reconfiguration",
+    "SitingProblem": "problems.siting",
+    "radial_nsga2": "solvers.nsga2",
     "save": "report.saving",
 }
 __all__ = sorted(_HOMES)

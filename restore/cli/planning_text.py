@@ -31,7 +31,7 @@ def show_configuration(result: "ReconfigurationResult") -> None:
         ("Voltage", f"{result.v_min_pu:.4f} to {result.v_max_pu:.4f} pu"),
         ("Close", ", ".join(result.branches_to_close) or "nothing"),
         ("Open", ", ".join(result.branches_to_open) or "nothing"),
-        ("Then open", ", ".join(result.open_branches) or "nothing"),
+        ("All open branches", ", ".join(result.open_branches) or "nothing"),
         (
             "Audit by pandapower",
             "passed" + f" in the {audited} periods nearest a limit" * (audited < result.periods),

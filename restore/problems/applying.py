@@ -3,7 +3,7 @@
 import numpy as np
 
 from restore.errors import InputError
-from restore.network.model import PandapowerNet
+from restore.network.model import Network, PandapowerNet
 from restore.network.pandapower_tables import copy_net
 from restore.network.pandapower_writer import set_switches, to_pandapower
 from restore.powerflow.audit import Audit, audit_state, merge_audits
@@ -17,7 +17,7 @@ def planned_net(plan: Plan, step: int = 0, net: PandapowerNet | None = None) -> 
     model, network = plan.model, plan.network
     if not 0 <= step < model.outage.steps:
         raise InputError(f"step must be from 0 to {model.outage.steps - 1}, not {step}")
-    net = to_pandapower(model.given_network) if net is None else _copy_of_the_same(plan, net)
+    net = to_pandapower(model.given_network) if net is None else copy_of_the_same(network, net)
     set_switches(net, network, plan.switch_closed)
     for branch in model.faults:
         if (table := network.branches.tables[branch]) != "switch":
@@ -39,8 +39,8 @@ def planned_net(plan: Plan, step: int = 0, net: PandapowerNet | None = None) -> 
     return net
 
 
-def _copy_of_the_same(plan: Plan, net: PandapowerNet) -> PandapowerNet:
-    origin = plan.network._origin
+def copy_of_the_same(network: Network, net: PandapowerNet) -> PandapowerNet:
+    origin = network._origin
     for table, columns in (
         ("bus", ["vn_kv"]),
         ("line", ["from_bus", "to_bus"]),

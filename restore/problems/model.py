@@ -40,7 +40,7 @@ class RestorationModel:
         nominal_kva = np.tile(loads.p_kw + 1j * loads.q_kvar, (outage.steps, 1))
         self.load_kva = nominal_kva if outage.load_kva is None else outage.load_kva
         self.given_network = network
-        self.network = _accepting(network, self.before) if outage.accept_existing else network
+        self.network = accepting(network, self.before) if outage.accept_existing else network
 
         formers = [
             (bus, unit.v_set_pu)
@@ -214,7 +214,7 @@ class RestorationModel:
         return np.asarray(extra)
 
 
-def _accepting(network: Network, before: State) -> Network:
+def accepting(network: Network, before: State) -> Network:
     """Widen each limit that the normal state breaks, to just what that state needs."""
     if not before.converged:
         raise InputError("accept_existing needs a normal state, but its power flow has no solution")

@@ -55,12 +55,15 @@ class PlanProblem(Problem, ABC):  # type: ignore[misc]
         super().__init__(n_var=bits, n_obj=len(objectives), n_ieq_constr=1, xl=0, xu=1, vtype=bool)
         self.objectives, self.constraints = tuple(objectives), tuple(constraints)
         criteria = self.objectives + self.constraints
-        self.names = tuple(criterion.name for criterion in objectives)
         self.microseconds_per_plan = bus_steps / _BUS_STEPS_PER_MICROSECOND + sum(
             criterion.microseconds for criterion in criteria
         )
         self._detailed = any(criterion.detailed for criterion in criteria)
         self.batch_size = max(1, _BUS_STEPS_PER_BATCH // bus_steps)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(objective.name for objective in self.objectives)
 
     @abstractmethod
     def decode(self, bits: Bools) -> Plans: ...

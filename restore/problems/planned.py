@@ -131,5 +131,7 @@ class PlannedState:
                 drift_kwh = np.abs(self._levels_kwh(unit.dispatch_kw, candidate)[:, -1]).max()
                 over_kwh = max(unit.stored_kwh.max() - unit.energy_kwh, drift_kwh)
                 if over_kwh > _ENERGY_TOLERANCE * unit.energy_kwh:
-                    audits.append(Audit((f"the battery at bus {unit.bus} breaks its energy limit",)))
+                    audits.append(
+                        Audit((f"the battery at bus {unit.bus} breaks its energy limit",))
+                    )
         return merge_audits(audits)

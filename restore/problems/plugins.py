@@ -22,7 +22,9 @@ PluginFiles: TypeAlias = "str | PathLike[str] | Sequence[str | PathLike[str]] | 
 def listed(wanted: "Wanted | None") -> list["str | PlanFunction | Criterion"]:
     if wanted is None:
         return []
-    return list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    return (
+        list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    )
 
 
 def resolve(wanted: Wanted, role: str, built_in: Catalogue | None = None) -> tuple[Criterion, ...]:

@@ -97,7 +97,10 @@ class LossModel:
 
 def copied(tree: LossTree) -> LossTree:
     return tree._replace(
-        parent=tree.parent.copy(), link=tree.link.copy(), flow=tree.flow.copy(), ties=tree.ties.copy()
+        parent=tree.parent.copy(),
+        link=tree.link.copy(),
+        flow=tree.flow.copy(),
+        ties=tree.ties.copy(),
     )
 
 

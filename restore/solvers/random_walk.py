@@ -10,7 +10,9 @@ _TRIES_PER_STEP = 32
 _COOLING = 300.0
 
 
-def anneal_plans(archive: Archive, steps: int, rng: np.random.Generator, heat: float = 0.3) -> Plans:
+def anneal_plans(
+    archive: Archive, steps: int, rng: np.random.Generator, heat: float = 0.3
+) -> Plans:
     """From the archive's best plan. Each step draws among a batch of moves by Boltzmann weight.
 
     The first temperature is `heat` times a typical move's effect. The price of a violation rises

@@ -92,7 +92,9 @@ def _bounds_kw(problem: SitingProblem, cases: int, rng: np.random.Generator) -> 
     if problem.most_generation_kw is not None:
         most_kw = np.minimum(most_kw, share * problem.most_generation_kw)
     if problem.budget is not None:
-        fixed, per_kw = np.array([(c.fixed_cost, c.cost_per_kw) for c in problem.fleet.candidates]).T
+        fixed, per_kw = np.array(
+            [(c.fixed_cost, c.cost_per_kw) for c in problem.fleet.candidates]
+        ).T
         most_kw = np.minimum(most_kw, (share * problem.budget - fixed) / per_kw.clip(min=1e-12))
     bounds = np.broadcast_arrays(least_kw, np.maximum(most_kw, least_kw), most_kvar, share)
     return np.ascontiguousarray(np.stack(bounds[:3], axis=2))
@@ -160,7 +162,12 @@ def _redraw_unit(
             if other != unit and site[other] == place and units.entry[other] == units.entry[unit]:
                 saved = -math.inf
         if saved > best:
-            best, site[unit], units.size[case, unit, 0], units.size[case, unit, 1] = saved, place, p, q
+            best, site[unit], units.size[case, unit, 0], units.size[case, unit, 1] = (
+                saved,
+                place,
+                p,
+                q,
+            )
     _inject(tree, units, case, unit, 1.0)
 
 

@@ -28,7 +28,9 @@ def asked_for(
     warnings: tuple[str, ...] = ()
     if plugins and not any(isinstance(c, str) and c in functions for c in objectives + limits):
         names = ", ".join(functions) or "it defines none"
-        warnings = (f"no plug-in function is used ({names}); name one by --objective or --constraint",)
+        warnings = (
+            f"no plug-in function is used ({names}); name one by --objective or --constraint",
+        )
     return Asked(
         from_plugins(objectives, "objective", functions),
         from_plugins(limits, "constraint", functions),

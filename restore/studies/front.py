@@ -77,7 +77,8 @@ class FrontResult(Result):
         if front := self._front:
             added |= {
                 "picked": front.picked if front.solutions else None,
-                "pick": front.preferences.model_dump() | {"method": front.preferences.chosen_method},
+                "pick": front.preferences.model_dump()
+                | {"method": front.preferences.chosen_method},
                 "objective_units": front.units,
                 "front_complete": front.complete,
                 "front": [
@@ -110,7 +111,9 @@ def picked_again(result: AnyFront, preferences: Preferences) -> AnyFront:
             f"{name} {min(row[names.index(name)] for row in values):g}"
             for name in preferences.at_most
         )
-        raise InputError(f"no solution on the front is within at_most; the least values are {least}")
+        raise InputError(
+            f"no solution on the front is within at_most; the least values are {least}"
+        )
     rows = choice.rows.tolist()
     left = Front(
         tuple(front.solutions[row] for row in rows),

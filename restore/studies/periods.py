@@ -24,7 +24,9 @@ def build_periods(network: Network, scenario: Scenario) -> Periods:
         raise InputError("give periods.profile or periods.load_factors, not both")
     snapshot, step_h = Periods.snapshot(network), settings.step_h or 1.0
     if settings.profile:
-        periods = _read_profile(network, read_table(settings.profile), settings.step_h, bool(series))
+        periods = _read_profile(
+            network, read_table(settings.profile), settings.step_h, bool(series)
+        )
     elif settings.load_factors:
         periods = _scaled(network, np.array(settings.load_factors), step_h)
     elif series:

@@ -82,7 +82,10 @@ def _without_plan(
     problem: Problem, found: Found, kind: type[AnyResult], search_seconds: float
 ) -> AnyResult:
     operation = problem.operation
-    before, hours = solve_state(operation.network, None, operation.demand_pu), operation.periods.hours
+    before, hours = (
+        solve_state(operation.network, None, operation.demand_pu),
+        operation.periods.hours,
+    )
     return kind(
         network=operation.network.name,
         status="infeasible",

@@ -79,7 +79,9 @@ class ReconfigurationResult(FrontResult):
         }
         return self.front_tables() | {
             "branches": state.branch_table(),
-            "buses": state.bus_table().assign(load_kw=load_kw, unserved_kw=load_kw * ~state.supplied),
+            "buses": state.bus_table().assign(
+                load_kw=load_kw, unserved_kw=load_kw * ~state.supplied
+            ),
             "periods": pd.DataFrame(by_step),
         }
 
