@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from restore.report.saving import save as save
     from restore.solvers.nsga2 import radial_nsga2 as radial_nsga2
     from restore.studies.check import check as check
+    from restore.studies.evaluate import evaluate as evaluate
     from restore.studies.init import init as init
     from restore.studies.plan import plan as plan
     from restore.studies.planning_result import PlanResult as PlanResult
@@ -33,6 +34,7 @@ _HOMES = {
     "read_network": "network.reading",
     "check": "studies.check",
     "init": "studies.init",
+    "evaluate": "studies.evaluate",
     "solve": "studies.solve",
     "RestorationResult": "studies.restoration_result",
     "RestorationProblem": "problems.restoration",
