@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from restore.cli.planning_text import show_front
 from restore.cli.terminal import SWITCHING_RULES, say, show_table
 
 if TYPE_CHECKING:
     from restore.problems.sequence import Step
     from restore.studies.restoration_result import RestorationResult
 
-_OBJECTIVE_UNITS = {"ens": " kWh", "saidi": " h"}
+_OBJECTIVE_UNITS = {"ens": " kWh", "saidi": " h", "loss": " kW"}
 
 
 def show_plan(result: "RestorationResult") -> None:
@@ -20,10 +21,12 @@ def show_plan(result: "RestorationResult") -> None:
         say()
         say(f"INFEASIBLE: {result.reason}")
         return
+    show_front(result)
     unit = _OBJECTIVE_UNITS.get(result.objective_name, "")
     verdict = "optimal (proved)"
     if result.status == "feasible":
         verdict = f"feasible; no plan can be below {result.lower_bound:.6g}{unit}"
+        verdict = verdict if math.isfinite(result.lower_bound) else "feasible; not proved optimal"
     rows = [
         ("Status", verdict),
         (f"Objective ({result.objective_name})", f"{result.objective:.6g}{unit}"),
@@ -36,7 +39,7 @@ def show_plan(result: "RestorationResult") -> None:
         ("Solver", f"{result.solver}, {result.search_seconds:.2f} s"),
         *([("Stage needed", result.stage)] if result.stage else []),
     ]
-    show_table("Plan", (), rows)
+    show_table("Picked plan" if result.front else "Plan", (), rows)
     _show_steps("Do now, in this order; steps with one number go together", result.steps)
     if result.unserved:
         show_table(

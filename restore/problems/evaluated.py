@@ -40,6 +40,7 @@ class Evaluation:
     flows: Flows
     demand_kw: Floats  # (steps, loads)
     served_kw: Floats  # (plans, steps, loads)
+    served: Bools  # (plans, loads)
     units: UnitStates
 
     def __len__(self) -> int:
@@ -182,6 +183,11 @@ class EvaluatedPlan:
     def served_kw(self) -> Floats:
         """(steps, loads)"""
         return np.asarray(self._own(self._all.served_kw))
+
+    @property
+    def served(self) -> Bools:
+        """(loads,): neither shed nor cut off."""
+        return np.asarray(self._own(self._all.served))
 
     @property
     def unit_kinds(self) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from restore.problems.switching import SwitchingGraph
 
 def nearest_radial(graph: SwitchingGraph, wanted: Bools) -> Bools:
     """Keep as many wanted edges as can be; a radial configuration comes back unchanged."""
-    return graph.radial(2.0 * ~wanted + ~graph.normal)
+    return graph.radial(np.where(wanted, 0.0, 2.0) + ~graph.normal)
 
 
 def repair_radial(

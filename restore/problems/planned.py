@@ -52,7 +52,9 @@ class PlannedState:
         built = np.flatnonzero(evaluation.units.rated_kw[0] > 0)
         built = built[np.argsort(evaluation.units.bus[0, built], kind="stable")]
         self._candidates = [candidates[unit] for unit in built]
-        self.units = tuple(self._unit(evaluation, unit, candidates[unit]) for unit in built)
+        self.units = tuple(
+            self._unit(evaluation, unit, candidates[unit]) for unit in built.tolist()
+        )
 
     def _unit(self, evaluation: Evaluation, unit: int, candidate: Candidate) -> PlannedUnit:
         units, stored_kwh = evaluation.units, None

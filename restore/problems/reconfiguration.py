@@ -37,7 +37,8 @@ class NormalOperation:
         self.supplied: Bools = self.graph.bus_block != UNREACHABLE
         self.loops = self.graph.edge_count - self.graph.block_count + 1
         self.bus_steps = len(network.buses) * len(self.periods)
-        self._served_kw = self.periods.load_kva.real * self.supplied[network.loads.bus]
+        self._served = self.supplied[network.loads.bus]
+        self._served_kw = self.periods.load_kva.real * self._served
 
     def solve(
         self, closed: Bools, demand_pu: Complexes, units: UnitStates, detailed: bool
@@ -51,6 +52,7 @@ class NormalOperation:
             solve_flows(self.grid, ends, demand_pu, detailed=detailed),
             self.periods.load_kva.real,
             np.broadcast_to(self._served_kw, (len(closed), *self._served_kw.shape)),
+            np.broadcast_to(self._served, (len(closed), len(self._served))),
             units,
         )
 

@@ -55,6 +55,11 @@ class Archive:
             rows = np.union1d(ends, inner)
             self.plans, self.scores = self.plans[rows], Scores(*(f[rows] for f in self.scores))
 
+    def start_again(self, plans: Plans) -> None:
+        """Forget all but these plans."""
+        self.plans, self.scores = plans[:0], self.problem.score(plans[:0])
+        self.score(plans)
+
     def score(self, plans: Plans) -> Scores:
         scores = self.problem.score(plans)
         self.add(plans, scores)
@@ -83,4 +88,5 @@ def ranking(scores: Scores) -> Plans:
 
 def _rounded(values: Floats) -> Floats:
     mantissa, exponent = np.frexp(values)
-    return np.ldexp(np.round(np.ldexp(mantissa, _SIGNIFICANT_BITS)), exponent - _SIGNIFICANT_BITS)
+    whole = np.round(np.ldexp(mantissa, _SIGNIFICANT_BITS))
+    return np.asarray(np.ldexp(whole, exponent - _SIGNIFICANT_BITS))

@@ -42,7 +42,7 @@ class Found(NamedTuple):
 def compile_planning(problem: ReconfigurationProblem | SitingProblem) -> None:
     """Load or compile every kernel, so that it counts against no time limit."""
     start, rng = problem.as_it_is(), np.random.default_rng(0)
-    problem.solve(start)
+    problem.score(start)
     if isinstance(problem, SitingProblem):
         import scipy.optimize  # noqa: F401
 
@@ -58,7 +58,8 @@ def search_plans(
     budgets: Budgets,
     rng: np.random.Generator,
 ) -> Found:
-    archive, notes = Archive(problem, budgets.time_limit_s), ()
+    archive = Archive(problem, budgets.time_limit_s)
+    notes: tuple[str, ...] = ()
     if isinstance(problem, ReconfigurationProblem) and solver in ("auto", "exact"):
         count = count_configurations(problem.graph)
         quick = count * problem.microseconds_per_plan <= _MICROSECONDS_FOR_A_PROOF
@@ -135,7 +136,7 @@ def _polish(
     ends = archive.plans[values.argmin(axis=0)]
     for objective, plan in enumerate(ends):
         if not archive.out_of_time():
-            archive.score(refine(alone(problem, objective), plan[None]))  # type: ignore[arg-type]
+            archive.score(refine(alone(problem, objective), plan[None]))
     archive.thin(points)
     plans = archive.plans
     for start in range(0, len(plans), 8):

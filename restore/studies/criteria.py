@@ -1,9 +1,10 @@
 """The objectives and constraints of a study, from its scenario, arguments and plug-ins."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from restore.problems.criteria import Criterion, PlanFunction
+from restore.problems.outage import ObjectiveName
 from restore.problems.plugins import PluginFiles, Wanted, from_plugins, listed, load_plugins
 from restore.scenario.schema import Scenario
 
@@ -12,6 +13,12 @@ class Asked(NamedTuple):
     objectives: list[str | PlanFunction | Criterion]
     constraints: list[str | PlanFunction | Criterion]
     warnings: tuple[str, ...]
+
+    @property
+    def is_one_index(self) -> bool:
+        """Whether this is a restoration for one index of supply, and nothing more."""
+        only = self.objectives[0] if len(self.objectives) == 1 and not self.constraints else None
+        return only in get_args(ObjectiveName)
 
 
 def asked_for(

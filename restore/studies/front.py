@@ -66,7 +66,7 @@ class FrontResult(Result):
         rows = []
         for number, solution in enumerate(front.solutions):
             keys = solution._document()
-            row = {"solution": number, "picked": number == front.picked}
+            row: dict[str, Any] = {"solution": number, "picked": number == front.picked}
             row |= {"score": front.scores[number]} | solution.objectives
             row |= {name: " ".join(keys[name]) for name in _LISTED if name in keys}
             rows.append(row | ({"units": units_text(keys["units"])} if keys.get("units") else {}))

@@ -53,7 +53,7 @@ def _bare(periods: Periods) -> bool:
 
 def _scaled(network: Network, factors: Floats, step_h: float) -> Periods:
     require_at_most(MOST_BUS_STEPS, len(factors) * len(network.buses), "bus-steps", "[periods]")
-    load_kva = factors[:, None] * (network.loads.p_kw + 1j * network.loads.q_kvar)
+    load_kva = Periods.snapshot(network).load_kva * factors[:, None]
     return Periods(load_kva, np.full(len(factors), HOURS_PER_YEAR / len(factors)), step_h=step_h)
 
 
@@ -65,7 +65,7 @@ def _read_profile(
 
     def shares(column: str) -> Floats:
         values = table.numbers(column, minimum=0.0)
-        rows = np.flatnonzero(values > _HIGHEST_PU[column])
+        rows = np.flatnonzero(values > _HIGHEST_PU[column]).tolist()
         table.refuse(column, ((row, f"{values[row]:g} is not a share of 1") for row in rows))
         return values
 
@@ -97,5 +97,5 @@ def _step_h(table: Table) -> float:
     step_h = float(np.sort(gaps_h)[(len(gaps_h) - 1) // 2] if len(gaps_h) else 1.0) or 24.0
     uneven = np.flatnonzero(np.abs(gaps_h - step_h % 24.0) > 1e-3) + 1
     cause = f"rows are {step_h:g} h apart, but not this one; fill the gap, or set periods.step_h"
-    table.refuse(column, ((row, cause) for row in uneven))
+    table.refuse(column, ((row, cause) for row in uneven.tolist()))
     return step_h

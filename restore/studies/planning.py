@@ -14,7 +14,7 @@ from restore.powerflow.batch import LIMIT_TOLERANCE
 from restore.powerflow.state import State, solve_state
 from restore.problems.model import accepting
 from restore.problems.periods import Periods
-from restore.problems.plan_problem import Plans, shared_out
+from restore.problems.plan_problem import PlanProblem, Plans, shared_out
 from restore.problems.planned import PlannedState
 from restore.problems.plugins import Catalogue
 from restore.problems.reconfiguration import ReconfigurationProblem
@@ -116,16 +116,21 @@ def _unserved_buses(problem: Problem) -> tuple[str, ...]:
 
 
 def _why_infeasible(problem: Problem, found: Found) -> str:
-    plans = found.archive.plans[:1]
     if found.archive.feasible:
         return ""
+    verdict = "no feasible plan exists" if found.proved else "no feasible plan was found"
+    causes = broken_constraints(problem, found.archive.plans[:1])
+    return f"{verdict}; in the nearest one: {'; '.join(causes)}"
+
+
+def broken_constraints(problem: PlanProblem, plans: Plans) -> list[str]:
+    """Of the one plan in `plans`."""
     evaluation = problem.solve(plans, detailed=True)
     state = State.from_flows(evaluation.network, evaluation.ends[0], evaluation.flows)
     causes = [violation.text for violation in state.violations()]
     breaches = problem.breaches(plans, evaluation).items()
     causes += [f"{name} is broken" for name, amount in breaches if amount[0] > LIMIT_TOLERANCE]
-    verdict = "no feasible plan exists" if found.proved else "no feasible plan was found"
-    return f"{verdict}; in the nearest one: {'; '.join(causes) or 'limits are just broken'}"
+    return causes or ["several limits are each just broken"]
 
 
 def _planned(problem: Problem, plan: Plans) -> PlannedState:

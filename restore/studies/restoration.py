@@ -20,7 +20,9 @@ from restore.solvers.stages import escalate
 from restore.studies.preparation import prepare_network
 
 if TYPE_CHECKING:
+    from restore.problems.plugins import Wanted
     from restore.problems.restoration import RestorationProblem
+    from restore.problems.trade_off import TradeOffProblem
 
 DEFAULT_TIME_LIMIT_S = 30.0
 SOLVERS = ("auto", "exact", "local", "ibga")
@@ -66,11 +68,18 @@ def build_model(scenario: Scenario) -> RestorationModel:
     return RestorationModel(network, build_outage(network, scenario))
 
 
-def restoration_problem(scenario: ScenarioSource) -> "RestorationProblem":
-    """The pymoo problem of a scenario, with its units, loads and priorities."""
+def restoration_problem(
+    scenario: ScenarioSource, objective: "Wanted | None" = None, constraints: "Wanted | None" = None
+) -> "RestorationProblem | TradeOffProblem":
+    """The pymoo problem of a scenario, with its units, loads and priorities, for any objectives."""
     from restore.problems.restoration import RestorationProblem
+    from restore.studies.criteria import asked_for
+    from restore.studies.trade_off import trade_off_problem
 
-    return RestorationProblem.from_model(build_model(load_scenario(scenario)))
+    settings = load_scenario(scenario)
+    asked = asked_for(settings, objective, constraints, None, "weighted")
+    problem = trade_off_problem(settings, asked)
+    return RestorationProblem.from_model(problem.model) if asked.is_one_index else problem
 
 
 def compile_solver(model: RestorationModel, scenario: Scenario) -> None:

@@ -18,11 +18,11 @@ from restore.problems.reasons import UnservedLoad, explain_infeasible, explain_u
 from restore.problems.sequence import Step, switching_sequence
 from restore.solvers.search import Outcome
 from restore.studies.check import normal_state_warnings
-from restore.studies.result import Result
+from restore.studies.front import FrontResult
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class RestorationResult(Result):
+class RestorationResult(FrontResult):
     """`optimal` means that no plan has a lower `objective`; `lower_bound` is in the same unit.
 
     An infeasible result has a `reason`, and NaN for its figures.
@@ -70,7 +70,7 @@ class RestorationResult(Result):
         return None if self._plan is None else planned_net(self._plan, step)
 
     def _document(self) -> dict[str, Any]:
-        document = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "_plan"}
+        document = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
         for name in ("unserved", "dispatch", "steps", "return_steps"):
             document[name] = [vars(item) for item in document[name]]
         if self.audit is not None:
@@ -79,7 +79,7 @@ class RestorationResult(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         step_columns = ["number", "phase", *(f.name for f in fields(Step))]
-        tables = {
+        tables = self.front_tables() | {
             "steps": _frame(self.steps + self.return_steps, list(dict.fromkeys(step_columns))),
             "unserved": _frame(self.unserved, [f.name for f in fields(UnservedLoad)]),
         }

@@ -2,11 +2,15 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from restore.errors import InputError
 from restore.network.reading import NetworkSource
+from restore.problems.plugins import PluginFiles, Wanted
 from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.scenario.schema import Scenario
+from restore.studies.criteria import asked_for, pick_overrides
+from restore.studies.parallel import workers
 from restore.studies.restoration import build_model, compile_solver, find_plan
 from restore.studies.restoration_result import RestorationResult, conclude
 
@@ -19,7 +23,11 @@ def solve(
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
     accept_existing: bool | None = None,
-    objective: str | Sequence[str] | None = None,
+    objective: "Wanted | None" = None,
+    constraints: "Wanted | None" = None,
+    plugins: PluginFiles = None,
+    supply_first: bool | None = None,
+    pick: Mapping[str, Any] | None = None,
     shedding: str | None = None,
     priority: str | None = None,
     locked: Sequence[str | int] | None = None,
@@ -28,10 +36,13 @@ def solve(
     strategy: str | None = None,
     time_limit_s: float | None = None,
     seed: int | None = None,
+    jobs: int = 1,
+    cluster: str | None = None,
 ) -> RestorationResult:
     """Plan the restoration after `faults`, which are branch labels.
 
-    `scenario` is a TOML file or a mapping of the same keys; every other argument wins over it.
+    Objectives and constraints are names or functions of an `EvaluatedPlan`; several objectives
+    give a front. `scenario` is a TOML file or a mapping; every other argument wins over it.
     """
     overrides = {
         "network": network,
@@ -39,7 +50,7 @@ def solve(
         "limits.v_min_pu": v_min_pu,
         "limits.v_max_pu": v_max_pu,
         "limits.accept_existing": accept_existing,
-        "objective": objective,
+        "supply_first": supply_first,
         "shedding": shedding,
         "priority": priority,
         "locked": locked,
@@ -49,9 +60,18 @@ def solve(
         "time_limit_s": time_limit_s,
         "seed": seed,
     }
-    settings = load_scenario(scenario, overrides)
-    if len(settings.objective) > 1:
-        raise InputError("give one objective")
+    settings = load_scenario(scenario, overrides | pick_overrides(pick))
+    asked = asked_for(settings, objective, constraints, plugins, "weighted")
+    with workers(jobs, cluster):
+        if not asked.is_one_index or settings.solver == "nsga2":
+            from restore.studies.trade_off import solve_trade_off
+
+            return solve_trade_off(settings, asked)
+        result = _solve_for_index(settings.model_copy(update={"objective": (*asked.objectives,)}))
+    return replace(result, warnings=asked.warnings + result.warnings)
+
+
+def _solve_for_index(settings: Scenario) -> RestorationResult:
     model = build_model(settings)
     compile_solver(model, settings)
     started_s = time.perf_counter()

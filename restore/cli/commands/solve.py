@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 import restore
-from restore.cli import options
+from restore.cli import front_options, options
 from restore.cli.plan_text import show_plan
 from restore.cli.running import run_study
 from restore.cli.terminal import NO_FEASIBLE_PLAN
@@ -21,6 +21,16 @@ def solve(
     v_max: options.VMax = None,
     accept_existing: options.AcceptExisting = False,
     objective: options.Objective = None,
+    constraint: front_options.Constraint = None,
+    plugin: front_options.Plugin = None,
+    supply_first: Annotated[
+        bool, Option("--supply-first", help="Restore all that can be before the objectives count.")
+    ] = False,
+    method: front_options.Method = None,
+    weight: front_options.Weight = None,
+    rule: front_options.Rule = None,
+    at_most: front_options.AtMost = None,
+    keep: front_options.Keep = None,
     shedding: options.Shedding = None,
     priority: options.Priority = None,
     lock: options.Lock = None,
@@ -30,13 +40,17 @@ def solve(
     ] = None,
     time_limit: options.TimeLimit = None,
     seed: options.Seed = None,
+    jobs: options.Jobs = 1,
+    cluster: options.Cluster = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
     """Plan what to switch, dispatch and shed after a fault.
 
-    Objectives: weighted (the default), ens, saifi, saidi. Solvers: auto, exact, local, ibga.
+    Objectives: weighted (the default), ens, saifi, saidi, interruption_cost, cost, loss,
+    switching, voltage_deviation, loading, emissions, or a plug-in's. Several give a Pareto front.
+    Solvers: auto, exact, local, ibga, nsga2.
     """
     result = run_study(
         lambda: restore.solve(
@@ -47,6 +61,10 @@ def solve(
             v_max_pu=v_max,
             accept_existing=accept_existing or None,
             objective=objective or None,
+            constraints=constraint or None,
+            plugins=plugin,
+            supply_first=supply_first or None,
+            pick=front_options.preferences(method, weight, rule, at_most, keep),
             shedding=shedding,
             priority=priority,
             locked=lock or None,
@@ -54,6 +72,8 @@ def solve(
             strategy=strategy,
             time_limit_s=time_limit,
             seed=seed,
+            jobs=jobs,
+            cluster=cluster,
         ),
         show_plan,
         out,
