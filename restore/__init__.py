@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from restore.problems.reconfiguration import ReconfigurationProblem as ReconfigurationProblem
     from restore.problems.restoration import RestorationProblem as RestorationProblem
     from restore.problems.siting import SitingProblem as SitingProblem
+    from restore.report.figures import plot as plot
     from restore.report.saving import save as save
+    from restore.report.saving import write_report as write_report
     from restore.solvers.nsga2 import radial_nsga2 as radial_nsga2
     from restore.studies.check import check as check
     from restore.studies.evaluate import evaluate as evaluate
@@ -21,7 +23,11 @@ if TYPE_CHECKING:
     from restore.studies.plan import plan as plan
     from restore.studies.planning_result import PlanResult as PlanResult
     from restore.studies.planning_result import ReconfigurationResult as ReconfigurationResult
+    from restore.studies.priorities import PrioritiesResult as PrioritiesResult
+    from restore.studies.priorities import priorities as priorities
     from restore.studies.reconfigure import reconfigure as reconfigure
+    from restore.studies.reliability import assess_reliability as assess_reliability
+    from restore.studies.reliability_result import ReliabilityResult as ReliabilityResult
     from restore.studies.restoration import restoration_problem as restoration_problem
     from restore.studies.restoration_result import RestorationResult as RestorationResult
     from restore.studies.solve import solve as solve
@@ -48,7 +54,13 @@ _HOMES = {
     "ReconfigurationProblem": "problems.reconfiguration",
     "SitingProblem": "problems.siting",
     "radial_nsga2": "solvers.nsga2",
+    "assess_reliability": "studies.reliability",
+    "ReliabilityResult": "studies.reliability_result",
+    "priorities": "studies.priorities",
+    "PrioritiesResult": "studies.priorities",
     "save": "report.saving",
+    "write_report": "report.saving",
+    "plot": "report.figures",
 }
 __all__ = sorted(_HOMES)
 

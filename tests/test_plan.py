@@ -96,7 +96,9 @@ def test_a_penetration_cap_on_candidate_buses_beats_a_fine_grid():
     cap_kw = 0.3 * net.load.p_mw.sum() * 1000
     split = np.linspace(0, cap_kw, 201)
     grid = np.column_stack([split, cap_kw - split])
-    expected = min(with_units(net, pair, grid)[0].min() for pair in itertools.combinations(buses, 2))
+    expected = min(
+        with_units(net, pair, grid)[0].min() for pair in itertools.combinations(buses, 2)
+    )
     result = restore.plan(net, 2, buses=buses, max_penetration=0.3)
     assert expected - 0.01 <= result.loss_kw <= expected + 1e-4
     assert sum(unit.p_kw for unit in result.units) <= cap_kw
@@ -165,7 +167,9 @@ def test_cost_and_emissions_equal_a_sum_over_pandapower_runs(day):
     ]
     costs = {"discount_rate": 0.05, "export_share": 0.5, "grid_kg_per_kwh": 0.4}
     scenario = {"costs": costs, "front": {"generations": 1}}
-    result = restore.plan(net, units, profile=day, objective=["cost", "emissions"], scenario=scenario)
+    result = restore.plan(
+        net, units, profile=day, objective=["cost", "emissions"], scenario=scenario
+    )
     grid_kw = []
     for step in range(24):
         pp.runpp(planned := result.apply(net, step), numba=False)

@@ -15,7 +15,7 @@ class TwoWayEncoding(BinaryEncoding):
         return np.concatenate([np.zeros(0, dtype=np.int64), *genes])
 
     def encode(self, closed: Bools, values: Floats) -> Bools:
-        """Decoding gives the nearest unit outputs, and supplies every block that may not be dark."""
+        """Decoding gives the nearest unit outputs, and supplies each block that may not be dark."""
         bits = np.zeros((len(closed), self.size), dtype=np.bool_)
         bits[:, self._edges] = closed
         if self._may_darken:

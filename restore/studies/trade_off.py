@@ -21,6 +21,7 @@ from restore.solvers.trade_off import TradeOffSearch
 from restore.studies.criteria import Asked
 from restore.studies.front import concluded
 from restore.studies.planning import broken_constraints
+from restore.studies.reliability_inputs import prepare_damage
 from restore.studies.restoration import (
     DEFAULT_TIME_LIMIT_S,
     build_model,
@@ -38,7 +39,9 @@ def trade_off_problem(scenario: Scenario, asked: Asked) -> TradeOffProblem:
     """The model's own objective is the first index of supply that is asked for, if any."""
     indices = [name for name in asked.objectives if name in SUPPLY_INDICES]
     model = build_model(scenario.model_copy(update={"objective": tuple(indices[:1])}))
-    return TradeOffProblem(model, asked.objectives, asked.constraints, scenario.costs)
+    damage = prepare_damage(model.network, scenario)
+    per_kw = None if damage is None else damage.per_kw(model.outage.duration_h)
+    return TradeOffProblem(model, asked.objectives, asked.constraints, scenario.costs, per_kw)
 
 
 def solve_trade_off(scenario: Scenario, asked: Asked) -> RestorationResult:
