@@ -99,7 +99,7 @@ def test_a_penetration_cap_on_candidate_buses_beats_a_fine_grid():
     expected = min(
         with_units(net, pair, grid)[0].min() for pair in itertools.combinations(buses, 2)
     )
-    result = restore.plan(net, 2, buses=buses, max_penetration=0.3)
+    result = restore.plan(net, 2, buses=buses, max_penetration=0.3, v_min_pu=0.7)
     assert expected - 0.01 <= result.loss_kw <= expected + 1e-4
     assert sum(unit.p_kw for unit in result.units) <= cap_kw
     assert {int(unit.bus) for unit in result.units} <= set(buses)
@@ -115,7 +115,7 @@ def test_the_cheapest_unit_that_lifts_the_voltage_is_found():
     result = restore.plan(net, [entry], objective="cost", v_min_pu=v_min_pu)
     assert result.units[0].p_kw == pytest.approx(expected - 0.5, abs=0.6)
     assert result.objective == pytest.approx(100 * result.units[0].p_kw)
-    assert restore.plan(net, [entry], objective="cost").units == ()
+    assert restore.plan(net, [entry], objective="cost", v_min_pu=0.7).units == ()
 
 
 def test_power_factors_are_kept():
@@ -166,7 +166,11 @@ def test_cost_and_emissions_equal_a_sum_over_pandapower_runs(day):
         fixed | dg | {"dispatch": "price"},
     ]
     costs = {"discount_rate": 0.05, "export_share": 0.5, "grid_kg_per_kwh": 0.4}
-    scenario = {"costs": costs, "front": {"generations": 1}}
+    scenario = {
+        "costs": costs,
+        "front": {"generations": 1},
+        "limits": {"v_min_pu": 0.7, "v_max_pu": 1.2},
+    }
     result = restore.plan(
         net, units, profile=day, objective=["cost", "emissions"], scenario=scenario
     )
@@ -201,7 +205,10 @@ def test_a_front_with_a_battery_is_feasible_and_non_dominated(day):
         {"kind": "pv", "cost_per_kw": 900},
         {"kind": "battery", "cost_per_kw": 300, "cost_per_kwh": 200, "max_kw": 1500},
     ]
-    scenario = {"front": {"population": 20, "generations": 10, "max_points": 4}}
+    scenario = {
+        "front": {"population": 20, "generations": 10, "max_points": 4},
+        "limits": {"v_min_pu": 0.7},
+    }
     result = restore.plan(
         random_feeder(4), units, profile=day, objective=["cost", "loss"], scenario=scenario
     )

@@ -134,7 +134,7 @@ def test_locked_switches_stay_and_a_feeder_without_ties_is_left_alone():
     result = restore.reconfigure("ieee33", locked=[7, 33], solver="local")
     assert "33" in result.open_branches and "7" not in result.open_branches
     for solver in ("auto", "local", "ibga", "nsga2"):
-        scenario = {"ibga": {"generations": 2}}
+        scenario = {"ibga": {"generations": 2}, "limits": {"v_min_pu": 0.7}}
         alone = restore.reconfigure(random_feeder(1, ties=0), solver=solver, scenario=scenario)
         assert alone.loss_kw == pytest.approx(alone.initial_loss_kw)
         assert "cannot change" in alone.warnings[-1]

@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -120,7 +121,11 @@ def _audited(
     """The plans that pass the audit, or one result that says why none does; and warnings."""
     archive, name, model = found.archive, problem.names[0], problem.model
     bound, search_seconds = _lower_bound(problem, first, alone), time.perf_counter() - started_s
-    common = {"objective_name": name, "lower_bound": bound, "search_seconds": search_seconds}
+    common: dict[str, Any] = {
+        "objective_name": name,
+        "lower_bound": bound,
+        "search_seconds": search_seconds,
+    }
     if not archive.feasible:
         verdict = "no feasible plan exists" if found.proved else "no feasible plan was found"
         causes = "; ".join(broken_constraints(problem, archive.plans[:1]))
