@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Integral
+from os.path import expanduser
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -42,7 +43,7 @@ def _as_label(value: Any) -> Any:
 
 
 def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", "")) / path.expanduser()
+    return Path((info.context or {}).get("folder", "")) / expanduser(path)  # noqa: PTH111
 
 
 def _as_sequence(value: Any) -> Any:

@@ -97,6 +97,10 @@ class PlannedState:
         if changed.any():
             values = np.column_stack([load_mva.real, load_mva.imag, np.ones(len(loads))])
             net.load.loc[loads.index[changed], ["p_mw", "q_mvar", "scaling"]] = values[changed]
+        if self.periods.generation_share is not None:
+            share, own = self.periods.generation_share[step], network.generators
+            for k in np.flatnonzero(share != 1.0):
+                net[own.tables[k]].at[own.index[k], "scaling"] *= share[k]
         for unit in self.units:
             bus = network.buses.index[network.find_bus(unit.bus)]
             p_mw, q_mvar = unit.dispatch_kw[step] / 1000.0, unit.dispatch_kvar[step] / 1000.0

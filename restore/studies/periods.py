@@ -8,12 +8,13 @@ from restore.arrays import Floats
 from restore.errors import InputError
 from restore.files.limits import require_at_most
 from restore.files.tables import Table, read_table
-from restore.network.load_series import read_load_series
+from restore.network.load_series import read_load_series, series_hours
 from restore.network.model import Network
 from restore.problems.periods import HOURS_PER_YEAR, Periods
 from restore.scenario.schema import Scenario
 
 MOST_BUS_STEPS = 20_000_000
+_ROUNDING = 0.01  # of a step
 _HIGHEST_PU = {"load_pu": 10.0, "pv_pu": 1.5, "wind_pu": 1.5}
 
 
@@ -22,28 +23,25 @@ def build_periods(network: Network, scenario: Scenario) -> Periods:
     settings, series = scenario.periods, scenario.loads.series
     if settings.profile and settings.load_factors:
         raise InputError("give periods.profile or periods.load_factors, not both")
-    snapshot, step_h = Periods.snapshot(network), settings.step_h or 1.0
+    snapshot, step_h = Periods.snapshot(network), settings.step_h
+    if series:
+        offsets_h = series_hours(series)
+        step_h = step_h or 1 / round(1 / np.diff(offsets_h).min(initial=1.0))
+        offsets_h = np.unique(np.floor(offsets_h / step_h + _ROUNDING)) * step_h
     if settings.profile:
-        periods = _read_profile(
-            network, read_table(settings.profile), settings.step_h, bool(series)
-        )
-    elif settings.load_factors:
-        periods = _scaled(network, np.array(settings.load_factors), step_h)
-    elif series:
-        hour = read_table(series, ["hour", "p_kw"]).numbers("hour")
-        gaps_h = np.diff(np.unique(hour))
-        step_h = settings.step_h or float(gaps_h.min(initial=1.0))
-        periods = _scaled(network, np.ones(len(gaps_h) + 1), step_h)
+        periods = _read_profile(network, read_table(settings.profile), step_h, bool(series))
     else:
-        return snapshot
+        factors = settings.load_factors or [1.0] * (len(offsets_h) if series else 1)
+        periods = _scaled(network, np.array(factors), step_h or 1.0)
+    if _bare(periods):
+        periods = replace(periods, pv=snapshot.pv, wind=snapshot.wind)
     if not series:
-        return replace(periods, pv=snapshot.pv, wind=snapshot.wind) if _bare(periods) else periods
-    hours = np.unique(read_table(series, ["hour", "p_kw"]).numbers("hour"))
-    if len(hours) != len(periods):
-        raise InputError(f"{series} has {len(hours)} hours, but [periods] has {len(periods)} steps")
-    own_kva = read_load_series(network, series, hours[0], hours - hours[0])
-    nominal_kva = snapshot.load_kva
-    return replace(periods, load_kva=np.where(own_kva == nominal_kva, periods.load_kva, own_kva))
+        return periods
+    if len(offsets_h) != len(periods):
+        raise InputError(f"{series} has {len(offsets_h)} steps, but [periods] has {len(periods)}")
+    own_kva = read_load_series(network, series, None, offsets_h, periods.step_h)
+    unnamed = (own_kva == snapshot.load_kva).all(axis=0)
+    return replace(periods, load_kva=np.where(unnamed, periods.load_kva, own_kva))
 
 
 def _bare(periods: Periods) -> bool:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 from restore.network.reading import NetworkSource
@@ -13,6 +14,7 @@ from restore.studies.criteria import asked_for, pick_overrides
 from restore.studies.parallel import workers
 from restore.studies.restoration import build_model, compile_solver, find_plan
 from restore.studies.restoration_result import RestorationResult, conclude
+from restore.studies.stochastic import solve_for_share
 
 
 def solve(
@@ -32,6 +34,11 @@ def solve(
     priority: str | None = None,
     locked: Sequence[str | int] | None = None,
     units: Sequence[Mapping[str, Any]] | None = None,
+    hour: int | None = None,
+    weather: str | PathLike[str] | None = None,
+    load: str | PathLike[str] | None = None,
+    scenarios: int | None = None,
+    share: float | None = None,
     solver: str | None = None,
     strategy: str | None = None,
     time_limit_s: float | None = None,
@@ -55,6 +62,11 @@ def solve(
         "priority": priority,
         "locked": locked,
         "units": units,
+        "outage.start_hour": hour,
+        "forecast.weather": weather,
+        "forecast.load": load,
+        "uncertainty.scenarios": scenarios,
+        "uncertainty.share": share,
         "solver": solver,
         "strategy": strategy,
         "time_limit_s": time_limit_s,
@@ -73,6 +85,8 @@ def solve(
 
 def _solve_for_index(settings: Scenario) -> RestorationResult:
     model = build_model(settings)
+    if settings.uncertainty:
+        return solve_for_share(model, settings)
     compile_solver(model, settings)
     started_s = time.perf_counter()
     return conclude(model, find_plan(model, settings), started_s)

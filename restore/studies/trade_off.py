@@ -47,8 +47,12 @@ def trade_off_problem(scenario: Scenario, asked: Asked) -> TradeOffProblem:
 
 def solve_trade_off(scenario: Scenario, asked: Asked) -> RestorationResult:
     solver = one_of("solver", scenario.solver, SOLVERS)
-    if scenario.strategy == "staged":
-        raise InputError(f"the staged strategy takes one of {', '.join(SUPPLY_INDICES)} alone")
+    if scenario.strategy == "staged" or scenario.uncertainty:
+        what = "a plan for a share of scenarios" if scenario.uncertainty else "the staged strategy"
+        raise InputError(
+            f"{what} takes one of the objectives {', '.join(SUPPLY_INDICES)}, "
+            "no constraint, and a solver other than nsga2"
+        )
     problem = trade_off_problem(scenario, asked)
     model, units = problem.model, {c.name: c.unit for c in problem.objectives}
     if problem.n_obj > 1:
