@@ -202,8 +202,8 @@ def test_cost_and_emissions_equal_a_sum_over_pandapower_runs(day):
 
 def test_a_front_with_a_battery_is_feasible_and_non_dominated(day):
     units = [
-        {"kind": "pv", "cost_per_kw": 900},
-        {"kind": "battery", "cost_per_kw": 300, "cost_per_kwh": 200, "max_kw": 1500},
+        {"kind": "pv", "cost_per_kw": 9000},
+        {"kind": "battery", "cost_per_kw": 300, "cost_per_kwh": 2000, "max_kw": 1500},
     ]
     scenario = {
         "front": {"population": 20, "generations": 10, "max_points": 4},

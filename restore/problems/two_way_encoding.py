@@ -44,4 +44,4 @@ class TwoWayEncoding(BinaryEncoding):
         trials[np.arange(steps), :, np.arange(steps)] = codes
         made = self._output_share(unit, trials.reshape(-1, steps, width))
         by_step = np.einsum("sks->sk", made.reshape(steps, len(codes), steps))
-        return codes[np.abs(share[..., None] - by_step).argmin(axis=2)]
+        return np.asarray(codes[np.abs(share[..., None] - by_step).argmin(axis=2)])
