@@ -100,8 +100,6 @@ def _draw_chart(chart: Chart, ax: Axes) -> None:
         ax.set_xscale("log")
     elif all(s.x is None or not np.nansum(np.nan_to_num(s.x, posinf=0) % 1) for s in chart.series):
         along.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    if chart.log_y:
-        ax.set_yscale("log")
     if chart.sideways:
         ax.invert_yaxis()
     across.grid(True, color="#e4e8ed")

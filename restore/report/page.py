@@ -56,7 +56,6 @@ class Chart:
     sideways: bool = False
     stacked: bool = False
     log_x: bool = False
-    log_y: bool = False
 
 
 class Mark(NamedTuple):

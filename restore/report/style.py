@@ -50,6 +50,10 @@ _SQUARE = ((-1, -1), (1, -1), (1, 1), (-1, 1))
 _DIAMOND = ((0, -1), (1, 0), (0, 1), (-1, 0))
 _TRIANGLE = ((-1, 0.7), (1, 0.7), (0, -1))
 _BOLT = ((0.35, 1), (-0.6, -0.15), (-0.05, -0.15), (-0.35, -1), (0.6, 0.2), (0.05, 0.2))
+_CROSS = (
+    *((0, 0.35), (0.65, 1), (1, 0.65), (0.35, 0), (1, -0.65), (0.65, -1)),
+    *((0, -0.35), (-0.65, -1), (-1, -0.65), (-0.35, 0), (-1, 0.65), (-0.65, 1)),
+)
 _COILS = _circle(-0.4, 0.6, 0.841) + _circle(0.4, 0.6, math.pi - 0.841)
 
 SUPPLY = {
@@ -72,6 +76,7 @@ SYMBOLS = {
     "shed": Symbol("Load shed", _TRIANGLE, 7.5, VERMILION, WHITE),
     "opened": Symbol("Opened", _SQUARE, 5, WHITE, INK, on_branch=True),
     "closed": Symbol("Closed", _SQUARE, 5.5, GREEN, INK, on_branch=True),
+    "no_plan": Symbol("No plan", _CROSS, 7, INK, WHITE, on_branch=True),
     "fault": Symbol("Fault", _BOLT, 14, VERMILION, WHITE, on_branch=True),
 }
 UNIT_OFFSET_PX = 19  # a unit stands above its bus, on a stem

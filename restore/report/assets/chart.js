@@ -69,7 +69,7 @@ function chartLayout(chart, height) {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#3c4858" },
     [`${along}axis`]: first,
     [`${along}axis2`]: { overlaying: along, range: [0, 1], visible: false, fixedrange: true },
-    [`${across}axis`]: axis(chart.y_label, chart.log_y),
+    [`${across}axis`]: axis(chart.y_label, false),
     barmode: chart.stacked ? "relative" : "group",
     bargap: 0.25,
     hovermode: "closest",

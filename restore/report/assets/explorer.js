@@ -18,7 +18,7 @@ function explorerBlock(host, explorer) {
   const [title, facts, tables] = [html("h3"), html("dl", { class: "facts" }), html("div", { class: "detail" })];
   const back = button("‹ Back", () => choose(current - 1));
   const next = button("Next ›", () => choose(current + 1));
-  const save = button("Download this solution", () => download(`solution_${current + 1}.json`, cases[current].document));
+  const save = button("Download this solution", () => download(`solution_${current}.json`, cases[current].document));
   const tools = stepping ? [back, next] : [cases[current].document && save];
   const detail = html("div", { class: "card case" }, html("div", { class: "bar" }, title, ...tools), !stepping && facts);
   const list = html("div", { class: "card list" });

@@ -47,7 +47,7 @@ function makeFront(host, front, start, choose) {
 
   function tell(row) {
     weights.forEach((weight, k) => { outputs[k].textContent = figure(weight); });
-    verdict.textContent = row === null ? "At least one weight must be above zero." : `The pick is solution ${row + 1}.`;
+    verdict.textContent = row === null ? "At least one weight must be above zero." : `The pick is solution ${row}.`;
   }
 
   function reset() {

@@ -1,16 +1,29 @@
 """One module for each kind of report."""
 
 from restore.report.page import Page
+from restore.report.pages.forecast import forecast_page, storage_page
+from restore.report.pages.front import with_front
 from restore.report.pages.generic import generic_page
 from restore.report.pages.network import check_page
+from restore.report.pages.planning import planning_page
+from restore.report.pages.reliability import priorities_page, reliability_page
 from restore.report.pages.restoration import restoration_page
+from restore.report.pages.sweep import sweep_page
 from restore.report.record import Record
 
 _PAGES = {
     "check": check_page,
     "solve": restoration_page,
+    "sweep": sweep_page,
+    "reconfigure": planning_page,
+    "plan": planning_page,
+    "reliability": reliability_page,
+    "priorities": priorities_page,
+    "forecast": forecast_page,
+    "size-storage": storage_page,
 }
 
 
 def build_page(record: Record) -> Page:
-    return _PAGES.get(record.document["study"], generic_page)(record)
+    page = _PAGES.get(record.document["study"], generic_page)(record)
+    return with_front(page, record) if record.document.get("front") else page

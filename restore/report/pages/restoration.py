@@ -20,7 +20,7 @@ from restore.report.page import (
 from restore.report.pages.generic import data_section
 from restore.report.pages.network import limits_section, state_views, voltage_fact
 from restore.report.record import Record
-from restore.report.style import SERIES
+from restore.report.style import BLUE, SERIES, VERMILION
 from restore.report.views import Document, Operations, step_groups
 from restore.report.words import facts, figure, listed, objective_name_and_unit
 
@@ -34,7 +34,7 @@ def restoration_page(record: Record) -> Page:
     return Page(
         "Restoration plan",
         f"{record.network_name}: fault on {listed(plan['faults'])}",
-        plan_facts(plan),
+        [*plan_facts(plan), *_shares(plan)],
         [
             Section("Before and after", _before_and_after(record)),
             Section(
@@ -42,9 +42,10 @@ def restoration_page(record: Record) -> Page:
                 _sequence(record),
                 "Steps with one number are done together. Each state is checked by power flow.",
             ),
-            Section("Not restored", unserved_table(plan)),
+            Section("Not restored", _unserved(plan)),
             limits_section(record, formers),
             Section("Units", [*_dispatch(plan), *_state_of_charge(record)]),
+            Section("Scenarios", _scenarios(record)),
             data_section(record),
         ],
         plan_verdict(plan),
@@ -92,6 +93,35 @@ def plan_facts(plan: Document) -> list[Fact]:
     ]
 
 
+def _shares(plan: Document) -> list[Fact]:
+    """Of a plan that was made for a share of scenarios."""
+    if plan.get("fresh_share_held") is None:
+        return []
+    held = f"of {plan['fresh_scenarios']:,} fresh scenarios; aim {100 * plan['target_share']:g} %"
+    worst = f"worst {figure(plan['worst_ens_kwh'])} kWh"
+    return [
+        Fact("Holds in", figure(100 * plan["fresh_share_held"], 3), "%", held),
+        Fact("Expected ENS", figure(plan["expected_ens_kwh"]), "kWh", worst),
+    ]
+
+
+def _scenarios(record: Record) -> list[Chart]:
+    if (table := record.tables.get("scenarios")) is None:
+        return []
+    fresh = table[table["set"] == "fresh"]
+    edges = np.histogram_bin_edges(fresh.ens_kwh, 30)
+    middles, width = (edges[1:] + edges[:-1]) / 2, 0.9 * (edges[1] - edges[0])
+    series = [
+        Series("bars", name, middles, np.histogram(rows.ens_kwh, edges)[0], colour, width=width)
+        for name, rows, colour in (
+            ("Limits kept", fresh[fresh.holds], BLUE),
+            ("A limit is broken", fresh[~fresh.holds], VERMILION),
+        )
+    ]
+    labels = ("The plan in fresh scenarios", "ENS (kWh)", "Scenarios (count)")
+    return [Chart("scenarios", *labels, series, stacked=True)]
+
+
 def _operations(record: Record) -> Operations:
     assert record.drawing is not None
     buses = record.tables.get("buses", ())
@@ -127,12 +157,14 @@ def _sequence(record: Record) -> list[Explorer | Table]:
     return [Explorer(brief, rows, cases, start=1, stepping=True)]
 
 
-def steps_table(plan: Document) -> list[Table]:
+def plan_tables(plan: Document) -> list[Table]:
+    """For a plan that is one of many."""
     steps = plan.get("steps")
-    return [Table("Steps", pd.DataFrame(steps, columns=_STEP_COLUMNS))] if steps else []
+    tables = [Table("Steps", pd.DataFrame(steps, columns=_STEP_COLUMNS))] if steps else []
+    return tables + _unserved(plan, "Not restored")
 
 
-def unserved_table(plan: Document, title: str = "") -> list[Table]:
+def _unserved(plan: Document, title: str = "") -> list[Table]:
     rows = [
         (u["bus"], u["p_kw"], u["customers"], "shed" if u["shed"] else "dark", u["reason"])
         for u in plan.get("unserved", ())

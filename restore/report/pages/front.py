@@ -1,0 +1,141 @@
+"""A Pareto front, put before the page of the solution that was picked."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from restore.arrays import Floats
+from restore.decision.front import normalised
+from restore.report.page import (
+    Case,
+    Chart,
+    Explorer,
+    Fact,
+    Front,
+    Page,
+    Section,
+    Series,
+    Table,
+    View,
+)
+from restore.report.pages.planning import planning_facts, planning_tables
+from restore.report.pages.restoration import plan_facts, plan_tables
+from restore.report.record import Record
+from restore.report.style import BLUE, GREY, VERMILION
+from restore.report.views import Document, Operations
+from restore.report.words import figure, listed, objective_name_and_unit, with_unit
+
+_PICK = "Fuzzy pick"
+
+
+def with_front(page: Page, record: Record) -> Page:
+    document, solutions = record.document, record.document["front"]
+    pick = document.get("pick") or record.context.get("pick")
+    if not pick:
+        return page
+    names = list(solutions[0]["objectives"])
+    labels = [_label(name, document.get("objective_units", {}).get(name)) for name in names]
+    values = np.array([[solution["objectives"][name] for name in names] for solution in solutions])
+    objectives = [solution["objectives"] for solution in solutions]
+    picked = (
+        document["picked"] if "picked" in document else objectives.index(document["objectives"])
+    )
+    chart, outlines = (_parallel if len(names) > 3 else _scatter)(values, labels, picked)
+    scores = [solution.get("score") for solution in solutions]
+    front = Front(
+        chart,
+        [with_unit(*label) for label in labels],
+        (1.0 - normalised(values)).tolist(),
+        outlines,
+        [pick["weights"].get(name, 1.0) for name in names],
+        pick["method"],
+        scores if pick["method"] == "rules" and None not in scores else None,
+    )
+    cases = [_case(record, number, solution, labels) for number, solution in enumerate(solutions)]
+    table = _table(solutions, values, front.objectives)
+    explorer = Explorer(table, list(range(len(cases))), cases, picked, front=front)
+    proof = ", proved to be all" if document.get("front_complete") else ""
+    note = (
+        f"{len(cases)} solutions{proof}. Click one to see it. The figures above and the sections "
+        f"that follow are those of solution {picked}, which the run picked."
+    )
+    return replace(page, sections=[Section("Front", [explorer], note), *page.sections])
+
+
+def _label(name: str, unit: str | None) -> tuple[str, str]:
+    words, usual_unit = objective_name_and_unit(name)
+    return words, unit or usual_unit
+
+
+def _scatter(
+    values: Floats, labels: Sequence[tuple[str, str]], picked: int
+) -> tuple[Chart, list[tuple[Floats, Floats]]]:
+    """A third objective is shown by colour."""
+    x_label, y_label, *third = (with_unit(*label) for label in labels)
+    names = [f"Solution {number}" for number in range(len(values))]
+    points = Series("points", "Solutions", values[:, 0], values[:, 1], labels=names, width=11)
+    if third:
+        points = replace(points, name=third[0], shade=values[:, 2])
+    outlines = [(row[:1], row[1:2]) for row in values]
+    ring = Series("rings", _PICK, *outlines[picked], VERMILION, width=20)
+    return Chart("front", "Pareto front", x_label, y_label, [points, ring]), outlines
+
+
+def _parallel(
+    values: Floats, labels: Sequence[tuple[str, str]], picked: int
+) -> tuple[Chart, list[tuple[Floats, Floats]]]:
+    """One line for each solution, and each axis from its best value to its worst."""
+    count, axes = values.shape
+    x, y = np.append(np.arange(axes), np.nan), np.c_[normalised(values), np.full(count, np.nan)]
+    names = [
+        f"Solution {number}, {name} {figure(value)} {unit}"
+        for number, row in enumerate(values.tolist())
+        for (name, unit), value in zip([*labels, ("", "")], [*row, None], strict=True)
+    ]
+    lines = Series("line", "Solutions", np.tile(x, count), y.ravel(), BLUE, labels=names)
+    outlines = [(x, row) for row in y]
+    notes = [
+        (axis, height, figure(float(end)))
+        for height, ends in ((-0.06, values.min(axis=0)), (1.06, values.max(axis=0)))
+        for axis, end in enumerate(ends)
+    ]
+    uprights = Series("line", "", np.repeat(x[:-1], 3), [-0.01, 1.01, np.nan] * axes, GREY, width=1)
+    series = [
+        replace(lines, width=1.2, opacity=0.6, dotted=True),
+        uprights,
+        Series("line", _PICK, *outlines[picked], VERMILION, width=4),
+    ]
+    ticks = [with_unit(*label) for label in labels]
+    y_label = "Share of the range (0 is best)"
+    return Chart("front", "Pareto front", "Objective", y_label, series, ticks, notes), outlines
+
+
+def _case(
+    record: Record, number: int, solution: Document, labels: Sequence[tuple[str, str]]
+) -> Case:
+    title = f"Solution {number}"
+    view = Operations(record.drawing, solution).planned(title) if record.drawing else View(title)
+    values = solution["objectives"].values()
+    shown = [Fact(name, figure(v, 5), unit) for (name, unit), v in zip(labels, values, strict=True)]
+    restores = "faults" in solution
+    others = (plan_facts if restores else planning_facts)(solution)
+    shown += [fact for fact in others if fact.label == "Lowest voltage"]
+    tables = (plan_tables if restores else planning_tables)(solution)
+    return Case(view, shown, tables, solution)
+
+
+def _table(solutions: Sequence[Document], values: Floats, headings: Sequence[str]) -> Table:
+    frame = pd.DataFrame(values, columns=headings)
+    frame.insert(0, "solution", range(len(frame)))
+    changes = {"branches_to_open": "opens", "branches_to_close": "closes"}
+    for key, name in (changes | {"unserved_buses": "unserved_buses"}).items():
+        if any(solution.get(key) for solution in solutions):
+            frame[name] = [listed(solution.get(key, ())) for solution in solutions]
+    if any(solution.get("units") for solution in solutions):
+        frame["units"] = [
+            listed(f"{unit['kind']} at {unit['bus']}" for unit in solution["units"])
+            for solution in solutions
+        ]
+    return Table("All solutions", frame)

@@ -1,0 +1,91 @@
+"""A new normal configuration, with the units that are built for it, if any."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from restore.report.page import Chart, Diagram, Fact, Page, Section, Series, Table
+from restore.report.pages.generic import data_section
+from restore.report.pages.network import limits_section, state_views, voltage_fact
+from restore.report.pages.restoration import plan_verdict
+from restore.report.record import Record
+from restore.report.style import SERIES
+from restore.report.views import Document, Operations, normal_view
+from restore.report.words import facts, figure, heading
+
+
+def planning_page(record: Record) -> Page:
+    plan, diagrams = record.document, []
+    if record.drawing:
+        diagrams.append(Diagram([normal_view(record.drawing)]))
+        if plan["status"] != "infeasible":
+            after = replace(Operations(record.drawing, plan).planned("Planned"), name="after")
+            diagrams.append(Diagram(state_views(record, after)))
+    return Page(
+        "DER plan" if plan["study"] == "plan" else "Reconfiguration",
+        record.network_name,
+        planning_facts(plan),
+        [
+            Section("Before and after", diagrams),
+            Section("Changes", planning_tables(plan)),
+            limits_section(record),
+            Section("Over the periods", _over_time(record)),
+            data_section(record),
+        ],
+        plan_verdict(plan),
+    )
+
+
+def planning_facts(plan: Document) -> list[Fact]:
+    if plan.get("loss_kw") is None:
+        return []
+    before_kw, units = plan.get("initial_loss_kw"), plan.get("units", ())
+    found = [
+        Fact("Loss", figure(plan["loss_kw"], 6), "kW", f"before: {figure(before_kw, 6)} kW"),
+        voltage_fact(plan.get("v_min_pu"), plan.get("v_max_pu")),
+        *facts(plan, ["switch_operations"]),
+    ]
+    if "units" in plan:
+        totals = {
+            "units_built": len(units),
+            "power_built_kw": sum(unit["p_kw"] for unit in units) or None,
+            "storage_built_kwh": sum(unit.get("energy_kwh") or 0 for unit in units) or None,
+            "investment": sum(unit.get("investment") or 0 for unit in units) or None,
+        }
+        found += facts(totals, totals)
+    return found
+
+
+def planning_tables(plan: Document) -> list[Table]:
+    units = pd.DataFrame(plan.get("units", ())).dropna(axis="columns", how="all")
+    switching = pd.DataFrame(
+        [(a, branch) for a in ("close", "open") for branch in plan.get(f"branches_to_{a}", ())],
+        columns=["action", "branch"],
+    )
+    tables = [Table("Units to build", units), Table("Switching", switching)]
+    return [table for table in tables if len(table.frame)]
+
+
+def _over_time(record: Record) -> list[Chart]:
+    periods, dispatch = record.tables.get("periods"), record.tables.get("dispatch")
+    if periods is None or len(periods) < 2:
+        return []
+    x_label = "Period (number)"
+    power = [("Load", periods.load_kw), ("From the grid", periods.grid_kw)]
+    stored = []
+    for name, unit in () if dispatch is None else dispatch.groupby("name", sort=False):
+        # Two units of one kind at one bus share a name.
+        sums = unit.groupby("step")[["p_kw", "energy_kwh"]].sum(min_count=1)
+        power.append((name, sums.p_kw))
+        stored += [(name, sums.energy_kwh)] if sums.energy_kwh.notna().any() else []
+    charts = []
+    for name, title, y_label, lines in (
+        ("dispatch", "Load and dispatch", "Power (kW)", power),
+        ("stored_energy", "Stored energy", heading("energy_kwh"), stored),
+    ):
+        series = [
+            Series("line", label, periods.step, y, SERIES[k % len(SERIES)], width=1.5)
+            for k, (label, y) in enumerate(lines)
+        ]
+        charts += [Chart(name, title, x_label, y_label, series)] if series else []
+    return charts

@@ -1,0 +1,183 @@
+"""Reliability indices, and the priority list that follows from them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from restore.report.page import Block, Chart, Diagram, Fact, Page, Section, Series, Table, View
+from restore.report.pages.generic import data_section
+from restore.report.pages.network import ranking
+from restore.report.record import Record
+from restore.report.style import BLUE, ORANGE, SERIES, SKY, VERMILION
+from restore.report.views import Document, heat_of, heated, normal_view
+from restore.report.words import figure, heading, with_unit
+
+_INDICES = {
+    "saifi": ("SAIFI", "1/yr"),
+    "saidi_h": ("SAIDI", "h/yr"),
+    "caidi_h": ("CAIDI", "h"),
+    "asai": ("ASAI", ""),
+    "ens_kwh": ("ENS", "kWh/yr"),
+    "cost": ("Interruption cost", "per yr"),
+}
+_CHARTED = ("saifi", "saidi_h", "ens_kwh")
+_OF_LOAD_POINTS = {
+    "unavailability_h_per_yr": ("unavailability", "Unavailability", "h/yr"),
+    "failure_rate_per_yr": ("failure_rate", "Failure rate", "1/yr"),
+    "outage_duration_h": ("outage_duration", "Outage duration", "h"),
+    "ens_kwh": ("ens", "ENS", "kWh/yr"),
+}
+_METHODS = {"monte-carlo": "Monte Carlo", "markov": "Markov", "islands": "island adequacy"}
+_HOURS_SHOWN = 168
+
+
+def reliability_page(record: Record) -> Page:
+    document, tables = record.document, record.tables
+    points = pd.DataFrame(document["load_points"])
+    method = _METHODS.get(document["method"], document["method"])
+    years = f", {document['years']:,} years" if document.get("years") else ""
+    listing = points[["load_point", "bus", "customers", "load_kw", *_OF_LOAD_POINTS]]
+    islands = [name for name in ("microgrids", "islands", "sweep") if len(tables.get(name, ()))]
+    return Page(
+        "Reliability",
+        f"{record.network_name}: {method}{years}",
+        [_index(document, key) for key in _INDICES if document.get(key) is not None],
+        [
+            Section(
+                "Load points",
+                [*_maps(record, points), Table("", listing, "load_points.csv")],
+                "A bus with several load points has the colour of its worst.",
+            ),
+            Section("Worst components", _components(tables.get("components"))),
+            Section("From year to year", _histograms(document, tables.get("distributions"))),
+            Section("Convergence", _convergence(document, tables.get("convergence"))),
+            Section("Over time", _transient(tables.get("transient"))),
+            Section("Islands", [Table(heading(name), tables[name]) for name in islands]),
+            data_section(record),
+        ],
+    )
+
+
+def _index(document: Document, key: str) -> Fact:
+    (name, unit), digits = _INDICES[key], 7 if key == "asai" else 4
+    error, classical = (document.get(k, {}).get(key) for k in ("standard_error", "classical"))
+    notes = [] if error is None else [f"standard error {figure(error, 2)}"]
+    notes += [] if classical is None else [f"classical {figure(classical, digits)}"]
+    return Fact(name, figure(document[key], digits), unit, "; ".join(notes))
+
+
+def _maps(record: Record, points: pd.DataFrame) -> list[Block]:
+    if (drawing := record.drawing) is None:
+        return []
+    base, views = normal_view(drawing), list[View]()
+    for column, (name, title, unit) in _OF_LOAD_POINTS.items():
+        heat = heat_of(drawing, with_unit(title, unit), points.bus, points[column])
+        views += heated(base, name, title, heat)
+    if (components := record.tables.get("components")) is not None:
+        lines = components[components.component.isin(list(drawing.branches))]
+        heat = heat_of(drawing, "ENS caused (kWh/yr)", lines.component, lines.ens_kwh, True)
+        views += heated(base, "ens_by_branch", "ENS by failed branch", heat)
+    return [Diagram(views or [base])]
+
+
+def _components(table: pd.DataFrame | None) -> list[Chart]:
+    if table is None:
+        return []
+    charts = []
+    for key in _CHARTED:
+        name, unit = _INDICES[key]
+        naming = (f"components_{name.lower()}", f"Contribution to {name}", "Component")
+        charts += ranking(*naming, table.component, table[key], y_label=with_unit(name, unit))
+    return charts
+
+
+def _histograms(document: Document, table: pd.DataFrame | None) -> list[Chart]:
+    """The last class holds the whole tail, so it is drawn as wide as the others, and apart."""
+    charts = []
+    for key, classes in () if table is None else table.groupby("index", sort=False):
+        if key not in _CHARTED:
+            continue
+        name, unit = _INDICES[key]
+        starts, percent = classes["from"].to_numpy(), 100 * classes.share_of_years.to_numpy()
+        width = float(starts[1] - starts[0])
+        tail = np.arange(len(starts)) == len(starts) - 1
+        x, mean = starts + width / 2, document[key]
+        series = [
+            Series("bars", "", x, percent * ~tail, BLUE, width=0.9 * width),
+            Series("bars", "Beyond", x, percent * tail, ORANGE, width=0.9 * width),
+            Series("line", "Mean", [mean, mean], [0.0, percent.max()], VERMILION, width=1.5),
+        ]
+        labels = (f"Yearly {name}", with_unit(name, unit), "Share of years (%)")
+        charts.append(Chart(f"histogram_{name.lower()}", *labels, series, stacked=True))
+    return charts
+
+
+def _convergence(document: Document, table: pd.DataFrame | None) -> list[Chart]:
+    if table is None:
+        return []
+    charts, table = [], table[table.years >= min(100, table.years.max() / 100)]
+    for key in _CHARTED:
+        if (mean := document.get(key)) is None:
+            continue
+        name, unit = _INDICES[key]
+        error = document["standard_error"].get(key) or 0.0
+        spread = 2 * error * np.sqrt(document["years"] / table.years)
+        band = Series("band", "± 2 standard errors", table.years, mean + spread, SKY, opacity=0.3)
+        series = [
+            replace(band, y_low=(mean - spread).clip(0.0)),
+            Series("line", "Mean", table.years, table[key]),
+        ]
+        labels = (f"Running mean of {name}", "Simulated time (yr)", with_unit(name, unit))
+        charts.append(Chart(f"convergence_{name.lower()}", *labels, series, log_x=True))
+    return charts
+
+
+def _transient(table: pd.DataFrame | None) -> list[Chart]:
+    if table is None or table.empty:
+        return []
+    worst = table.groupby("load_point").unavailability.max().nlargest(len(SERIES)).index
+    rows = (table[table.load_point == point] for point in worst)
+    series = [
+        Series("line", point, of_it.time_h, 100 * of_it.unavailability, colour, dotted=True)
+        for point, of_it, colour in zip(worst, rows, SERIES, strict=False)
+    ]
+    labels = ("Worst load points, from all in service", "Time (h)", "Unavailability (%)")
+    return [Chart("transient", *labels, series)]
+
+
+def priorities_page(record: Record) -> Page:
+    document, maps = record.document, []
+    listed = pd.DataFrame(document["priorities"])
+    if drawing := record.drawing:
+        best = listed.groupby("bus").priority_rank.min()
+        heat = heat_of(drawing, "Rank (1 is served first)", best.index, best, low_is_bad=True)
+        maps = [Diagram(heated(normal_view(drawing), "ranks", "Rank", heat))]
+    first = listed.iloc[0]
+    return Page(
+        "Priority list",
+        f"{record.network_name}: {document['time']}",
+        [
+            Fact("Loads", figure(len(listed))),
+            Fact("Served first", f"bus {first.bus}", note=first.sector),
+            Fact("Hour of the year", figure(document["hour"])),
+        ],
+        [
+            Section("The list", [*maps, Table("", listed, "priorities.csv")]),
+            Section("Through the week", _weekly_ranks(record.tables.get("hourly_ranks"))),
+            data_section(record),
+        ],
+    )
+
+
+def _weekly_ranks(table: pd.DataFrame | None) -> list[Chart]:
+    if table is None or len(table) < 2:
+        return []
+    hours, ranks = table.iloc[:_HOURS_SHOWN, 0], table.iloc[:_HOURS_SHOWN, 1:]
+    moving = (ranks.max() - ranks.min()).nlargest(5).index
+    series = [
+        Series("line", f"Load {load}", hours, ranks[load], colour, width=1.5)
+        for load, colour in zip(moving, SERIES, strict=False)
+    ]
+    labels = ("The loads whose rank moves most", "Time from Monday 00:00 (h)", "Rank (1 is first)")
+    return [Chart("weekly_ranks", *labels, series)]
