@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 from matplotlib.transforms import offset_copy
 
 from restore.arrays import Bools, Floats
@@ -29,7 +30,7 @@ def diagram_size_in(layout: Layout) -> tuple[float, float]:
     width, height = np.ptp(layout.xy, axis=0)
     if layout.to_scale:
         return 8.0, float(np.clip(8.0 * height / max(width, 1.0), 3.5, 8.0))
-    return 9.0, float(np.clip(0.55 * height + 1.7, 3.0, 8.0))
+    return 9.0, float(np.clip(0.7 * height + 1.6, 2.6, 8.0))
 
 
 def draw_diagram(view: View, drawing: Drawing, ax: Axes) -> None:
@@ -147,6 +148,7 @@ def _draw_unit(symbol: Symbol, point: Floats, earlier: int, ax: Axes) -> None:
 def _write_labels(view: View, drawing: Drawing, ax: Axes) -> None:
     layout = drawing.layout
     look: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "parse_math": False}
+    look["path_effects"] = [withStroke(linewidth=2, foreground="white")]
     if len(drawing.buses) <= _MOST_LABELS:
         for label, bus in drawing.buses.items():
             ax.annotate(label, tuple(layout.xy[bus]), (5, -12), size=7, color=SLATE, **look)

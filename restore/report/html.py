@@ -20,7 +20,7 @@ from restore.report.words import figure, heading, listed
 
 _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = ("dom.js", "table.js", "chart.js", "diagram.js", "front.js", "explorer.js", "main.js")
-_MOST_CELLS, _MOST_FOLDED_CELLS, _MOST_COLUMNS = 600_000, 120_000, 60
+_MOST_CELLS, _MOST_FOLDED_CELLS, _MOST_COLUMNS = 600_000, 200_000, 60
 
 
 def render(page: Page, record: Record) -> str:
@@ -128,6 +128,7 @@ def _table(table: Table) -> dict[str, Any]:
         "title": table.title,
         "file": table.file,
         "folded": table.folded,
+        "rows": len(table.frame),
         "note": note,
         "headings": [heading(str(name)) for name in frame.columns],
         "columns": [_cells(cells.infer_objects().to_numpy()) for _, cells in frame.items()],

@@ -44,7 +44,9 @@ def _geographic(given: Floats, first: Ints, second: Ints) -> Layout:
     pairs = np.sort(np.column_stack([first, second]), axis=1)
     parallel = np.ones(len(first), dtype=np.bool_)
     parallel[np.unique(pairs, axis=0, return_index=True)[1]] = False
-    return _with_arcs(xy, first, second, parallel, {}, to_scale=True)
+    across = (xy[second] - xy[first])[:, ::-1] * (-0.2, 0.2)
+    bulges = {branch: across[branch] for branch in np.flatnonzero(parallel).tolist()}
+    return _with_arcs(xy, first, second, bulges, {}, to_scale=True)
 
 
 def _place_the_rest(xy: Floats, first: Ints, second: Ints) -> None:
@@ -80,7 +82,11 @@ def _schematic(
         for bus, branch in feeding.items()
         if xy[bus, 1] != xy[parent[bus], 1]
     }
-    layout = _with_arcs(xy, first, second, off_tree, elbows, to_scale=False)
+    bulges = {
+        branch: _tie_bulge(xy, xy[first[branch]], xy[second[branch]])
+        for branch in np.flatnonzero(off_tree).tolist()
+    }
+    layout = _with_arcs(xy, first, second, bulges, elbows, to_scale=False)
     for bus, branch in feeding.items():
         if branch in elbows:
             layout.middles[branch, 1] = xy[bus, 1]
@@ -161,16 +167,28 @@ def _tile(xy: Floats, trees: list[list[int]]) -> None:
         right, depth = max(right, left + width), depth + height
 
 
+def _tie_bulge(xy: Floats, start: Floats, end: Floats) -> Floats:
+    """A tie along a row arches to the emptier side; one to the next row passes no bus."""
+    rows = abs(end[1] - start[1])
+    if rows == 0:
+        beside = xy[(xy[:, 0] - start[0]) * (xy[:, 0] - end[0]) <= 0, 1] - start[1]
+        return np.array([0.0, 0.5 if (beside == 1).sum() <= (beside == -1).sum() else -0.5])
+    return np.array([0.0 if rows == 1 else 0.4, 0.0 if rows % 2 else 0.3])
+
+
 def _with_arcs(
-    xy: Floats, first: Ints, second: Ints, arched: Bools, bends: dict[int, Floats], to_scale: bool
+    xy: Floats,
+    first: Ints,
+    second: Ints,
+    bulges: dict[int, Floats],
+    bends: dict[int, Floats],
+    to_scale: bool,
 ) -> Layout:
-    """An arc keeps a tie or a parallel branch clear of the buses between its ends."""
+    """An arc keeps a tie or a parallel branch clear of what lies between its ends."""
     middles = (xy[first] + xy[second]) / 2
-    for branch in np.flatnonzero(arched).tolist():
+    for branch, bulge in bulges.items():
         start, end = xy[first[branch]], xy[second[branch]]
-        across = np.array([start[1] - end[1], end[0] - start[0]])
-        length = float(np.hypot(*across)) or 1.0
-        bulge = across * (0.2 if to_scale else min(0.3, 0.55 / length))
-        bends[branch] = start + _ALONG_ARC * (end - start + 4 * (1 - _ALONG_ARC) * bulge)
-        middles[branch] += bulge
+        if bulge.any():
+            bends[branch] = start + _ALONG_ARC * (end - start + 4 * (1 - _ALONG_ARC) * bulge)
+            middles[branch] += bulge
     return Layout(xy, bends, middles, to_scale)

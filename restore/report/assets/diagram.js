@@ -4,7 +4,7 @@ const NETWORK = REPORT.network;
 const { supply: SUPPLY, symbols: SYMBOLS, ramp: RAMP } = REPORT.style;
 const OPEN_LOOK = { stroke: "#aab2bd", "stroke-dasharray": "4 4" };
 const MARGIN_PX = 32;
-const WIDEST_GRID_PX = [84, 60]; // a schematic stretches no further than this
+const WIDEST_GRID_PX = [84, 68]; // a schematic stretches no further than this
 const FOCUS_FROM_BUSES = 400;
 
 function branchPoints(branch) {
@@ -67,6 +67,10 @@ class Camera {
 
   sees([x, y]) {
     return x >= 0 && y >= 0 && x <= this.size[0] && y <= this.size[1];
+  }
+
+  maySee(points) {
+    return this.size.every((length, k) => points.some((p) => p[k] >= 0) && points.some((p) => p[k] <= length));
   }
 
   pan(right, down) {
@@ -205,7 +209,10 @@ function labelNodes(scene, camera, visible, roominess) {
 
 function sceneNodes(scene, camera) {
   const visible = NETWORK.xy.map((point, bus) => [bus, camera.project(point)]).filter(([, point]) => camera.sees(point));
-  const lines = NETWORK.branches.map((_, branch) => [scene.branchLook(branch), branchPoints(branch).map((p) => camera.project(p))]);
+  const lines = NETWORK.branches.flatMap((_, branch) => {
+    const points = branchPoints(branch).map((point) => camera.project(point));
+    return camera.maySee(points) ? [[scene.branchLook(branch), points]] : [];
+  });
   // Lines, dots and symbols shrink as the buses crowd together.
   const lengths = lines.map(([, [a, ...rest]]) => Math.hypot(a[0] - rest.at(-1)[0], a[1] - rest.at(-1)[1])).sort((a, b) => a - b);
   const spacing = Math.min(lengths[lengths.length >> 1] || 99, NETWORK.to_scale ? Infinity : camera.scale[1]);

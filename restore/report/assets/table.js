@@ -96,7 +96,7 @@ function makeTable(host, table, leadsTo = [], choose = null) {
 
 function tableBlock(host, table) {
   if (!table.folded) return makeTable(host, table);
-  const rows = `${(table.columns[0]?.length ?? 0).toLocaleString("en")} rows`;
+  const rows = `${table.rows.toLocaleString("en")} ${table.rows === 1 ? "row" : "rows"}`;
   const summary = html("summary", {}, table.title, html("span", { class: "note" }, [rows, table.file].filter(Boolean).join(" · ")));
   const details = html("details", {}, summary);
   summary.addEventListener("click", () => makeTable(details, table), { once: true });

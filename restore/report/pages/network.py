@@ -82,7 +82,7 @@ def _voltage_profile(buses: pd.DataFrame, branches: pd.DataFrame, roots: Sequenc
     path = np.column_stack([*ends, np.full(len(closed), -1)])[live[ends[0]]].ravel()
     labels, few = np.append("Bus " + buses.bus.to_numpy(object), ""), live.sum() <= _MOST_POINTS
     drawn = [("Voltage", buses.v_low_pu, BLUE)]
-    if (buses.v_high_pu - buses.v_low_pu).max() > 1e-5:
+    if (buses.v_high_pu - buses.v_low_pu).max() > 1e-3:
         drawn = [("Highest over time", buses.v_high_pu, SKY), ("Lowest", buses.v_low_pu, BLUE)]
     series = [
         Series(
@@ -93,6 +93,7 @@ def _voltage_profile(buses: pd.DataFrame, branches: pd.DataFrame, roots: Sequenc
             colour,
             labels=labels[path],
             width=1.5 if few else 0.6,
+            opacity=1.0 if few else 0.6,
             dotted=bool(few),
         )
         for name, v_pu, colour in drawn
