@@ -46,8 +46,8 @@ def show(browser, tmp_path):
 
 
 def charts(page):
-    """The names of the charts that Plotly has drawn."""
-    drawn = page.locator(".plot:has(.trace)")
+    """The names of the charts that are drawn."""
+    drawn = page.locator("[data-figure]:has(.series *)")
     return set(drawn.evaluate_all("plots => plots.map(plot => plot.dataset.figure)"))
 
 
@@ -91,7 +91,7 @@ def test_labels_show_as_their_text(show, tmp_path):
     assert page.locator("h1").inner_text().endswith("fault on </script><b>x")
     diagram = page.locator(".canvas").first
     assert set(diagram.locator("text.label").all_text_contents()) >= set(ODD_LABELS)
-    assert "=1+1" in (ticks := page.locator("[data-figure=loading] .ytick").all_text_contents())
+    assert "=1+1" in (ticks := page.locator("[data-figure=loading] .tick").all_text_contents())
     assert "<!--{{ 7 }}" in ticks
     diagram.locator(".fault").hover()
     assert diagram.locator(".tip").inner_text().startswith("Branch </script><b>x")

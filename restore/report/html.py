@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import is_dataclass
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +9,9 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment
 
-from restore.errors import RestoreError
 from restore.report import style
 from restore.report.drawing import Drawing
-from restore.report.page import Block, Chart, Explorer, Page, Table
+from restore.report.page import Page, Table
 from restore.report.record import Record
 from restore.report.views import fixed_marks
 from restore.report.words import figure, heading, listed
@@ -45,25 +43,12 @@ def render(page: Page, record: Record) -> str:
         seconds=figure(record.document.get("seconds"), 2),
         css=_asset("report.css"),
         data=text.replace("<", "\\u003c"),  # so that no label can end the script element
-        plotly=_plotly() if any(map(_has_chart, blocks)) else "",
         script="\n".join(map(_asset, _SCRIPTS)),
     )
 
 
 def _asset(name: str) -> str:
     return (_ASSETS / name).read_text(encoding="utf-8")
-
-
-def _plotly() -> str:
-    """The browser's half of Plotly, without the time that importing the Python half takes."""
-    package = find_spec("plotly")
-    if package is None or package.origin is None:
-        raise RestoreError("a report needs the package plotly, which is not installed")
-    return (Path(package.origin).parent / "package_data/plotly.min.js").read_text(encoding="utf-8")
-
-
-def _has_chart(block: Block) -> bool:
-    return isinstance(block, Chart) or (isinstance(block, Explorer) and block.front is not None)
 
 
 def _network(drawing: Drawing) -> dict[str, Any]:

@@ -85,7 +85,7 @@ def figure(value: Any, digits: int = 4) -> str:
         return "\N{EN DASH}"
     if not isinstance(value, int | float):
         return str(value)
-    if value == int(value) or abs(value) >= 10**digits:
+    if value == int(value) or abs(value) >= 10**digits - 0.5:
         return f"{value:z,.0f}"
     return f"{value:,.{digits + (abs(value) >= 1000)}g}"
 

@@ -42,6 +42,7 @@ class PrioritiesResult(Result):
     time: str
     _list: pd.DataFrame = field(repr=False)
     _ranks: pd.DataFrame = field(repr=False)
+    _network: Network = field(repr=False)
 
     @property
     def priorities(self) -> list[dict[str, Any]]:
@@ -49,6 +50,9 @@ class PrioritiesResult(Result):
 
     def _document(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in ("network", "hour", "time", "priorities")}
+
+    def _report_context(self) -> dict[str, Any]:
+        return {"network": self._network}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"priorities": self._list.copy(), "hourly_ranks": self._ranks.copy()}
@@ -134,6 +138,7 @@ def priorities(
         time=f"week {week + 1}, {_DAYS[of_week // 24]} {of_week % 24:02}:00",
         _list=listed.sort_values("priority_rank", ignore_index=True),
         _ranks=by_hour,
+        _network=model,
         warnings=warnings,
         seconds=ranking.reliability.seconds + time.perf_counter() - started,
     )

@@ -34,15 +34,19 @@ class ReliabilityResult(Result):
     standard_error: Mapping[str, float] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     _tables: Mapping[str, pd.DataFrame] = field(repr=False)
+    _network: Network = field(repr=False)
 
     @property
     def load_points(self) -> list[dict[str, Any]]:
         return list(self._tables["load_points"].to_dict("records"))
 
     def _document(self) -> dict[str, Any]:
-        left_out = ("seconds", "warnings", "details", "_tables")
+        left_out = ("seconds", "warnings", "details", "_tables", "_network")
         keys = {k: v for k, v in vars(self).items() if k not in left_out and v is not None}
         return keys | dict(self.details) | {"load_points": self.load_points}
+
+    def _report_context(self) -> dict[str, Any]:
+        return {"network": self._network}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: table.copy() for name, table in self._tables.items()}
@@ -77,6 +81,7 @@ def reliability_result(
         **asdict(system_indices(points, loads.customers)),
         details=details or {},
         _tables={"load_points": pd.DataFrame({**load_points, **(columns or {})}), **(tables or {})},
+        _network=network,
         warnings=network.warnings + warnings,
         seconds=seconds,
     )

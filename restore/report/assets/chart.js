@@ -1,93 +1,204 @@
-// Charts, drawn by Plotly. It reads some HTML in its text, so all text is escaped for it.
+// Charts in SVG, with hovering and a box to zoom into. A general charting library would make the
+// file fifty times as large, and take seconds to open.
 
-function literal(text) {
-  return String(text ?? "").replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const CHARACTER_PX = 7;
+
+function roundSteps(least, most, count, whole) {
+  const rough = Math.max((most - least) / count, whole ? 1 : 0);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= 0.8 * rough);
+  const first = Math.ceil(least / step);
+  return Array.from({ length: Math.floor(most / step) - first + 1 }, (_, k) => (first + k) * step || 0);
 }
 
-function shortened(text, most) {
-  return text.length > most ? `${text.slice(0, most - 1)}…` : text;
+// From values to pixels along one side of a chart. `range` is in logarithms if `log` is set.
+class Axis {
+  constructor(label, values, { names = [], log = false, fromZero = false }) {
+    Object.assign(this, { label, names, log, whole: values.every((v) => v === null || Number.isInteger(v)) });
+    let [least, most] = extent(values).map((end) => this.scaled(end));
+    if (!(least <= most)) [least, most] = [0, 1];
+    const room = 0.06 * (most - least) || 0.1 * Math.abs(most) || 1;
+    this.full = [fromZero && least === 0 ? 0 : least - room, most + room];
+    if (names.length) this.full = [-0.55, names.length - 0.45];
+    this.range = this.full;
+  }
+
+  scaled(value) {
+    return this.log ? Math.log10(value) : value;
+  }
+
+  at(value) {
+    const [[least, most], [start, end]] = [this.range, this.pixels];
+    return start + ((this.scaled(value) - least) / (most - least)) * (end - start);
+  }
+
+  zoom(pixels) {
+    const [[least, most], [start, end]] = [this.range, this.pixels];
+    const range = extent(pixels.map((pixel) => least + ((pixel - start) / (end - start)) * (most - least)));
+    if (range[1] - range[0] > 1e-6 * (this.full[1] - this.full[0])) this.range = range;
+  }
+
+  ticks(count) {
+    const [least, most] = this.range;
+    if (this.names.length) return this.names.map((name, k) => [k, name]).filter(([k]) => k >= least && k <= most);
+    const values = roundSteps(least, most, count, this.whole || this.log).map((step) => (this.log ? 10 ** step : step));
+    return values.map((value) => [value, value.toLocaleString("en", { maximumSignificantDigits: 10 })]);
+  }
 }
 
-function seriesTraces(series, chart) {
-  const { kind, colour, width } = series;
-  const [along, across] = chart.sideways ? ["y", "x"] : ["x", "y"];
-  const labels = series.labels ?? (chart.ticks.length && series.x?.map((x) => chart.ticks[x]));
-  const trace = {
-    [along]: series.x,
-    [across]: series.y,
-    name: literal(series.name),
-    showlegend: Boolean(series.name) && !series.shade,
-    opacity: series.opacity,
-    hovertext: labels ? labels.map(literal) : undefined,
-    hovertemplate: `${labels ? "%{hovertext}" : `%{${along}:,.5~r}`}: %{${across}:,.5~r}<extra></extra>`,
-    marker: { color: colour, size: kind === "line" ? 5 : width ?? 9 },
-    line: { color: colour, width: width ?? 2 },
-  };
-  if (kind === "bars") return [{ ...trace, type: "bar", orientation: chart.sideways ? "h" : "v", width: width ?? undefined }];
-  if (kind === "line") return [{ ...trace, mode: series.dotted ? "lines+markers" : "lines" }];
-  if (kind === "rings") {
-    return [{ ...trace, mode: "markers", hovertemplate: null, hoverinfo: "skip", marker: { ...trace.marker, symbol: "circle-open", line: { width: 2.5 } } }];
-  }
-  if (kind === "band") {
-    const outline = { x: [...series.x, ...[...series.x].reverse()], y: [...series.y, ...[...series.y_low].reverse()] };
-    return [{ ...trace, ...outline, mode: "none", fill: "toself", fillcolor: colour, hovertemplate: null, hoverinfo: "skip" }];
-  }
-  if (kind === "level") {
-    // On a hidden axis from 0 to 1, a line spans the chart and still has its place in the legend.
-    const ends = { [along]: series.y.flatMap(() => [0, 1, null]), [across]: series.y.flatMap((y) => [y, y, null]) };
-    const line = { color: colour, width: 1.5, dash: "dash" };
-    return [{ ...trace, ...ends, [`${along}axis`]: `${along}2`, mode: "lines", line, hovertemplate: null, hoverinfo: "skip" }];
-  }
-  if (series.shade) {
-    const { ramp } = REPORT.style;
-    const colorbar = { title: { text: literal(series.name), side: "right" }, thickness: 10, outlinewidth: 0 };
-    Object.assign(trace.marker, { color: series.shade, colorscale: ramp.map((c, k) => [k / (ramp.length - 1), c]), colorbar });
-  }
-  return [{ ...trace, mode: "markers" }];
-}
-
-function chartLayout(chart, height) {
-  const [along, across] = chart.sideways ? ["y", "x"] : ["x", "y"];
-  const axis = (label, log) => ({
-    title: { text: literal(label), standoff: 10 }, type: log ? "log" : "linear", automargin: true,
-    gridcolor: "#e9edf1", linecolor: "#c6cdd6", zeroline: false, exponentformat: log ? "power" : "none",
-    separatethousands: true, ticklabelstandoff: 4, dtick: log ? 1 : undefined,
+// Each bar as [x from, x to, y from, y to]: stacked on the earlier series, or beside them.
+function barBoxes(chart, series) {
+  const all = chart.series.filter(({ kind }) => kind === "bars");
+  const [number, width] = [all.indexOf(series), series.width ?? 0.75];
+  return series.y.map((y, k) => {
+    const left = series.x[k] - width / 2;
+    if (!chart.stacked) return [left + (width * number) / all.length, left + (width * (number + 1)) / all.length, 0, y ?? 0];
+    const base = all.slice(0, number).reduce((sum, below) => sum + (below.y[k] * y > 0 ? below.y[k] : 0), 0);
+    return [left, left + width, base, base + y];
   });
-  const first = { ...axis(chart.x_label, chart.log_x), showgrid: false, showline: true };
-  const places = chart.series.flatMap((series) => series.x ?? []);
-  if (chart.ticks.length) {
-    first.tickvals = chart.ticks.map((_, k) => k);
-    first.ticktext = chart.ticks.map((text) => literal(shortened(text, 34)));
-  } else if (!chart.log_x && places.every((x) => x === null || Number.isInteger(x))) {
-    const [least, most] = extent(places);
-    if (most - least < 8) first.dtick = 1;
-  }
-  if (chart.sideways) first.autorange = "reversed";
-  return {
-    height,
-    margin: { l: 56, r: 16, t: 28, b: 44 },
-    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#3c4858" },
-    [`${along}axis`]: first,
-    [`${along}axis2`]: { overlaying: along, range: [0, 1], visible: false, fixedrange: true },
-    [`${across}axis`]: axis(chart.y_label, false),
-    barmode: chart.stacked ? "relative" : "group",
-    bargap: 0.25,
-    hovermode: "closest",
-    hoverlabel: { bgcolor: "#1c2733", bordercolor: "#1c2733", font: { color: "#fff" } },
-    showlegend: chart.series.length > 1 || chart.stacked,
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-    annotations: chart.notes.map(([x, y, text]) => ({ x, y, text: literal(text), showarrow: false })),
-  };
 }
 
-// Returns the element that Plotly drew in. `extra` series go on top.
-function chartBlock(host, chart, extra = [], height = 340) {
-  const plot = html("div", { class: "plot", "data-figure": chart.name });
-  host.append(html("h3", {}, chart.title), plot);
-  const traces = [...chart.series, ...extra].flatMap((series) => seriesTraces(series, chart));
-  const tools = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
-  const toImageButtonOptions = { format: "svg", filename: chart.name };
-  const config = { responsive: true, displaylogo: false, modeBarButtons: tools, toImageButtonOptions };
-  Plotly.newPlot(plot, traces, chartLayout(chart, height), config);
-  return plot;
+function chartAxes(chart) {
+  const boxes = chart.series.filter(({ kind }) => kind === "bars").flatMap((series) => barBoxes(chart, series));
+  const xs = [...chart.series.flatMap(({ x }) => x ?? []), ...boxes.flatMap((box) => box.slice(0, 2))];
+  const ys = chart.series.flatMap(({ y, y_low }) => [...y, ...(y_low ?? [])]);
+  const others = [...boxes.flatMap((box) => box.slice(2)), ...chart.notes.map(([, y]) => y)];
+  return [
+    new Axis(chart.x_label, xs, { names: chart.ticks, log: chart.log_x }),
+    new Axis(chart.y_label, [...ys, ...others], { fromZero: boxes.length > 0 }),
+  ];
+}
+
+function rampColour(value, [least, most]) {
+  return RAMP[Math.round(((value - least) / (most - least || 1)) * (RAMP.length - 1))];
+}
+
+// `place` takes an x and a y to the screen, and `reach` is the least and the greatest x in sight.
+function seriesNodes(chart, series, place, reach) {
+  const { kind, colour, x, y } = series;
+  const stroke = (d, width, more) => svg("path", { d, fill: "none", stroke: colour, "stroke-width": width, ...more });
+  const area = (outlines) => svg("path", { d: outlines.map((points) => `${pathText(points)}Z`).join(""), fill: colour });
+  if (kind === "level") return y.map((level) => stroke(pathText(reach.map((end) => place(end, level))), 1.5, { "stroke-dasharray": "7 5" }));
+  if (kind === "bars") return [area(barBoxes(chart, series).map(([a, b, c, d]) => [place(a, c), place(b, c), place(b, d), place(a, d)]))];
+  const points = y.map((value, k) => (value === null || x[k] === null ? null : place(x[k], value)));
+  if (kind === "band") return [area([[...points, ...series.y_low.map((low, k) => place(x[k], low)).reverse()]])];
+  if (kind === "line") {
+    const d = points.map((point, k) => (point ? `${points[k - 1] ? "L" : "M"}${pathText([point]).slice(1)}` : "")).join("");
+    const dots = series.dotted ? points.filter(Boolean).map((point) => pathText([point, point])).join("") : "";
+    return [stroke(d, series.width ?? 2), stroke(dots, 5, { "stroke-linecap": "round" })];
+  }
+  const shades = series.shade && extent(series.shade);
+  return points.map((point, k) => {
+    const look = kind === "rings"
+      ? { fill: "none", stroke: colour, "stroke-width": 2.2 }
+      : { fill: shades ? rampColour(series.shade[k], shades) : colour, stroke: "#fff" };
+    return point && svg("circle", { cx: point[0], cy: point[1], r: (series.width ?? 9) / 2, ...look });
+  });
+}
+
+function legendEntry(series) {
+  const { kind, colour, name, shade, opacity } = series;
+  if (shade) return rampLegend(name, extent(shade), RAMP);
+  const dashes = kind === "level" ? { "stroke-dasharray": "7 5" } : {};
+  const sample = {
+    points: () => svg("circle", { cx: 10, cy: 10, r: 5, fill: colour }),
+    rings: () => svg("circle", { cx: 10, cy: 10, r: 6, fill: "none", stroke: colour, "stroke-width": 2 }),
+    line: () => svg("path", { d: "M0 10H20", stroke: colour, "stroke-width": 2, ...dashes }),
+    bars: () => svg("rect", { x: 3, y: 4, width: 14, height: 12, fill: colour, opacity }),
+  }[{ level: "line", band: "bars" }[kind] ?? kind];
+  return keyed(sample(), name);
+}
+
+function axisNodes(chart, [bottom, side], [width, height]) {
+  const [[left, right], [top, low]] = [bottom.pixels, extent(side.pixels)];
+  const text = (x, y, words, more = {}) => svg("text", { x, y, ...more }, words);
+  const rule = (points, look) => svg("path", { d: pathText(points), class: look });
+  const longest = bottom.names.length ? (right - left) / bottom.names.length / (0.85 * CHARACTER_PX) : Infinity;
+  const along = bottom.ticks((right - left) / 85).flatMap(([value, words]) => [
+    chart.sideways && rule([[bottom.at(value), top], [bottom.at(value), low]], "grid"),
+    rule([[bottom.at(value), low], [bottom.at(value), low + 4]], "rule"),
+    text(bottom.at(value), low + 18, shortened(words, longest), { class: "tick" }),
+  ]);
+  const up = side.ticks(5).flatMap(([value, words]) => [
+    !chart.sideways && rule([[left, side.at(value)], [right, side.at(value)]], "grid"),
+    text(left - 7, side.at(value) + 4, shortened(words, 22), { class: "tick left" }),
+  ]);
+  return [
+    ...along, ...up, rule([[left, low], [right, low]], "rule"),
+    text(Math.min((left + right) / 2, width), height - 4, bottom.label, { class: "axis" }),
+    text(-(top + low) / 2, 12, side.label, { class: "axis", transform: "rotate(-90)" }),
+  ].filter(Boolean);
+}
+
+// Returns a function that draws it again. `choose` is told the position of a point that is clicked.
+function chartBlock(host, chart, height = 300, choose = null) {
+  const [picture, tip] = pictureIn(host, "plot", html("h3", {}, chart.title));
+  fill(picture, { "data-figure": chart.name, "aria-label": chart.title }, []);
+  const named = chart.series.filter(({ name }) => name && (chart.series.length > 1 || chart.stacked));
+  host.append(html("div", { class: "legend centred" }, ...named.map(legendEntry)));
+  const [xAxis, yAxis] = chartAxes(chart);
+  const [bottom, side] = chart.sideways ? [yAxis, xAxis] : [xAxis, yAxis];
+  const place = (x, y) => (chart.sideways ? [yAxis.at(y), xAxis.at(x)] : [xAxis.at(x), yAxis.at(y)]);
+  const box = svg("path", { class: "box" });
+  let pressed = null;
+
+  function draw() {
+    const { width } = picture.getBoundingClientRect();
+    const left = 30 + CHARACTER_PX * Math.min(22, Math.max(2, ...side.ticks(5).map(([, words]) => words.length)));
+    bottom.pixels = [left, width - 14];
+    side.pixels = chart.sideways ? [10, height - 44] : [height - 44, 10];
+    const reach = xAxis.range.map((end) => (xAxis.log ? 10 ** end : end));
+    const inside = { x: left, y: 10, width: Math.max(width - 14 - left, 1), height: height - 54 };
+    const drawn = chart.series.map((s) => svg("g", { class: `series ${s.kind}`, opacity: s.opacity }, ...seriesNodes(chart, s, place, reach)));
+    const notes = chart.notes.map(([x, y, words]) => svg("text", { x: place(x, y)[0], y: place(x, y)[1] + 4 }, words));
+    const clipped = svg("svg", { ...inside, viewBox: Object.values(inside).join(" ") }, ...drawn, ...notes);
+    picture.setAttribute("viewBox", `0 0 ${width} ${height}`);
+    picture.replaceChildren(...axisNodes(chart, [bottom, side], [width, height]), clipped, box);
+  }
+
+  function nearest([u, v]) {
+    let best = { distance: 24 };
+    for (const series of chart.series.filter(({ kind }) => ["line", "points", "bars"].includes(kind))) {
+      if (choose && !series.labels) continue;
+      const boxes = series.kind === "bars" && barBoxes(chart, series);
+      series.y.forEach((y, k) => {
+        if (y === null || (boxes && !y)) return;
+        const [a, b] = boxes ? [place(boxes[k][0], boxes[k][2]), place(boxes[k][1], boxes[k][3])] : Array(2).fill(place(series.x[k], y));
+        const distance = Math.hypot(u - clamp(u, ...extent([a[0], b[0]])), v - clamp(v, ...extent([a[1], b[1]])));
+        if (distance < best.distance) best = { distance, series, k };
+      });
+    }
+    return best;
+  }
+
+  function describe({ series, k }) {
+    if (series.labels && chart.ticks.length) return series.labels[k];
+    const x = chart.ticks[series.x[k]] ?? figure(series.x[k]);
+    const lines = [series.labels?.[k] ?? series.name, `${chart.x_label}: ${x}`, `${chart.y_label}: ${figure(series.y[k])}`];
+    return [...lines, series.shade && `${series.name}: ${figure(series.shade[k])}`].filter(Boolean).join("\n");
+  }
+
+  fill(picture, {
+    pointerdown: (event) => { pressed = pointerIn(picture, event); picture.setPointerCapture(event.pointerId); },
+    pointermove: (event) => {
+      const [u, v] = pointerIn(picture, event);
+      const found = pressed ? {} : nearest([u, v]);
+      tip(found.series && describe(found), [u, v]);
+      if (pressed) box.setAttribute("d", `M${pressed}H${u}V${v}H${pressed[0]}Z`);
+    },
+    pointerup: (event) => {
+      const [start, end] = [pressed, pointerIn(picture, event)];
+      pressed = null;
+      box.removeAttribute("d");
+      if (start?.every((pixel, k) => Math.abs(pixel - end[k]) > 8)) {
+        [bottom, side].forEach((axis, k) => axis.zoom([start[k], end[k]]));
+        draw();
+      } else if (choose && nearest(end).series) choose(nearest(end).k);
+    },
+    pointercancel: () => { pressed = null; },
+    dblclick: () => { [xAxis.range, yAxis.range] = [xAxis.full, yAxis.full]; draw(); },
+  }, []);
+  whenWidthChanges(picture, draw);
+  draw();
+  return draw;
 }

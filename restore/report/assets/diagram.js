@@ -1,10 +1,9 @@
 // The one-line diagram. All branches of one look share one SVG path, which keeps large networks quick.
 
 const NETWORK = REPORT.network;
-const { supply: SUPPLY, symbols: SYMBOLS, ramp: RAMP } = REPORT.style;
 const OPEN_LOOK = { stroke: "#aab2bd", "stroke-dasharray": "4 4" };
 const MARGIN_PX = 32;
-const WIDEST_GRID_PX = [84, 68]; // a schematic stretches no further than this
+const WIDEST_GRID_PX = [130, 68]; // a schematic stretches no further than this
 const FOCUS_FROM_BUSES = 400;
 
 function branchPoints(branch) {
@@ -138,26 +137,20 @@ class Scene {
   }
 
   legend() {
-    const entry = (sample, text) => html("span", {}, svg("svg", { width: 20, height: 20 }, sample), text);
     const line = (look) => svg("path", { d: "M0 10H20", "stroke-width": 2.5, ...look });
     const entries = [];
     if (this.view.heat) {
-      const ramp = html("span", { class: "ramp", style: `background: linear-gradient(90deg, ${this.ramp})` });
-      entries.push(html("span", {}, html("strong", {}, this.view.heat.label), figure(this.range[0]), ramp, figure(this.range[1])));
+      entries.push(rampLegend(this.view.heat.label, this.range, this.ramp));
     } else {
       const present = Object.keys(SUPPLY).filter((key) => this.state.includes(key));
-      entries.push(...present.map((key) => entry(line({ stroke: SUPPLY[key].colour }), SUPPLY[key].legend)));
+      entries.push(...present.map((key) => keyed(line({ stroke: SUPPLY[key].colour }), SUPPLY[key].legend)));
     }
-    if (this.open.size) entries.push(entry(line({ ...OPEN_LOOK, "stroke-width": 1.5 }), "Open"));
+    if (this.open.size) entries.push(keyed(line({ ...OPEN_LOOK, "stroke-width": 1.5 }), "Open"));
     for (const key of new Set(this.marks.map(([symbol]) => symbol))) {
-      entries.push(entry(symbolNode(key, 10, 10, Math.min(0.9, 9 / SYMBOLS[key].size)), SYMBOLS[key].legend));
+      entries.push(keyed(symbolNode(key, 10, 10, Math.min(0.9, 9 / SYMBOLS[key].size)), SYMBOLS[key].legend));
     }
     return entries;
   }
-}
-
-function pathText(points) {
-  return `M${points.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
 }
 
 // `items` are [look, points on the screen]. A dot is a line of no length with round caps.
@@ -227,15 +220,14 @@ function sceneNodes(scene, camera) {
 
 // Returns a function that shows a view. Its `focus` is left as it is unless one is given.
 function makeDiagram(host, tallest = 620) {
-  const picture = svg("svg", { role: "img" });
-  const tip = html("div", { class: "tip", hidden: "" });
+  const [picture, tip] = pictureIn(host, "canvas");
   const legend = html("div", { class: "legend" });
   let [camera, scene, focus, waiting] = [null, null, null, false];
 
   const draw = () => picture.replaceChildren(...sceneNodes(scene, camera));
   const moving = (move) => (event) => {
     move(event);
-    tip.hidden = true;
+    tip(null);
     if (!waiting) requestAnimationFrame(() => { waiting = false; draw(); });
     waiting = true;
   };
@@ -244,26 +236,17 @@ function makeDiagram(host, tallest = 620) {
     button("+", moving(() => camera.zoom(1.7)), { title: "Zoom in (or Ctrl and the wheel)" }),
     button("−", moving(() => camera.zoom(1 / 1.7)), { title: "Zoom out" }),
     button("All", moving(() => camera.frame(null)), { title: "Show the whole network" }), toFault);
-  host.append(html("div", { class: "canvas" }, picture, tip), html("div", { class: "under" }, legend, zoom));
-
-  function pointer(event) {
-    const box = picture.getBoundingClientRect();
-    return [event.clientX - box.left, event.clientY - box.top];
-  }
+  host.append(html("div", { class: "under" }, legend, zoom));
 
   function hover(event) {
-    const [x, y] = pointer(event);
+    const [x, y] = pointerIn(picture, event);
     let best = { distance: 16 };
     [NETWORK.xy, NETWORK.middles].forEach((points, kind) => points.forEach((point, at) => {
       const [u, v] = camera.project(point);
       const distance = Math.hypot(u - x, v - y);
       if (distance < best.distance) best = { distance, text: () => scene.describe(kind === 1, at) };
     }));
-    tip.hidden = !best.text;
-    if (!best.text) return;
-    tip.textContent = best.text();
-    tip.style.left = `${clamp(x + 14, 0, camera.size[0] - tip.offsetWidth)}px`;
-    tip.style.top = `${y + 16}px`;
+    tip(best.text?.(), [x, y]);
   }
 
   function reframe() {
@@ -273,18 +256,14 @@ function makeDiagram(host, tallest = 620) {
   }
 
   const drag = moving((event) => camera.pan(event.movementX, event.movementY));
-  const wheel = moving((event) => { event.preventDefault(); camera.zoom(event.deltaY < 0 ? 1.25 : 0.8, pointer(event)); });
+  const wheel = moving((event) => { event.preventDefault(); camera.zoom(event.deltaY < 0 ? 1.25 : 0.8, pointerIn(picture, event)); });
   fill(picture, {
     pointerdown: (event) => picture.setPointerCapture(event.pointerId),
     pointermove: (event) => (event.buttons ? drag : hover)(event),
-    pointerleave: () => { tip.hidden = true; },
-    dblclick: moving((event) => camera.zoom(2, pointer(event))),
+    dblclick: moving((event) => camera.zoom(2, pointerIn(picture, event))),
     wheel: (event) => (event.ctrlKey || event.metaKey) && wheel(event),
   }, []);
-  new ResizeObserver(() => {
-    const { width } = picture.getBoundingClientRect();
-    if (camera && width && Math.abs(width - camera.size[0]) > 1) requestAnimationFrame(() => { reframe(); draw(); });
-  }).observe(picture);
+  whenWidthChanges(picture, () => { reframe(); draw(); });
 
   return (view, newFocus) => {
     scene = new Scene(view);

@@ -1,6 +1,7 @@
 // Labels come from users' files, so they enter the page only as text nodes, never as markup.
 
 const REPORT = JSON.parse(document.getElementById("report-data").textContent);
+const { supply: SUPPLY, symbols: SYMBOLS, ramp: RAMP } = REPORT.style;
 
 function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
@@ -36,7 +37,52 @@ function clamp(value, least, most) {
 function extent(values) {
   let [least, most] = [Infinity, -Infinity];
   for (const value of values) {
-    if (typeof value === "number") [least, most] = [Math.min(least, value), Math.max(most, value)];
+    if (typeof value !== "number") continue;
+    least = Math.min(least, value);
+    most = Math.max(most, value);
   }
   return [least, most];
+}
+
+function shortened(text, most) {
+  return text.length > most ? `${text.slice(0, most - 1)}…` : text;
+}
+
+function pathText(points) {
+  return `M${points.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
+}
+
+function keyed(sample, text) {
+  return html("span", {}, svg("svg", { width: 20, height: 20 }, sample), text);
+}
+
+function rampLegend(label, [least, most], colours) {
+  const ramp = html("span", { class: "ramp", style: `background: linear-gradient(90deg, ${colours})` });
+  return html("span", {}, html("strong", {}, label), figure(least), ramp, figure(most));
+}
+
+function pointerIn(picture, event) {
+  const box = picture.getBoundingClientRect();
+  return [event.clientX - box.left, event.clientY - box.top];
+}
+
+// Adds an SVG element. Returns it, and a function that shows a tooltip on it, or hides it.
+function pictureIn(host, look, heading) {
+  const tip = html("div", { class: "tip", hidden: "" });
+  const picture = svg("svg", { role: "img", pointerleave: () => { tip.hidden = true; } });
+  fill(host, {}, [heading, html("div", { class: `picture ${look}` }, picture, tip)]);
+  return [picture, (text, point) => {
+    tip.hidden = !text;
+    if (!text) return;
+    tip.textContent = text;
+    tip.style.left = `${clamp(point[0] + 14, 0, picture.clientWidth - tip.offsetWidth)}px`;
+    tip.style.top = `${point[1] + 16}px`;
+  }];
+}
+
+function whenWidthChanges(picture, draw) {
+  new ResizeObserver(() => {
+    const { width } = picture.getBoundingClientRect();
+    if (width && Math.abs(width - picture.viewBox.baseVal.width) > 1) requestAnimationFrame(draw);
+  }).observe(picture);
 }

@@ -17,15 +17,14 @@ function fuzzyPick({ memberships, rule_scores }, method, weights) {
 function makeFront(host, front, start, choose) {
   const [left, right] = [html("div", { class: "card" }), html("div", { class: "card weights" })];
   host.append(html("div", { class: "split" }, left, right));
-  const pickSeries = front.chart.series.at(-1);
-  const shownSeries = { ...pickSeries, name: "Shown below", colour: "#1c2733", width: pickSeries.width * (pickSeries.kind === "line" ? 0.5 : 1.45) };
-  const plot = chartBlock(left, front.chart, [shownSeries], 400);
-  const outline = (trace, row) => Plotly.restyle(plot, { x: [front.outlines[row][0]], y: [front.outlines[row][1]] }, trace);
-  const pickTrace = front.chart.series.length - 1;
-  // In parallel coordinates one trace holds all solutions, each followed by a gap.
-  const pointsEach = pickSeries.kind === "line" ? front.objectives.length + 1 : 1;
-  if (pointsEach > 1) Plotly.restyle(plot, { hoverinfo: "skip", hovertemplate: null }, [pickTrace, pickTrace + 1]);
-  plot.on("plotly_click", ({ points: [point] }) => choose(Math.floor(point.pointIndex / pointsEach)));
+  const picked = front.chart.series.at(-1);
+  const parallel = picked.kind === "line";
+  const shown = { ...picked, name: "Shown below", colour: "#1c2733", width: picked.width * (parallel ? 0.4 : 1.45) };
+  // In parallel coordinates one series holds all solutions, each followed by a gap.
+  const pointsEach = parallel ? front.objectives.length + 1 : 1;
+  const chart = { ...front.chart, series: [...front.chart.series, shown] };
+  const redraw = chartBlock(left, chart, 380, (point) => choose(Math.floor(point / pointsEach)));
+  const outline = (series, row) => { [series.x, series.y] = front.outlines[row]; };
 
   const methods = { compromise: "Best compromise", "max-min": "Max-min", ...(front.rule_scores && { rules: "Rules" }) };
   const method = html("select", { change: repick }, ...Object.entries(methods).map(([value, text]) => html("option", { value }, text)));
@@ -59,11 +58,11 @@ function makeFront(host, front, start, choose) {
     const row = weights.some(Boolean) ? fuzzyPick(front, method.value, weights) : null;
     tell(row);
     if (row === null) return;
-    outline(pickTrace, row);
+    outline(picked, row);
     choose(row);
   }
 
   reset();
   tell(start);
-  return (row) => outline(pickTrace + 1, row);
+  return (row) => { outline(shown, row); redraw(); };
 }

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from restore.reliability.indices import HOURS_PER_YEAR
 from restore.report.page import Block, Chart, Diagram, Fact, Page, Section, Series, Table, View
 from restore.report.pages.generic import data_section
 from restore.report.pages.network import ranking
@@ -50,6 +51,7 @@ def reliability_page(record: Record) -> Page:
                 "A bus with several load points has the colour of its worst.",
             ),
             Section("Worst components", _components(tables.get("components"))),
+            Section("Worst cut sets", _cut_sets(tables.get("cut_sets"), points)),
             Section("From year to year", _histograms(document, tables.get("distributions"))),
             Section("Convergence", _convergence(document, tables.get("convergence"))),
             Section("Over time", _transient(tables.get("transient"))),
@@ -90,6 +92,17 @@ def _components(table: pd.DataFrame | None) -> list[Chart]:
         naming = (f"components_{name.lower()}", f"Contribution to {name}", "Component")
         charts += ranking(*naming, table.component, table[key], y_label=with_unit(name, unit))
     return charts
+
+
+def _cut_sets(table: pd.DataFrame | None, points: pd.DataFrame) -> list[Chart]:
+    """Cut sets overlap, so their sum is a little above the index."""
+    if table is None:
+        return []
+    share = points.set_index("load_point").customers / points.customers.sum()
+    hours = table.probability * HOURS_PER_YEAR * table.load_point.map(share)
+    summed = hours.groupby(table.components).sum().reset_index(name="hours")
+    naming = ("cut_sets", "SAIDI from each minimal cut set, taken alone", "Components")
+    return ranking(*naming, summed.components, summed.hours, y_label="SAIDI (h/yr)")
 
 
 def _histograms(document: Document, table: pd.DataFrame | None) -> list[Chart]:
