@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from restore.arrays import Bools, Floats
-from restore.errors import InputError, Problems, did_you_mean
+from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems, did_you_mean
 from restore.files.limits import MAX_ROWS, require_at_most
 from restore.files.numbers import decimal_marks, is_ambiguous, parse_number
 from restore.files.rows import (
@@ -31,8 +32,7 @@ from restore.files.text import decode, read_bytes
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_PROBLEMS_PER_COLUMN = 50
-_FLAGS = {
+FLAGS = {
     **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "falsch", "faux", "falso"), False),
 }
@@ -70,6 +70,15 @@ class Table:
     def has(self, column: str) -> bool:
         return self._find(column) is not None
 
+    def near_misses(self, optional: Iterable[str]) -> tuple[str, ...]:
+        """A warning for each optional column that is absent, but seems to be there misspelt."""
+        absent = [name for name in optional if not self.has(name)]
+        return tuple(
+            f"{self.source}: the column {near!r} is ignored; did you mean {name!r}?"
+            for name in absent
+            for near in get_close_matches(name, list(self.columns)[:200], n=1, cutoff=0.75)
+        )
+
     def error(self, row: int, column: str, cause: str) -> InputError:
         """The error for the data row with zero-based position `row`."""
         name, _ = self._find(column) or (column, 0)
@@ -77,7 +86,7 @@ class Table:
 
     def refuse(self, column: str, causes: Iterable[tuple[int, str]]) -> None:
         """Raise one error for all these rows and their causes, if there are any."""
-        first = islice(causes, MOST_PROBLEMS_PER_COLUMN)
+        first = islice(causes, MOST_PROBLEMS_OF_A_KIND)
         Problems(str(self.error(row, column, cause)) for row, cause in first).raise_any()
 
     def text(self, column: str, default: str | None = None) -> tuple[str, ...]:
@@ -125,10 +134,10 @@ class Table:
         unknown = (
             (row, f"{cell!r} is not 0, 1, yes, no, true or false")
             for row, cell in enumerate(cells)
-            if cell.lower() not in _FLAGS
+            if cell.lower() not in FLAGS
         )
         self.refuse(column, unknown)
-        return np.array([_FLAGS[cell.lower()] for cell in cells], dtype=np.bool_)
+        return np.array([FLAGS[cell.lower()] for cell in cells], dtype=np.bool_)
 
     def times(self, column: str, by: str | None = None) -> "pd.DatetimeIndex":
         """Strictly rising local times, without a zone. Gaps are left for the caller to judge.
@@ -220,10 +229,18 @@ def _spellings(column: str) -> dict[str, int]:
 
 
 def read_table(
-    path: Path, required: Sequence[str] = (), *, sheet: str | None = None, max_rows: int = MAX_ROWS
+    path: Path,
+    required: Sequence[str] = (),
+    *,
+    sheet: str | None = None,
+    max_rows: int = MAX_ROWS,
+    index: str = "",
 ) -> Table:
-    """Read delimited text, or a workbook's `sheet` (else its first), with `required` columns."""
-    table = _read_cells(Path(path), required, sheet, max_rows)
+    """Read delimited text, or a workbook's `sheet` (else its first), with `required` columns.
+
+    `index` names a first column that has no name, as pandas writes it.
+    """
+    table = _read_cells(Path(path), required, sheet, max_rows, index)
     require_at_most(max_rows, len(table), "rows", table.source)
     problems = Problems()
     for column in required:
@@ -233,7 +250,9 @@ def read_table(
     return table
 
 
-def _read_cells(path: Path, required: Sequence[str], sheet: str | None, max_rows: int) -> Table:
+def _read_cells(
+    path: Path, required: Sequence[str], sheet: str | None, max_rows: int, index: str
+) -> Table:
     wanted = {key for column in required or _USUAL_NAMES for key in _spellings(column)}
 
     def score(cells: Sequence[str]) -> int:
@@ -252,6 +271,7 @@ def _read_cells(path: Path, required: Sequence[str], sheet: str | None, max_rows
     if not rows:
         raise InputError(f"{source} is empty")
     (_, header), *body = rows[find_header(rows, score)[0] :]
+    header[0] = header[0] or index
     _require_even_rows(source, header, body, delimiter)
     named = {k: name for k, name in enumerate(header) if name}
     return Table(
@@ -276,7 +296,7 @@ def _require_even_rows(source: str, header: list[str], body: list[Row], delimite
         for number, cells in body
         if len(cells) not in lengths or any(cells[len(header) :])
     )
-    Problems(islice(uneven, MOST_PROBLEMS_PER_COLUMN)).raise_any()
+    Problems(islice(uneven, MOST_PROBLEMS_OF_A_KIND)).raise_any()
 
 
 def read_saved_table(path: Path) -> "pd.DataFrame":
