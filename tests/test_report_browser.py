@@ -1,9 +1,9 @@
 """Each kind of report, opened from its file in Chromium."""
 
-import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -55,6 +55,13 @@ def operated(diagram):
     return set(diagram.locator("text.operated").all_text_contents())
 
 
+def column(page, heading):
+    """The cells under a heading of the first table."""
+    table = page.locator("table").first
+    number = table.locator("th").all_text_contents().index(heading) + 1
+    return table.locator(f"td:nth-child({number})").all_text_contents()
+
+
 def press_everything(page):
     page.locator(".Diagram button, summary").evaluate_all("all => all.forEach(b => b.click())")
 
@@ -77,7 +84,7 @@ def test_stepping_through_a_plan_moves_the_diagram(show):
 
 
 def test_units_have_their_symbols_and_charts(show):
-    battery = {"kind": "battery", "bus": 18, "power_kw": 90, "energy_kwh": 150}
+    battery = {"kind": "battery", "bus": 18, "power_kw": 120, "energy_kwh": 300}
     scenario = {"outage": {"steps": 2}, "units": [battery | {"grid_forming": True}]}
     page = show(restore.solve("ieee33", "17", scenario=scenario, locked=["36"]))
     assert charts(page) >= {"dispatch", "state_of_charge"}
@@ -108,3 +115,49 @@ def test_a_large_network_opens_whole_and_zooms_in_to_its_labels(show):
     for _ in range(6):
         page.get_by_title("Zoom in").click()
     expect(labels.first).to_be_visible(timeout=60_000)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "years", "expected"),
+    [
+        ("rbts2_reliability", None, {"components_ens", "components_saidi"}),
+        ("rbts2_microgrids", 500, {"components_ens", "histogram_saifi", "convergence_ens"}),
+        ("rbts2_markov_case1", None, {"cut_sets"}),
+        ("islands69", None, set()),
+    ],
+)
+def test_reliability_has_its_indices_on_the_diagram(show, scenario, years, expected):
+    result = restore.assess_reliability(scenario=SCENARIOS / f"{scenario}.toml", years=years)
+    page = show(result)
+    assert charts(page) >= expected
+    page.get_by_role("button", name="Failure rate").click()
+    highest = page.locator(".Diagram .legend span").first.inner_text().split()[-1]
+    assert float(highest) == pytest.approx(result.to_frame().failure_rate_per_yr.max(), rel=1e-3)
+    press_everything(page)
+
+
+def test_the_priority_list_is_in_its_order(show):
+    result = restore.priorities(scenario=SCENARIOS / "ieee33_priorities.toml")
+    page = show(result)
+    assert charts(page) == {"weekly_ranks"}
+    assert column(page, "Bus") == result.to_frame().bus.tolist()
+
+
+def test_a_forecast_has_a_fan_and_a_backtest(show, tmp_path):
+    hours = pd.date_range("2024-03-01", periods=24 * 20, freq="h")
+    load_kw = 100 + 20 * np.sin(hours.hour / 4) + np.random.default_rng(0).random(len(hours))
+    pd.DataFrame({"time": hours, "load_kw": load_kw}).to_csv(tmp_path / "load.csv", index=False)
+    page = show(restore.forecast(load=tmp_path / "load.csv"))
+    assert charts(page) == {"fan_load", "backtest_load"}
+    assert "CRPS (kW)" in page.locator("[data-figure=backtest_load] .axis").all_text_contents()
+
+
+def test_storage_has_its_sizing_curve_which_zooms(show):
+    page = show(restore.size_storage(peak_load_kw=100, wind_kw=400, sizes=12, states=101))
+    assert charts(page) == {"front", "sizing", "unserved"}
+    chart = page.locator("[data-figure=sizing]")
+    whole = chart.locator(".tick").all_text_contents()
+    chart.drag_to(chart, source_position={"x": 150, "y": 60}, target_position={"x": 220, "y": 200})
+    assert chart.locator(".tick").all_text_contents() != whole
+    chart.dblclick()
+    assert chart.locator(".tick").all_text_contents() == whole

@@ -52,6 +52,7 @@ _OBJECTIVES = {
     "switching": ("Switching", "operations"),
     "voltage_deviation": ("Voltage deviation", "pu"),
     "loading": ("Loading", "%"),
+    "lolp": ("LOLP", "share of hours"),
 }
 
 

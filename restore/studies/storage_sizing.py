@@ -13,6 +13,7 @@ import pandas as pd
 from restore.arrays import Floats
 from restore.decision.choice import check_preferences, choose
 from restore.decision.front import non_dominated
+from restore.decision.preferences import Preferences
 from restore.errors import InputError
 from restore.forecasting.series import YEAR_H
 from restore.network.reading import NetworkSource
@@ -61,6 +62,11 @@ class StorageResult(Result):
     mean_generation_kw: float
     front: tuple[StorageSize, ...] = field(repr=False)
     sizes: tuple[StorageSize, ...] = field(repr=False)
+    _preferences: Preferences | None = field(default=None, repr=False)  # None with a target
+
+    def _report_context(self) -> dict[str, Any]:
+        pick = self._preferences
+        return {"pick": pick.model_dump() | {"method": pick.chosen_method}} if pick else {}
 
     def _document(self) -> dict[str, Any]:
         def solution(size: StorageSize) -> dict[str, Any]:
@@ -202,6 +208,7 @@ def _size(
         mean_generation_kw=float(generation_kw.mean()),
         front=tuple(sizes[row] for row in best_rows[choice.rows]),
         sizes=tuple(sorted({*sizes, *([picked] if picked else [])}, key=lambda s: s.capacity_kwh)),
+        _preferences=preferences if target is None else None,
         warnings=warnings + _cautions(duty, picked, storage.size_by, storage.states),
         seconds=time.perf_counter() - started_s,
     )

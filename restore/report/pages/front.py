@@ -8,6 +8,7 @@ import pandas as pd
 
 from restore.arrays import Floats
 from restore.decision.front import normalised
+from restore.decision.rules import rule_scores
 from restore.report.page import (
     Case,
     Chart,
@@ -43,7 +44,6 @@ def with_front(page: Page, record: Record) -> Page:
         document["picked"] if "picked" in document else objectives.index(document["objectives"])
     )
     chart, outlines = (_parallel if len(names) > 3 else _scatter)(values, labels, picked)
-    scores = [solution.get("score") for solution in solutions]
     front = Front(
         chart,
         [with_unit(*label) for label in labels],
@@ -51,7 +51,7 @@ def with_front(page: Page, record: Record) -> Page:
         outlines,
         [pick["weights"].get(name, 1.0) for name in names],
         pick["method"],
-        scores if pick["method"] == "rules" and None not in scores else None,
+        rule_scores(values, names, pick["rules"]).tolist() if pick["rules"] else None,
     )
     cases = [_case(record, number, solution, labels) for number, solution in enumerate(solutions)]
     table = _table(solutions, values, front.objectives)
