@@ -1,5 +1,6 @@
 """Each kind of report, opened from its file in Chromium."""
 
+import json
 import shutil
 
 import numpy as np
@@ -10,7 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 import restore
 from restore.network.synthetic import synthetic_network
 from tests.reports import ODD_LABELS, odd_feeder
-from tests.support import SCENARIOS
+from tests.support import SCENARIOS, random_feeder
 
 
 @pytest.fixture(scope="module")
@@ -161,3 +162,99 @@ def test_storage_has_its_sizing_curve_which_zooms(show):
     assert chart.locator(".tick").all_text_contents() != whole
     chart.dblclick()
     assert chart.locator(".tick").all_text_contents() == whole
+
+
+def test_a_sweep_sorts_and_shows_the_plan_of_a_row(show):
+    result = restore.sweep(random_feeder(1, buses=10), objective="ens")
+    page = show(result)
+    assert column(page, "Fault") == [case.faults[0] for case in result.cases]
+    assert "ENS (kWh)" in page.locator(".Diagram .legend").inner_text()
+    assert charts(page) == {"worst"}
+    page.locator(".list th", has_text="Interrupted").click()
+    shown_kwh = [float(text.replace(",", "")) for text in column(page, "Interrupted (kWh)")]
+    by_hand = sorted((case.interrupted_kwh for case in result.cases), reverse=True)
+    assert shown_kwh == pytest.approx(by_hand, abs=0.06)
+    last = column(page, "Fault")[-1]
+    page.locator(".list tbody tr").last.click()
+    assert page.locator(".case h3").first.inner_text() == f"Fault on {last}"
+    assert last in operated(page.locator(".case"))
+
+
+@pytest.fixture(scope="module", params=[2, 3, 4], ids="{} objectives".format)
+def front(request):
+    objectives = ["loss", "switching", "voltage_deviation", "loading"][: request.param]
+    net = random_feeder(4, buses=16, ties=5, rated=True)
+    net.line["max_i_ka"] *= 10
+    result = restore.reconfigure(net, objective=objectives, v_min_pu=0.7)
+    assert len(result.front) >= 3
+    return result
+
+
+def click_solution(page, front, number):
+    """At the first axis where it is apart from the others, or on its point in a scatter."""
+    picture, axes = page.locator("[data-figure=front]"), len(front.objectives)
+    if axes <= 3:
+        box = picture.locator(".points circle").nth(number).bounding_box()
+        return page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    values = np.array([list(solution.objectives.values()) for solution in front.front])
+    gaps = np.abs(np.delete(values, number, axis=0) - values[number]) / np.ptp(values, axis=0)
+    line = picture.locator(".line path").first.get_attribute("d").split("M")[1 + number]
+    x, y = map(float, line.split("L")[gaps.min(axis=0).argmax()].split())
+    return picture.click(position={"x": x, "y": y})
+
+
+def test_a_click_on_the_front_shows_that_solution_and_offers_it(show, front):
+    page, document = show(front), front.to_dict()
+    case = page.locator(".case")
+    assert operated(case) == {*front.branches_to_open, *front.branches_to_close}
+    number = 0 if document["picked"] else len(front.front) - 1
+    click_solution(page, front, number)
+    other = front.front[number]
+    assert other.open_branches != front.open_branches
+    assert case.locator("h3").first.inner_text() == f"Solution {number}"
+    assert operated(case) == {*other.branches_to_open, *other.branches_to_close}
+    with page.expect_download() as download:
+        page.get_by_text("Download this solution").click()
+    assert json.loads(download.value.path().read_text()) == document["front"][number]
+
+
+MOVE_SLIDERS = """(sliders, weights) => {
+    sliders.forEach((slider, k) => {
+        slider.value = weights[k];
+        slider.dispatchEvent(new Event("input"));
+    });
+    return [".pick", ".case h3"].map((place) => document.querySelector(place).textContent);
+}"""
+
+
+@pytest.mark.parametrize("method", ["compromise", "max-min", "rules"])
+def test_the_sliders_pick_what_python_picks(show, front, method):
+    rules = {"rules": "if switching is not high then good"} if method == "rules" else {}
+    page = show(front.pick(**rules))
+    page.locator(".weights select").select_option(method)
+    names, rng, picks = list(front.objectives), np.random.default_rng(0), set()
+    for weights in [*np.eye(len(names)), *rng.integers(1, 200, (15, len(names))) / 100]:
+        shown = page.get_by_role("slider").evaluate_all(MOVE_SLIDERS, weights.tolist())
+        by_name = dict(zip(names, weights.tolist(), strict=True))
+        picked = front.pick(method=method, weights=by_name, **rules)
+        number = [s.open_branches for s in front.front].index(picked.open_branches)
+        assert shown == [f"The pick is solution {number}.", f"Solution {number}"]
+        picks.add(number)
+    assert len(picks) > 1 or method == "rules"
+
+
+def test_a_front_of_restoration_plans_shows_each_plans_steps(show):
+    result = restore.solve(random_feeder(1, buses=10), "line:1", objective=["ens", "switching"])
+    page = show(result)
+    assert len(result.front) > 1
+    for number, plan in enumerate(result.front):
+        page.locator(".list").first.locator("tbody tr").nth(number).click()
+        steps = page.locator(".case .detail table").first.locator("td:nth-child(3)")
+        assert steps.all_text_contents() == [step.text for step in plan.steps]
+
+
+def test_a_der_plan_shows_its_unit(show):
+    result = restore.plan(random_feeder(1), 1, objective="loss")
+    page = show(result)
+    assert column(page, "Bus") == [result.units[0].bus]
+    assert [d.locator(".letter").count() for d in page.locator(".canvas").all()] == [0, 1]

@@ -42,7 +42,7 @@ def plot(
     drawable = page.figures()
     if not drawable:
         raise InputError("this result has no figure")
-    name = figure or ("after" if "after" in drawable else next(iter(drawable)))
+    name = figure or next(name for name in ("front", "after", *drawable) if name in drawable)
     if name not in drawable:
         hint = did_you_mean(name, drawable).rstrip("?")
         raise InputError(f"no figure {name!r}{hint}; this result has {', '.join(drawable)}")

@@ -9,7 +9,7 @@ import pandas as pd
 from restore.arrays import Floats
 from restore.report.style import BLUE
 
-Values = Any  # a list, an array or a column; NaN or None breaks a line
+Values = Any  # a list, an array or a column; NaN in the last two breaks a line
 
 
 class Fact(NamedTuple):

@@ -62,6 +62,9 @@ class ReconfigurationResult(FrontResult):
             document["audit"] = {"passed": self.audit.passed} | asdict(self.audit)
         return document
 
+    def _report_context(self) -> dict[str, Any]:
+        return {"network": self._planned and self._planned.network}
+
     def tables(self) -> dict[str, pd.DataFrame]:
         if (planned := self._planned) is None:
             return {"branches": pd.DataFrame(columns=["branch", "closed"])}

@@ -22,7 +22,7 @@ from restore.report.page import (
     View,
 )
 from restore.report.pages.planning import planning_facts, planning_tables
-from restore.report.pages.restoration import plan_facts, plan_tables
+from restore.report.pages.restoration import audited, plan_facts, plan_tables
 from restore.report.record import Record
 from restore.report.style import BLUE, GREY, VERMILION
 from restore.report.views import Document, Operations
@@ -61,7 +61,11 @@ def with_front(page: Page, record: Record) -> Page:
         f"{len(cases)} solutions{proof}. Click one to see it. The figures above and the sections "
         f"that follow are those of solution {picked}, which the run picked."
     )
-    return replace(page, sections=[Section("Front", [explorer], note), *page.sections])
+    # A gap in the first objective says nothing of a solution that trades it for the others.
+    text = f"Picked from a front of {len(cases)} solutions. {audited(document)}"
+    verdict = page.verdict and page.verdict._replace(text=text)
+    sections = [Section("Front", [explorer], note), *page.sections]
+    return replace(page, sections=sections, verdict=verdict)
 
 
 def _label(name: str, unit: str | None) -> tuple[str, str]:
@@ -101,7 +105,8 @@ def _parallel(
         for height, ends in ((-0.06, values.min(axis=0)), (1.06, values.max(axis=0)))
         for axis, end in enumerate(ends)
     ]
-    uprights = Series("line", "", np.repeat(x[:-1], 3), [-0.01, 1.01, np.nan] * axes, GREY, width=1)
+    heights = np.tile([-0.01, 1.01, np.nan], axes)
+    uprights = Series("line", "", np.repeat(x[:-1], 3), heights, GREY, width=1)
     series = [
         replace(lines, width=1.2, opacity=0.6, dotted=True),
         uprights,

@@ -22,7 +22,7 @@ def generic_page(record: Record) -> Page:
     return Page(study, record.network_name or study, facts(document, numbers[:8]), sections)
 
 
-def data_section(record: Record, unfolded: int = 0) -> Section:
+def data_section(record: Record, unfolded: int = 0, without: str = "") -> Section:
     """Every table, and every other value of the document."""
     frames = {name: (frame, f"{name}.csv") for name, frame in record.tables.items()} or {
         name: (pd.DataFrame(rows), "") for name, rows in record.document.items() if _is_table(rows)
@@ -30,7 +30,7 @@ def data_section(record: Record, unfolded: int = 0) -> Section:
     blocks: list[Block] = [
         Table(heading(name), frame, file, folded=number >= unfolded)
         for number, (name, (frame, file)) in enumerate(frames.items())
-        if len(frame)
+        if len(frame) and name != without
     ]
     values = pd.DataFrame(_values(record.document), columns=["key", "value"])
     return Section("Data", [*blocks, Table("All values", values, "result.json", folded=True)])

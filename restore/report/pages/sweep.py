@@ -43,8 +43,6 @@ def sweep_page(record: Record) -> Page:
     rows = [row if row < len(drawn) else None for row in range(len(cases))]
     which = f"any of the worst {len(drawn)}" if len(drawn) < len(cases) else "a row"
     maps = [Diagram(_maps(record.drawing, cases, table))] if record.drawing else []
-    # The ranking has the cases already, and a large sweep's would double the page's size.
-    others = replace(record, tables={k: v for k, v in record.tables.items() if k != "cases"})
     return Page(
         "Fault sweep",
         f"{record.network_name}: {len(cases):,} cases",
@@ -53,7 +51,8 @@ def sweep_page(record: Record) -> Page:
             Section(
                 "Consequence",
                 [*maps, *_worst(table)],
-                "Each branch has the colour of the worst case in which it is faulted.",
+                "A branch has the colour of the worst case in which it is faulted. "
+                "It is grey if that is zero, or if no case has a fault on it.",
                 columns=False,
             ),
             Section(
@@ -61,7 +60,7 @@ def sweep_page(record: Record) -> Page:
                 [Explorer(Table("", table, "cases.csv"), rows, drawn)],
                 f"Click a heading to sort, and {which} to see its plan.",
             ),
-            data_section(others),
+            data_section(record, without="cases"),  # they would double the page's size
         ],
         _verdict(Counter(table.status)),
     )
@@ -112,8 +111,10 @@ def _maps(drawing: Drawing, cases: Sequence[Document], table: pd.DataFrame) -> l
         ("interruption", "interrupted_kwh", "With isolation only", "ENS (kWh)"),
         ("switching", "switch_operations", "Switching", "Switch operations"),
     ):
-        heat = heat_of(drawing, label, labels, table[column].to_numpy()[list(rows)], True)
-        views += heated(base, name, title, heat)
+        values = table[column].to_numpy()[list(rows)]
+        if (values > 0).any():
+            values = np.where(values > 0, values, np.nan)
+        views += heated(base, name, title, heat_of(drawing, label, labels, values, True))
     return views or [base]
 
 
@@ -125,7 +126,11 @@ def _worst(table: pd.DataFrame) -> list[Chart]:
     series = [
         Series("bars", "After restoration", places, worst.ens_kwh),
         Series(
-            "bars", "Spared by it", places, (worst.interrupted_kwh - worst.ens_kwh).clip(0), GREY
+            "bars",
+            "Saved by restoration",
+            places,
+            (worst.interrupted_kwh - worst.ens_kwh).clip(0),
+            GREY,
         ),
     ]
     labels = ("Worst faults that have a plan", "Faulted branch", "Energy not supplied (kWh)")
