@@ -43,6 +43,12 @@ def test_loads_at_an_hour_follow_the_factors_of_their_sector(tmp_path):
     assert set(outage.load_kva.real[0] / outage_of().load_kva.real[0]) == {0.5, 1.0}
 
 
+def test_a_network_of_mean_loads_takes_its_peaks_from_the_customers():
+    fault = restore.read_network("rbts2").branches.labels[5]
+    outage = outage_of(network="rbts2", faults=fault, outage={"start_hour": PEAK_HOUR})
+    assert outage.load_kva.real.sum() == pytest.approx(20_000, rel=1e-3)  # Allan et al. 1991
+
+
 def test_loads_follow_a_measured_series_past_its_end(tmp_path):
     times = pd.date_range("2024-02-20", periods=480, freq="h", name="time")
     pd.DataFrame({"load_kw": 10 + times.hour}, times).to_csv(tmp_path / "load.csv")

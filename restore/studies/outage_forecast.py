@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from restore.problems.outage import Outage
 from restore.problems.scenarios import Scenarios
 from restore.resources.units import Renewable, Unit
 from restore.scenario.schema import Scenario
-from restore.studies.series_inputs import KINDS, SeriesInputs, generators_of_kind
+from restore.studies.series_inputs import KINDS, SeriesInputs, generators_of_kind, peak_ratio
 
 MEAN, PLANNING, FRESH = range(3)  # independent streams of random numbers
 _PATHS_FOR_THE_MEAN = 2000
@@ -57,12 +58,11 @@ class OutageForecast:
         """`outage` with the mean forecast in place of peak loads and rated powers."""
         if not (self.forecasts_load or self.kinds):
             return outage
-        means = {
-            name: pu.mean(axis=0) for name, pu in self._draw(MEAN, _PATHS_FOR_THE_MEAN).items()
-        }
+        means = self._means
         if self.forecasts_load and outage.load_kva is not None:
             load_pu = means[LOAD][:, None] if LOAD in means else self._sector_load_pu()
-            outage = replace(outage, load_kva=outage.load_kva * load_pu)
+            peak_kva = outage.load_kva * peak_ratio(self.network, self.scenario)
+            outage = replace(outage, load_kva=peak_kva * load_pu)
         share = np.ones((outage.steps, len(self.network.generators)))
         units = list(outage.units)
         for kind in self.kinds:
@@ -75,9 +75,7 @@ class OutageForecast:
 
     def scenarios(self, model: RestorationModel, stream: int, count: int) -> Scenarios:
         """Draws around a model that was built from `mean_outage`."""
-        means = {
-            name: pu.mean(axis=0) for name, pu in self._draw(MEAN, _PATHS_FOR_THE_MEAN).items()
-        }
+        means = self._means
         ratios = {
             name: drawn / np.where(means[name] != 0, means[name], np.inf)
             for name, drawn in self._draw(stream, count).items()
@@ -93,6 +91,10 @@ class OutageForecast:
         load_ratio = ratios.get(LOAD, np.ones((count, model.outage.steps)))
         noise = self.scenario.forecast.load_noise
         return Scenarios(model, load_ratio, unit_ratios, noise, (self.scenario.seed, stream))
+
+    @cached_property
+    def _means(self) -> dict[str, Floats]:
+        return {name: pu.mean(axis=0) for name, pu in self._draw(MEAN, _PATHS_FOR_THE_MEAN).items()}
 
     def _draw(self, stream: int, count: int) -> dict[str, Floats]:
         """(count, steps) per unit, for the measured load and each kind of generation in use."""

@@ -3,8 +3,13 @@
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
+from restore.arrays import Floats
 from restore.errors import InputError
+from restore.files.tables import read_table
 from restore.network.attributes import (
+    loads_by_row,
     with_customers,
     with_locked,
     with_ratings,
@@ -13,6 +18,8 @@ from restore.network.attributes import (
 from restore.network.model import Network
 from restore.network.reading import BUNDLED, is_named, read_network
 from restore.scenario.schema import Scenario
+
+_PEAK = "peak_load_kw"
 
 
 def prepare_network(scenario: Scenario) -> Network:
@@ -31,6 +38,18 @@ def prepare_network(scenario: Scenario) -> Network:
 def customers_table(scenario: Scenario) -> Path | None:
     """The scenario's own, or else `customers.csv` in the network's folder."""
     return scenario.loads.customers or beside_network(scenario, "customers.csv")
+
+
+def annual_peak_kw(network: Network, scenario: Scenario) -> Floats:
+    """Each load's `peak_load_kw` in the customers' table, or else the network's own load."""
+    peak_kw = network.loads.p_kw.copy()
+    if (customers := customers_table(scenario)) and (table := read_table(customers)).has(_PEAK):
+        given_kw = table.numbers(_PEAK, np.nan, minimum=0.0)
+        for loads, total_kw in zip(loads_by_row(network, table), given_kw, strict=True):
+            if not np.isnan(total_kw):
+                own_kw = np.maximum(peak_kw[loads], 1e-12)
+                peak_kw[loads] = total_kw * (own_kw / own_kw.sum())
+    return peak_kw
 
 
 def beside_network(scenario: Scenario, name: str) -> Path | None:

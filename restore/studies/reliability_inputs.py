@@ -1,9 +1,5 @@
 """What a reliability study reads: the scenario's tables, or those in the network's folder."""
 
-import numpy as np
-
-from restore.files.tables import read_table
-from restore.network.attributes import loads_by_row
 from restore.network.model import Network
 from restore.reliability.damage import Damage, read_damage
 from restore.reliability.demand import Demand, constant_demand, hourly_demand
@@ -11,9 +7,7 @@ from restore.reliability.failure_data import FailureData
 from restore.reliability.failure_reader import read_failure_data
 from restore.resources.load_profile import read_sector_factors
 from restore.scenario.schema import Scenario
-from restore.studies.preparation import beside_network, customers_table
-
-_PEAK = "peak_load_kw"
+from restore.studies.preparation import annual_peak_kw, beside_network
 
 
 def prepare_failure_data(network: Network, scenario: Scenario) -> FailureData:
@@ -26,13 +20,7 @@ def prepare_demand(network: Network, scenario: Scenario, hourly: bool, levels: i
     """Hourly load peaks at `peak_load_kw` of the customers' table, or else at the given load."""
     if not hourly:
         return constant_demand(network.loads)
-    peak_kw = network.loads.p_kw.copy()
-    if (customers := customers_table(scenario)) and (table := read_table(customers)).has(_PEAK):
-        given_kw = table.numbers(_PEAK, np.nan, minimum=0.0)
-        for loads, total_kw in zip(loads_by_row(network, table), given_kw, strict=True):
-            if not np.isnan(total_kw):
-                own_kw = np.maximum(peak_kw[loads], 1e-12)
-                peak_kw[loads] = total_kw * (own_kw / own_kw.sum())
+    peak_kw = annual_peak_kw(network, scenario)
     path = scenario.reliability.load_factors
     return hourly_demand(network.loads, peak_kw, read_sector_factors(path) if path else {}, levels)
 

@@ -21,7 +21,9 @@ from restore.forecasting.series import (
 from restore.forecasting.weather import read_measured_load, read_weather
 from restore.network.model import Network
 from restore.resources.load_profile import read_sector_factors, rts79_factors
+from restore.scenario.schema import Scenario
 from restore.scenario.weather import ForecastSettings
+from restore.studies.preparation import annual_peak_kw
 
 KINDS = ("pv", "wind")
 _TYPE_WORDS = {"pv": r"pv|solar|photovolt", "wind": r"wind|^w[pt]$"}
@@ -31,6 +33,14 @@ def generators_of_kind(network: Network, kind: str) -> Bools:
     """The network's generators whose type says PV, or wind."""
     types = network.generators.types
     return np.array([bool(re.search(_TYPE_WORDS[kind], word.lower())) for word in types], np.bool_)
+
+
+def peak_ratio(network: Network, scenario: Scenario) -> Floats:
+    """Each load's annual peak over its value in the network, which may be its mean."""
+    own_kw = network.loads.p_kw
+    return np.divide(
+        annual_peak_kw(network, scenario), own_kw, np.ones(len(own_kw)), where=own_kw != 0
+    )
 
 
 class SeriesInputs:

@@ -20,7 +20,7 @@ from restore.resources.storage import StorageDuty
 from restore.resources.units import Renewable
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
-from restore.studies.preparation import prepare_network
+from restore.studies.preparation import annual_peak_kw, prepare_network
 from restore.studies.result import Result
 from restore.studies.series_inputs import KINDS, generators_of_kind
 from restore.studies.year import Years
@@ -132,7 +132,7 @@ def _hourly_powers(scenario: Scenario, years: Years) -> tuple[Floats, Floats]:
     storage, inputs = scenario.storage, years.inputs
     network = None if scenario.network is None else prepare_network(scenario)
     by_shape, shape = years.load_pu(network.loads.sectors if network else ("",))
-    own_kw = network.loads.p_kw if network else np.ones(1)
+    own_kw = annual_peak_kw(network, scenario) if network else np.ones(1)
     if not (storage.peak_load_kw or inputs.load or network) or own_kw.sum() <= 0:
         raise InputError("no load given: pass --peak-load-kw, --load or a --network with loads")
     peak_kw = storage.peak_load_kw or (inputs.peak_load_kw() if inputs.load else own_kw.sum())

@@ -12,7 +12,7 @@ from restore.forecasting.series import LOAD, HourlySeries
 from restore.network.model import Network
 from restore.resources.load_profile import sample_load
 from restore.scenario.schema import Scenario
-from restore.studies.series_inputs import KINDS, SeriesInputs, generators_of_kind
+from restore.studies.series_inputs import KINDS, SeriesInputs, generators_of_kind, peak_ratio
 
 
 class Years:
@@ -77,7 +77,8 @@ def representative_steps(
     """
     years, loads = Years(scenario), network.loads
     by_shape, shape = years.load_pu(loads.sectors)
-    total_kw = by_shape @ np.bincount(shape, loads.p_kw.clip(min=0), by_shape.shape[1])
+    peak_kva = (loads.p_kw + 1j * loads.q_kvar) * peak_ratio(network, scenario)
+    total_kw = by_shape @ np.bincount(shape, peak_kva.real.clip(min=0), by_shape.shape[1])
     own = {k: generators_of_kind(network, k) & (network.generators.p_kw != 0) for k in KINDS}
     used = {kind: years.output_pu(kind) for kind in KINDS if kind in kinds or own[kind].any()}
     pv, wind = (used.get(kind, np.zeros(len(years))) for kind in KINDS)
@@ -91,7 +92,7 @@ def representative_steps(
     for kind in used:
         share[:, own[kind]] = output[kind][:, None]
     return DaySteps(
-        (loads.p_kw + 1j * loads.q_kvar) * by_shape[at][:, shape] * scale[:, None],
+        peak_kva * by_shape[at][:, shape] * scale[:, None],
         np.repeat(chosen.weight_days, 24),
         output["pv"] if "pv" in used else None,
         output["wind"] if "wind" in used else None,
