@@ -91,6 +91,7 @@ SPELLINGS = {
     "unnamed index, quarter hours": lambda d: quarter_hours(d).to_csv(),
     "stamped at the end": lambda d: quarter_hours(d).shift(freq="15min").to_csv(),
     "daylight saving": lambda d: local_clock(d).to_csv(),
+    "another name": lambda d: d.to_csv(index_label="Zeitstempel"),
     "other units": lambda d: other_units(d).to_csv(),
     "german": lambda d: "Wetter\n\n" + d.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y %H:%M"),
     "date and time": lambda d: split(d, Date="%m/%d/%Y", Time="%H:%M").to_csv(index=False),

@@ -27,7 +27,7 @@ def _with_mark(cell: str, mark: str) -> str | None:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells show beyond doubt."""
-    marks = set()
+    marks: set[str] = set()
     for cell in set(cells):
         if "." in cell or "," in cell:
             fitting = [mark for mark in ".," if _with_mark(cell, mark)]

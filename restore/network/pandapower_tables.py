@@ -1,6 +1,7 @@
 """Access to the tables of a pandapower net, whose optional columns may be missing."""
 
 import copy
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,26 @@ from restore.network.model import PandapowerNet
 def copy_net(net: PandapowerNet) -> PandapowerNet:
     """A net with its own tables; many times faster than a deep copy, which copies every cell."""
     duplicate: PandapowerNet = dict.__new__(type(net))
-    vars(duplicate).update(vars(net))
+    duplicate.__dict__.update(vars(net))
     for key, value in net.items():
         if not key.startswith("_ppc"):
             duplicate[key] = value.copy() if isinstance(value, pd.DataFrame) else copy.copy(value)
     duplicate["_ppc"] = None
     return duplicate
+
+
+def empty_net(name: str = "") -> PandapowerNet:
+    """A net without elements or standard types. pandapower takes far longer to make one anew."""
+    net = copy_net(_first_empty_net())
+    net.name, net.std_types = name, copy.deepcopy(net.std_types)
+    return net
+
+
+@cache
+def _first_empty_net() -> PandapowerNet:
+    import pandapower as pp
+
+    return pp.create_empty_network(add_stdtypes=False)
 
 
 def column(rows: pd.DataFrame, name: str, default: float = np.nan) -> Floats:

@@ -1,5 +1,6 @@
 """The scenario: everything that a study needs, as one validated and immutable value."""
 
+from os.path import expanduser
 from typing import Any
 
 from pydantic import Field, ValidationInfo, field_validator
@@ -10,13 +11,16 @@ from restore.scenario.planning import PlanningKeys
 from restore.scenario.reliability import ReliabilityKeys
 from restore.scenario.restoration import RestorationKeys
 from restore.scenario.state_models import StateModelKeys
+from restore.scenario.sweep import SweepKeys
 from restore.scenario.weather import WeatherKeys
 from restore.settings import Labels
 
 SCENARIO_FORMAT_VERSION = 1
 
 
-class Scenario(RestorationKeys, PlanningKeys, WeatherKeys, ReliabilityKeys, StateModelKeys):
+class Scenario(
+    RestorationKeys, SweepKeys, PlanningKeys, WeatherKeys, ReliabilityKeys, StateModelKeys
+):
     """The keys that all studies share; each base class adds those of one family of studies."""
 
     format_version: int = SCENARIO_FORMAT_VERSION
@@ -42,5 +46,5 @@ class Scenario(RestorationKeys, PlanningKeys, WeatherKeys, ReliabilityKeys, Stat
     def _beside_scenario(cls, network: Any, info: ValidationInfo) -> Any:
         folder = (info.context or {}).get("folder")
         if folder and isinstance(network, str) and not is_named(network):
-            return folder / network
+            return folder / expanduser(network)  # noqa: PTH111 (it never raises)
         return network

@@ -90,6 +90,8 @@ class SeriesInputs:
         factors = {"": rts79_factors()} | (read_sector_factors(path) if path else {})
         names = list(factors)
         shape = [names.index(name.lower()) if name.lower() in factors else 0 for name in sectors]
+        if path and not any(shape):
+            raise InputError(f"{path}: no load has any of its sectors; loads.customers gives them")
         hours = profile_hour(times)
         by_shape = np.column_stack([each.year_pu()[hours] for each in factors.values()])
         return by_shape, np.array(shape, dtype=np.int64)
