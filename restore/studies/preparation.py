@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from restore.arrays import Floats
-from restore.files.tables import read_table
 from restore.errors import InputError, Problems
+from restore.files.tables import read_table
 from restore.network.attributes import (
     loads_by_row,
     with_customers,

@@ -1,0 +1,85 @@
+"""Write the backtest, the model checks, the sizing front and the plan for scenarios to results/."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import restore
+from restore.arrays import Floats
+from restore.forecasting.weather import BUNDLED_YEARS, read_weather
+from restore.resources.pv import DEFAULT_MODULE, module_from_table
+
+ROOT = Path(__file__).parents[1]
+YEARS = 10
+
+
+def write(name: str, table: pd.DataFrame) -> None:
+    (ROOT / "results").mkdir(exist_ok=True)
+    table.to_csv(ROOT / "results" / f"{name}.csv", index=False, float_format="%.5g")
+
+
+def lag_one(values: Floats) -> float:
+    return float(np.corrcoef(values[:-1], values[1:])[0, 1])
+
+
+def forecasts() -> None:
+    scores, samples = [], []
+    for site in BUNDLED_YEARS:
+        tables = restore.forecast(site, sampled_years=YEARS).tables()
+        scores.append(tables["backtest"].assign(site=site))
+        for variable, source in read_weather(site).values.items():
+            years = tables["sampled_years"][variable].to_numpy().reshape(YEARS, -1)
+            mean_error = np.abs(years.mean(axis=1) - source.mean()).max() / source.std()
+            samples.append(
+                {
+                    "site": site,
+                    "variable": variable,
+                    "worst_mean_error_in_std": round(mean_error, 6),
+                    "worst_lag_one_error": max(abs(lag_one(y) - lag_one(source)) for y in years),
+                    "std_over_source": years.std() / source.std(),
+                }
+            )
+    table = pd.concat(scores).pivot(index=["site", "variable", "horizon_h"], columns="model")
+    table.columns = [f"{model}_{error}" for error, model in table.columns]
+    write("forecast_backtest", table.reset_index())
+    write("forecast_sampled_years", pd.DataFrame(samples))
+
+
+def published_figures() -> None:
+    series = [5, 6, 6, 7, 9, 12, 6, 6, 14, 15]
+    chain, module = restore.fit_chain(series, 6, (1, 1)), module_from_table(DEFAULT_MODULE)
+    rows = [
+        ("worked example by the published rule", 7.3, chain.published_reconstruction(series)[0]),
+        ("worked example by the causal rule", None, float(chain.next_value(series[0]))),
+        ("CS6X-320P at 1000 W/m2 and 25 C (W)", 318.97, float(module.power_w(1000, 25))),
+        ("CS6X-320P at 800 W/m2 and 47 C (W)", 234.91, float(module.power_w(800, 47))),
+    ]
+    write("forecast_published", pd.DataFrame(rows, columns=["figure", "pathan_2017", "ours"]))
+
+
+def storage() -> None:
+    scenario = ROOT / "scenarios" / "storage_sizing.toml"
+    restore.size_storage(scenario=scenario, sizes=2)  # loads the libraries and the kernel
+    started_s = time.process_time()
+    result = restore.size_storage(scenario=scenario)
+    print(f"{len(result.sizes)} sizes in {time.process_time() - started_s:.1f} s of CPU")
+    write("storage_front", result.to_frame().query("on_front").drop(columns="on_front"))
+
+
+def plans_for_scenarios() -> None:
+    names = ["share_held", "fresh_share_held", "expected_ens_kwh", "worst_ens_kwh"]
+    names += ["mean_plan_fresh_share_held", "mean_plan_ens_kwh"]
+    rows = []
+    for seed in range(5):
+        result = restore.solve(scenario=ROOT / "scenarios" / "ieee33_stochastic.toml", seed=seed)
+        rows.append({"seed": seed} | {name: getattr(result, name) for name in names})
+    write("stochastic_plans", pd.DataFrame(rows))
+
+
+if __name__ == "__main__":
+    forecasts()
+    published_figures()
+    storage()
+    plans_for_scenarios()
