@@ -15,7 +15,7 @@ from restore.files.rows import is_workbook, text_rows
 from restore.files.tables import Table, read_table
 from restore.files.text import decode, read_bytes
 from restore.forecasting.columns import read_variable
-from restore.forecasting.hourly import INDEX_COLUMN, hourly_series, row_times, whole_numbers
+from restore.forecasting.hourly import hourly_series, row_times, whole_numbers
 from restore.forecasting.series import (
     IRRADIANCE,
     LOAD,
@@ -109,7 +109,7 @@ def _read_records(path: Path, content: bytes) -> tuple[Table, bool]:
         return _epw_table(text, str(path)), True
     if re.search(r"^ \d{20}[A-Z?]\d{5}[A-Z?]", text[:1000], re.MULTILINE):
         return _tmy2_table(text, str(path)), True
-    table = read_table(path, index=INDEX_COLUMN)
+    table = read_table(path, index="index")
     if _TMY3_DATE not in table.columns or _TMY3_TIME not in table.columns:
         return table, False
     dates = [[*re.findall(r"\d+", cell), "", ""] for cell in table.text(_TMY3_DATE)]
