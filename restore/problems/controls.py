@@ -144,8 +144,8 @@ class ControlsBuilder:
         )
 
 
-def row_matrix(controls: Controls, more_columns: int = 0) -> csr_array:
-    shape = (len(controls.row_limit), len(controls.bus) + more_columns)
+def row_matrix(controls: Controls) -> csr_array:
+    shape = (len(controls.row_limit), len(controls.bus))
     return csr_array(
         (controls.row_value, controls.row_column, controls.row_start), shape, copy=True
     )
