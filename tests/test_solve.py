@@ -1,6 +1,8 @@
 """`restore solve` as its users meet it: faults, the sequence, the output and bad input."""
 
 import copy
+import subprocess
+import sys
 
 import networkx as nx
 import numpy as np
@@ -16,7 +18,7 @@ from pymoo.optimize import minimize
 import restore
 from restore.network.synthetic import synthetic_network
 from restore.solvers import regional
-from tests.support import random_feeder
+from tests.support import ROOT, random_feeder
 
 FAULT_5 = ("solve", "--network", "ieee33", "--fault", "5", "--v-min", "0.95", "--objective", "ens")
 
@@ -184,3 +186,12 @@ def test_regions_give_the_plans_of_the_whole_network(monkeypatch):
         whole = restore.solve(network, fault, scenario=scenario)
         assert result.audit.passed
         assert result.lower_bound <= result.ens_kwh <= whole.ens_kwh + 1e-6
+
+
+def test_what_a_library_prints_from_c_stays_off_standard_output():
+    program = (
+        "import ctypes\nfrom restore.cli.stray_output import printing_to_stderr\n"
+        "with printing_to_stderr():\n    ctypes.CDLL(None).puts(b'stray')\nprint('result')"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, cwd=ROOT)
+    assert (done.stdout, done.stderr) == (b"result\n", b"stray\n")

@@ -1,11 +1,10 @@
 """What every command does around its study."""
 
-import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from restore.cli.stray_output import printing_to_stderr
 from restore.cli.terminal import complain, say
 from restore.files.writing import require_free
 
@@ -27,7 +26,7 @@ def run_study(
 
     if out:
         require_free(out, [RESULT_FILE], overwrite)
-    with redirect_stdout(sys.stderr):  # libraries and plug-ins may print
+    with printing_to_stderr():
         result = study()
     if out:
         save(result, out, overwrite)
