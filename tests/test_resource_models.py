@@ -2,13 +2,14 @@
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import restore
 from restore.resources import pv, wind
 from restore.resources.load_profile import rts79_load_pu, sample_load
 from restore.scenario.loading import load_scenario
-from restore.studies.year import Years, representative_steps
+from restore.studies.year import Years, representative_periods
 from tests.support import random_feeder
 
 
@@ -58,8 +59,8 @@ def test_representative_days_keep_the_peak_day_and_the_energy(sampled_years):
     net = random_feeder(0)
     pp.create_sgens(net, [2, 3], 0.1, type=["PV", "CHP"])
     network = restore.read_network(net)
-    scenario = load_scenario({"forecast": {"sampled_years": sampled_years}})
-    steps, years = representative_steps(network, scenario, 6), Years(scenario)
+    scenario = load_scenario({"forecast": {"sampled_years": sampled_years}, "periods": {"days": 6}})
+    steps, years = representative_periods(network, scenario), Years(scenario)
     source_kw = years.load_pu(("",))[0][:, 0] * network.loads.p_kw.sum()
     load_kw, peak_day = steps.load_kva.real.sum(axis=1), source_kw.argmax() // 24
     assert len(load_kw) == 6 * 24 and steps.hours.sum() == pytest.approx(8760)
@@ -67,3 +68,16 @@ def test_representative_days_keep_the_peak_day_and_the_energy(sampled_years):
     assert steps.hours @ load_kw == pytest.approx(8760 * source_kw.mean())
     assert steps.hours @ steps.pv == pytest.approx(8760 * years.output_pu("pv").mean())
     assert steps.generation_share.T.tolist() == [steps.pv.tolist(), [1.0] * 144]
+
+
+def test_plan_is_judged_over_the_representative_days(cli, tmp_path):
+    net = random_feeder(0)
+    pp.to_json(net, str(tmp_path / "net.json"))
+    flags = ("--network", tmp_path / "net.json", "--units", 1, "--kind", "pv", "--json")
+    by_day = cli("plan", *flags, "--days", 3, "--weather", "miami", "--out", tmp_path / "out").json
+    periods = pd.read_csv(tmp_path / "out" / "periods.csv")
+    assert len(periods) == 72 and by_day["units"][0]["p_kw"] > 0
+    assert periods["load_kw"][:24].max() == pytest.approx(1000 * net.load.p_mw.sum())
+    assert periods["hours"] @ periods["load_kw"] / 8760 / periods["load_kw"].max() == pytest.approx(
+        0.6144, abs=0.002
+    )

@@ -14,6 +14,9 @@ Hour = Annotated[
     int | None, Option("--hour", help="Forecast from this hour; 0 is the first of the series.")
 ]
 SampledYears = Annotated[int | None, Option("--years", help="Synthetic years to draw.")]
+Days = Annotated[
+    int | None, Option("--days", help="Plan over this many representative days of the year.")
+]
 Scenarios = Annotated[
     int | None, Option("--scenarios", help="Plan for this many draws of load and generation.")
 ]

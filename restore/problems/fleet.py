@@ -57,7 +57,9 @@ class Slot:
                 raise InputError(f"the periods have no {candidate.kind}_pu for the units' output")
             return np.asarray(shape)
         if candidate.kind == "battery" and len(periods) == 1:
-            raise InputError("a battery needs days to work in: pass --profile, or set [periods]")
+            raise InputError(
+                "a battery needs days to work in: pass --days or --profile, or set [periods]"
+            )
         if candidate.dispatch == "price":
             if periods.price_per_kwh is None:
                 raise InputError("dispatch = 'price' needs price_per_kwh in the periods")

@@ -17,6 +17,7 @@ def _count_as_entry(value: Any) -> Any:
 class PeriodSettings(Settings):
     """Without any of these, the network's own loads stand for the whole year."""
 
+    days: int | None = Field(default=None, ge=2, le=366)
     profile: InputPath | None = None
     load_factors: Annotated[tuple[NonNegativeFloat, ...], OneOrMore] = ()
     step_h: float | None = Field(default=None, ge=1 / 60)

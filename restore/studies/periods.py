@@ -12,6 +12,7 @@ from restore.network.load_series import read_load_series, series_hours
 from restore.network.model import Network
 from restore.problems.periods import HOURS_PER_YEAR, Periods
 from restore.scenario.schema import Scenario
+from restore.studies.year import representative_periods, wants_days
 
 MOST_BUS_STEPS = 20_000_000
 _ROUNDING = 0.01  # of a step
@@ -23,6 +24,10 @@ def build_periods(network: Network, scenario: Scenario) -> Periods:
     settings, series = scenario.periods, scenario.loads.series
     if settings.profile and settings.load_factors:
         raise InputError("give periods.profile or periods.load_factors, not both")
+    if settings.days and (settings.profile or settings.load_factors or series):
+        raise InputError("periods.days goes with no profile, load_factors or loads.series")
+    if wants_days(scenario):
+        return representative_periods(network, scenario)
     snapshot, step_h = Periods.snapshot(network), settings.step_h
     if series:
         offsets_h = series_hours(series)

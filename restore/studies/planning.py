@@ -26,6 +26,7 @@ from restore.studies.periods import build_periods
 from restore.studies.planning_result import ReconfigurationResult
 from restore.studies.preparation import prepare_network
 from restore.studies.restoration import one_of
+from restore.studies.year import day_warnings
 
 DEFAULT_TIME_LIMIT_S = 300.0
 _MICROSECONDS_PER_AUDIT = 10_000.0  # less than it takes: a worker must first import pandapower
@@ -37,6 +38,7 @@ AnyResult = TypeVar("AnyResult", bound=ReconfigurationResult)
 def prepare_operation(scenario: Scenario) -> tuple[Network, Periods]:
     network = prepare_network(scenario)
     periods = build_periods(network, scenario)
+    network = replace(network, warnings=network.warnings + day_warnings(scenario))
     if scenario.limits.accept_existing:
         network = accepting(network, solve_state(network, demand_pu=periods.demand_pu(network)))
     return network, periods

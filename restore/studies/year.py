@@ -1,18 +1,20 @@
 """Hourly load, PV and wind over whole series, and the few days that stand for them."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from restore.arrays import Complexes, Floats, Ints
+from restore.arrays import Floats, Ints
 from restore.forecasting.days import representative_days
 from restore.forecasting.model import sample_years
 from restore.forecasting.series import LOAD, HourlySeries
 from restore.network.model import Network
+from restore.problems.periods import Periods
 from restore.resources.load_profile import sample_load
 from restore.scenario.schema import Scenario
 from restore.studies.series_inputs import KINDS, SeriesInputs, generators_of_kind, peak_ratio
+
+_DEFAULT_DAYS = 8
 
 
 class Years:
@@ -56,25 +58,27 @@ class Years:
         return sample_years(series, variable, self.sampled, rng, intervals)[:, at].ravel()
 
 
-@dataclass(frozen=True, eq=False)
-class DaySteps:
-    """The hours of the representative days, the peak day first. Arrays lead with the hour."""
-
-    load_kva: Complexes  # (steps, loads)
-    hours: Floats  # of the year that each step stands for
-    pv: Floats | None  # output over rated power; None for a kind that is not in use
-    wind: Floats | None
-    generation_share: Floats  # (steps, the network's generators), of their set point
-    warnings: tuple[str, ...]
+def wants_days(scenario: Scenario) -> bool:
+    """Weather or a measured load implies representative days, unless other periods are given."""
+    periods, forecast = scenario.periods, scenario.forecast
+    others = periods.profile or periods.load_factors or scenario.loads.series
+    return bool(periods.days or ((forecast.weather or forecast.load) and not others))
 
 
-def representative_steps(
-    network: Network, scenario: Scenario, days: int, kinds: tuple[str, ...] = KINDS
-) -> DaySteps:
-    """The network's loads are annual peaks, and its PV and wind set points are rated powers.
+def day_warnings(scenario: Scenario) -> tuple[str, ...]:
+    if wants_days(scenario):
+        return SeriesInputs(scenario.forecast).warnings
+    if scenario.forecast.weather or scenario.forecast.load:
+        return ("other periods are given, so the weather and the measured load are not used",)
+    return ()
 
-    `kinds` names the generation that is needed besides the network's own.
+
+def representative_periods(network: Network, scenario: Scenario) -> Periods:
+    """The hours of the representative days, the peak day first.
+
+    The network's loads are annual peaks, and its PV and wind set points are rated powers.
     """
+    days, kinds = scenario.periods.days or _DEFAULT_DAYS, {u.kind for u in scenario.plan.units}
     years, loads = Years(scenario), network.loads
     by_shape, shape = years.load_pu(loads.sectors)
     peak_kva = (loads.p_kw + 1j * loads.q_kvar) * peak_ratio(network, scenario)
@@ -91,11 +95,10 @@ def representative_steps(
     share = np.ones((len(at), len(network.generators)))
     for kind in used:
         share[:, own[kind]] = output[kind][:, None]
-    return DaySteps(
+    return Periods(
         peak_kva * by_shape[at][:, shape] * scale[:, None],
         np.repeat(chosen.weight_days, 24),
         output["pv"] if "pv" in used else None,
         output["wind"] if "wind" in used else None,
         share,
-        years.inputs.warnings,
     )

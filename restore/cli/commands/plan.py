@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 import restore
-from restore.cli import front_options, options
+from restore.cli import front_options, options, weather_options
 from restore.cli.planning_text import show_units
 from restore.cli.running import run_study
 from restore.cli.terminal import NO_FEASIBLE_PLAN
@@ -38,6 +38,9 @@ def plan(
     constraint: front_options.Constraint = None,
     plugin: front_options.Plugin = None,
     profile: front_options.Profile = None,
+    days: weather_options.Days = None,
+    weather: weather_options.Weather = None,
+    load: weather_options.Load = None,
     lock: options.Lock = None,
     method: front_options.Method = None,
     weight: front_options.Weight = None,
@@ -77,6 +80,9 @@ def plan(
             constraints=constraint or None,
             plugins=plugin,
             profile=profile,
+            days=days,
+            weather=weather,
+            load=load,
             locked=lock or None,
             pick=front_options.preferences(method, weight, rule, at_most, keep),
             solver=solver,
