@@ -78,6 +78,5 @@ def test_plan_is_judged_over_the_representative_days(cli, tmp_path):
     periods = pd.read_csv(tmp_path / "out" / "periods.csv")
     assert len(periods) == 72 and by_day["units"][0]["p_kw"] > 0
     assert periods["load_kw"][:24].max() == pytest.approx(1000 * net.load.p_mw.sum())
-    assert periods["hours"] @ periods["load_kw"] / 8760 / periods["load_kw"].max() == pytest.approx(
-        0.6144, abs=0.002
-    )
+    mean_kw = periods["hours_per_yr"] @ periods["load_kw"] / 8760
+    assert mean_kw / periods["load_kw"].max() == pytest.approx(0.6144, abs=0.002)  # RTS-79

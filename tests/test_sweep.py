@@ -64,7 +64,9 @@ def test_each_fault_meets_the_loads_of_each_start_hour(ieee33, tmp_path):
         (1, pytest.approx(1000)),
         (0, pytest.approx(400)),
     ]
-    assert "the same loads" in restore.sweep(ieee33, [1], start_hours=[0, 1]).warnings[0]
+    by_factors = restore.sweep(ieee33, [1], start_hours=[0, 1]).cases  # RTS-79, week 1, Monday
+    day_kw = 3715 * 0.862 * 0.93
+    assert [case.ens_kwh for case in by_factors] == pytest.approx([0.67 * day_kw, 0.63 * day_kw])
 
 
 def test_a_failing_case_stops_no_other_and_is_tried_again(ieee33, monkeypatch, tmp_path):

@@ -16,6 +16,7 @@ from restore.scenario.schema import Scenario
 from restore.studies.checkpoint import Checkpoint, digest
 from restore.studies.parallel import as_finished, workers
 from restore.studies.preparation import prepare_network
+from restore.studies.series_inputs import SeriesInputs
 from restore.studies.sweep_cases import Case, CaseSolver, failed_document, list_cases
 from restore.studies.sweep_result import SweepCase, SweepResult, ranked, summary_warnings
 
@@ -105,8 +106,9 @@ class _Run:
         self.warnings: tuple[str, ...] = ()
         if scenario.faults and not (scenario.sweep.faults or scenario.sweep.fault_sets):
             self.warnings += ("every single fault was swept; `faults` under [sweep] chooses some",)
-        if len(self.outages) > len(set(self.outages.values())) == 1:
-            self.warnings += ("every start hour has the same loads; give them as loads.series",)
+        if scenario.uncertainty:
+            self.warnings += ("a sweep plans for the mean forecast; [uncertainty] is for solve",)
+        self.warnings += SeriesInputs(scenario.forecast).warnings
 
     def keep_in(self, path: Path, resume: bool, overwrite: bool) -> None:
         scenario = self.scenario
