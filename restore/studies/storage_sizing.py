@@ -131,7 +131,7 @@ def size_storage(
     check_preferences(_OBJECTIVES, settings.pick)
     years = Years(settings)
     load_kw, generation_kw = _hourly_powers(settings, years)
-    return _size(settings, load_kw, generation_kw, years.inputs.warnings)
+    return _size(settings, load_kw, generation_kw, years.warnings)
 
 
 def _hourly_powers(scenario: Scenario, years: Years) -> tuple[Floats, Floats]:
@@ -226,8 +226,6 @@ def _cautions(
     duty: StorageDuty, picked: StorageSize | None, size_by: str, states: int
 ) -> tuple[str, ...]:
     found = []
-    if len(duty.surplus_kw) < YEAR_H - 48:
-        found.append(f"the series has only {len(duty.surplus_kw)} hours, so it misses seasons")
     if duty.change_kwh.sum() < 0:
         found.append("generation is below the load on average, which no battery makes up for")
     if picked and size_by == "markov" and picked.chronological_lolp > 1.5 * picked.markov_lolp:

@@ -7,7 +7,7 @@ import numpy as np
 from restore.arrays import Floats, Ints
 from restore.forecasting.days import representative_days
 from restore.forecasting.model import sample_years
-from restore.forecasting.series import LOAD, HourlySeries
+from restore.forecasting.series import LOAD, YEAR_H, HourlySeries
 from restore.network.model import Network
 from restore.problems.periods import Periods
 from restore.resources.load_profile import sample_load
@@ -32,6 +32,12 @@ class Years:
 
     def __len__(self) -> int:
         return len(self._hours) * max(self.sampled, 1)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        calendar = self.inputs.calendar
+        short = f"{calendar.source} covers only {len(calendar)} h, so it misses part of the year"
+        return self.inputs.warnings + ((short,) if len(calendar) < YEAR_H - 48 else ())
 
     def load_pu(self, sectors: tuple[str, ...]) -> tuple[Floats, Ints]:
         """The (hours, shapes) of load over its peak, and the shape of each of `sectors`."""
@@ -67,7 +73,7 @@ def wants_days(scenario: Scenario) -> bool:
 
 def day_warnings(scenario: Scenario) -> tuple[str, ...]:
     if wants_days(scenario):
-        return SeriesInputs(scenario.forecast).warnings
+        return Years(scenario).warnings
     if scenario.forecast.weather or scenario.forecast.load:
         return ("other periods are given, so the weather and the measured load are not used",)
     return ()
