@@ -11,6 +11,7 @@ from restore.files.rows import is_workbook, sheet_sizes
 from restore.files.text import read_bytes
 from restore.network.matpower_reader import read_matpower
 from restore.network.model import Network, PandapowerNet
+from restore.network.opendss_reader import read_opendss
 from restore.network.pandapower_files import read_excel, read_json
 from restore.network.pandapower_reader import from_pandapower
 from restore.network.table_reader import read_folder, read_workbook
@@ -80,6 +81,7 @@ READERS: dict[str, Callable[[Path], Network]] = {
     ".xlsm": _from_workbook,
     ".m": read_matpower,
     ".mat": read_matpower,
+    ".dss": read_opendss,
 }
 _REMEDIES = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle can run code; write the net with to_json"),
