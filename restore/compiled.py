@@ -16,7 +16,7 @@ def kernel(function: Function) -> Function:
 
     Leaving out reference counts makes calls between kernels several times cheaper.
     """
-    return cast(Function, njit(**_OPTIONS, _nrt=False)(function))
+    return _cached_if_possible(function, _nrt=False)
 
 
 def subroutine(function: Function) -> Function:
@@ -27,4 +27,11 @@ def subroutine(function: Function) -> Function:
 
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that makes arrays of its own or takes a random generator."""
-    return cast(Function, njit(**_OPTIONS, _nrt=True)(function))
+    return _cached_if_possible(function, _nrt=True)
+
+
+def _cached_if_possible(function: Function, **options: bool) -> Function:
+    try:
+        return cast(Function, njit(**_OPTIONS, **options)(function))
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written to
+        return cast(Function, njit(**_OPTIONS | {"cache": False}, **options)(function))

@@ -19,14 +19,14 @@ New LoadShape.day npts=2 mult=(file=absent.csv)
 New Load.B bus1=b kv=11 kw=900 kvar=300 vminpu=0.8 daily=day
 New Load.C bus1=c kv=11 kw=700 pf=0.9 model=2  ! constant impedance
 New Load.D bus1=d kv=11 kw=500 kvar=100 model=5 vminpu=0.8
-New Capacitor.C1 bus1=c kv=11 kvar=300
+New Capacitor.C1 bus1=c kv=12 kvar=300
 New Monitor.M element=line.ab
 Load.B.kw=1000
 Set VoltageBases=[33, 11] LoadMult=1.2
 CalcVoltageBases
 Solve
 """
-LINES = """New LineCode.cable nphases=3 r1=0.4 x1=0.3 r0=1.2 x0=0.9 c1=200 c0=150 units=km normamps=250
+LINES = """New LineCode.cable r1=0.4 x1=0.3 r0=1.2 x0=0.9 c1=200 c0=150 units=km normamps=250
 New Line.AB bus1=a bus2=b linecode=cable length=2500 units=m
 New Line.BC bus1=b bus2=c linecode=cable length=3 units=km
 New Line.AD bus1=a bus2=d linecode=cable length=2 units=km
@@ -54,7 +54,7 @@ def assert_agrees_with_the_engine(result, tolerance_pu):
 
 def test_a_balanced_circuit_agrees_and_its_disabled_line_is_a_tie(circuit):
     result = restore.check(circuit())
-    assert_agrees_with_the_engine(result, 2e-4)
+    assert_agrees_with_the_engine(result, 2e-5)
     assert result.load_kw == pytest.approx(1.2 * 2200)
     assert result.loss_kw == pytest.approx(dss.Circuit.Losses()[0] / 1000, rel=0.01)
     assert result.open_branches == ("line.tie",)
@@ -77,7 +77,7 @@ def test_a_single_phase_lateral_keeps_its_voltage_drop(circuit):
         ("New Vsource.V2 bus1=d basekv=11", "every Vsource but the first"),
         ("Redirect ../master.dss", "without end"),
         ("New Reactor.R bus1=c kv=11 kvar=100", "reactor 'r' is a shunt"),
-        ("New Load.X phases=1 bus1=c.1 kv=6.35 kw=2500 vminpu=0.3", "too unbalanced"),
+        ("New Load.X bus1=c kv=11 kw=6000", "off the OpenDSS solution"),
     ],
 )
 def test_what_the_equivalent_would_lose_is_refused(circuit, line, message):

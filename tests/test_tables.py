@@ -3,11 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from restore.errors import InputError
-from restore.files.tables import read_saved_table, read_table
+from restore.files.tables import read_table
 from restore.files.writing import table_to_csv
 
 
@@ -123,14 +121,3 @@ def test_doubtful_times_are_refused(table, cells, message):
 def test_saved_labels_are_not_formulas():
     frame = pd.DataFrame({"bus": ["=1+1", "-2", "7"], "@kw": [-1.5, np.nan, 2.0]})
     assert table_to_csv(frame) == 'bus,"\'@kw"\n"\'=1+1",-1.5\n"\'-2",\n"7",2\n'
-
-
-@settings(max_examples=60, deadline=None, derandomize=True)
-@given(st.lists(st.text("=+-@'\", \n\r\t07.eNAé", max_size=5), min_size=1, max_size=4))
-def test_saved_tables_come_back_unchanged(tmp_path_factory, labels):
-    count = np.arange(len(labels))
-    frame = pd.DataFrame({"bus": labels, "n": count, "kw": count - 0.5, "on": count > 0})
-    frame["gap"] = np.nan
-    path = tmp_path_factory.getbasetemp() / "saved.csv"
-    path.write_bytes(table_to_csv(frame).encode())
-    pd.testing.assert_frame_equal(read_saved_table(path), frame)

@@ -297,34 +297,3 @@ def _require_even_rows(source: str, header: list[str], body: list[Row], delimite
         if len(cells) not in lengths or any(cells[len(header) :])
     )
     Problems(islice(uneven, MOST_PROBLEMS_OF_A_KIND)).raise_any()
-
-
-def read_saved_table(path: Path) -> "pd.DataFrame":
-    """The inverse of `table_to_csv`: quoted cells are text, and bare ones numbers or flags."""
-    import pandas as pd
-
-    text = read_bytes(Path(path)).decode("utf-8-sig", "replace")
-    rows: list[list[object]] = [[]]
-    for cell in re.finditer(r'(?!\Z)(?:"((?:[^"]++|"")*+)"|([^,\r\n]*+))(,|\r?\n|\Z)', text):
-        quoted, bare, end = cell.groups()
-        if quoted is not None:
-            rows[-1].append(quoted.replace('""', '"').removeprefix("'"))
-        else:
-            rows[-1].append(bare if len(rows) == 1 else _saved_value(bare))
-        if end != ",":
-            rows.append([])
-    if not rows[0]:
-        raise InputError(f"{path} is empty")
-    header, *body = filter(None, rows)
-    if any(len(row) != len(header) for row in body):
-        raise InputError(f"{path} is not a saved table: its rows differ in length")
-    return pd.DataFrame(body, columns=header) if header != [""] else pd.DataFrame()
-
-
-def _saved_value(cell: str) -> object:
-    if cell in ("True", "False"):
-        return cell == "True"
-    try:
-        return int(cell) if cell.removeprefix("-").isdigit() else float(cell or "nan")
-    except ValueError:
-        return cell

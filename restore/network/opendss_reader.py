@@ -37,16 +37,17 @@ def read_opendss(path: Path) -> Network:
         net = from_opendss(str(folder / "circuit.dss"))
         report = net.pop("opendss_import")
         _require_whole(dss, report, path)
+        net.f_hz = dss.Solution.Frequency()  # the converter leaves 50 Hz, whatever the circuit's
         _mend_lines(dss, net)
         _mend_transformers(dss, net)
         _mend_injections(dss, net, report["vm_pu_opendss"])
         lowest_phase_pu = min(v_pu for v_pu in dss.Circuit.AllBusMagPu() if v_pu > 0.5)
     with located(path):
         network = from_pandapower(net, path.stem, names_as_labels=True)
-    difference_pu = _difference_pu(network, report["vm_pu_opendss"], path)
+    difference_pu = _difference_pu(network, report, path)
     notes = [
-        f"{path}: this is a balanced equivalent. Its voltages are within {difference_pu:.4f} pu of "
-        f"the mean over the phases in OpenDSS, where the lowest phase is at {lowest_phase_pu:.4f} pu"
+        f"{path}: this is a balanced equivalent, within {difference_pu:.4f} pu of the mean "
+        f"over the phases in OpenDSS; there the lowest phase is at {lowest_phase_pu:.4f} pu"
     ]
     notes += [f"{path}: each {kind} is left out" for kind in sorted(script.controls_left_out)]
     names = tuple(label.partition(".")[2] for label in network.branches.labels)
@@ -86,13 +87,22 @@ def _with_ties_open(dss: Engine, script: Script, path: Path) -> list[str]:
             dss.Command(command)
         except dss.DSSException as error:
             raise InputError(f"{place}: {_one_line(error)}") from None
+    dss.Command("makebuslist")
     require_at_most(MAX_BUSES, dss.Circuit.NumBuses(), "buses", path)
-    commands = [command for _, command in script.commands]
+    bus_count, ties = dss.Circuit.NumBuses(), []
     for name in dss.Circuit.AllElementNames():
         dss.Circuit.SetActiveElement(name)
         if name.lower().startswith("line.") and not dss.CktElement.Enabled():
-            commands += [f"enable {name}", f"open {name} 1"]
-    return commands
+            ties.append(name)
+            dss.CktElement.Enabled(True)
+    dss.Command("makebuslist")
+    return [
+        *(command for _, command in script.commands),
+        "set tolerance=1e-8 maxiterations=200",
+        *(f"enable {name}" for name in ties),
+        *["calcv"] * (dss.Circuit.NumBuses() > bus_count),  # a bus that only a tie reaches
+        *(f"open {name} {end}" for name in ties for end in (1, 2)),
+    ]
 
 
 def _require_whole(dss: Engine, report: dict[str, Any], path: Path) -> None:
@@ -163,11 +173,14 @@ def _mend_injections(dss: Engine, net: PandapowerNet, v_pu: dict[str, float]) ->
             net.load.at[index, "scaling"] = dss.Solution.LoadMult()
     for index, name in net.shunt.name.items():
         dss.Capacitors.Name(name)
+        if dss.CktElement.NumPhases() == 3:
+            net.shunt.at[index, "vn_kv"] = dss.Capacitors.kV()
         steps_on = np.mean(dss.Capacitors.States())
         net.shunt.at[index, "q_mvar"] *= steps_on * _is_closed(dss, f"capacitor.{name}")
 
 
-def _difference_pu(network: Network, v_pu: dict[str, float], path: Path) -> float:
+def _difference_pu(network: Network, report: dict[str, Any], path: Path) -> float:
+    """The largest gap to OpenDSS. A lateral follows its own phase, so it cannot fail the check."""
     import pandapower as pp
 
     net = to_pandapower(network)
@@ -177,13 +190,17 @@ def _difference_pu(network: Network, v_pu: dict[str, float], path: Path) -> floa
             pp.runpp(net, numba=False, max_iteration=50, tolerance_mva=1e-6)
     except pp.LoadflowNotConverged:
         raise InputError(f"{path}: the balanced equivalent has no power flow") from None
-    expected_pu = np.array([v_pu.get(name, 0.0) for name in network.buses.labels])
+    expected_pu = np.array(
+        [report["vm_pu_opendss"].get(name, 0.0) for name in network.buses.labels]
+    )
     # Behind an open switch OpenDSS leaves a stray voltage, so only live buses count.
     difference_pu = np.nan_to_num(np.abs(net.res_bus.vm_pu.to_numpy() - expected_pu))
-    if (worst := difference_pu.max()) > LARGEST_DIFFERENCE_PU:
+    judged_pu = difference_pu * [report["bus_phases"][name] >= 3 for name in network.buses.labels]
+    if (worst := judged_pu.max()) > LARGEST_DIFFERENCE_PU:
+        bus = network.buses.labels[judged_pu.argmax()]
         raise InputError(
-            f"{path}: at bus {network.buses.labels[difference_pu.argmax()]} the balanced equivalent "
-            f"is {worst:.3f} pu off the OpenDSS solution, and the limit is {LARGEST_DIFFERENCE_PU}; "
-            "the circuit is too unbalanced to be studied here"
+            f"{path}: at bus {bus} the balanced equivalent is {worst:.3f} pu off the OpenDSS "
+            f"solution, past the limit of {LARGEST_DIFFERENCE_PU}; the circuit is too "
+            "unbalanced, or its loads sag below their vminpu"
         )
-    return float(worst)
+    return float(difference_pu.max())

@@ -219,4 +219,6 @@ def _warnings(net: PandapowerNet) -> list[str]:
         found.append(f"line:{index} joins buses of different vn_kv; check their voltages")
     if len(net.get("controller", ())):
         found.append("controllers are not run: taps and set points stay as they are in the net")
+    if options := net.get("user_pf_options"):
+        found.append(f"user_pf_options are not applied: {', '.join(map(str, options))}")
     return found
