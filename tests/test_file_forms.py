@@ -12,7 +12,7 @@ import pytest
 
 import restore
 from restore.errors import InputError
-from restore.network.attributes import with_customers
+from restore.network.attributes import with_customers, with_ratings
 from restore.network.load_series import read_load_series
 from restore.scenario.loading import load_scenario
 from tests.network_files import FORMS, TABLES, as_text, as_workbook, write_tables
@@ -65,6 +65,14 @@ def test_optional_columns(tmp_path):
     assert network.buses.xy[0].tolist() == [3, 4.5]
     assert (network.buses.v_min_pu[1], network.buses.v_max_pu[1]) == (0.97, 1.1)
     assert network.branches.length_km.tolist() == [0.25] * 4
+
+
+def test_a_ratings_table_and_labels_that_were_written_as_floats(tmp_path):
+    branches = [[4.0 if cell == "4" else cell for cell in row] for row in TABLES["branches"]]
+    ratings = [["Branch", "Rating (kA)"], [2.0, 0.25], ["tie", ""]]
+    network = restore.read_network(write_tables(tmp_path, branches=branches, ratings=ratings))
+    rated = with_ratings(network, tmp_path / "ratings.csv")
+    assert rated.branches.rating_a[:, 0] == pytest.approx([300, 250, 150.5, 100])
 
 
 def test_a_misspelt_optional_column_is_pointed_out(tmp_path):

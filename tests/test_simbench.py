@@ -2,6 +2,7 @@
 
 import pytest
 
+import restore
 from tests.test_powerflow import assert_agrees
 
 pytestmark = pytest.mark.slow
@@ -14,3 +15,13 @@ def net(request):
 
 def test_the_power_flow_agrees_with_pandapower(net):
     assert_agrees(net)
+
+
+def test_every_line_fault_gets_an_audited_plan(net):
+    cases = restore.sweep(net, time_limit_s=2).to_dict()["cases"]
+    faulted = {fault for case in cases for fault in case["faults"]}
+    assert {f"line:{index}" for index in net.line.index} <= faulted
+    for case in cases:
+        if case["faults"][0].startswith("line:"):
+            assert case["status"] in ("optimal", "feasible"), (case["faults"], case["reason"])
+            assert case["audit"]["passed"]

@@ -35,6 +35,11 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
+def as_whole_number(label: str) -> str:
+    """`4` for the label `4.0`, which programs write when a column of numbers has gaps."""
+    return label[:-2] if re.fullmatch(r"\d+[.,]0", label) else label
+
+
 def is_ambiguous(cell: str) -> bool:
     return _EITHER.fullmatch(cell.replace("\u2212", "-")) is not None
 

@@ -70,6 +70,10 @@ class Table:
     def has(self, column: str) -> bool:
         return self._find(column) is not None
 
+    def require_rows(self) -> None:
+        if not len(self):
+            raise InputError(f"{self.source}: the table has no rows")
+
     def near_misses(self, optional: Iterable[str]) -> tuple[str, ...]:
         """A warning for each optional column that is absent, but seems to be there misspelt."""
         absent = [name for name in optional if not self.has(name)]

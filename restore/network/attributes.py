@@ -33,16 +33,21 @@ def with_voltage_limits(
 
 
 def with_ratings(network: Network, path: Path) -> Network:
-    """Apply a table of `branch, rating_a`. A transformer's rating is that of its HV side."""
+    """Apply a table of `branch, rating_a`; an empty cell keeps the network's rating.
+
+    A transformer's rating is that of its HV side.
+    """
     table, problems = read_table(path, ["branch", "rating_a"]), Problems()
+    table.require_rows()
     with problems.gathered():
         rated = find_each(table, "branch", network.find_branch)
         table.labels("branch")
     with problems.gathered():
-        given_a = table.numbers("rating_a", default=np.inf, minimum=1e-6)
+        given_a = table.numbers("rating_a", default=np.nan, minimum=1e-6)
     problems.raise_any()
     rating_a, base_a = network.branches.rating_a.copy(), network.base_current_a[rated]
-    rating_a[rated] = given_a[:, None] * base_a / base_a[:, :1]
+    new_a = given_a[:, None] * base_a / base_a[:, :1]
+    rating_a[rated] = np.where(np.isnan(new_a), rating_a[rated], new_a)
     branches = replace(network.branches, rating_a=rating_a)
     return replace(network, branches=branches).with_warnings(table.warnings)
 
@@ -97,6 +102,7 @@ def with_customers(network: Network, path: Path) -> Network:
     `priority_rank` and `dsm_contract`. The loads of one bus share its customers equally.
     """
     table, problems = read_table(path), Problems()
+    table.require_rows()
     counts = ("customers", "criticality", "priority_rank")
     names = (*counts, "sector", "dsm_contract")
     if not any(table.has(name) for name in names):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from restore.arrays import Complexes, Floats, Ints
-from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
+from restore.errors import MOST_PROBLEMS_OF_A_KIND, Problems
 from restore.files.tables import Table, read_table
 from restore.network.attributes import load_key, loads_by_row
 from restore.network.model import Loads, Network
@@ -26,8 +26,7 @@ def read_load_series(
     keep the network's value. Without `q_kvar`, a load keeps its power factor.
     """
     table, problems = read_table(path, ["p_kw"]), Problems()
-    if not len(table):
-        raise InputError(f"{table.source}: the table has no rows")
+    table.require_rows()
     clock = next(filter(table.has, TIME_COLUMNS), "hour")
     with problems.gathered():
         hour, first_h = _hours(table, clock, start_hour)

@@ -12,6 +12,7 @@ import numpy as np
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints, ReadOnlyArrays
 from restore.errors import InputError
+from restore.files.numbers import as_whole_number
 
 KW_PER_PU = 1000.0
 
@@ -181,7 +182,7 @@ def _positions(labels: tuple[str, ...], names: tuple[str, ...]) -> dict[str, lis
 
 
 def _find(kind: str, label: str, positions: dict[str, list[int]], labels: tuple[str, ...]) -> int:
-    found = positions.get(label.strip(), [])
+    found = positions.get(label.strip()) or positions.get(as_whole_number(label.strip()), [])
     if len(found) == 1:
         return found[0]
     if found:

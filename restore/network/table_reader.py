@@ -11,6 +11,7 @@ import numpy as np
 
 from restore.errors import InputError, Problems, located
 from restore.files.limits import MAX_BRANCHES, MAX_BUSES
+from restore.files.numbers import as_whole_number
 from restore.files.tables import Table, read_table
 from restore.network.model import Network, PandapowerNet
 from restore.network.pandapower_reader import UNRATED, from_pandapower
@@ -73,8 +74,7 @@ def _from_tables(read: Callable[[str], Table], place: Path, name: str) -> Networ
 
 
 def _read(table: Table, readers: dict[str, Callable[[str], Any]], problems: Problems) -> Columns:
-    if not len(table):
-        raise InputError(f"{table.source}: the table has no rows")
+    table.require_rows()
     columns = {}
     for name, read in readers.items():
         with problems.gathered():
@@ -104,11 +104,12 @@ def _bus_columns(table: Table, problems: Problems) -> Columns:
 
 def _branch_columns(table: Table, buses: Columns, problems: Problems) -> Columns:
     def bus_labels(column: str) -> tuple[str, ...]:
-        cells = table.text(column)
+        known = buses.get("row", ())
+        cells = tuple(c if c in known else as_whole_number(c) for c in table.text(column))
         unknown = (
             (row, f"there is no bus {label!r}; add it to the buses, or correct the label")
             for row, label in enumerate(cells)
-            if buses and label not in buses["row"]
+            if buses and label not in known
         )
         table.refuse(column, unknown)
         return cells

@@ -22,6 +22,7 @@ KeyPath: TypeAlias = tuple[str | int, ...]
 
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n.]*+"|'[^'\n.]*+')[ \t]*+){30}""")
 _TOML_SLIPS = {
+    "\xa0": "; replace the no-break space with a plain one",
     r"\\": "; write a path with / in place of \\",
     "[\u2018\u2019\u201c\u201d]": '; use straight quotation marks (")',
     r"=\s*-?\d+,\d": "; write a decimal point, or put a list in [brackets]",
