@@ -18,11 +18,11 @@ from restore.problems.reasons import UnservedLoad, explain_infeasible, explain_u
 from restore.problems.sequence import Step, switching_sequence
 from restore.solvers.search import Outcome
 from restore.studies.check import normal_state_warnings
-from restore.studies.result import Result
+from restore.studies.front import FrontResult
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class RestorationResult(Result):
+class RestorationResult(FrontResult):
     """`optimal` means that no plan has a lower `objective`; `lower_bound` is in the same unit.
 
     An infeasible result has a `reason`, and NaN for its figures.
@@ -42,6 +42,7 @@ class RestorationResult(Result):
     duration_h: float
     switch_operations: int = 0  # after the isolation
     loss_kw: float = math.nan  # the mean over the steps
+    step_loss_kw: tuple[float, ...] = field(default=(), repr=False)
     v_min_pu: float = math.nan
     v_max_pu: float = math.nan
     dsm_kwh: float = math.nan
@@ -86,7 +87,7 @@ class RestorationResult(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         step_columns = ["number", "phase", *(f.name for f in fields(Step))]
-        tables = {
+        tables = self.front_tables() | {
             "steps": _frame(self.steps + self.return_steps, list(dict.fromkeys(step_columns))),
             "unserved": _frame(self.unserved, [f.name for f in fields(UnservedLoad)]),
         }
@@ -161,6 +162,7 @@ def plan_figures(plan: Plan) -> dict[str, Any]:
         "saidi_h": plan.saidi_h,
         "switch_operations": plan.switch_operations,
         "loss_kw": float(plan.state.loss_kw.mean()),
+        "step_loss_kw": tuple(plan.state.loss_kw.tolist()),
         "v_min_pu": plan.state.v_min_pu,
         "v_max_pu": plan.state.v_max_pu,
         "dsm_kwh": plan.dsm_kwh,
