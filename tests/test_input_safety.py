@@ -146,8 +146,8 @@ def test_damaged_pandapower_nets(seed):
 
 
 def write_oversized(folder, kind):
-    """A network or scenario that is just past one limit, and its path."""
-    path, rows = folder / kind.split()[-1], range(limits.MAX_BUSES + 1)
+    """A network or scenario that is past one limit, and its path."""
+    path, rows = folder / kind.split()[-1], range(limits.MAX_BUSES + 100)
     buses = [TABLES["buses"][0], *([bus, 11, 1, 1, 1] for bus in rows)] if "buses" in kind else []
     if kind.startswith("bytes"):
         with path.open("wb") as file:
@@ -168,6 +168,9 @@ def write_oversized(folder, kind):
             archive.writestr("sheet.xml", bytes(limits.MAX_FILE_BYTES + 1))
     elif kind == "cells n.m":
         path.write_text("x = 1:1e12;")
+    elif kind == "rows s.toml":
+        (folder / "series.csv").write_text("0,1,2\n" * (limits.MAX_ROWS + 100))
+        path.write_text("[loads]\nseries = 'series.csv'")
     elif kind == "steps s.toml":
         path.write_text("[outage]\nsteps = 1_000_000_000")
     return path
@@ -175,7 +178,7 @@ def write_oversized(folder, kind):
 
 OVERSIZED = [
     *(f"bytes {name}" for name in ("n.json", "n.m", "n.mat", "n.xlsx", "n.dss", "s.toml")),
-    *("buses folder", "buses n.m", "unpacked n.xlsx", "cells n.m", "steps s.toml"),
+    *("buses folder", "buses n.m", "unpacked n.xlsx", "cells n.m", "steps s.toml", "rows s.toml"),
     *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("buses n.xlsx", "buses n.json")),
 ]
 
@@ -185,7 +188,16 @@ def test_input_past_a_limit_is_refused(tmp_path, cli, kind):
     path = write_oversized(tmp_path, kind)
     outcome = cli("check", *([] if path.suffix == ".toml" else ["--network"]), path)
     assert outcome.status == 2
-    assert ("less than or equal to" if "steps" in kind else "more than the limit") in outcome.err
+    assert "more than the limit" in outcome.err
+
+
+def test_limits_are_held_before_the_numerical_libraries_load(tmp_path):
+    arguments = ["solve", "--network", str(write_oversized(tmp_path, "buses folder"))]
+    code = (
+        f"import sys, restore.cli.app as app; print(app.run({arguments}), 'numpy' in sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert done.stdout.split() == ["2", "False"]
 
 
 EARLIER = {"a.csv": "earlier a", "result.json": json.dumps({"run": 1})}

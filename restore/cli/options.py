@@ -5,10 +5,34 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-ScenarioFile = Annotated[Path | None, Argument(help="A TOML scenario; flags win over it.")]
+
+def _screened(network: str | None) -> str | None:
+    """Refuse a network past the limits now, since loading a study's libraries takes seconds."""
+    if network:
+        from restore.files.screening import refuse_oversized
+
+        refuse_oversized(Path(network))
+    return network
+
+
+def _screened_scenario(scenario: Path | None) -> Path | None:
+    if scenario:
+        from restore.files.screening import refuse_oversized_scenario
+
+        refuse_oversized_scenario(scenario)
+    return scenario
+
+
+ScenarioFile = Annotated[
+    Path | None, Argument(help="A TOML scenario; flags win over it.", callback=_screened_scenario)
+]
 Network = Annotated[
     str | None,
-    Option("--network", help="A bundled name such as ieee33, pandapower:NAME, a file or a folder."),
+    Option(
+        "--network",
+        help="A bundled name such as ieee33, pandapower:NAME, a file or a folder.",
+        callback=_screened,
+    ),
 ]
 VMin = Annotated[float | None, Option("--v-min", help="Lowest voltage allowed, in pu.")]
 VMax = Annotated[float | None, Option("--v-max", help="Highest voltage allowed, in pu.")]

@@ -8,11 +8,16 @@ MAX_SCRIPT_BYTES = 20_000_000  # a MATPOWER or OpenDSS script
 MAX_SCRIPT_STEPS = 500_000  # rows of plain numbers, and terms of everything else
 MAX_ROWS = 2_000_000  # and so the steps of a time series
 MAX_CELLS = 10_000_000
+MAX_OUTAGE_STEPS = 8784
 MAX_BUSES = 50_000
 MAX_BRANCHES = 100_000
 MAX_INDEX = 100_000_000  # pandapower allocates an array as long as the largest index
 
 
+class TooLarge(InputError):
+    """Input is past one of the limits."""
+
+
 def require_at_most(limit: int, count: int, things: str, place: object) -> None:
     if count > limit:
-        raise InputError(f"{place}: more than the limit of {limit:,} {things}")
+        raise TooLarge(f"{place}: more than the limit of {limit:,} {things}")

@@ -51,7 +51,9 @@ def parse_number(cell: str, mark: str | None, power_of_ten: int = 0) -> float:
         raise ValueError(f"{cell!r} is ambiguous; write {whole}, or {cell}0 for the fraction")
     plain = _with_mark(cell, mark or ".") or _with_mark(cell, "." if mark == "," else ",")
     if plain is None:
-        raise ValueError(f"{cell[:40]!r} is not a number")
+        raise ValueError(
+            f"{cell[:40]!r} is not a number; write only the number, in the unit of the header"
+        )
     # Shifting the digits keeps 0.06 MW exactly equal to 60 kW.
     value = float(Decimal(plain).scaleb(power_of_ten) if power_of_ten else plain)
     if abs(value) > 1e100:

@@ -89,12 +89,16 @@ def is_workbook(content: bytes, place: object) -> bool:
     return content.startswith(b"PK\x03\x04")
 
 
+def require_small_unpacked(archive: zipfile.ZipFile, place: object) -> None:
+    unpacked = sum(member.file_size for member in archive.infolist())
+    require_at_most(MAX_FILE_BYTES, unpacked, "bytes when unpacked", place)
+
+
 @contextmanager
 def _opened(content: bytes, place: object, values: bool = True) -> Iterator[Any]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        require_at_most(MAX_FILE_BYTES, unpacked, "bytes when unpacked", place)
+            require_small_unpacked(archive, place)
         from openpyxl import load_workbook
 
         with warnings.catch_warnings():

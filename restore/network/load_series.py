@@ -64,8 +64,7 @@ def read_load_series(
 def series_hours(path: Path) -> Floats:
     """The distinct times of a load series, in hours from its first."""
     table = read_table(path, ["p_kw"])
-    if not len(table):
-        raise InputError(f"{table.source}: the table has no rows")
+    table.require_rows()
     hour, first_h = _hours(table, next(filter(table.has, TIME_COLUMNS), "hour"), None)
     return np.asarray(np.unique(hour) - first_h)
 

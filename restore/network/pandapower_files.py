@@ -7,8 +7,8 @@ pandapower's own controllers is taken out of the text before pandapower sees it.
 import json
 import re
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,6 @@ from typing import Any
 import pandas as pd
 
 from restore.errors import InputError, located
-from restore.files.limits import MAX_BRANCHES, MAX_BUSES, MAX_CELLS, require_at_most
 from restore.files.text import read_text
 from restore.network.model import Network, PandapowerNet
 from restore.network.pandapower_reader import from_pandapower
@@ -33,22 +32,16 @@ _TRUSTED = re.compile(
 )
 _MAY_NAME_A_MODULE = re.compile(r"_module|\\u00[5-7]")  # the second form spells it in escapes
 _JSON_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo")
-_LIMITS = {"bus": (MAX_BUSES, "buses"), "line": (MAX_BRANCHES, "lines")}
 
 
 def read_json(path: Path) -> Network:
     text, left_out = read_text(path), set[str]()
-    require_at_most(MAX_CELLS, sum(map(text.count, ",[{")), "cells", path)
     with _refusing(path, "JSON"):
         document = json.loads(text)
         tables = document.get("_object", document) if isinstance(document, dict) else {}
         tables = json.loads(tables) if isinstance(tables, str) else tables
         if "bus" not in tables:
             raise InputError(f"{path} is JSON, but not a pandapower net; write it with to_json")
-        for name, (limit, things) in _LIMITS.items():
-            with suppress(TypeError, KeyError):  # older layouts are counted once they are read
-                count = len(json.loads(tables[name]["_object"])["index"])
-                require_at_most(limit, count, things, path)
         text = json.dumps(_trusted_part(document, left_out))
 
     def build() -> PandapowerNet:
@@ -59,11 +52,9 @@ def read_json(path: Path) -> Network:
     return _converted(build, path, "JSON", left_out)
 
 
-def read_excel(content: bytes, path: Path, sheet_rows: dict[str, int]) -> Network:
-    """`sheet_rows` is the size of each sheet. Results and profiles are not read."""
-    for name, (limit, things) in _LIMITS.items():
-        require_at_most(limit, sheet_rows.get(name, 0) - 1, things, path)
-    wanted = [name for name in sheet_rows if not re.fullmatch("res_.*|.*_profiles", name)]
+def read_excel(content: bytes, path: Path, sheet_names: Iterable[str]) -> Network:
+    """Results and profiles are not read."""
+    wanted = [name for name in sheet_names if not re.fullmatch("res_.*|.*_profiles", name)]
     left_out: set[str] = set()
 
     def build() -> PandapowerNet:

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from restore.errors import InputError, did_you_mean
 from restore.files.rows import is_workbook, sheet_sizes
+from restore.files.screening import refuse_oversized
 from restore.files.text import read_bytes
 from restore.network.matpower_reader import read_matpower
 from restore.network.model import Network, PandapowerNet
@@ -49,6 +50,7 @@ def read_network(source: NetworkSource) -> Network:
 
 
 def _from_path(path: Path) -> Network:
+    refuse_oversized(path)
     try:
         if path.is_dir():
             return read_folder(path)

@@ -4,16 +4,15 @@ from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from restore.files.limits import MAX_OUTAGE_STEPS
 from restore.problems.outage import Priority, Shedding, Weights
 from restore.resources.units import Unit
 from restore.settings import Labels, OneOrMore, Settings
 from restore.solvers.ibga_settings import IbgaSettings
 
-MOST_STEPS = 8784
-
 
 class OutageTimes(Settings):
-    steps: int = Field(default=1, ge=1, le=MOST_STEPS)
+    steps: int = Field(default=1, ge=1, le=MAX_OUTAGE_STEPS)
     step_h: PositiveFloat = 1.0
     start_hour: int | None = Field(default=None, ge=0)
     load_factors: Annotated[tuple[NonNegativeFloat, ...], OneOrMore] = (1.0,)
