@@ -8,9 +8,11 @@ from typing import TypeAlias
 
 from restore.errors import InputError, did_you_mean
 from restore.files.rows import is_workbook, sheet_sizes
+from restore.files.screening import refuse_oversized
 from restore.files.text import read_bytes
 from restore.network.matpower_reader import read_matpower
 from restore.network.model import Network, PandapowerNet
+from restore.network.opendss_reader import read_opendss
 from restore.network.pandapower_files import read_excel, read_json
 from restore.network.pandapower_reader import from_pandapower
 from restore.network.table_reader import read_folder, read_workbook
@@ -48,6 +50,7 @@ def read_network(source: NetworkSource) -> Network:
 
 
 def _from_path(path: Path) -> Network:
+    refuse_oversized(path)
     try:
         if path.is_dir():
             return read_folder(path)
@@ -80,6 +83,7 @@ READERS: dict[str, Callable[[Path], Network]] = {
     ".xlsm": _from_workbook,
     ".m": read_matpower,
     ".mat": read_matpower,
+    ".dss": read_opendss,
 }
 _REMEDIES = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle can run code; write the net with to_json"),
