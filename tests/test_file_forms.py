@@ -201,6 +201,7 @@ def test_pandapower_files(tmp_path, cigre, name, write):
     assert [warning[:23] for warning in network.warnings] == ["controllers are not run"]
 
 
+@pytest.mark.slow
 def test_cells_typed_into_a_pandapower_workbook(tmp_path, cigre):
     pp.to_excel(cigre, str(path := tmp_path / "n.xlsx"))
     book = openpyxl.load_workbook(path)
@@ -220,7 +221,7 @@ def test_cells_typed_into_a_pandapower_workbook(tmp_path, cigre):
     assert "load:0, p_mw: must be a number, not 1,5" in raised.value.problems[-1]
 
 
-@pytest.mark.parametrize("form", ["json", "xlsx"])
+@pytest.mark.parametrize("form", ["json", pytest.param("xlsx", marks=pytest.mark.slow)])
 def test_a_module_that_a_network_names_is_not_imported(tmp_path, monkeypatch, cigre, form):
     (tmp_path / "own_controller.py").write_text("class ConstControl: pass")
     monkeypatch.syspath_prepend(tmp_path)

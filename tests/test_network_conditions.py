@@ -96,6 +96,7 @@ def test_parallel_branches_stay_closed_and_no_loop_is_added():
     assert loops(result.to_pandapower()) == loops(net) == 2
 
 
+@pytest.mark.slow
 def test_two_sources_with_taps_shifts_scaling_and_gapped_indices():
     net = pn.mv_oberrhein()
     network = restore.read_network(net)
@@ -206,7 +207,9 @@ def test_every_problem_of_a_net_is_listed_and_the_net_is_left_alone():
     assert pp.toolbox.nets_equal(net, before)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, 3, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 4, 5))]
+)
 def test_labels_row_order_and_direction_never_change_a_proven_optimum(seed):
     net, rng = (
         random_feeder(seed, 12, 3, cable=seed % 2, rated=seed > 2),
