@@ -51,7 +51,8 @@ def draw_diagram(view: View, drawing: Drawing, ax: Axes) -> None:
     ax.set_aspect("equal" if layout.to_scale else "auto")
     ax.set_axis_off()
     place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0.0)}
-    ax.legend(handles=legend, ncols=6, frameon=False, fontsize="small", columnspacing=1.2, **place)
+    place["ncols"] = len(legend) if len(legend) <= 7 else min(-(-len(legend) // 2), 7)
+    ax.legend(handles=legend, frameon=False, fontsize="small", columnspacing=1.2, **place)
 
 
 def _lines(ax: Axes, drawing: Drawing, which: Bools, **look: Any) -> None:

@@ -1,0 +1,181 @@
+"""Each published figure beside ours, from the tables that the other scripts write to results/."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+SAME, CLOSE = 0.001, 0.02
+VERDICTS = ("yes", "close", "no")
+NAMES = {
+    "ens_kwh": "ENS kWh",
+    "saifi": "SAIFI",
+    "saidi_h": "SAIDI h",
+    "ilolp": "ILOLP",
+    "objective": "Objective",
+    "loss_kw_1": "Loss kW, hour 1",
+    "loss_kw_2": "Loss kW, hour 2",
+}
+# Abdelaty (2012), the whole feeder: adequacy in %, then the yearly SAIFI and SAIDI.
+ISLANDS = {
+    "1.1": (93.14, 1.09, 5.49),
+    "1.2": (82.64, 1.27, 6.34),
+    "1.3": (61.19, 1.56, 7.79),
+    "2.1": (95.24, 1.07, 5.33),
+    "2.2": (82.64, 1.27, 6.34),
+    "2.3": (60.35, 1.57, 7.86),
+}
+
+
+class Figure(NamedTuple):
+    case: str
+    name: str
+    published: float
+    ours: float
+
+    @property
+    def difference(self) -> float:
+        if self.published == 0:
+            return 0.0 if abs(self.ours) < 1e-9 else math.inf
+        return self.ours / self.published - 1
+
+    @property
+    def verdict(self) -> str:
+        decimals = len(f"{self.published:.10f}".rstrip("0").partition(".")[2])
+        rounds_to_it = self.published != 0 and round(self.ours, decimals) == self.published
+        if rounds_to_it or abs(self.difference) <= SAME:
+            return "yes"
+        return "close" if abs(self.difference) <= CLOSE else "no"
+
+
+class Source(NamedTuple):
+    title: str
+    file: str
+    figures: Callable[[pd.DataFrame], Iterator[Figure]]
+    note: str
+
+
+def thesis_plans(table: pd.DataFrame) -> Iterator[Figure]:
+    rows = table.set_index(["case", "plan"])
+    for case, plan in rows.index:
+        if plan.endswith(", printed"):
+            printed = rows.loc[case, plan]
+            ours = rows.loc[case, plan.replace("printed", "evaluated")]
+            for key in (key for key in NAMES if key in rows):
+                yield Figure(f"{case}, {plan.split(', ')[1]}", NAMES[key], printed[key], ours[key])
+
+
+def thesis_models(table: pd.DataFrame) -> Iterator[Figure]:
+    for row in table.dropna().itertuples():
+        case = "PV module" if "CS6X" in row.figure else "Forecast"
+        yield Figure(case, row.figure, row.pathan_2017, row.ours)
+
+
+def side_by_side(table: pd.DataFrame) -> Iterator[Figure]:
+    """Of a table that has a column `published_x` beside its column `x`."""
+    for row in table.to_dict("records"):
+        case = ", ".join(str(row[key]) for key in ("system", "case") if key in row)
+        for key, name in NAMES.items():
+            if not pd.isna(published := row.get(f"published_{key}")):
+                yield Figure(case, name, published, row[key])
+
+
+def islands(table: pd.DataFrame) -> Iterator[Figure]:
+    rows = table[table.formulation == "as-published"].set_index("case")
+    for case, (adequacy, saifi, saidi_h) in ISLANDS.items():
+        yield Figure(case, "Adequacy %", adequacy, 100 * rows.adequacy[case])
+        yield Figure(case, "SAIFI", saifi, rows.saifi[case])
+        yield Figure(case, "SAIDI h", saidi_h, rows.saidi_h[case])
+
+
+SOURCES = (
+    Source(
+        "Restoration plans: Pathan (2017)",
+        "restoration_thesis_cases.csv",
+        thesis_plans,
+        "The thesis's own plans, evaluated by us. It leaves a shed load's reactive power connected "
+        "and we do not, so the losses of cases 3 and 4 differ. The same file has our own plans; "
+        "see [Restoration](../docs/restoration.md).",
+    ),
+    Source(
+        "Forecast and PV models: Pathan (2017)",
+        "forecast_published.csv",
+        thesis_models,
+        "Our PV parameters are those of pvlib's module table. "
+        "See [Forecasting](../docs/forecasting.md).",
+    ),
+    Source(
+        "The RBTS: Allan et al. (1991) and later sources",
+        "reliability/rbts.csv",
+        side_by_side,
+        "By the analytical method. The gap in the ENS of Bus 6 is unexplained. "
+        "See [Reliability](../docs/reliability.md).",
+    ),
+    Source(
+        "A microgrid: Enevoldsen and Johansen (2021)",
+        "reliability/microgrid_cases.csv",
+        side_by_side,
+        "By simulation. The source rounds outages to whole hours and leaves several rules open, "
+        "so the cases agree only roughly. See [Reliability](../docs/reliability.md).",
+    ),
+    Source(
+        "Four microgrids: Jayalakshmi et al. (2017)",
+        "reliability/four_microgrids.csv",
+        side_by_side,
+        "The source does not give all its data. Only the direction agrees: generation improves "
+        "every index, and storage improves it further.",
+    ),
+    Source(
+        "Markov reliability: Al-Sakkaf (2014)",
+        "reliability/markov.csv",
+        side_by_side,
+        "In cases 1 to 3 the thesis counts as up a few states whose voltage we find below its "
+        "limit. See [Markov reliability](../docs/markov.md).",
+    ),
+    Source(
+        "Island adequacy: Abdelaty (2012)",
+        "reliability/islands.csv",
+        islands,
+        "The whole feeder, in the `as-published` formulation. The thesis gives no customer counts, "
+        "so its SAIFI and SAIDI cannot be reproduced. See [Island adequacy](../docs/islands.md).",
+    ),
+)
+
+HEAD = f"""# Results
+
+`python scripts/rebuild_results.py` rebuilds this page and the tables in this folder. The timings
+against other tools are written by `python scripts/benchmark.py`.
+
+A published figure reproduces (**yes**) if ours is within {SAME:.1%} of it or rounds to it. It is
+**close** within {CLOSE:.0%}, and otherwise it does not reproduce (**no**).
+"""
+
+
+def markdown(header: list[str], rows: list[list[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def row_of(figure: Figure) -> list[str]:
+    numbers = [f"{figure.published:.6g}", f"{figure.ours:.6g}", f"{figure.difference:+z.2%}"]
+    return [figure.case, figure.name, *numbers, figure.verdict]
+
+
+def comparison_page(folder: Path) -> str:
+    summary, sections = [], []
+    for source in SOURCES:
+        figures = list(source.figures(pd.read_csv(folder / source.file, dtype={"case": str})))
+        counts = Counter(figure.verdict for figure in figures)
+        summary.append([source.title, *(str(counts[verdict]) for verdict in VERDICTS)])
+        header = ["Case", "Figure", "Published", "Ours", "Difference", "Reproduces"]
+        table = markdown(header, list(map(row_of, figures)))
+        link = f"From [{source.file}]({source.file})."
+        sections.append(f"## {source.title}\n\n{link} {source.note}\n\n{table}")
+    files = (path.relative_to(folder).as_posix() for path in folder.rglob("*.*"))
+    others = sorted(set(files) - {"README.md", *(source.file for source in SOURCES)})
+    listing = "## Other files\n\n" + "".join(f"- [{name}]({name})\n" for name in others)
+    overview = markdown(["Source", "Yes", "Close", "No"], summary)
+    return "\n".join([HEAD, overview, *sections, listing])

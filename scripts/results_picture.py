@@ -1,0 +1,25 @@
+"""Draw docs/restored_feeder.png, which the README shows."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import restore
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def main() -> None:
+    plan = restore.solve(scenario=ROOT / "scenarios" / "ieee33_case3.toml")
+    figure = Figure((9.0, 3.9), layout="constrained")
+    ax = restore.plot(plan, "after", figure.gca())
+    title = (
+        f"IEEE 33-bus feeder after a fault on branch {plan.faults[0]}: {plan.status} plan, "
+        f"{plan.switch_operations} switch operations, {plan.ens_kwh:.0f} kWh not supplied"
+    )
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
+    figure.savefig(ROOT / "docs" / "restored_feeder.png", dpi=160)
+
+
+if __name__ == "__main__":
+    main()
