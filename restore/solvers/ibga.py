@@ -10,18 +10,19 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from deap import base, tools
+from deap import tools
 
 from restore.arrays import Bools
 from restore.solvers.ibga_settings import IbgaSettings
 
+_EXPLORING_SHARE = 0.8
 _RANDOM_IN_USE = threading.RLock()
 
 
 class Chromosome(bytearray):
     """One byte per bit, which DEAP's operators swap and numpy reads without a copy."""
 
-    fitness: Any
+    fitness: list[float]  # compared in order; higher is better
 
 
 def run_ibga(
@@ -33,18 +34,21 @@ def run_ibga(
     """The last population of a pymoo problem with Boolean variables, best first.
 
     Plans are ranked by violation, then by each objective, then by any `tie_breaks` that the
-    problem returns. A problem may offer `sample` and `repair`, as `RestorationProblem` does.
+    problem returns. A problem may offer `sample`, `repair` and `distance_to_better`, as
+    `RestorationProblem` does. The last replaces the tie-breaks in all but the last generations.
     """
     deadline_s = time.perf_counter() + time_limit_s
     breeder = _Breeder(problem, settings, rng)
     with _seeded_random(rng):
         population = breeder.first_population()
         best = tools.selBest(population, 1)
-        for _ in range(settings.generations):
+        for generation in range(settings.generations):
             if time.perf_counter() > deadline_s:
                 break
+            if generation == int(_EXPLORING_SHARE * settings.generations):
+                *population, best[0] = breeder.stop_exploring(population + best)
             population = breeder.mutate(breeder.cross(breeder.select(population)))
-            best = [max(*best, *population, key=attrgetter("fitness.wvalues"))]
+            best = [max(*best, *population, key=attrgetter("fitness"))]
     return _as_bits(best + tools.selBest(population, len(population)))
 
 
@@ -60,14 +64,18 @@ def _seeded_random(rng: np.random.Generator) -> Iterator[None]:
             random.setstate(state)
 
 
-def _as_bits(chromosomes: Sequence[Chromosome]) -> Bools:
+def _as_bits(chromosomes: Sequence[bytearray]) -> Bools:
     return np.frombuffer(b"".join(chromosomes), np.bool_).reshape(len(chromosomes), -1).copy()
 
 
 class _Breeder:
     def __init__(self, problem: Any, settings: IbgaSettings, rng: np.random.Generator) -> None:
         self._problem, self._settings, self._rng = problem, settings, rng
-        self._fitness: Any = None
+        self._exploring = hasattr(problem, "distance_to_better")
+
+    def stop_exploring(self, chromosomes: list[Chromosome]) -> list[Chromosome]:
+        self._exploring = False
+        return self._evaluated(_as_bits(chromosomes))
 
     def first_population(self) -> list[Chromosome]:
         size = self._settings.population + self._settings.population % 2
@@ -81,13 +89,13 @@ class _Breeder:
             bits = self._problem.repair(bits, parents, self._rng)
         out = self._problem.evaluate(bits, return_as_dictionary=True)
         broken = out.get("G", np.zeros((len(bits), 1))).clip(min=0.0).sum(axis=1)
-        ranks = np.column_stack([broken, out["F"], out.get("tie_breaks", broken)]).round(9)
-        if self._fitness is None:
-            self._fitness = type("Fitness", (base.Fitness,), {"weights": (-1.0,) * ranks.shape[1]})
+        ties = out.get("tie_breaks", broken)
+        if self._exploring:
+            ties = self._problem.distance_to_better(bits, broken == 0)
+        ranks = np.column_stack([broken, out["F"], ties]).round(9)
         chromosomes = [Chromosome(row.tobytes()) for row in np.asarray(bits, dtype=np.bool_)]
-        for chromosome, weighted in zip(chromosomes, (-ranks).tolist(), strict=True):
-            chromosome.fitness = self._fitness()
-            chromosome.fitness.wvalues = tuple(weighted)
+        for chromosome, fitness in zip(chromosomes, (-ranks).tolist(), strict=True):
+            chromosome.fitness = fitness
         return chromosomes
 
     def select(self, population: list[Chromosome]) -> list[Chromosome]:
@@ -105,12 +113,12 @@ class _Breeder:
         for pair, crossover in enumerate(chosen if self._problem.n_var > 2 else ()):
             crossover(children[2 * pair], children[2 * pair + 1])
         before = _as_bits(parents)
-        evaluated = self._evaluated(_as_bits(children), before)  # type: ignore[arg-type]
+        evaluated = self._evaluated(_as_bits(children), before)
         survivors = []
         for first in range(0, len(parents), 2):
             family = evaluated[first : first + 2] + parents[first : first + 2]
             distinct = list({bytes(member): member for member in family}.values())
-            survivors += (tools.selBest(distinct, 2, "fitness.wvalues") * 2)[:2]
+            survivors += (tools.selBest(distinct, 2) * 2)[:2]
         return survivors
 
     def mutate(self, population: list[Chromosome]) -> list[Chromosome]:
@@ -120,7 +128,7 @@ class _Breeder:
         bits[np.arange(len(bits)), self._rng.integers(bits.shape[1], size=len(bits))] ^= True
         mutants = self._evaluated(bits, before)
         return [
-            mutant if mutant.fitness.wvalues >= original.fitness.wvalues else original
+            mutant if mutant.fitness >= original.fitness else original
             for mutant, original in zip(mutants, population, strict=True)
         ]
 
