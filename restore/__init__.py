@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from restore.problems.restoration import RestorationProblem as RestorationProblem
     from restore.problems.siting import SitingProblem as SitingProblem
     from restore.report.figures import plot as plot
+    from restore.report.saved_front import pick as pick
     from restore.report.saving import save as save
     from restore.report.saving import write_report as write_report
     from restore.solvers.nsga2 import radial_nsga2 as radial_nsga2
@@ -78,6 +79,7 @@ _HOMES = {
     "PrioritiesResult": "studies.priorities",
     "save": "report.saving",
     "write_report": "report.saving",
+    "pick": "report.saved_front",
     "plot": "report.figures",
 }
 __all__ = sorted(_HOMES)

@@ -64,6 +64,22 @@ def show_units(result: "PlanResult") -> None:
         say("Build nothing: no unit improves this plan.")
 
 
+def show_saved(result: "FrontResult") -> None:
+    from restore.studies.front import units_text
+
+    show_front(result)
+    keys = result.to_dict()
+    rows = [(f"Objective ({name})", _number(value)) for name, value in result.objectives.items()]
+    rows += [
+        (name.replace("_", " ").capitalize(), ", ".join(keys[name]))
+        for name in ("branches_to_close", "branches_to_open", "open_branches", "unserved_buses")
+        if keys.get(name)
+    ]
+    rows += [("Build", units_text([unit])) for unit in keys.get("units", ())]
+    rows += [(f"Step {step.get('number')}", step.get("text")) for step in keys.get("steps", ())]
+    show_table("Picked plan", (), rows)
+
+
 def show_front(result: "FrontResult") -> None:
     if not result._front or not result.front:
         return

@@ -40,7 +40,9 @@ class Record:
 def record_of(result: Result) -> Record:
     tables, context = result.tables(), result._report_context()
     network = context.pop("network", None)
-    context = plain(context) | ({"network": describe_network(network)} if network else {})
+    if network and not isinstance(network, dict):  # a saved result has it described already
+        network = describe_network(network)
+    context = plain(context) | ({"network": network} if network else {})
     # A CSV file does not say that the label "07" is text.
     context["text_columns"] = {
         name: [k for k, (_, cells) in enumerate(table.items()) if _is_text(cells)]

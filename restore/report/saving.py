@@ -10,13 +10,16 @@ from pathlib import Path
 from restore.errors import InputError, RestoreError
 from restore.files.writing import table_to_csv, write_files
 from restore.report.html import render
+from restore.report.net_changes import changes_from
 from restore.report.pages import build_page
 from restore.report.pages.generic import generic_page
 from restore.report.record import CONTEXT_FILE, Record, read_record, record_of
 from restore.report.record import RESULT_FILE as RESULT_FILE
+from restore.studies.front import FrontResult
 from restore.studies.result import Result
 
 REPORT_FILE = "report.html"
+NET_FILE, FRONT_NETS_FILE = "network.json", "front_networks.json"
 FIGURE_FORMATS = ("png", "svg", "pdf")
 # What unexpected content raises on its way into a page.
 _MISFITS = (LookupError, ValueError, TypeError, AttributeError, ArithmeticError)
@@ -33,7 +36,10 @@ def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -
     if (net := result.to_pandapower()) is not None:
         import pandapower as pp
 
-        files["network.json"] = pp.to_json(net)
+        files[NET_FILE] = pp.to_json(net)
+        if isinstance(result, FrontResult) and result.front:
+            changes = [changes_from(net, solution.to_pandapower()) for solution in result.front]
+            files[FRONT_NETS_FILE] = json.dumps(changes, separators=(",", ":")) + "\n"
     files[CONTEXT_FILE] = json.dumps(record.context, separators=(",", ":"), allow_nan=False) + "\n"
     files[REPORT_FILE] = _report_at_any_rate(record)
     files[RESULT_FILE] = json.dumps(record.document, indent=2, allow_nan=False) + "\n"

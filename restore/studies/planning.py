@@ -97,6 +97,7 @@ def _without_plan(
         evaluations=found.archive.evaluations,
         search_seconds=search_seconds,
         seconds=0.0,
+        _network=operation.network,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from restore.errors import RestoreError
-from restore.network.model import PandapowerNet
+from restore.network.model import Network, PandapowerNet
 from restore.powerflow.audit import Audit
 from restore.problems.planned import PlannedState, PlannedUnit
 from restore.studies.front import FrontResult
@@ -45,6 +45,7 @@ class ReconfigurationResult(FrontResult):
     switching_rule: str
     evaluations: int
     search_seconds: float
+    _network: Network = field(repr=False)
     _planned: PlannedState | None = field(default=None, repr=False)
 
     def apply(self, net: PandapowerNet, step: int | None = None) -> PandapowerNet:
@@ -61,6 +62,9 @@ class ReconfigurationResult(FrontResult):
         if self.audit is not None:
             document["audit"] = {"passed": self.audit.passed} | asdict(self.audit)
         return document
+
+    def _report_context(self) -> dict[str, Any]:
+        return {"network": self._network}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         if (planned := self._planned) is None:

@@ -83,6 +83,8 @@ def sweep(
     settings = load_scenario(scenario, overrides)
     if len(settings.objective) > 1:
         raise InputError("a sweep takes one objective")
+    if settings.constraints:
+        raise InputError("a sweep takes no custom constraints; use `restore solve` for each fault")
     if faults is not None and not settings.sweep.faults and fault_sets is None:
         raise InputError("the list of faults is empty; leave it out to sweep every single fault")
     if resume and checkpoint is None:
