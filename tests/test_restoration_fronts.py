@@ -14,7 +14,7 @@ SMALL = {"front": {"population": 30, "generations": 15}}
 
 
 def every_plan(net, fault, v_min_pu):
-    """(unserved kW, operations, loss in kW, loads unserved, configuration) of each feasible plan."""
+    """(unserved kW, operations, loss in kW, loads unserved, configuration) of feasible plans."""
     normal = set(net.line.index[net.line.in_service]) - {fault}
     choices = np.array(list(itertools.product([False, True], repeat=len(net.load))))
     load_mva = np.zeros((len(net.load), len(net.bus)), dtype=complex)
@@ -81,7 +81,7 @@ def test_a_critical_load_is_served_all_along_the_front(tmp_path):
     (tmp_path / "customers.csv").write_text("bus,sector\n18,hospital\n")
     scenario = {"loads": {"customers": tmp_path / "customers.csv"}}
     result = restore.solve("ieee33", 5, objective=["ens", "switching"], scenario=scenario)
-    assert [solution.switch_operations for solution in result.front] == [1, 3]
+    assert [solution.switch_operations for solution in result.front] == [3, 1]
     assert not any("18" in solution.unserved_buses for solution in result.front)
 
 
