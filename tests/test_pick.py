@@ -50,7 +50,7 @@ def test_the_table_marks_the_pick_and_thinning_shortens_it(cli, front, saved):
     assert "8, 33, 34, 36, 37" in cli("pick", saved).out
 
 
-@pytest.mark.parametrize("study", ["plan", "solve"])
+@pytest.mark.parametrize("study", [pytest.param("plan", marks=pytest.mark.slow), "solve"])
 def test_picking_again_saves_the_net_of_the_new_pick(cli, tmp_path, study):
     net, keys = random_feeder(4, ties=3), {"scenario": SMALL, "v_min_pu": 0.95}
     if study == "plan":

@@ -52,10 +52,8 @@ def test_the_best_known_sites_and_sizes_are_reached(name, power_factor, units):
     assert len({unit.bus for unit in result.units}) == units
 
 
-@pytest.mark.parametrize(
-    ("name", "power_factor"),
-    [pytest.param(*key, marks=[slow] * bool(k)) for k, key in enumerate(BEST_KNOWN_KW)],
-)
+@pytest.mark.parametrize(("name", "power_factor"), BEST_KNOWN_KW)
+@pytest.mark.slow
 def test_the_best_known_joint_plans_are_reached(name, power_factor):
     result = restore.plan(feeder(name), 3, power_factor=power_factor, reconfigure=True)
     assert result.loss_kw == pytest.approx(BEST_KNOWN_KW[name, power_factor][3], rel=0.01)
@@ -72,7 +70,7 @@ def test_the_command_saves_a_net_that_pandapower_confirms(cli, tmp_path):
     assert net.res_line.pl_mw.sum() * 1000 == pytest.approx(run.json["loss_kw"], abs=1e-3)
 
 
-@pytest.mark.parametrize("solver", ["auto", "ibga", "nsga2"])
+@pytest.mark.parametrize("solver", [pytest.param("auto", marks=slow), "ibga", "nsga2"])
 def test_a_catalogue_under_a_budget_agrees_with_brute_force(solver):
     net, products = random_feeder(3), {0: 0, 300: 400, 700: 800, 1500: 1500}
     sizes = [p for p in itertools.product(products, repeat=2) if sum(map(products.get, p)) <= 1300]
@@ -91,6 +89,7 @@ def test_a_catalogue_under_a_budget_agrees_with_brute_force(solver):
     assert sum(unit.investment for unit in result.units) <= 1300
 
 
+@pytest.mark.slow
 def test_a_penetration_cap_on_candidate_buses_beats_a_fine_grid():
     net, buses = random_feeder(4), [2, 3, 5, 6]
     cap_kw = 0.3 * net.load.p_mw.sum() * 1000
@@ -105,6 +104,7 @@ def test_a_penetration_cap_on_candidate_buses_beats_a_fine_grid():
     assert {int(unit.bus) for unit in result.units} <= set(buses)
 
 
+@pytest.mark.slow
 def test_the_cheapest_unit_that_lifts_the_voltage_is_found():
     net, grid = random_feeder(4), np.arange(0.0, 4000.0)[:, None]
     v_min_pu = (2 * with_units(net, [1], [[0]])[1][0] + 1) / 3
@@ -200,6 +200,7 @@ def test_cost_and_emissions_equal_a_sum_over_pandapower_runs(day):
     assert (store.stored_kwh.min(), store.stored_kwh.max()) == pytest.approx((0, 500))
 
 
+@pytest.mark.slow
 def test_a_front_with_a_battery_is_feasible_and_non_dominated(day):
     units = [
         {"kind": "pv", "cost_per_kw": 9000},

@@ -141,9 +141,10 @@ def run_with_plugin(folder, **where):
     return (front, result.evaluations), {int(path.stem) for path in folder.glob("*.pid")}
 
 
-@pytest.mark.parametrize("on_cluster", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("on_cluster", [False, True])
+@pytest.mark.slow
 def test_workers_run_a_plugin_and_give_the_same_front(tmp_path, monkeypatch, on_cluster):
-    monkeypatch.setattr("restore.problems.plan_problem._MICROSECONDS_WORTH_A_WORKER", 200.0)
+    monkeypatch.setattr("restore.problems.plan_problem._MICROSECONDS_WORTH_A_WORKER", 1000.0)
     expected, processes = run_with_plugin(tmp_path)
     assert processes == {os.getpid()} and len(expected[0]) > 2
     with ExitStack() as stack:
@@ -167,6 +168,7 @@ def problems(objective):
 
 
 @pytest.mark.parametrize("study", ["reconfigure", "plan", "solve"])
+@pytest.mark.slow
 def test_pymoo_our_nsga2_and_the_ibga_solve_every_problem(study):
     problem = problems("ens" if study == "solve" else "loss")[study]()
     best = {

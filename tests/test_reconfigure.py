@@ -101,9 +101,8 @@ def test_the_front_of_a_small_feeder_is_that_of_brute_force():
     assert result.to_dict()["front_complete"]
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 10))]
-)
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_nsga2_reaches_the_hypervolume_of_the_enumerated_front(seed):
     problem = restore.ReconfigurationProblem("ieee33", ["loss", "switching"])
     scores = problem.score(all_configurations(problem.graph))
@@ -117,6 +116,7 @@ def test_nsga2_reaches_the_hypervolume_of_the_enumerated_front(seed):
     assert all(solution.audit.passed for solution in result.front)
 
 
+@pytest.mark.slow
 def test_a_net_with_switches_and_two_substations_keeps_its_indices():
     net = pn.mv_oberrhein()
     before = net.switch.closed.copy()

@@ -50,6 +50,7 @@ def test_energy_against_switching_is_the_front_of_brute_force(seed, solver):
     assert result.objectives == result.front[best_compromise(values_of(result))].objectives
 
 
+@pytest.mark.slow
 def test_energy_against_customers_ends_at_both_optima():
     net = random_feeder(4, ties=3)
     points = every_plan(net, 1, 0.96)[:, [0, 3]] / [1, len(net.load)]
@@ -85,6 +86,7 @@ def test_a_critical_load_is_served_all_along_the_front(tmp_path):
     assert not any("18" in solution.unserved_buses for solution in result.front)
 
 
+@pytest.mark.slow
 def test_interruption_cost_follows_the_damage_functions_and_is_proved(tmp_path):
     (tmp_path / "customers.csv").write_text("bus,sector\n30,industrial\n")
     (tmp_path / "damage.csv").write_text(
@@ -101,6 +103,7 @@ def test_interruption_cost_follows_the_damage_functions_and_is_proved(tmp_path):
     assert result.objective == pytest.approx(2 * result.ens_kwh)
 
 
+@pytest.mark.slow
 def test_diesel_trades_energy_against_emissions():
     scenario = SMALL | {
         "units": [{"kind": "diesel", "bus": [5, 7], "min_kw": 100, "max_kw": 800}],

@@ -25,7 +25,8 @@ from restore.solvers.random_walk import anneal_plans
 from restore.solvers.search import Method, Outcome, adopt, search
 
 _MOST_CONFIGURATIONS = 200_000
-_DEEP_NODES = 3000
+_DEEP_NODES = 30_000
+_FEW_BLOCKS = 80  # up to this, switching is tried everywhere
 _BLENDS = (0.1, 0.5, 0.9)
 _LADDER_WORK = _LOCAL_WORK = 2e7  # about ten seconds each
 
@@ -139,7 +140,7 @@ class TradeOffSearch:
                 continue
             evaluator = Evaluator(self._model, self._controls, cost)
             for count in np.unique(operations[operations < graph.operations(best.closed)]):
-                for nodes in (self._quick_nodes, 10 * _DEEP_NODES):
+                for nodes in (self._quick_nodes, _DEEP_NODES):
                     evaluator.improve(listed[operations == count], budget, nodes)
                 if evaluator.best is not None:
                     self._archive.score(self._problem.row(evaluator.best)[None])
@@ -149,9 +150,7 @@ class TradeOffSearch:
         graph, archive = self._model.graph, self._archive
         moves, expanded = Moves(graph), set[bytes]()
         may_darken = self._model.outage.shedding == "switching"
-        focus = ~graph.live_blocks(graph.normal)
-        if not focus.any():
-            focus[0] = True
+        focus = self._near_the_outage()
         closed, limit = graph.normal, self._budgets.front.population
         while len(expanded) < limit and not (archive.out_of_time() or budget.spent):
             expanded.add(closed.tobytes())
@@ -167,6 +166,16 @@ class TradeOffSearch:
             if not len(waiting):
                 return
             closed = waiting[graph.operations(waiting).argmin()]
+
+    def _near_the_outage(self) -> Bools:
+        """The dark blocks, their neighbours, and those where the first plan sheds; else all."""
+        graph, blocks = self._model.graph, self._model.graph.blocks
+        focus = ~graph.live_blocks(graph.normal)
+        beside = focus[blocks.first] | focus[blocks.second]
+        focus[blocks.first[beside]] = focus[blocks.second[beside]] = True
+        focus |= self._guides[0].troubled_blocks(self._start)
+        focus[0] = not focus[1:].any() or graph.block_count <= _FEW_BLOCKS
+        return focus
 
     def _completed(self, closed: Bools, guide: int, budget: Budget) -> Floats | None:
         if (key := (guide, closed.tobytes())) not in self._done:
