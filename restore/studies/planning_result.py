@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from restore.errors import RestoreError
-from restore.network.model import PandapowerNet
+from restore.network.model import Network, PandapowerNet
 from restore.powerflow.audit import Audit
 from restore.problems.planned import PlannedState, PlannedUnit
 from restore.studies.front import FrontResult
@@ -45,6 +45,7 @@ class ReconfigurationResult(FrontResult):
     switching_rule: str
     evaluations: int
     search_seconds: float
+    _network: Network = field(repr=False)
     _planned: PlannedState | None = field(default=None, repr=False)
 
     def apply(self, net: PandapowerNet, step: int | None = None) -> PandapowerNet:
@@ -63,7 +64,7 @@ class ReconfigurationResult(FrontResult):
         return document
 
     def _report_context(self) -> dict[str, Any]:
-        return {"network": self._planned and self._planned.network}
+        return {"network": self._network}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         if (planned := self._planned) is None:
