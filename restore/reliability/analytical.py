@@ -1,6 +1,7 @@
 """Expected indices by summing over single faults (FMEA, or RELRAD)."""
 
-from functools import cache
+from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -16,11 +17,42 @@ def expected_indices(
     effects: Effects, demand: Demand, customers: Floats, damage: Damage | None = None
 ) -> tuple[LoadPointIndices, Floats]:
     """The load points' indices, and (components, 4): each one's SAIFI, SAIDI, ENS and cost."""
-    weight = customers / (customers.sum() or np.nan)
+    weights = _system_weights(customers)
     totals = np.zeros((4, len(customers)))
     contributions = np.zeros((len(effects.component), 4))
+    for k, (repaired, switched) in enumerate(_yearly_outages(effects, demand, damage)):
+        mode = effects.modes[effects.mode[k]]
+        added = np.where(mode.waits, repaired, switched).sum(axis=1)
+        totals[:, mode.loads] += added
+        contributions[k] = (added * weights[:, mode.loads]).sum(axis=1)
+    cost = None if damage is None else totals[3]
+    return LoadPointIndices(totals[0], totals[1], totals[2], cost), contributions
 
-    @cache
+
+def worth_of_restoring(
+    effects: Effects, demand: Demand, customers: Floats, damage: Damage | None = None
+) -> list[Floats]:
+    """For each mode, (4, levels, its loads): what restoring each takes off the indices."""
+    weights = _system_weights(customers)
+    worth = [np.zeros((4, demand.level.max() + 1, len(mode.loads))) for mode in effects.modes]
+    for k, (repaired, switched) in enumerate(_yearly_outages(effects, demand, damage)):
+        number = effects.mode[k]
+        worth[number] += (repaired - switched) * weights[:, None, effects.modes[number].loads]
+    return worth
+
+
+def _system_weights(customers: Floats) -> Floats:
+    """(4, loads): from each load's count, hours, energy and cost to SAIFI, SAIDI, ENS and cost."""
+    share, whole = customers / (customers.sum() or np.nan), np.ones(len(customers))
+    return np.array([share, share, whole, whole])
+
+
+def _yearly_outages(
+    effects: Effects, demand: Demand, damage: Damage | None
+) -> Iterator[tuple[Floats, Floats]]:
+    """For each component, (4, levels, its mode's loads) if they wait, and if they are switched."""
+
+    @lru_cache(maxsize=64)
     def outage(repair_h: float, duration_h: float) -> Floats:
         """(4, levels, loads): the count, hours, energy and cost that one fault adds on average."""
         chance, mean_pu = _by_level(demand, repair_h, duration_h)
@@ -31,14 +63,15 @@ def expected_indices(
         return added * (duration_h > 0)
 
     for k, number in enumerate(effects.mode):
-        mode, repair_h = effects.modes[number], effects.repair_h[k]
-        repaired = outage(repair_h, repair_h)[..., mode.loads]
-        switched = outage(repair_h, effects.switching_h[k])[..., mode.loads]
-        added = effects.rate_per_yr[k] * np.where(mode.waits, repaired, switched).sum(axis=1)
-        totals[:, mode.loads] += added
-        contributions[k] = *(added[:2] @ weight[mode.loads]), *added[2:].sum(axis=1)
-    cost = None if damage is None else totals[3]
-    return LoadPointIndices(totals[0], totals[1], totals[2], cost), contributions
+        loads, rate, repair_h = (
+            effects.modes[number].loads,
+            effects.rate_per_yr[k],
+            effects.repair_h[k],
+        )
+        yield (
+            rate * outage(repair_h, repair_h)[..., loads],
+            rate * outage(repair_h, effects.switching_h[k])[..., loads],
+        )
 
 
 def _by_level(demand: Demand, repair_h: float, duration_h: float) -> tuple[Floats, Floats]:

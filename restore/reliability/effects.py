@@ -55,9 +55,8 @@ def classical_effects(zones: Zones, components: Components) -> Effects:
 
 
 def _zone_mode(zones: Zones, zone: int) -> Mode:
-    interrupted = zones.live & ~zones.supplied(zones.tripped(zone))
-    loads = np.flatnonzero(interrupted[zones.of_load])
-    restored = zones.supplied(zones.only(zone), with_ties=True)
+    loads = np.flatnonzero(zones.interrupted_by(zone)[zones.of_load])
+    restored = zones.supplied_without(zone, with_ties=True)
     return Mode(zone, loads, ~restored[zones.of_load[loads]][None])
 
 

@@ -71,7 +71,7 @@ def microgrid_of_zones(network: Network, zones: Zones, microgrids: Sequence[Micr
     owner = np.full(zones.count, NOWHERE)
     for number, microgrid in enumerate(microgrids):
         head = int(zones.of_branch[network.find_branch(microgrid.branch)])
-        inside = zones.live & ~zones.supplied(zones.only(head))
+        inside = zones.live & ~zones.supplied_without(head)
         place = f"the microgrid behind branch {microgrid.branch}"
         if not inside[zones.of_load].any():
             raise InputError(f"{place} has no load that is supplied through that branch alone")

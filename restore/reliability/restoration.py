@@ -91,33 +91,50 @@ def isolate(network: Network, zones: Zones, zone: int) -> Network:
 
 
 def plan_effects(
-    by_level: list[Network], zones: Zones, classical: Effects, restorer: Restorer
+    by_level: list[Network],
+    zones: Zones,
+    classical: Effects,
+    restorer: Restorer,
+    with_fewer_units: Planned | None = None,
 ) -> Planned:
     """`by_level` holds the network from `with_devices` at each load level, lightest first.
 
     The faults of a zone share its plans, unless they take different times to repair and the
-    restorer minds that. Plans are made on joblib's current workers.
+    restorer minds that. Plans are made on joblib's current workers. Those `with_fewer_units`
+    are kept wherever they leave nothing to gain.
     """
     duration_h = classical.repair_h if restorer.minds_duration else np.ones(len(classical.mode))
-    outages, mode = np.unique([classical.mode, duration_h], axis=1, return_inverse=True)
-    found = Parallel()(
-        delayed(plan_mode)(by_level, zones, classical.modes[int(number)], hours, restorer)
-        for number, hours in outages.T
-    )
-    effects = replace(classical, modes=tuple(mode for mode, _ in found), mode=mode.ravel())
-    return Planned(effects, tuple(statuses for _, statuses in found))
+    keys, mode_of = np.unique([classical.mode, duration_h], axis=1, return_inverse=True)
+    outages = [(classical.modes[int(number)], hours) for number, hours in keys.T]
+    found: dict[int, tuple[Mode, tuple[str, ...]]] = {}
+    if with_fewer_units:
+        for k, mode in enumerate(with_fewer_units.effects.modes):
+            if (mode.waits == _hopeless(zones, outages[k][0], restorer)).all():
+                found[k] = mode, with_fewer_units.statuses[k]
+    to_plan = [k for k in range(len(outages)) if k not in found]
+    tasks = (delayed(_plan_mode)(by_level, zones, *outages[k], restorer) for k in to_plan)
+    found |= zip(to_plan, Parallel()(tasks), strict=True)
+    modes = tuple(found[k][0] for k in range(len(outages)))
+    statuses = tuple(found[k][1] for k in range(len(outages)))
+    return Planned(replace(classical, modes=modes, mode=mode_of.ravel()), statuses)
 
 
-def plan_mode(
+def _hopeless(zones: Zones, classical: Mode, restorer: Restorer) -> Bools:
+    """The interrupted loads that no plan can serve."""
+    if restorer.forms_islands and classical.zone != NOWHERE:
+        return np.asarray(zones.of_load[classical.loads] == classical.zone)
+    return np.asarray(classical.waits[0])
+
+
+def _plan_mode(
     by_level: list[Network], zones: Zones, mode: Mode, duration_h: float, restorer: Restorer
 ) -> tuple[Mode, tuple[str, ...]]:
     """From a classical mode: who waits at each level, and the status of each plan that was made."""
-    if mode.zone == NOWHERE:
-        return replace(mode, waits=np.tile(mode.waits, (len(by_level), 1))), ()
-    zone_of_load, lost = zones.of_load[mode.loads], zones.only(mode.zone)
-    dark = ~zones.supplied(lost)[zone_of_load]
-    hopeless = lost[zone_of_load] if restorer.forms_islands else mode.waits[0]
+    hopeless = _hopeless(zones, mode, restorer)
     waits, statuses = np.tile(hopeless, (len(by_level), 1)), []
+    if mode.zone == NOWHERE:
+        return replace(mode, waits=waits), ()
+    dark = ~zones.supplied_without(mode.zone)[zones.of_load[mode.loads]]
     for level in reversed(range(len(by_level)) if (dark & ~hopeless).any() else ()):
         supply = restorer(isolate(by_level[level], zones, mode.zone), duration_h)
         statuses.append(supply.status)

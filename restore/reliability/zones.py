@@ -1,5 +1,6 @@
 """The network as zones that no device divides, and what the loss of one zone cuts off."""
 
+import networkx as nx
 import numpy as np
 
 from restore.arrays import Bools, Bytes, Ints
@@ -26,32 +27,61 @@ class Zones:
         self.of_branch: Ints = zone[bus_count:]
         self.of_load: Ints = zone[network.loads.bus]
         self.count = int(zone.max()) + 1
-        self._sources = zone[network.sources.bus]
-        self._first, self._second = zone[bus], zone[branch]
-        self._closed = _by_end(connected) & ~solid
-        self._tied = self._closed | _by_end(protection.ties * np.uint8(BOTH_ENDS) & ~connected)
-        self._cleared_together = self._parts(self._closed & ~_by_end(protection.clearing))
-        self.live: Bools = self.supplied(np.zeros(self.count, dtype=np.bool_))
+        sources, first, second = zone[network.sources.bus], zone[bus], zone[branch]
+        closed = _by_end(connected) & ~solid
+        tied = closed | _by_end(protection.ties * np.uint8(BOTH_ENDS) & ~connected)
+        self._links = first[closed], second[closed]
+        self._normal = _Dependence(self.count, *self._links, sources)
+        self._with_ties = _Dependence(self.count, first[tied], second[tied], sources)
+        unprotected = closed & ~_by_end(protection.clearing)
+        self._group = group = components(self.count, first[unprotected], second[unprotected])
+        self._of_groups = _Dependence(
+            self.count, group[first[closed]], group[second[closed]], group[sources]
+        )
+        self.live: Bools = self._normal.supplied
 
     def only(self, zone: int) -> Bools:
         return np.asarray(np.arange(self.count) == zone)
 
     def tripped(self, zone: int) -> Bools:
         """The zones that no breaker or fuse separates from this one."""
-        return np.asarray(self._cleared_together == self._cleared_together[zone])
+        return np.asarray(self._group == self._group[zone])
 
-    def supplied(self, lost: Bools, with_ties: bool = False) -> Bools:
-        """The zones that reach a source without crossing a `lost` one."""
-        part = self.parts_without(lost, with_ties)
-        return np.asarray(np.isin(part, part[self._sources]) & ~lost)
+    def interrupted_by(self, zone: int) -> Bools:
+        """The zones that lose their supply when the protection clears a fault in this one."""
+        return self.live & ~self._of_groups.supplied_without(self._group[zone])[self._group]
 
-    def parts_without(self, lost: Bools, with_ties: bool = False) -> Ints:
+    def supplied_without(self, zone: int, with_ties: bool = False) -> Bools:
+        """The zones that reach a source without crossing this one."""
+        return (self._with_ties if with_ties else self._normal).supplied_without(zone)
+
+    def parts_without(self, lost: Bools) -> Ints:
         """A number for each set of zones that stay joined to each other."""
-        links = self._tied if with_ties else self._closed
-        return self._parts(links & ~lost[self._first] & ~lost[self._second])
+        first, second = self._links
+        kept = ~lost[first] & ~lost[second]
+        return components(self.count, first[kept], second[kept])
 
-    def _parts(self, links: Bools) -> Ints:
-        return components(self.count, self._first[links], self._second[links])
+
+class _Dependence:
+    """What hangs on each node of a graph: its subtree in the dominator tree from the sources."""
+
+    def __init__(self, count: int, first: Ints, second: Ints, sources: Ints) -> None:
+        graph = nx.Graph(zip(first.tolist(), second.tolist(), strict=True))
+        graph.add_edges_from((count, source) for source in sources.tolist())
+        above = nx.immediate_dominators(graph.to_directed(as_view=True), count)
+        tree = nx.DiGraph((parent, node) for node, parent in above.items() if node != count)
+        order = list(nx.dfs_preorder_nodes(tree, count))[1:]
+        self._position, self._size = np.full(count, -1), np.ones(count + 1, dtype=np.int64)
+        self._position[order] = np.arange(len(order))
+        for node in reversed(order):
+            self._size[above[node]] += self._size[node]
+        self.supplied: Bools = self._position >= 0
+
+    def supplied_without(self, node: int) -> Bools:
+        position, start = self._position, self._position[node]
+        return np.asarray(
+            self.supplied & ((position < start) | (position >= start + self._size[node]))
+        )
 
 
 def _by_end(ends: Bytes) -> Bools:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from restore.problems.outage import ObjectiveName
 from restore.reliability.settings import MOST_YEARS, FailureSettings, Microgrid
 from restore.settings import InputPath, OneOrMore, Settings
 
@@ -11,6 +12,7 @@ from restore.settings import InputPath, OneOrMore, Settings
 class ReliabilitySettings(Settings):
     method: Literal["analytical", "monte-carlo", "markov", "islands"] = "analytical"
     restoration: Literal["classical", "optimised"] = "classical"
+    restoration_objective: ObjectiveName = "ens"
     load: Literal["constant", "hourly"] = "constant"
     load_levels: int = Field(default=4, ge=1, le=50)
     load_factors: InputPath | None = None

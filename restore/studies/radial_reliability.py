@@ -80,11 +80,17 @@ class FaultStudy:
 
 
 def study_faults(network: Network, scenario: Scenario) -> FaultStudy:
+    if scenario.reliability.restoration == "classical":
+        return classical_study(network, scenario, 1)
+    return _with_plans(
+        classical_study(network, scenario, scenario.reliability.load_levels), scenario
+    )
+
+
+def classical_study(network: Network, scenario: Scenario, levels: int) -> FaultStudy:
     settings = scenario.reliability
-    optimised = settings.restoration == "optimised"
     data = prepare_failure_data(network, scenario)
     data = with_microgrid_breakers(network, data, scenario.microgrids)
-    levels = settings.load_levels if optimised else 1
     demand = prepare_demand(network, scenario, settings.load == "hourly", levels)
     damage = prepare_damage(network, scenario)
 
@@ -98,8 +104,7 @@ def study_faults(network: Network, scenario: Scenario) -> FaultStudy:
             f"first {network.loads.labels[dark[0]]}",
         )
     seconds = time.perf_counter() - started
-    study = FaultStudy(network, data, demand, damage, zones, effects, None, warnings, seconds)
-    return _with_plans(study, scenario) if optimised else study
+    return FaultStudy(network, data, demand, damage, zones, effects, None, warnings, seconds)
 
 
 def _with_plans(study: FaultStudy, scenario: Scenario) -> FaultStudy:

@@ -16,6 +16,7 @@ from restore.studies.reliability_result import ReliabilityResult
 _RADIAL = ("analytical", "monte-carlo")
 _USED_BY = {
     "restoration": _RADIAL,
+    "restoration_objective": _RADIAL,
     "load": _RADIAL,
     "damage_functions": _RADIAL,
     "years": ("monte-carlo",),

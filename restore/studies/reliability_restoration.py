@@ -1,19 +1,19 @@
 """The restoration optimiser, as the reliability methods call it."""
 
 from dataclasses import dataclass, replace
-from typing import get_args
 
 from restore.network.model import Network
 from restore.problems.model import RestorationModel
-from restore.problems.outage import ObjectiveName, Outage
+from restore.problems.outage import Outage
 from restore.problems.plan import Plan
 from restore.reliability.demand import Demand
 from restore.reliability.failure_data import Protection
 from restore.reliability.restoration import Planned, Supply, at_load, with_devices
 from restore.resources.units import Battery, Diesel, Renewable, Unit
 from restore.scenario.schema import Scenario
+from restore.solvers.search import Outcome
 from restore.studies.check import normal_state_warnings
-from restore.studies.restoration import compile_solver, find_plan, one_of
+from restore.studies.restoration import compile_solver, find_plan
 
 # A count of work rather than a time, so that the indices repeat on any machine.
 DEFAULT_SEARCH_BUDGET = 300_000
@@ -29,7 +29,6 @@ class Optimiser:
 
     @classmethod
     def for_scenario(cls, network: Network, scenario: Scenario) -> "Optimiser":
-        objective = scenario.objective[0] if scenario.objective else "ens"
         outage = Outage(
             faults=(),
             cold_load_pickup=tuple(sorted(scenario.outage.cold_load_pickup)[-1:]),
@@ -37,7 +36,7 @@ class Optimiser:
             dispatch_network_units=scenario.dispatch_network_units,
             shedding="switching" if scenario.shedding == "switching" else "interrupted",
             priority=scenario.priority,
-            objective=one_of("objective", objective, get_args(ObjectiveName)),
+            objective=scenario.reliability.restoration_objective,
             weights=scenario.weights,
         )
         if scenario.time_limit_s is None and scenario.search_budget is None:
@@ -57,12 +56,22 @@ class Optimiser:
         )
         return self.has_storage or any(runs_out) or self.outage.objective == "weighted"
 
-    def __call__(self, isolated: Network, duration_h: float) -> Supply:
+    def with_units(self, units: tuple[Unit, ...]) -> "Optimiser":
+        return replace(self, outage=replace(self.outage, units=self.outage.units + units))
+
+    def model(self, isolated: Network, duration_h: float) -> RestorationModel:
         model = RestorationModel(isolated, replace(self.outage, step_h=duration_h))
-        model.controls.bounds[0, model.served] = ~model.interrupted
+        model.controls.bounds[0, model.served] = ~model.interrupted  # even if only switches shed
+        return model
+
+    def solve(self, model: RestorationModel) -> Outcome:
         if self.scenario.time_limit_s:  # a worker's first plan would spend its time on compiling
             compile_solver(model, self.scenario)
-        outcome = find_plan(model, self.scenario)
+        return find_plan(model, self.scenario)
+
+    def __call__(self, isolated: Network, duration_h: float) -> Supply:
+        model = self.model(isolated, duration_h)
+        outcome = self.solve(model)
         plan = None if outcome.solution is None else Plan(model, outcome.solution)
         if plan is None or plan.state.violations() or not plan.served[~model.interrupted].all():
             return Supply(~model.interrupted, "infeasible")
