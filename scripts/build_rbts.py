@@ -74,6 +74,29 @@ def write(folder: Path, named: dict[str, pd.DataFrame]) -> None:
         table.to_csv(folder / f"{name}.csv", index=False, float_format="%.6g")
 
 
+def write_system(folder: Path, system: str, without_transformers: tuple[str, ...] = ()) -> None:
+    """One of the systems that the project reads in place and does not carry, such as `bus4`."""
+    sections, points, ties = (
+        pd.read_csv(SOURCE / "rbts" / f"{name}.csv")
+        for name in (f"{system}_sections", f"{system}_load_points", "ties")
+    )
+    sections.loc[sections.to_node.isin(without_transformers), "transformer_at_to"] = None
+    ties = ties[ties.system == system].assign(kind="tie", length_km=1.0)
+    ties = ties.rename(columns={"tie": "section", "node_a": "from_node", "node_b": "to_node"})
+    write(folder, tables(pd.concat([sections, ties], ignore_index=True), points, kv=11.0))
+
+
+def case_keys(case: str) -> dict[str, bool | str]:
+    """The `[failures]` section of one of the cases A to F."""
+    row = pd.read_csv(SOURCE / "rbts" / "cases.csv").set_index("case").loc[case]
+    return {
+        "disconnectors": bool(row.disconnectors),
+        "fuses": bool(row.lateral_fuses),
+        "ties": bool(row.alternative_supply),
+        "transformers": "repair" if row.transformer_restoration == "repair" else "replace",
+    }
+
+
 def bus2() -> tuple[pd.DataFrame, pd.DataFrame]:
     """Feeder breakers, a disconnector at the sending end of other main sections, fused laterals."""
     mains = pd.read_csv(SOURCE / "markov-study" / "branches.csv")

@@ -10,7 +10,8 @@ from restore.errors import InputError
 from restore.network.reading import read_network
 from restore.reliability.indices import LoadPointIndices, system_indices
 from restore.studies.reliability import assess_reliability
-from tests.rbts import case_keys, rbts_folder, without_f3_transformers
+from scripts.build_rbts import case_keys
+from tests.rbts import rbts_folder
 from tests.support import SCENARIOS, random_feeder, shared
 
 
@@ -28,7 +29,9 @@ def rbts(tmp_path_factory):
         folder = rbts_folder(tmp_path_factory.mktemp(system), system)
         network = read_network(folder)
         found |= {(system, case): of_case(network, folder, case) for case in "ABCDEF"}
-    folder = rbts_folder(tmp_path_factory.mktemp("f3"), "bus6", without_f3_transformers)
+    folder = rbts_folder(
+        tmp_path_factory.mktemp("f3"), "bus6", without_transformers=("LP14", "LP17")
+    )
     found["bus6", "E_no_F3_transformers"] = assess_reliability(folder)
     found["bus6_f4_modified", "1"] = assess_reliability("rbts6_microgrid")
     return found

@@ -91,6 +91,7 @@ class Region(SearchSpace):
 
     def __init__(self, model: RestorationModel, kept: Bools, isolated: _Isolated) -> None:
         self._model, self.outage, self.bus_count = model, model.outage, int(kept.sum())
+        self.minds_switching = model.minds_switching
         network, controls, bus = model.network, model.controls, renumbering(kept)
         part = subnetwork(_with_inherited_limits(network, kept, isolated), kept)
         inner = inner_branches(network, kept)

@@ -28,6 +28,7 @@ class SearchSpace:
     objectives: list[Cost]
     preferences: list[Cost]
     battery_use: Cost
+    minds_switching = True  # whether the fewest operations decide among equal plans
 
     @cached_property
     def darkness_can_help(self) -> bool:

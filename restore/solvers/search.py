@@ -113,7 +113,8 @@ class _Search:
             whole = self.controls.integer[cost.per_column != 0].all()
             room = 0.0 if whole else _SAME_PREFERENCE * (evaluator.best_cost - evaluator.floor)
             self._settle(evaluator, room + evaluator.tolerance)
-        self._switch_least()
+        if self.model.minds_switching:
+            self._switch_least()
         assert self.best is not None
         costs = (*self.model.preferences, self.model.battery_use)
         self.set_controls(self.best.closed, optimal_controls, costs)

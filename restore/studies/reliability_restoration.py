@@ -62,6 +62,9 @@ class Optimiser:
     def model(self, isolated: Network, duration_h: float) -> RestorationModel:
         model = RestorationModel(isolated, replace(self.outage, step_h=duration_h))
         model.controls.bounds[0, model.served] = ~model.interrupted  # even if only switches shed
+        # The indices follow from who is served, so the other tie-breaks would be wasted work.
+        model.preferences = [c for c in model.preferences if c.per_column[model.served].any()]
+        model.minds_switching = False
         return model
 
     def solve(self, model: RestorationModel) -> Outcome:
