@@ -33,7 +33,8 @@ def published(row: pd.Series) -> dict[str, float]:
 def rbts() -> Rows:
     """Cases A to F by both radial methods, beside Allan et al. (1991) and later sources."""
     printed = pd.read_csv(SOURCE / "rbts" / "published_system_indices.csv")
-    printed = printed[printed.method == "analytical"].set_index(["system", "case"])
+    analytical = printed[printed.method == "analytical"]
+    by_case = {(row.system, row.case): published(row) for _, row in analytical.iterrows()}
     for system in ("bus2", "bus4", "bus5", "bus6"):
         with TemporaryDirectory() as name:
             write_system(folder := Path(name), system)
@@ -47,13 +48,12 @@ def rbts() -> Rows:
                     abs(getattr(found, index) - value) / found.standard_error[index]
                     for index, value in indices(exact).items()
                 )
-                known = (system, case) in printed.index
                 yield (
                     {"system": system, "case": case}
                     | indices(exact)
                     | indices(found, "simulated_")
                     | {"standard_errors_apart": max(errors)}
-                    | (published(printed.loc[system, case]) if known else {})
+                    | by_case.get((system, case), {})
                 )
 
 

@@ -16,7 +16,7 @@ from restore.studies.check import normal_state_warnings
 from restore.studies.restoration import compile_solver, find_plan
 
 # A count of work rather than a time, so that the indices repeat on any machine.
-DEFAULT_SEARCH_BUDGET = 300_000
+_BUS_SOLVES_PER_PLAN, _FEWEST_SOLVES = 4_000_000, 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,8 @@ class Optimiser:
             weights=scenario.weights,
         )
         if scenario.time_limit_s is None and scenario.search_budget is None:
-            scenario = scenario.model_copy(update={"search_budget": DEFAULT_SEARCH_BUDGET})
+            solves = max(_BUS_SOLVES_PER_PLAN // len(network.buses), _FEWEST_SOLVES)
+            scenario = scenario.model_copy(update={"search_budget": solves})
         # The network travels to the workers with each task, so the scenario need not carry it too.
         return cls(scenario.model_copy(update={"network": None}), outage, len(network.storage) > 0)
 
