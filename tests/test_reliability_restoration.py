@@ -131,6 +131,13 @@ def test_the_command_shows_both_methods(cli):
     assert "With unlimited ties" in outcome.out
 
 
-def test_a_unit_on_an_unknown_bus_is_named():
-    with pytest.raises(InputError, match="unit diesel: unknown bus '99'"):
-        optimised(ring(), {"units": [{"kind": "diesel", "bus": 99, "max_kw": 1}]})
+@pytest.mark.parametrize(
+    ("unit", "cause"),
+    [
+        ({"kind": "diesel", "bus": 99, "max_kw": 1}, "unit diesel: unknown bus '99'"),
+        ({"kind": "pv", "bus": 1, "rated_kw": 1}, "unit pv: a fault can come at any hour"),
+    ],
+)
+def test_bad_units_are_named(unit, cause):
+    with pytest.raises(InputError, match=cause):
+        optimised(ring(), {"units": [unit]})

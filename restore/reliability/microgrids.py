@@ -1,8 +1,9 @@
 """The islands that each fault leaves in the microgrids, and the units that can supply them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from restore.reliability.zones import Zones
 from restore.resources.load_profile import PROFILE_YEAR_H
 from restore.resources.pv import clear_day_irradiance_w_m2, sample_irradiance_w_m2, simple_pv_pu
 from restore.resources.wind import weibull_parameters
+
+MeasuredWeather: TypeAlias = Callable[[Path, str], Floats]
+"""From a file and a unit's kind, the speed or irradiance of whole years of 8736 hours."""
 
 _NOISY_YEARS = 32
 
@@ -135,9 +139,11 @@ def _starts(lengths: Sequence[int]) -> Ints:
     return np.cumsum([0, *lengths], dtype=np.int64)
 
 
-def build_fleet(microgrids: Sequence[Microgrid], rng: np.random.Generator) -> Fleet:
+def build_fleet(
+    microgrids: Sequence[Microgrid], measured: MeasuredWeather, rng: np.random.Generator
+) -> Fleet:
     units = [unit for microgrid in microgrids for unit in microgrid.units]
-    outputs = [unit.p_kw * _output_pu(unit, rng) for unit in units]
+    outputs = [unit.p_kw * _output_pu(unit, measured, rng) for unit in units]
     storage = np.array(
         [
             (u.p_kw, u.energy_kwh - u.reserve_kwh, u.charge_efficiency, u.discharge_efficiency)
@@ -149,7 +155,7 @@ def build_fleet(microgrids: Sequence[Microgrid], rng: np.random.Generator) -> Fl
     return Fleet(
         output_start=_starts([len(output) for output in outputs]),
         output_kw=np.concatenate([np.zeros(0), *outputs]),
-        drawn=np.array([isinstance(u, Wind) for u in units], dtype=np.bool_),
+        drawn=np.array([isinstance(u, Wind) and not u.weather for u in units], dtype=np.bool_),
         failure_rate_per_yr=np.array([unit.failure_rate_per_yr for unit in units]),
         repair_h=np.array([unit.repair_h for unit in units]),
         battery_kw=storage[:, 0].copy(),
@@ -161,12 +167,16 @@ def build_fleet(microgrids: Sequence[Microgrid], rng: np.random.Generator) -> Fl
     )
 
 
-def _output_pu(unit: MicrogridUnit, rng: np.random.Generator) -> Floats:
+def _output_pu(unit: MicrogridUnit, measured: MeasuredWeather, rng: np.random.Generator) -> Floats:
     if isinstance(unit, Wind):
+        if unit.weather:
+            return unit.turbine.output_pu(measured(unit.weather, unit.kind))
         shape, scale_m_s = weibull_parameters(unit.mean_m_s, unit.std_m_s)
         exceeded = (np.arange(PROFILE_YEAR_H) + 0.5) / PROFILE_YEAR_H
         return unit.turbine.output_pu(scale_m_s * (-np.log(exceeded)) ** (1 / shape))
     if isinstance(unit, Pv):
+        if unit.weather:
+            return simple_pv_pu(measured(unit.weather, unit.kind))
         hours = np.arange(PROFILE_YEAR_H * (_NOISY_YEARS if unit.noise_w_m2 else 1))
         clear_w_m2 = clear_day_irradiance_w_m2(hours, unit.peak_w_m2)
         return simple_pv_pu(sample_irradiance_w_m2(clear_w_m2, unit.noise_w_m2, rng))

@@ -47,6 +47,7 @@ class Pv(_Unit):
     kind: Literal["pv"]
     peak_w_m2: float = Field(default=1000.0, gt=0)
     noise_w_m2: float = Field(default=0.0, ge=0)
+    weather: InputPath | None = None
 
 
 class Wind(_Unit):
@@ -58,6 +59,7 @@ class Wind(_Unit):
     cut_in_m_s: float = Field(default=3.0, ge=0)
     rated_m_s: float = 12.0
     cut_out_m_s: float = 25.0
+    weather: InputPath | None = None
 
     @property
     def turbine(self) -> WindTurbine:

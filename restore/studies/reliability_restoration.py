@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from restore.errors import InputError
 from restore.network.model import Network
 from restore.problems.model import RestorationModel
 from restore.problems.outage import Outage
@@ -89,6 +90,11 @@ class Optimiser:
 def _in_one_step(unit: Unit) -> Unit:
     """A plan holds until the repair, so it can count only on the least that a unit offers."""
     if isinstance(unit, Renewable):
+        if not unit.available_kw:
+            raise InputError(
+                f"unit {unit.name or unit.kind}: a fault can come at any hour, so give the "
+                "available_kw that plans may count on; units of [[microgrids]] follow the weather"
+            )
         return unit.model_copy(update={"available_kw": (min(unit.available_kw),)})
     return unit
 

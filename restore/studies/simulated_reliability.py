@@ -26,6 +26,7 @@ from restore.reliability.monte_carlo import (
 from restore.reliability.settings import MOST_YEARS
 from restore.scenario.schema import Scenario
 from restore.studies.radial_reliability import study_faults
+from restore.studies.reliability_inputs import measured_weather
 from restore.studies.reliability_result import ReliabilityResult, reliability_result
 
 DEFAULT_YEARS = 100_000
@@ -36,7 +37,7 @@ _BINS = 40
 def assess_by_simulation(network: Network, scenario: Scenario) -> ReliabilityResult:
     """Mean indices over simulated years, with their errors and their spread."""
     settings, loads, microgrids = scenario.reliability, network.loads, scenario.microgrids
-    fleet = build_fleet(microgrids, np.random.default_rng(scenario.seed))
+    fleet = build_fleet(microgrids, measured_weather, np.random.default_rng(scenario.seed))
     study = study_faults(network, scenario)
     started, levels = time.perf_counter(), int(study.demand.level.max()) + 1
     model = Model(
