@@ -3,7 +3,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from restore import assess_reliability, priorities, solve
+from restore import assess_reliability, priorities, solve, sweep
 from restore.errors import InputError
 from tests.support import SCENARIOS
 
@@ -79,7 +79,10 @@ def test_solve_uses_the_list_of_the_hour_of_the_fault(tmp_path, priority):
         series = tmp_path / "loads.csv"
         series.write_text(f"hour,bus,p_kw\n{hour},1,300\n{hour},2,500\n")
         keys = {"loads": {"customers": path, "series": series}, "outage": {"start_hour": hour}}
-        return solve(net, "line:0", scenario=keys, priority=priority).unserved_buses
+        found = solve(net, "line:0", scenario=keys, priority=priority).unserved_buses
+        (case,) = sweep(net, ["line:0"], scenario=keys, priority=priority).to_dict()["cases"]
+        assert tuple(case["unserved_buses"]) == found
+        return found
 
     assert (shed(TUESDAY_10), shed(SUNDAY_23)) == (("2",), ("1",))
 

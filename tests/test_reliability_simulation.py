@@ -1,8 +1,10 @@
 import math
 import tomllib
+from contextlib import ExitStack
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 
 from restore.errors import InputError
@@ -10,6 +12,7 @@ from restore.network.reading import BUNDLED, read_network
 from restore.studies.reliability import assess_reliability
 from tests.rbts import rbts_folder
 from tests.support import SCENARIOS, shared
+from tests.test_sweep_workers import Cluster
 
 INDICES = ("saifi", "saidi_h", "caidi_h", "ens_kwh")
 
@@ -91,6 +94,19 @@ def test_a_seed_gives_one_result_for_any_number_of_workers():
     assert one["standard_error"]["ens_kwh"] <= 0.005 * one["ens_kwh"]
 
 
+@pytest.mark.slow
+def test_a_cluster_gives_the_same_result(tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    given = {"scenario": SCENARIOS / "microgrid_reliability.toml", "precision": 0.005}
+    alone = assess_reliability(**given).to_dict() | {"seconds": 0}
+    with ExitStack() as stack:
+        cluster = Cluster(stack, tmp_path)
+        cluster.add_workers(1)
+        monkeypatch.setattr("restore.reliability.monte_carlo.simulate_chunk", None)  # not here
+        found = assess_reliability(**given, cluster=cluster.address)
+    assert found.to_dict() | {"seconds": 0} == alone
+
+
 def test_command_says_when_the_precision_is_not_reached(cli):
     arguments = ("reliability", "--network", "rbts2", "--method", "monte-carlo", "--years", 15000)
     outcome = cli(*arguments, "--precision", 0.001, "--json")
@@ -155,6 +171,25 @@ def test_wind_hours_are_independent_weibull_draws(one_line):
     # Half an hour until the first new draw, then a geometric series.
     expected_h = enough * (0.5 + enough / (1 - enough))
     assert dark["served_hours_share"] == pytest.approx(expected_h / 5, rel=0.15)
+
+
+def test_measured_wind_keeps_its_calm_spells(one_line, tmp_path):
+    """Rated wind for the first quarter of the year, and none after it."""
+    times = pd.date_range("2021-01-01", periods=8760, freq="h", name="time")
+    pd.DataFrame({"wind_speed": 15.0 * (np.arange(8760) < 2184)}, times).to_csv(tmp_path / "w.csv")
+    found = simulate_line(one_line, {"units": [unit("wind", 100, weather=tmp_path / "w.csv")]})
+    shares = found.details["microgrids"][0]
+    assert (shares["iosr"], shares["served_hours_share"]) == pytest.approx((0.25, 0.25), abs=0.01)
+
+
+def test_a_bundled_weather_year_by_its_name(cli, tmp_path):
+    text = (SCENARIOS / "microgrid_reliability.toml").read_text()
+    (tmp_path / "s.toml").write_text(text.replace('"pv",', '"pv", weather = "greensboro",'))
+    measured, modelled = (
+        cli("reliability", path, "--years", 4000, "--json").json["ens_kwh"]
+        for path in (tmp_path / "s.toml", SCENARIOS / "microgrid_reliability.toml")
+    )
+    assert measured > modelled  # a real year has clouds
 
 
 @pytest.fixture(scope="module")

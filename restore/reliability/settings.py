@@ -1,9 +1,11 @@
 """What a scenario can say about failures, their simulation and the units of a microgrid."""
 
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from restore.forecasting.weather import BUNDLED_YEARS
 from restore.resources.wind import WindTurbine
 from restore.settings import InputPath, Label, Settings
 
@@ -43,14 +45,22 @@ class GasTurbine(_Unit):
     kind: Literal["gas_turbine", "diesel"]
 
 
-class Pv(_Unit):
+class _Renewable(_Unit):
+    weather: InputPath | None = None
+
+    @field_validator("weather", mode="wrap")
+    @classmethod
+    def _bundled_name_is_no_path(cls, given: Any, as_path: Any) -> Any:
+        return Path(given) if str(given) in BUNDLED_YEARS else as_path(given)
+
+
+class Pv(_Renewable):
     kind: Literal["pv"]
     peak_w_m2: float = Field(default=1000.0, gt=0)
     noise_w_m2: float = Field(default=0.0, ge=0)
-    weather: InputPath | None = None
 
 
-class Wind(_Unit):
+class Wind(_Renewable):
     """The defaults are those of Enevoldsen and Johansen (2021)."""
 
     kind: Literal["wind"]
@@ -59,7 +69,6 @@ class Wind(_Unit):
     cut_in_m_s: float = Field(default=3.0, ge=0)
     rated_m_s: float = 12.0
     cut_out_m_s: float = 25.0
-    weather: InputPath | None = None
 
     @property
     def turbine(self) -> WindTurbine:

@@ -113,6 +113,7 @@ class _Run:
         inputs = {
             "the network or its limits": replace(self.network, name="", warnings=()),
             "the list of cases": [(case.faults, case.start_hour) for case in self.cases],
+            "the priority list": [digest(case.loads) for case in _one_per_hour(self.cases)],
             "the outage (loads, units, objective or rules)": self.outages,
             "the search (solver, strategy, time limit, budget or seed)": (
                 (scenario.solver, scenario.strategy, scenario.ibga),

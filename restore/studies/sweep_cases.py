@@ -11,13 +11,14 @@ import numpy as np
 
 from restore.errors import InputError, RestoreError
 from restore.files.tables import read_table
-from restore.network.model import BOTH_ENDS, FROM_END, TO_END, Network
+from restore.network.model import BOTH_ENDS, FROM_END, TO_END, Loads, Network
 from restore.network.topology import supplied_buses
 from restore.problems.model import RestorationModel
 from restore.problems.outage import Outage
 from restore.scenario.loading import load_scenario
 from restore.scenario.schema import Scenario
 from restore.scenario.sweep import SweepSettings
+from restore.studies.priorities import with_hourly_priorities
 from restore.studies.restoration import build_outage, compile_solver, find_plan
 from restore.studies.restoration_result import RestorationResult, conclude
 
@@ -31,6 +32,7 @@ class Case(NamedTuple):
     faults: tuple[str, ...]
     start_hour: int | None
     outage: Outage
+    loads: Loads  # with the priorities of that hour
 
 
 def list_cases(network: Network, scenario: Scenario) -> list[Case]:
@@ -47,7 +49,8 @@ def list_cases(network: Network, scenario: Scenario) -> list[Case]:
     for hour in hours:
         at_hour = load_scenario(scenario, {"faults": (), "outage.start_hour": hour})
         outage = build_outage(network, at_hour)
-        cases += [Case(faults, hour, outage) for faults in sets]
+        loads = with_hourly_priorities(network, at_hour).loads
+        cases += [Case(faults, hour, outage, loads) for faults in sets]
     return cases
 
 
@@ -104,6 +107,7 @@ class CaseSolver:
 
     def __call__(self, case: Case) -> dict[str, Any]:
         network, scenario = _ready(self._packed)
+        network = replace(network, loads=case.loads)
         try:
             model = RestorationModel(network, replace(case.outage, faults=case.faults))
             started_s = time.perf_counter()
