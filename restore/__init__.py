@@ -9,17 +9,26 @@ if TYPE_CHECKING:
     from restore.forecasting.chain import fit_chain as fit_chain
     from restore.network.model import Network as Network
     from restore.network.reading import read_network as read_network
+    from restore.problems.criteria import batch as batch
+    from restore.problems.evaluated import EvaluatedPlan as EvaluatedPlan
+    from restore.problems.reconfiguration import ReconfigurationProblem as ReconfigurationProblem
     from restore.problems.restoration import RestorationProblem as RestorationProblem
+    from restore.problems.siting import SitingProblem as SitingProblem
     from restore.report.figures import plot as plot
     from restore.report.saving import save as save
     from restore.report.saving import write_report as write_report
+    from restore.solvers.nsga2 import radial_nsga2 as radial_nsga2
     from restore.studies.check import check as check
     from restore.studies.evaluate import evaluate as evaluate
     from restore.studies.forecast import ForecastResult as ForecastResult
     from restore.studies.forecast import forecast as forecast
     from restore.studies.init import init as init
+    from restore.studies.plan import plan as plan
+    from restore.studies.planning_result import PlanResult as PlanResult
+    from restore.studies.planning_result import ReconfigurationResult as ReconfigurationResult
     from restore.studies.priorities import PrioritiesResult as PrioritiesResult
     from restore.studies.priorities import priorities as priorities
+    from restore.studies.reconfigure import reconfigure as reconfigure
     from restore.studies.reliability import assess_reliability as assess_reliability
     from restore.studies.reliability_result import ReliabilityResult as ReliabilityResult
     from restore.studies.restoration import restoration_problem as restoration_problem
@@ -51,6 +60,15 @@ _HOMES = {
     "RestorationResult": "studies.restoration_result",
     "RestorationProblem": "problems.restoration",
     "restoration_problem": "studies.restoration",
+    "EvaluatedPlan": "problems.evaluated",
+    "batch": "problems.criteria",
+    "reconfigure": "studies.reconfigure",
+    "plan": "studies.plan",
+    "ReconfigurationResult": "studies.planning_result",
+    "PlanResult": "studies.planning_result",
+    "ReconfigurationProblem": "problems.reconfiguration",
+    "SitingProblem": "problems.siting",
+    "radial_nsga2": "solvers.nsga2",
     "sweep": "studies.sweep",
     "SweepCase": "studies.sweep_result",
     "SweepResult": "studies.sweep_result",

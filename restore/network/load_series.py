@@ -62,6 +62,15 @@ def read_load_series(
     return load_kva
 
 
+def series_hours(path: Path) -> Floats:
+    """The distinct times of a load series, in hours from its first."""
+    table = read_table(path, ["p_kw"])
+    if not len(table):
+        raise InputError(f"{table.source}: the table has no rows")
+    hour, first_h = _hours(table, next(filter(table.has, TIME_COLUMNS), "hour"), None)
+    return np.asarray(np.unique(hour) - first_h)
+
+
 def _hours(table: Table, clock: str, start_hour: float | None) -> tuple[Floats, float]:
     """Each row's hour, and that of the outage's start.
 

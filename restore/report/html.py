@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import is_dataclass
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +9,16 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment
 
-from restore.errors import RestoreError
 from restore.report import style
 from restore.report.drawing import Drawing
-from restore.report.page import Block, Chart, Explorer, Page, Table
+from restore.report.page import Page, Table
 from restore.report.record import Record
 from restore.report.views import fixed_marks
 from restore.report.words import figure, heading, listed
 
 _ASSETS = Path(__file__).with_name("assets")
 _SCRIPTS = ("dom.js", "table.js", "chart.js", "diagram.js", "front.js", "explorer.js", "main.js")
-_MOST_CELLS, _MOST_FOLDED_CELLS, _MOST_COLUMNS = 600_000, 120_000, 60
+_MOST_CELLS, _MOST_FOLDED_CELLS, _MOST_COLUMNS = 600_000, 200_000, 60
 
 
 def render(page: Page, record: Record) -> str:
@@ -45,25 +43,12 @@ def render(page: Page, record: Record) -> str:
         seconds=figure(record.document.get("seconds"), 2),
         css=_asset("report.css"),
         data=text.replace("<", "\\u003c"),  # so that no label can end the script element
-        plotly=_plotly() if any(map(_has_chart, blocks)) else "",
         script="\n".join(map(_asset, _SCRIPTS)),
     )
 
 
 def _asset(name: str) -> str:
     return (_ASSETS / name).read_text(encoding="utf-8")
-
-
-def _plotly() -> str:
-    """The browser's half of Plotly, without the time that importing the Python half takes."""
-    package = find_spec("plotly")
-    if package is None or package.origin is None:
-        raise RestoreError("a report needs the package plotly, which is not installed")
-    return (Path(package.origin).parent / "package_data/plotly.min.js").read_text(encoding="utf-8")
-
-
-def _has_chart(block: Block) -> bool:
-    return isinstance(block, Chart) or (isinstance(block, Explorer) and block.front is not None)
 
 
 def _network(drawing: Drawing) -> dict[str, Any]:
@@ -128,6 +113,7 @@ def _table(table: Table) -> dict[str, Any]:
         "title": table.title,
         "file": table.file,
         "folded": table.folded,
+        "rows": len(table.frame),
         "note": note,
         "headings": [heading(str(name)) for name in frame.columns],
         "columns": [_cells(cells.infer_objects().to_numpy()) for _, cells in frame.items()],
