@@ -27,6 +27,8 @@ class Criterion:
     microseconds: float = 0.0  # rough work per plan; decides what can be enumerated
     unit: str = ""
     is_custom: bool = False
+    final: Callable[[Evaluation], Floats] | None = None  # if `measure` only guides the search
+    warnings: tuple[str, ...] = ()
 
 
 def batch(function: PlanFunction) -> PlanFunction:

@@ -13,7 +13,7 @@ from restore.problems.economics import operating_objectives
 from restore.problems.evaluated import Evaluation, UnitStates
 from restore.problems.periods import Periods
 from restore.problems.plan_problem import PlanProblem
-from restore.problems.plugins import Catalogue, Wanted, resolve
+from restore.problems.plugins import Wanted, resolve
 from restore.problems.switching import UNREACHABLE, SwitchingGraph
 from restore.resources.candidates import Costs
 
@@ -70,7 +70,6 @@ class ReconfigurationProblem(PlanProblem):
         v_max_pu: float | None = None,
         periods: Periods | None = None,
         costs: Costs | None = None,
-        more_objectives: Catalogue | None = None,
     ) -> None:
         network = limited_network(network, v_min_pu, v_max_pu)
         self.operation = NormalOperation(network, periods)
@@ -79,7 +78,7 @@ class ReconfigurationProblem(PlanProblem):
         super().__init__(
             max(self.graph.edge_count, 1),
             self.operation.bus_steps,
-            resolve(objective, "objective", known | dict(more_objectives or {})),
+            resolve(objective, "objective", known),
             resolve(constraints, "constraint"),
         )
 

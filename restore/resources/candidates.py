@@ -60,6 +60,7 @@ class Candidate(Settings):
     power_factor: CheckedPowerFactor = "unity"
     min_power_factor: float | None = Field(default=None, gt=0, le=1)
     dispatch: Literal["load", "price", "constant"] = "load"
+    grid_forming: bool = False  # can hold up an island after a fault
 
     min_duration_h: PositiveFloat = 1.0
     max_duration_h: PositiveFloat = 8.0

@@ -13,8 +13,9 @@ from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.settings import validated
 from restore.studies.criteria import asked_for, pick_overrides
 from restore.studies.parallel import workers
-from restore.studies.planning import prepare_operation, run_planning, study_objectives
+from restore.studies.planning import prepare_operation, run_planning
 from restore.studies.planning_result import PlanResult
+from restore.studies.reliability_objectives import reliability_objectives
 
 
 def plan(
@@ -26,6 +27,7 @@ def plan(
     power_factor: str | float | None = None,
     buses: Sequence[str | int] | None = None,
     max_kw: float | None = None,
+    grid_forming: bool | None = None,
     reconfigure: bool | None = None,
     budget: float | None = None,
     max_penetration: float | None = None,
@@ -46,9 +48,9 @@ def plan(
 ) -> PlanResult:
     """Place and size `units`: a number of them, or entries as under `[[plan.units]]`.
 
-    A number, `kind`, `power_factor`, `buses` and `max_kw` apply to every entry. Objectives and
-    constraints are names or functions of an `EvaluatedPlan`; several objectives give a front.
-    `scenario` is a TOML file or a mapping; every other argument wins over it.
+    A number, `kind`, `power_factor`, `buses`, `max_kw` and `grid_forming` apply to every entry.
+    Objectives and constraints are names or functions of an `EvaluatedPlan`; several objectives
+    give a front. `scenario` is a TOML file or a mapping; every other argument wins over it.
     """
     is_count = not hasattr(units, "__iter__")
     overrides = {
@@ -69,6 +71,7 @@ def plan(
     }
     settings = load_scenario(scenario, overrides | pick_overrides(pick))
     for_all = {"kind": kind, "power_factor": power_factor, "buses": buses, "max_kw": max_kw}
+    for_all["grid_forming"] = grid_forming
     entries = _entries(settings.plan.units, for_all | {"count": units if is_count else None})
     section = settings.plan.model_copy(update={"units": entries})
     settings = settings.model_copy(update={"plan": section})
@@ -85,7 +88,7 @@ def plan(
             max_penetration=section.max_penetration,
             periods=periods,
             costs=settings.costs,
-            more_objectives=study_objectives(model, periods, settings),
+            more_objectives=reliability_objectives(model, settings),
         )
         return run_planning(problem, settings, PlanResult, asked.warnings)
 

@@ -16,7 +16,6 @@ from restore.problems.model import accepting
 from restore.problems.periods import Periods
 from restore.problems.plan_problem import PlanProblem, Plans, shared_out
 from restore.problems.planned import PlannedState
-from restore.problems.plugins import Catalogue
 from restore.problems.reconfiguration import ReconfigurationProblem
 from restore.problems.siting import SitingProblem
 from restore.scenario.schema import Scenario
@@ -42,11 +41,6 @@ def prepare_operation(scenario: Scenario) -> tuple[Network, Periods]:
     return network, periods
 
 
-def study_objectives(network: Network, periods: Periods, scenario: Scenario) -> Catalogue:
-    """The objectives that need more of the scenario than a problem is given."""
-    return {}
-
-
 def run_planning(
     problem: Problem, scenario: Scenario, kind: type[AnyResult], warnings: tuple[str, ...]
 ) -> AnyResult:
@@ -60,6 +54,12 @@ def run_planning(
     found = search_plans(problem, solver, budgets, np.random.default_rng(scenario.seed))
     archive, points = found.archive, len(found.archive.plans)
     archive.thin(scenario.front.max_points)
+    if archive.feasible and any(objective.final for objective in problem.objectives):
+        problem.objectives = tuple(
+            replace(objective, measure=objective.final or objective.measure)
+            for objective in problem.objectives
+        )
+        archive.start_again(archive.plans)
     empty = _without_plan(problem, found, kind, time.perf_counter() - started_s)
     warnings += problem.operation.network.warnings + found.notes + _cautions(problem)
     if archive.cut_short:
@@ -101,7 +101,8 @@ def _without_plan(
 
 
 def _cautions(problem: Problem) -> tuple[str, ...]:
-    operation, found = problem.operation, []
+    operation = problem.operation
+    found = list(dict.fromkeys(text for each in problem.objectives for text in each.warnings))
     if len(dark := _unserved_buses(problem)):
         found.append(f"{len(dark)} buses with load cannot be supplied, first {dark[0]}")
     if isinstance(problem, ReconfigurationProblem) and not operation.loops:

@@ -10,7 +10,7 @@ from restore.problems.reconfiguration import ReconfigurationProblem
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.studies.criteria import asked_for, pick_overrides
 from restore.studies.parallel import workers
-from restore.studies.planning import prepare_operation, run_planning, study_objectives
+from restore.studies.planning import prepare_operation, run_planning
 from restore.studies.planning_result import ReconfigurationResult
 
 
@@ -60,6 +60,5 @@ def reconfigure(
             asked.constraints,
             periods=periods,
             costs=settings.costs,
-            more_objectives=study_objectives(model, periods, settings),
         )
         return run_planning(problem, settings, ReconfigurationResult, asked.warnings)

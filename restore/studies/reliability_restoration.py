@@ -66,6 +66,7 @@ class Optimiser:
         model.controls.bounds[0, model.served] = ~model.interrupted  # even if only switches shed
         # The indices follow from who is served, so the other tie-breaks would be wasted work.
         model.preferences = [c for c in model.preferences if c.per_column[model.served].any()]
+        model.preferences.append(model.saifi if self.outage.objective == "ens" else model.ens_kwh)
         model.minds_switching = False
         return model
 

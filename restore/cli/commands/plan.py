@@ -23,6 +23,9 @@ def plan(
         list[str] | None, Option("--bus", help="A candidate bus; repeat it for several.")
     ] = None,
     max_kw: Annotated[float | None, Option("--max-kw", help="The largest size of a unit.")] = None,
+    grid_forming: Annotated[
+        bool, Option("--grid-forming", help="The units can hold up an island after a fault.")
+    ] = False,
     reconfigure: Annotated[
         bool, Option("--reconfigure", help="Choose the open switches too.")
     ] = False,
@@ -55,8 +58,9 @@ def plan(
 ) -> None:
     """Choose the sites and sizes of generators, PV, wind and batteries.
 
-    Objectives: loss (the default), cost, emissions, voltage_deviation, loading, switching, or a
-    plug-in's. Several give a Pareto front. Solvers: auto, local, ibga, nsga2.
+    Objectives: loss (the default), cost, emissions, voltage_deviation, loading, switching, ens,
+    saidi, saifi, interruption_cost, or a plug-in's. Several give a Pareto front.
+    Solvers: auto, local, ibga, nsga2.
     """
     result = run_study(
         lambda: restore.plan(
@@ -67,6 +71,7 @@ def plan(
             power_factor=power_factor,
             buses=bus or None,
             max_kw=max_kw,
+            grid_forming=grid_forming or None,
             reconfigure=reconfigure or None,
             budget=budget,
             max_penetration=max_penetration,
