@@ -1,22 +1,23 @@
 """The restoration optimiser, as the reliability methods call it."""
 
 from dataclasses import dataclass, replace
-from typing import get_args
 
+from restore.errors import InputError
 from restore.network.model import Network
 from restore.problems.model import RestorationModel
-from restore.problems.outage import ObjectiveName, Outage
+from restore.problems.outage import Outage
 from restore.problems.plan import Plan
 from restore.reliability.demand import Demand
 from restore.reliability.failure_data import Protection
 from restore.reliability.restoration import Planned, Supply, at_load, with_devices
 from restore.resources.units import Battery, Diesel, Renewable, Unit
 from restore.scenario.schema import Scenario
+from restore.solvers.search import Outcome
 from restore.studies.check import normal_state_warnings
-from restore.studies.restoration import compile_solver, find_plan, one_of
+from restore.studies.restoration import compile_solver, find_plan
 
 # A count of work rather than a time, so that the indices repeat on any machine.
-DEFAULT_SEARCH_BUDGET = 300_000
+_BUS_SOLVES_PER_PLAN, _FEWEST_SOLVES = 4_000_000, 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,6 @@ class Optimiser:
 
     @classmethod
     def for_scenario(cls, network: Network, scenario: Scenario) -> "Optimiser":
-        objective = scenario.objective[0] if scenario.objective else "ens"
         outage = Outage(
             faults=(),
             cold_load_pickup=tuple(sorted(scenario.outage.cold_load_pickup)[-1:]),
@@ -37,11 +37,12 @@ class Optimiser:
             dispatch_network_units=scenario.dispatch_network_units,
             shedding="switching" if scenario.shedding == "switching" else "interrupted",
             priority=scenario.priority,
-            objective=one_of("objective", objective, get_args(ObjectiveName)),
+            objective=scenario.reliability.restoration_objective,
             weights=scenario.weights,
         )
         if scenario.time_limit_s is None and scenario.search_budget is None:
-            scenario = scenario.model_copy(update={"search_budget": DEFAULT_SEARCH_BUDGET})
+            solves = max(_BUS_SOLVES_PER_PLAN // len(network.buses), _FEWEST_SOLVES)
+            scenario = scenario.model_copy(update={"search_budget": solves})
         # The network travels to the workers with each task, so the scenario need not carry it too.
         return cls(scenario.model_copy(update={"network": None}), outage, len(network.storage) > 0)
 
@@ -57,12 +58,26 @@ class Optimiser:
         )
         return self.has_storage or any(runs_out) or self.outage.objective == "weighted"
 
-    def __call__(self, isolated: Network, duration_h: float) -> Supply:
+    def with_units(self, units: tuple[Unit, ...]) -> "Optimiser":
+        return replace(self, outage=replace(self.outage, units=self.outage.units + units))
+
+    def model(self, isolated: Network, duration_h: float) -> RestorationModel:
         model = RestorationModel(isolated, replace(self.outage, step_h=duration_h))
-        model.controls.bounds[0, model.served] = ~model.interrupted
+        model.controls.bounds[0, model.served] = ~model.interrupted  # even if only switches shed
+        # The indices follow from who is served, so the other tie-breaks would be wasted work.
+        model.preferences = [c for c in model.preferences if c.per_column[model.served].any()]
+        model.preferences.append(model.saifi if self.outage.objective == "ens" else model.ens_kwh)
+        model.minds_switching = False
+        return model
+
+    def solve(self, model: RestorationModel) -> Outcome:
         if self.scenario.time_limit_s:  # a worker's first plan would spend its time on compiling
             compile_solver(model, self.scenario)
-        outcome = find_plan(model, self.scenario)
+        return find_plan(model, self.scenario)
+
+    def __call__(self, isolated: Network, duration_h: float) -> Supply:
+        model = self.model(isolated, duration_h)
+        outcome = self.solve(model)
         plan = None if outcome.solution is None else Plan(model, outcome.solution)
         if plan is None or plan.state.violations() or not plan.served[~model.interrupted].all():
             return Supply(~model.interrupted, "infeasible")
@@ -76,6 +91,11 @@ class Optimiser:
 def _in_one_step(unit: Unit) -> Unit:
     """A plan holds until the repair, so it can count only on the least that a unit offers."""
     if isinstance(unit, Renewable):
+        if not unit.available_kw:
+            raise InputError(
+                f"unit {unit.name or unit.kind}: a fault can come at any hour, so give the "
+                "available_kw that plans may count on; units of [[microgrids]] follow the weather"
+            )
         return unit.model_copy(update={"available_kw": (min(unit.available_kw),)})
     return unit
 
