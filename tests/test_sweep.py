@@ -5,7 +5,7 @@ import pytest
 
 import restore
 from restore.studies import sweep_cases
-from tests.support import random_feeder, rows_of, shared, untimed
+from tests.support import SCENARIOS, random_feeder, rows_of, shared, untimed
 
 
 @pytest.fixture(scope="module")
@@ -58,13 +58,21 @@ def test_cables_open_at_one_end_are_swept_but_dead_ones_and_couplers_are_not():
 def test_each_fault_meets_the_loads_of_each_start_hour(ieee33, tmp_path):
     (series := tmp_path / "loads.csv").write_text("hour,bus,p_kw\n0,2,100\n1,2,300\n2,2,700\n")
     scenario = {"loads": {"series": series}}
-    result = restore.sweep(ieee33, [1], scenario=scenario, steps=2, start_hours=range(2))
+    result = restore.sweep(ieee33, [1], scenario=scenario, steps=2, hours=range(2))
     others_kw = 3715 - 100
     assert [(case.start_hour, case.ens_kwh - 2 * others_kw) for case in result.cases] == [
         (1, pytest.approx(1000)),
         (0, pytest.approx(400)),
     ]
-    assert "the same loads" in restore.sweep(ieee33, [1], start_hours=[0, 1]).warnings[0]
+
+
+def test_each_hour_has_the_forecast_and_priorities_that_solve_uses():
+    scenario = SCENARIOS / "ieee33_priorities.toml"
+    swept = restore.sweep(scenario=scenario, faults=[2], hours=[3, 35], priority="strict").cases
+    assert swept[0].unserved_buses != swept[1].unserved_buses
+    for case in swept:
+        solved = restore.solve(scenario=scenario, faults=2, hour=case.start_hour, priority="strict")
+        assert untimed(solved.to_dict()).items() <= untimed(case.to_dict()).items()
 
 
 def test_a_failing_case_stops_no_other_and_is_tried_again(ieee33, monkeypatch, tmp_path):

@@ -1,5 +1,6 @@
 """The `restore` command."""
 
+import gc
 import logging
 import pkgutil
 import sys
@@ -48,4 +49,8 @@ def main() -> None:
     logging.disable(logging.CRITICAL)
     if not sys.warnoptions:
         warnings.simplefilter("ignore")
-    sys.exit(run(sys.argv[1:]))
+    # Looking for garbage among the libraries' own objects would take a fifth of a short run.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

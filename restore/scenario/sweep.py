@@ -12,7 +12,7 @@ class SweepSettings(Settings):
 
     faults: Annotated[tuple[Annotated[Labels, Field(min_length=1)], ...], OneOrMore] = ()
     fault_sets: InputPath | None = None
-    start_hours: Annotated[tuple[NonNegativeInt, ...], OneOrMore] = ()
+    hours: Annotated[tuple[NonNegativeInt, ...], OneOrMore] = ()
 
 
 class SweepKeys(Settings):

@@ -22,7 +22,7 @@ CHECKPOINT_FORMAT_VERSION = 1
 _SECONDS_BETWEEN_SYNCS = 5.0
 
 
-def digest(value: Any) -> str:
+def _digest(value: Any) -> str:
     """Equal for equal content. Paths count for nothing: pass what was read from them."""
     summary = hashlib.sha256()
     for part in _parts(value):
@@ -52,7 +52,7 @@ class Checkpoint:
 
     def __init__(self, path: Path, study: str, inputs: Mapping[str, Any]) -> None:
         self.path, self._study = path, study
-        self._digests = {name: digest(value) for name, value in inputs.items()}
+        self._digests = {name: _digest(value) for name, value in inputs.items()}
         self._synced_s = time.monotonic()
 
     def start(self, overwrite: bool) -> None:

@@ -67,13 +67,19 @@ def build_model(scenario: Scenario) -> RestorationModel:
     network = prepare_network(scenario)
     if not scenario.faults:
         raise InputError("no fault given: pass --fault, or set `faults` in the scenario")
+    network = network_at_hour(network, scenario)
+    return RestorationModel(network, build_outage(network, scenario))
+
+
+def network_at_hour(network: Network, scenario: Scenario) -> Network:
+    """With the priorities of the outage's hour in `loads`, and the forecast's `warnings`."""
     warnings = network.warnings + OutageForecast(network, scenario).warnings
     network = replace(network, warnings=warnings)
     if scenario.outage.start_hour is not None:
         from restore.studies.priorities import with_hourly_priorities
 
         network = with_hourly_priorities(network, scenario)
-    return RestorationModel(network, build_outage(network, scenario))
+    return network
 
 
 def restoration_problem(scenario: ScenarioSource) -> "RestorationProblem":

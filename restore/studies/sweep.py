@@ -13,7 +13,7 @@ from restore.network.model import Network
 from restore.network.reading import NetworkSource
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
-from restore.studies.checkpoint import Checkpoint, digest
+from restore.studies.checkpoint import Checkpoint
 from restore.studies.parallel import as_finished, workers
 from restore.studies.preparation import prepare_network
 from restore.studies.sweep_cases import Case, CaseSolver, failed_document, list_cases
@@ -29,7 +29,9 @@ def sweep(
     scenario: ScenarioSource = None,
     fault_sets: str | PathLike[str] | None = None,
     steps: int | None = None,
-    start_hours: Iterable[int] | None = None,
+    hours: Iterable[int] | None = None,
+    weather: str | PathLike[str] | None = None,
+    load: str | PathLike[str] | None = None,
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
     accept_existing: bool | None = None,
@@ -60,7 +62,9 @@ def sweep(
         "network": network,
         "sweep.faults": faults,
         "sweep.fault_sets": fault_sets,
-        "sweep.start_hours": start_hours,
+        "sweep.hours": hours,
+        "forecast.weather": weather,
+        "forecast.load": load,
         "outage.steps": steps,
         "limits.v_min_pu": v_min_pu,
         "limits.v_max_pu": v_max_pu,
@@ -83,6 +87,8 @@ def sweep(
     settings = load_scenario(scenario, overrides)
     if len(settings.objective) > 1:
         raise InputError("a sweep takes one objective")
+    if settings.uncertainty:
+        raise InputError("a sweep plans for the mean forecast; [uncertainty] is for `solve`")
     if faults is not None and not settings.sweep.faults and fault_sets is None:
         raise InputError("the list of faults is empty; leave it out to sweep every single fault")
     if resume and checkpoint is None:
@@ -90,7 +96,7 @@ def sweep(
     model = prepare_network(settings)
     run = _Run(model, settings, list_cases(model, settings))
     with workers(jobs, cluster):
-        solve_case = CaseSolver(model, settings, run.cases[0].outage)
+        solve_case = CaseSolver(model, settings, run.cases[0].conditions)
         if checkpoint is not None:
             run.keep_in(Path(checkpoint), resume, overwrite)
         return run.finish(solve_case, progress or (lambda done, total: None))
@@ -101,19 +107,19 @@ class _Run:
         self.network, self.scenario, self.cases = network, scenario, cases
         self.done: dict[int, SweepCase] = {}
         self.checkpoint: Checkpoint | None = None
-        self.outages = {case.start_hour: digest(case.outage) for case in _one_per_hour(cases)}
         self.warnings: tuple[str, ...] = ()
         if scenario.faults and not (scenario.sweep.faults or scenario.sweep.fault_sets):
             self.warnings += ("every single fault was swept; `faults` under [sweep] chooses some",)
-        if len(self.outages) > len(set(self.outages.values())) == 1:
-            self.warnings += ("every start hour has the same loads; give them as loads.series",)
 
     def keep_in(self, path: Path, resume: bool, overwrite: bool) -> None:
         scenario = self.scenario
+        hours = {case.conditions.start_hour: case.conditions for case in self.cases}.values()
         inputs = {
             "the network or its limits": replace(self.network, name="", warnings=()),
-            "the list of cases": [(case.faults, case.start_hour) for case in self.cases],
-            "the outage (loads, units, objective or rules)": self.outages,
+            "the list of cases": [(case.faults, case.conditions.start_hour) for case in self.cases],
+            "the outage (loads, units, objective or rules)": [
+                (hour.outage, hour.loads) for hour in hours
+            ],
             "the search (solver, strategy, time limit, budget or seed)": (
                 (scenario.solver, scenario.strategy, scenario.ibga),
                 (scenario.time_limit_s, scenario.search_budget, scenario.seed),
@@ -136,7 +142,7 @@ class _Run:
                 self._record(left[position], document)
                 progress(len(self.done), len(self.cases))
         cases = ranked(self.done[k] for k in range(len(self.cases)))
-        outage = self.cases[0].outage
+        outage = self.cases[0].conditions.outage
         return SweepResult(
             network=self.network.name,
             objective_name=outage.objective,
@@ -155,7 +161,3 @@ class _Run:
         self.done[case] = SweepCase.from_dict(document)
         if self.checkpoint and document["status"] != "failed":  # a resumed run tries those again
             self.checkpoint.add(case, document)
-
-
-def _one_per_hour(cases: list[Case]) -> Iterable[Case]:
-    return {case.start_hour: case for case in cases}.values()

@@ -11,33 +11,44 @@ import numpy as np
 
 from restore.errors import InputError, RestoreError
 from restore.files.tables import read_table
-from restore.network.model import BOTH_ENDS, FROM_END, TO_END, Network
+from restore.network.model import BOTH_ENDS, FROM_END, TO_END, Loads, Network
 from restore.network.topology import supplied_buses
 from restore.problems.model import RestorationModel
 from restore.problems.outage import Outage
 from restore.scenario.loading import load_scenario
 from restore.scenario.schema import Scenario
 from restore.scenario.sweep import SweepSettings
-from restore.studies.restoration import build_outage, compile_solver, find_plan
+from restore.studies.restoration import build_outage, compile_solver, find_plan, network_at_hour
 from restore.studies.restoration_result import RestorationResult, conclude
 
 MOST_CASES = 1_000_000
 TOGETHER = "+"
 
 
-class Case(NamedTuple):
-    """The outage has no faults of its own, so that all cases of one start hour can share it."""
+class Conditions(NamedTuple):
+    """What all cases of one start hour share. The outage has no faults of its own."""
 
-    faults: tuple[str, ...]
     start_hour: int | None
     outage: Outage
+    loads: Loads  # with that hour's priorities
+    warnings: tuple[str, ...]
+
+
+class Case(NamedTuple):
+    faults: tuple[str, ...]
+    conditions: Conditions
+
+    def model(self, network: Network) -> RestorationModel:
+        _, outage, loads, warnings = self.conditions
+        network = replace(network, loads=loads, warnings=warnings)
+        return RestorationModel(network, replace(outage, faults=self.faults))
 
 
 def list_cases(network: Network, scenario: Scenario) -> list[Case]:
     """Every fault set at every start hour, without repeats."""
     labels = network.branches.labels
     sets = [tuple(labels[k] for k in found) for found in _fault_sets(network, scenario.sweep)]
-    hours = dict.fromkeys(scenario.sweep.start_hours or (scenario.outage.start_hour,))
+    hours = dict.fromkeys(scenario.sweep.hours or (scenario.outage.start_hour,))
     if len(sets) * len(hours) > MOST_CASES:
         raise InputError(
             f"{len(sets):,} fault sets at {len(hours):,} start hours are more than "
@@ -46,8 +57,9 @@ def list_cases(network: Network, scenario: Scenario) -> list[Case]:
     cases = []
     for hour in hours:
         at_hour = load_scenario(scenario, {"faults": (), "outage.start_hour": hour})
-        outage = build_outage(network, at_hour)
-        cases += [Case(faults, hour, outage) for faults in sets]
+        then = network_at_hour(network, at_hour)
+        conditions = Conditions(hour, build_outage(then, at_hour), then.loads, then.warnings)
+        cases += [Case(faults, conditions) for faults in sets]
     return cases
 
 
@@ -95,17 +107,17 @@ def _live_branches(network: Network) -> list[int]:
 class CaseSolver:
     """Solves a case to its JSON document. It is sent to workers with every case."""
 
-    def __init__(self, network: Network, scenario: Scenario, any_outage: Outage) -> None:
+    def __init__(self, network: Network, scenario: Scenario, conditions: Conditions) -> None:
         """Refuses settings that are wrong for every case, and compiles before workers start."""
         # Packed once here, and unpacked once in each worker.
         scenario = scenario.model_copy(update={"network": None})
-        self._packed = pickle.dumps((network, scenario, any_outage))
+        self._packed = pickle.dumps((network, scenario, Case((), conditions)))
         _ready(self._packed)
 
     def __call__(self, case: Case) -> dict[str, Any]:
         network, scenario = _ready(self._packed)
         try:
-            model = RestorationModel(network, replace(case.outage, faults=case.faults))
+            model = case.model(network)
             started_s = time.perf_counter()
             document = conclude(model, find_plan(model, scenario), started_s).to_dict()
         except RestoreError as error:
@@ -113,14 +125,14 @@ class CaseSolver:
         except Exception as error:  # whatever goes wrong in one case, the others go on
             return failed_document(network, case, f"{type(error).__name__}: {error}")
         cut_off_kw = model.load_kva.real[:, model.interrupted].clip(min=0.0)
-        interrupted_kwh = float(cut_off_kw.sum()) * case.outage.step_h
-        return document | {"start_hour": case.start_hour, "interrupted_kwh": interrupted_kwh}
+        interrupted_kwh = float(cut_off_kw.sum()) * model.outage.step_h
+        return document | _own_keys(case, interrupted_kwh)
 
 
 @lru_cache(maxsize=1)
 def _ready(packed: bytes) -> tuple[Network, Scenario]:
-    network, scenario, outage = pickle.loads(packed)
-    compile_solver(RestorationModel(network, outage), scenario)
+    network, scenario, no_fault = pickle.loads(packed)
+    compile_solver(no_fault.model(network), scenario)
     return network, scenario
 
 
@@ -131,13 +143,16 @@ def failed_document(network: Network, case: Case, reason: str) -> dict[str, Any]
         faults=case.faults,
         status="infeasible",
         reason=reason,
-        objective_name=case.outage.objective,
+        objective_name=case.conditions.outage.objective,
         lower_bound=0.0,
-        duration_h=case.outage.duration_h,
+        duration_h=case.conditions.outage.duration_h,
         solver="",
         switching_rule=network.switching_rule,
         search_seconds=0.0,
         seconds=0.0,
     )
-    own = {"status": "failed", "start_hour": case.start_hour, "interrupted_kwh": None}
-    return empty.to_dict() | own
+    return empty.to_dict() | {"status": "failed"} | _own_keys(case, None)
+
+
+def _own_keys(case: Case, interrupted_kwh: float | None) -> dict[str, Any]:
+    return {"start_hour": case.conditions.start_hour, "interrupted_kwh": interrupted_kwh}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 import restore
-from restore.cli import options
+from restore.cli import options, weather_options
 from restore.cli.progress import progress_bar
 from restore.cli.running import run_study
 from restore.cli.terminal import NO_FEASIBLE_PLAN, SWITCHING_RULES, complain, say, show_table
@@ -34,10 +34,12 @@ def sweep(
     steps: Annotated[
         int | None, Option("--steps", help="Steps in each outage; by default of one hour each.")
     ] = None,
-    start_hour: Annotated[
+    hour: Annotated[
         list[int] | None,
-        Option("--start-hour", help="An hour of the load series to start at; repeat it for more."),
+        Option("--hour", help="The hour at which each fault happens; repeat it for more."),
     ] = None,
+    weather: weather_options.Weather = None,
+    load: weather_options.Load = None,
     v_min: options.VMin = None,
     v_max: options.VMax = None,
     accept_existing: options.AcceptExisting = False,
@@ -84,7 +86,9 @@ def sweep(
                 scenario=scenario,
                 fault_sets=fault_sets,
                 steps=steps,
-                start_hours=start_hour or None,
+                hours=hour or None,
+                weather=weather,
+                load=load,
                 v_min_pu=v_min,
                 v_max_pu=v_max,
                 accept_existing=accept_existing or None,
