@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from restore.arrays import Bools, Floats
+from restore.arrays import Bools, Floats, Ints
 from restore.network.model import Network, PandapowerNet
 from restore.network.pandapower_tables import column
+from restore.network.topology import components
 
 VOLTAGE_TOLERANCE_PU = 1e-6
 RATING_TOLERANCE = 1e-5
@@ -21,6 +22,12 @@ _CURRENT_COLUMNS = {
     "trafo": ("i_hv_ka", "i_lv_ka"),
     "impedance": ("i_from_ka", "i_to_ka"),
     "switch": ("i_ka", "i_ka"),
+}
+_CONNECTING = {  # the columns of the two buses, and the `et` of the table's switches
+    "line": ("from_bus", "to_bus", "l"),
+    "trafo": ("hv_bus", "lv_bus", "t"),
+    "impedance": ("from_bus", "to_bus", ""),
+    "switch": ("bus", "element", "b"),
 }
 
 
@@ -142,7 +149,7 @@ def audit_state(
         f"branch {network.branches.labels[branch]} carries {loading[branch]:.1%} of its rating"
         for branch in np.flatnonzero(loading > 1.0 + RATING_TOLERANCE)[:1]
     ]
-    if _adds_a_loop(network._origin, net, buses.index[live].tolist()):
+    if _adds_a_loop(network._origin, net, buses.index[live]):
         findings.append("a loop is closed, or two sources are joined, that normally is not")
     return Audit(
         tuple(findings),
@@ -170,19 +177,35 @@ def _source_buses(net: PandapowerNet) -> set[int]:
     return {*net.ext_grid.bus[net.ext_grid.in_service.astype(bool)], *net.gen.bus[slack]}
 
 
-def _adds_a_loop(normal: PandapowerNet, planned: PandapowerNet, live_buses: list[int]) -> bool:
+def _connections(net: PandapowerNet, live_buses: Ints) -> Ints:
+    """(connections, 3): a key and two buses, for all that conducts. Sources are joined to -1."""
+    switches = net.switch
+    kind, closed = switches.et.to_numpy(), switches.closed.to_numpy(dtype=np.bool_)
+    sources = np.array(sorted(_source_buses(net)), dtype=np.int64)
+    found = [np.column_stack([sources, np.full_like(sources, -1), sources])]
+    for table, (first, second, switch_kind) in _CONNECTING.items():
+        rows = net[table]
+        if table == "switch":
+            conducts = closed & (kind == switch_kind)
+        else:
+            opened = switches.element.to_numpy()[~closed & (kind == switch_kind)]
+            conducts = rows.in_service.to_numpy(dtype=np.bool_) & ~rows.index.isin(opened)
+        columns = [part.to_numpy(np.int64) for part in (rows.index, rows[first], rows[second])]
+        found.append(np.column_stack(columns)[conducts])
+    for number, of_one_table in enumerate(found):
+        of_one_table[:, 0] = of_one_table[:, 0] * len(found) + number
+    joined = np.concatenate(found)
+    return np.asarray(joined[np.isin(joined[:, 1:], np.append(live_buses, -1)).all(axis=1)])
+
+
+def _adds_a_loop(normal: PandapowerNet, planned: PandapowerNet, live_buses: Ints) -> bool:
     """Whether a connection that is not there in normal operation lies on a loop."""
-    from networkx.utils import UnionFind
-    from pandapower.topology import create_nxgraph
-
-    def connections(net: PandapowerNet) -> dict[tuple[str, int], tuple[int, int]]:
-        edges = {key: (one, other) for one, other, key in create_nxgraph(net).edges(keys=True)}
-        return edges | {("source", bus): (-1, bus) for bus in _source_buses(net)}
-
-    before, after, live = connections(normal), connections(planned), set(live_buses)
-    joined = UnionFind()
-    for key, (one, other) in sorted(after.items(), key=lambda edge: edge[0] not in before):
-        if key not in before and other in live and joined[one] == joined[other]:
-            return True
-        joined.union(one, other)
-    return False
+    before, after = _connections(normal, live_buses), _connections(planned, live_buses)
+    old = np.isin(after[:, 0], before[:, 0])
+    nodes, ends = np.unique(after[:, 1:].ravel(), return_inverse=True)
+    pairs = ends.reshape(-1, 2)
+    parts_without_new, parts = (
+        len(np.unique(components(len(nodes), *edges.T))) for edges in (pairs[old], pairs)
+    )
+    # If there is no loop, each new connection joins two parts.
+    return bool(parts_without_new - parts < (~old).sum())

@@ -9,6 +9,7 @@ from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
 from restore.compiled import kernel
 from restore.network.model import KW_PER_PU
 from restore.powerflow.grid import Grid
+from restore.powerflow.radial import empty_rows, solve_radial
 from restore.powerflow.sweep import (
     TOLERANCE_PU,
     Flow,
@@ -19,7 +20,7 @@ from restore.powerflow.sweep import (
     sweep,
     total_loss,
 )
-from restore.powerflow.tree import CHORDS, NODES, ROOTS, Tree, empty_tree, grow_tree
+from restore.powerflow.tree import CHORDS, DARK, NODES, ROOTS, Tree, empty_tree, grow_tree
 
 LIMIT_TOLERANCE = 1e-8
 """An excess this small, in pu of voltage or as a share of a rating, is rounding."""
@@ -84,7 +85,7 @@ def solve_flows(
         current_pu=np.zeros((*shape, branches * detailed, 2), dtype=np.complex128),
     )
     tree, flow = empty_tree(grid), empty_flow(grid)
-    _solve_all(grid, ends, root_on, demand_pu, tolerance_pu, tree, flow, flows)
+    _solve_all(grid, ends, root_on, demand_pu, tolerance_pu, tree, flow, empty_rows(grid), flows)
     for values in (flows.root_kva, flows.voltage_pu, flows.current_pu):
         values[~flows.converged] = math.nan
     return flows
@@ -99,6 +100,7 @@ def _solve_all(
     tolerance_pu: float,
     tree: Tree,
     flow: Flow,
+    rows: Floats,
     out: Flows,
 ) -> None:
     for case in range(len(out.converged)):
@@ -106,13 +108,15 @@ def _solve_all(
         if case == 0 or len(all_ends) > 1 or len(root_on) > 1:
             grow_tree(grid, ends, root_on[min(case, len(root_on) - 1)], tree)
         out.loops[case] = tree.sizes[CHORDS]
-        for node in range(tree.sizes[NODES]):
-            out.supplied[case, tree.bus[node]] = True
+        supplied = out.supplied[case]
+        for bus in range(len(supplied)):
+            supplied[bus] = tree.node[bus] != DARK
         for step in range(all_demand.shape[1]):
             demand = all_demand[min(case, len(all_demand) - 1), step]
-            start_flat(grid, tree, demand, flow)
-            if not sweep(grid, tree, demand, flow, tolerance_pu):
-                continue
+            if not solve_radial(grid, tree, demand, flow, rows, tolerance_pu):
+                start_flat(grid, tree, demand, flow)
+                if not sweep(grid, tree, demand, flow, tolerance_pu):
+                    continue
             at = (case, step)
             out.converged[at] = True
             out.loss_kw[at] = total_loss(grid, tree, flow) * KW_PER_PU

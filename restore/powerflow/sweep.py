@@ -200,8 +200,8 @@ def branch_loading(grid: Grid, tree: Tree, flow: Flow, ends: Bytes, branch: int)
 def total_loss(grid: Grid, tree: Tree, flow: Flow) -> float:
     """Active loss in all branches, in per unit."""
     loss = 0.0
-    for node in range(tree.sizes[ROOTS], tree.sizes[NODES]):
-        loss += tree.z[node].real * squared(flow.current[node])
+    for at in range(np.uint64(tree.sizes[ROOTS]), np.uint64(tree.sizes[NODES])):
+        loss += tree.z[at].real * squared(flow.current[at])
     for chord in range(tree.sizes[CHORDS]):
         loss += grid.z[tree.chord[chord]].real * squared(tree.chord_current[0, chord])
     if grid.has_shunts:
@@ -215,10 +215,11 @@ def total_loss(grid: Grid, tree: Tree, flow: Flow) -> float:
 def extremes(grid: Grid, tree: Tree, flow: Flow, ends: Bytes) -> tuple[float, float, float, float]:
     """Lowest and highest voltage, highest loading, and the summed excess over all limits."""
     lowest, highest, loading, excess = math.inf, 0.0, 0.0, 0.0
-    for node in range(tree.sizes[NODES]):
+    for node in range(np.uint64(tree.sizes[NODES])):
         v_squared = squared(flow.voltage[node]) * squared(tree.scale[node])
         lowest, highest = min(lowest, v_squared), max(highest, v_squared)
-        v_min_pu, v_max_pu = grid.v_limits[tree.bus[node], 0], grid.v_limits[tree.bus[node], 1]
+        bus = np.uint64(tree.bus[node])
+        v_min_pu, v_max_pu = grid.v_limits[bus, 0], grid.v_limits[bus, 1]
         if not v_min_pu**2 <= v_squared <= v_max_pu**2:
             v_pu = math.sqrt(v_squared)
             excess += max(v_min_pu - v_pu, v_pu - v_max_pu)

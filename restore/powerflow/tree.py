@@ -16,6 +16,7 @@ from restore.powerflow.grid import Grid
 
 ROOTS, NODES, CHORDS = 0, 1, 2  # entries of Tree.sizes
 DARK = -1
+_ONE = np.uint64(1)
 # Loops of ideal couplers have no impedance to share the current by.
 _SMALLEST_LOOP_PU = 1e-12
 
@@ -92,16 +93,16 @@ def grow_tree(grid: Grid, ends: Bytes, root_on: Bools, tree: Tree) -> None:
             nodes += 1
     roots, near = nodes, 0
     while near < nodes:
-        bus = bus_of[near]
-        for link in range(grid.link_start[bus], grid.link_start[bus + 1]):
-            branch = grid.link_branch[link]
+        at = np.uint64(bus_of[np.uint64(near)])  # unsigned: no check for negative indices
+        for link in range(np.uint64(grid.link_start[at]), np.uint64(grid.link_start[at + _ONE])):
+            branch = np.uint64(grid.link_branch[link])
             if ends[branch] != BOTH_ENDS:
                 continue
-            other = grid.link_bus[link]
+            other, new = np.uint64(grid.link_bus[link]), np.uint64(nodes)
             if node[other] == DARK:
-                node[other], bus_of[nodes] = nodes, other
-                parent[nodes], branch_of[nodes] = near, branch
-                tree.z[nodes] = grid.z[branch]
+                node[other], bus_of[new] = nodes, other
+                parent[new], branch_of[new] = near, branch
+                tree.z[new] = grid.z[branch]
                 nodes += 1
             elif node[other] > near:
                 tree.chord[chords] = branch

@@ -150,6 +150,7 @@ class _Run:
             switching_rule=self.network.switching_rule,
             resumed=resumed,
             cases=cases,
+            _network=self.network,
             warnings=self.warnings + summary_warnings(cases),
             seconds=time.perf_counter() - started_s,
         )

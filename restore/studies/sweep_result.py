@@ -11,6 +11,7 @@ from typing import Any, Literal, Self
 
 import pandas as pd
 
+from restore.network.model import Network
 from restore.studies.result import Result
 
 STATUSES = ("optimal", "feasible", "infeasible", "failed")
@@ -83,6 +84,7 @@ class SweepResult(Result):
     switching_rule: str
     resumed: int
     cases: tuple[SweepCase, ...] = field(repr=False)
+    _network: Network = field(repr=False)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -92,7 +94,11 @@ class SweepResult(Result):
 
     def _document(self) -> dict[str, Any]:
         cases = [{"rank": rank} | case.to_dict() for rank, case in enumerate(self.cases, 1)]
-        return vars(self) | {"counts": self.counts, "cases": cases}
+        public = {key: value for key, value in vars(self).items() if key[0] != "_"}
+        return public | {"counts": self.counts, "cases": cases}
+
+    def _report_context(self) -> dict[str, Any]:
+        return {"network": self._network}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names = [column.name for column in fields(SweepCase)[:-1]]

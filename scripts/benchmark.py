@@ -1,0 +1,80 @@
+"""Time restore and its peers in one run, check that they agree, and write results/benchmarks.md.
+
+    python scripts/benchmark.py                     every row, in about 12 minutes
+    python scripts/benchmark.py power-flow scale    these rows; the others keep their figures
+    python scripts/benchmark.py --size quick        a trial that writes nothing
+
+It needs the extra `bench` and a quiet machine. The exit status is 1 if any answers disagree.
+"""
+
+import argparse
+import logging
+import os
+import sys
+import time
+import warnings
+from importlib import import_module
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+ROWS = {
+    "power-flow": "power_flow.measure",
+    "faults": "feeders.all_faults",
+    "ibga": "genetic.measure",
+    "shedding": "feeders.shedding",
+    "reconfiguration": "feeders.reconfiguration",
+    "scale": "scale.measure",
+    "start-up": "processes.start_up",
+    "workers": "processes.two_workers",
+}
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
+    parser.add_argument(
+        "--size",
+        choices=("quick", "normal", "full"),
+        default="normal",
+        help="normal samples the slow peers; full gives SCIP every fault, and takes an hour or two",
+    )
+    parser.add_argument("--out", type=Path, help="the folder to write to; by default results/")
+    arguments = parser.parse_args()
+    for name in set(arguments.rows) - set(ROWS):
+        parser.error(f"unknown row {name!r}; choose from {', '.join(ROWS)}")
+    return arguments
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    # Before numpy is imported, here and in every process that a row starts.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    os.environ["PYTHONPATH"] = str(ROOT)
+    sys.path.insert(0, str(ROOT))
+    logging.disable(logging.CRITICAL)
+    warnings.simplefilter("ignore")
+    from benchmarks.measuring import UnavailableError
+    from benchmarks.writing import record, save, section
+
+    folder = arguments.out or (None if arguments.size == "quick" else ROOT / "results")
+    agreed = True
+    for name in arguments.rows or ROWS:
+        module, function = ROWS[name].split(".")
+        started_s = time.perf_counter()
+        try:
+            row = getattr(import_module(f"benchmarks.{module}"), function)(arguments.size)
+        except (UnavailableError, ModuleNotFoundError) as error:
+            print(f"{name} was not run: {error}\n", flush=True)
+            continue
+        entry = record(row, name, arguments.size, time.perf_counter() - started_s)
+        print(section(entry), flush=True)
+        agreed = agreed and row.agrees
+        if folder:
+            save(folder, entry, list(ROWS))
+    return 0 if agreed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""The rows of `scripts/benchmark.py`, and the peers that they are compared with."""
