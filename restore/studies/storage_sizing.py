@@ -13,6 +13,7 @@ import pandas as pd
 from restore.arrays import Floats
 from restore.decision.choice import check_preferences, choose
 from restore.decision.front import non_dominated
+from restore.decision.preferences import Preferences
 from restore.errors import InputError
 from restore.forecasting.series import YEAR_H
 from restore.network.reading import NetworkSource
@@ -20,7 +21,7 @@ from restore.resources.storage import StorageDuty
 from restore.resources.units import Renewable
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
-from restore.studies.preparation import prepare_network
+from restore.studies.preparation import annual_peak_kw, prepare_network
 from restore.studies.result import Result
 from restore.studies.series_inputs import KINDS, generators_of_kind
 from restore.studies.year import Years
@@ -61,6 +62,11 @@ class StorageResult(Result):
     mean_generation_kw: float
     front: tuple[StorageSize, ...] = field(repr=False)
     sizes: tuple[StorageSize, ...] = field(repr=False)
+    _preferences: Preferences | None = field(default=None, repr=False)  # None with a target
+
+    def _report_context(self) -> dict[str, Any]:
+        pick = self._preferences
+        return {"pick": pick.model_dump() | {"method": pick.chosen_method}} if pick else {}
 
     def _document(self) -> dict[str, Any]:
         def solution(size: StorageSize) -> dict[str, Any]:
@@ -132,7 +138,7 @@ def _hourly_powers(scenario: Scenario, years: Years) -> tuple[Floats, Floats]:
     storage, inputs = scenario.storage, years.inputs
     network = None if scenario.network is None else prepare_network(scenario)
     by_shape, shape = years.load_pu(network.loads.sectors if network else ("",))
-    own_kw = network.loads.p_kw if network else np.ones(1)
+    own_kw = annual_peak_kw(network, scenario) if network else np.ones(1)
     if not (storage.peak_load_kw or inputs.load or network) or own_kw.sum() <= 0:
         raise InputError("no load given: pass --peak-load-kw, --load or a --network with loads")
     peak_kw = storage.peak_load_kw or (inputs.peak_load_kw() if inputs.load else own_kw.sum())
@@ -202,6 +208,7 @@ def _size(
         mean_generation_kw=float(generation_kw.mean()),
         front=tuple(sizes[row] for row in best_rows[choice.rows]),
         sizes=tuple(sorted({*sizes, *([picked] if picked else [])}, key=lambda s: s.capacity_kwh)),
+        _preferences=preferences if target is None else None,
         warnings=warnings + _cautions(duty, picked, storage.size_by, storage.states),
         seconds=time.perf_counter() - started_s,
     )
