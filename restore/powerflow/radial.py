@@ -48,15 +48,15 @@ def solve_radial(
                 rows[node, _P] += tree.y[node].real * rows[node, _V_SQUARED]
                 rows[node, _Q] -= tree.y[node].imag * rows[node, _V_SQUARED]
         for back in range(nodes - roots):
-            node = nodes - one - np.uint64(back)
-            row, above, z = rows[node], rows[np.uint64(tree.parent[node])], tree.z[node]
+            at = nodes - one - np.uint64(back)
+            row, above, z = rows[at], rows[np.uint64(tree.parent[at])], tree.z[at]
             p, q = row[_P], row[_Q]
             current_squared = (p * p + q * q) * row[_INVERSE]
             sent_p, sent_q = p + z.real * current_squared, q + z.imag * current_squared
             above[_P] += sent_p
             above[_Q] += sent_q
             row[_DROP] = z.real * (p + sent_p) + z.imag * (q + sent_q)
-            flow.current[node] = complex(sent_p, -sent_q)
+            flow.current[at] = complex(sent_p, -sent_q)
         for root in range(roots):
             flow.current[root] = complex(rows[root, _P], -rows[root, _Q])
             rows[root, _P], rows[root, _Q] = rows[root, _LOAD_P], rows[root, _LOAD_Q]

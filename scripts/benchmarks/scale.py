@@ -125,10 +125,10 @@ def measure(size: str) -> Row:
         title="Large networks",
         method=f"""Each network has a process of its own. It gets {count} faults on random
 medium-voltage lines, and {heads} on lines that leave a substation, which are the hardest. The
-search includes building the model, and stops at {_TIME_LIMIT_S:g} s. The audit includes the switching
-sequence. Process memory is the peak resident size, libraries included. Allocated memory is the
-peak that `tracemalloc` sees while the network is read and a feeder-head fault is solved; it
-leaves out HiGHS.""",
+search includes building the model, and stops at {_TIME_LIMIT_S:g} s. The audit includes the
+switching sequence. Limits broken before the fault are accepted. Process memory is the peak resident
+size, libraries included. Allocated memory is the peak that `tracemalloc` sees while the network is
+read and a feeder-head fault is solved; it leaves out HiGHS.""",
         table=[
             {
                 "Network": figures.name,
