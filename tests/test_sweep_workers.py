@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
 
 import pytest
 
@@ -171,3 +172,25 @@ def test_an_address_without_a_scheduler_is_refused(cli, monkeypatch):
         reserved.bind(("127.0.0.1", 0))
         run = cli("sweep", *FLAGS, "--cluster", f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
     assert run.status == 2 and "cannot reach a Dask scheduler" in run.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("reliability", "--network", "rbts2", "--method", "monte-carlo", "--years", 20_000),
+        ("plan", "--network", "ieee33", "--units", 1),
+    ],
+    ids=["monte-carlo", "plan"],
+)
+def test_other_studies_give_the_same_result_on_dask(cli, cluster, monkeypatch, command):
+    from restore.studies.cluster import ClusterBackend
+
+    here = untimed(cli(*command, "--json").json)
+    cluster.add_workers(1)
+    monkeypatch.setattr("restore.problems.plan_problem._MICROSECONDS_WORTH_A_WORKER", 1)
+    with patch.object(
+        ClusterBackend, "submit", autospec=True, side_effect=ClusterBackend.submit
+    ) as sent:
+        assert untimed(cli(*command, "--json", "--cluster", cluster.address).json) == here
+    assert sent.called
