@@ -5,9 +5,10 @@ one by one, as long as the AC power flow stays within the limits or an island ha
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
 from restore.network.model import KW_PER_PU
@@ -46,7 +47,7 @@ class TopUp:
         self._grid, self._count = grid, np.array([len(case.bus) for case in shortfalls])
         self.flows_per_plan = int(self._count.sum())
 
-        def padded(values: Floats) -> Floats:
+        def padded(values: NDArray[Any]) -> NDArray[Any]:
             missing = self._count.max() - len(values)
             return np.pad(values, [(0, missing)] + [(0, 0)] * (values.ndim - 1))
 
@@ -102,7 +103,7 @@ class TopUp:
             if not len(rows):
                 break
             net_pu = demand_pu[rows]
-            at = (np.arange(len(rows))[:, None], 0, bus[rows])
+            at: Any = (np.arange(len(rows))[:, None], 0, bus[rows])
             np.subtract.at(net_pu, at, power_pu[rows] * share[rows, None])
             ends, root_on = self._cases.ends[case[rows]], self._cases.root_on[case[rows]]
             flows = solve_flows(self._grid, ends, net_pu[:, None], root_on)

@@ -99,7 +99,7 @@ def pick(
             for number, keys in enumerate(document["front"])
         )
         front = Front(solutions, dict(document["objective_units"]), document["front_complete"])
-        whole = replace(
+        whole: SavedSolution = replace(
             solutions[document["picked"]],
             warnings=tuple(document["warnings"]),
             _front=replace(front, picked=document["picked"]),
