@@ -95,5 +95,5 @@ def _with_one_parent(
         [None, None, parents],
     ]
     most_parents = 1.0 * (np.arange(graph.block_count) > 0)
-    more_limits = [np.zeros(2 * steps * edges), np.ones(edges), most_parents]
+    more_limits: list[Floats] = [np.zeros(2 * steps * edges), np.ones(edges), most_parents]
     return [[*row, None] for row in blocks] + more, limits + more_limits
