@@ -9,6 +9,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 
@@ -74,6 +75,14 @@ def _search(network: Network, fault: str) -> tuple[RestorationModel, Outcome]:
     return model, find_plan(model, scenario)
 
 
+def _peak_resident_mb() -> float:
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # On Linux, ru_maxrss starts from the parent's peak.
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
 def _figures(source: int | str, count: int, heads: int) -> _Figures:
     logging.disable(logging.CRITICAL)
     warnings.simplefilter("ignore")
@@ -90,8 +99,7 @@ def _figures(source: int | str, count: int, heads: int) -> _Figures:
         search_s.append(searching_s)
         audit_s.append(auditing_s)
         statuses.append(result.status)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    process_mb = peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
+    process_mb = _peak_resident_mb()
     tracemalloc.start()
     conclude(*_search(restore.read_network(net), faults[-1]), 0.0)
     allocated_mb = tracemalloc.get_traced_memory()[1] / 1e6
