@@ -75,6 +75,19 @@ def test_a_ratings_table_and_labels_that_were_written_as_floats(tmp_path):
     assert rated.branches.rating_a[:, 0] == pytest.approx([300, 250, 150.5, 100])
 
 
+def test_a_row_of_totals_is_not_taken_for_a_bus(tmp_path):
+    header, *rows = TABLES["buses"]
+    sums = {"bus": "Total", "kv": 50.64, "p_kw": 1730.5, "q_kvar": 289.75, "is_source": 0}
+    buses = [header, *rows, [sums[column] for column in header]]
+    with pytest.raises(InputError, match="row 6, column p_kw: 'Total' is on no branch"):
+        restore.read_network(write_tables(tmp_path, buses=buses))
+
+
+def test_a_label_in_another_letter_case_gets_a_hint(tmp_path):
+    with pytest.raises(InputError, match="did you mean 'tie'"):
+        restore.solve(write_tables(tmp_path), "TIE")
+
+
 def test_a_misspelt_optional_column_is_pointed_out(tmp_path):
     header, *rows = TABLES["branches"]
     network = restore.read_network(

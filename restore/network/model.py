@@ -189,4 +189,7 @@ def _find(kind: str, label: str, positions: dict[str, list[int]], labels: tuple[
         shared = ", ".join(labels[position] for position in found[:5])
         raise InputError(f"the {kind} name {label!r} is not unique; use one of {shared}")
     known = f"; labels run from {labels[0]!r} to {labels[-1]!r}" if labels else ""
+    for name in positions:
+        if name.casefold() == label.strip().casefold():
+            known = f"; did you mean {name!r}?"
     raise InputError(f"unknown {kind} {label!r}{known}")

@@ -60,14 +60,15 @@ def _from_tables(read: Callable[[str], Table], place: Path, name: str) -> Networ
     problems, warnings = Problems(), list[str]()
     buses: Columns = {}
     with problems.gathered():
-        table = read("buses")
-        buses = _bus_columns(table, problems)
-        warnings += table.warnings
+        bus_table = read("buses")
+        buses = _bus_columns(bus_table, problems)
+        warnings += bus_table.warnings
     with problems.gathered():
         table = read("branches")
         branches = _branch_columns(table, buses, problems)
         warnings += table.warnings + table.near_misses(["rating_a", "length_km"])
     problems.raise_any()
+    bus_table.refuse("p_kw", _rows_of_totals(buses, branches))
     with located(place):
         network = from_pandapower(_net(buses, branches, name), name, names_as_labels=True)
     return network.with_warnings(warnings)
@@ -139,6 +140,13 @@ def _impossible_ends(table: Table, buses: Columns) -> Iterator[tuple[int, str]]:
         elif one in kv and other in kv and kv[one] != kv[other]:
             remedy = "correct a kv, or give a network with transformers as a pandapower net"
             yield row, f"a line cannot join {kv[one]:g} kV to {kv[other]:g} kV; {remedy}"
+
+
+def _rows_of_totals(buses: Columns, branches: Columns) -> Iterator[tuple[int, str]]:
+    joined, p_kw = {*branches["from_bus"], *branches["to_bus"]}, buses["p_kw"]
+    for row in np.flatnonzero((p_kw != 0) & np.isclose(2 * p_kw, p_kw.sum(), rtol=1e-3)).tolist():
+        if (label := buses["bus"][row]) not in joined:
+            yield row, f"{label!r} is on no branch and sums the other rows; delete a row of totals"
 
 
 def _net(buses: Columns, branches: Columns, name: str) -> PandapowerNet:

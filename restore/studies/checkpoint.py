@@ -32,9 +32,9 @@ def _digest(value: Any) -> str:
 
 def _parts(value: Any) -> Iterator[bytes]:
     if isinstance(value, BaseModel):
-        value = dict(value)
+        value = _changed(value, {name: f.default for name, f in type(value).model_fields.items()})
     elif is_dataclass(value):
-        value = {f.name: getattr(value, f.name) for f in fields(value) if f.name[0] != "_"}
+        value = _changed(value, {f.name: f.default for f in fields(value) if f.name[0] != "_"})
     if isinstance(value, Mapping):
         value = list(value.items())
     if isinstance(value, np.ndarray):
@@ -44,7 +44,17 @@ def _parts(value: Any) -> Iterator[bytes]:
         for item in value:
             yield from _parts(item)
     elif not isinstance(value, Path):
-        yield repr(value).encode()
+        yield repr(value.item() if isinstance(value, np.generic) else value).encode()
+
+
+def _changed(value: Any, defaults: dict[str, Any]) -> dict[str, Any]:
+    """Leaving out defaults lets a later release add a field and still resume an earlier run."""
+    found = {name: getattr(value, name) for name in sorted(defaults)}
+    return {
+        name: item
+        for name, item in found.items()
+        if type(item) is not type(defaults[name]) or _digest(item) != _digest(defaults[name])
+    }
 
 
 class Checkpoint:
