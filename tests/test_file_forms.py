@@ -88,12 +88,11 @@ def test_a_label_in_another_letter_case_gets_a_hint(tmp_path):
         restore.solve(write_tables(tmp_path), "TIE")
 
 
-def test_a_misspelt_optional_column_is_pointed_out(tmp_path):
+@pytest.mark.parametrize("name", ["rating", "ampacity", "max_i_ka"])
+def test_a_misspelt_optional_column_is_pointed_out(tmp_path, name):
     header, *rows = TABLES["branches"]
-    network = restore.read_network(
-        write_tables(tmp_path, branches=[[*header[:-1], "rating"], *rows])
-    )
-    assert "'rating' is ignored; did you mean 'rating_a'" in network.warnings[0]
+    network = restore.read_network(write_tables(tmp_path, branches=[[*header[:-1], name], *rows]))
+    assert f"'{name}' is ignored; did you mean 'rating_a'" in network.warnings[0]
 
 
 def test_check_lists_every_problem_and_other_commands_the_first(tmp_path, cli):

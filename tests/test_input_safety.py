@@ -266,3 +266,23 @@ def test_labels_stay_text_in_the_terminal(tmp_path, cli):
     branches = [*TABLES["branches"], ["5", "4", label, 1, 1, False, ""]]
     printed = cli("check", "--network", write_tables(tmp_path, branches=branches)).err
     assert "[bold]" in printed and "\x1b" not in printed
+
+
+def test_a_result_never_replaces_an_input_and_replaces_an_earlier_result_whole(cli, tmp_path):
+    (tmp_path / "mine").mkdir()
+    mine = write_tables(tmp_path / "mine")
+    before = {path.name: path.read_bytes() for path in mine.iterdir()}
+    refused = cli("check", "--network", mine, "--out", mine, "--overwrite")
+    assert refused.status == 2 and "another folder" in refused.err
+    with pytest.raises(restore.InputError, match="another folder"):
+        restore.save(restore.check(mine), mine, overwrite=True)
+    assert {path.name: path.read_bytes() for path in mine.iterdir()} == before
+
+    assert cli("solve", "--network", mine, "--fault", "2", "--out", tmp_path / "out").status == 0
+    (tmp_path / "out" / "notes.csv").write_text("mine")
+    for folder in ("out", "fresh"):
+        assert (
+            cli("check", "--network", mine, "--out", tmp_path / folder, "--overwrite").status == 0
+        )
+    out, fresh = ({path.name for path in (tmp_path / name).iterdir()} for name in ("out", "fresh"))
+    assert out == fresh | {"notes.csv"}

@@ -226,3 +226,38 @@ def test_labels_row_order_and_direction_never_change_a_proven_optimum(seed):
     assert [result.status for result in results] == ["optimal"] * 2
     assert results[0].objective == pytest.approx(results[1].objective, abs=1e-9)
     assert results[0].objective > 0
+
+
+def two_feeders(tie_ka=1.0):
+    """After a fault on line 0, the tie must carry the 26 A of the 500 kW load at bus 1."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 11.0)
+    pp.create_ext_grid(net, 0)
+    pp.create_lines_from_parameters(net, [0, 0, 1], [1, 2, 2], 1.0, 0.1, 0.3, 0, [1, 1, tie_ka])
+    pp.create_switches(net, [0, 1, 1], [0, 0, 2], "l", closed=[True, True, False])
+    pp.create_load(net, 1, 0.5)
+    return net
+
+
+@pytest.mark.parametrize(("in_ka", "ens_kwh"), [(0.025, 500), (0.028, 0)])
+def test_the_rating_of_a_line_switch_holds(in_ka, ens_kwh):
+    net = two_feeders()
+    net.switch.loc[2, "in_ka"] = in_ka
+    net.line["max_loading_percent"] = 70.0
+    plan = audited(net, "line:0")
+    assert plan.ens_kwh == pytest.approx(ens_kwh)
+    assert "max_loading_percent is not applied" in plan.warnings[0]
+
+
+@pytest.mark.parametrize(("controllable", "ens_kwh"), [(True, 0), (False, 500)])
+def test_only_a_controllable_gen_is_curtailed(controllable, ens_kwh):
+    net = two_feeders(tie_ka=0.05)
+    pp.create_gen(net, 1, 5.0, vm_pu=1.0, min_p_mw=0, controllable=controllable)
+    assert audited(net, "line:0").ens_kwh == pytest.approx(ens_kwh)
+
+
+@pytest.mark.parametrize(("scaling", "ens_kwh"), [(1, 0), (0, 500)])
+def test_storage_that_is_scaled_to_nothing_is_not_dispatched(scaling, ens_kwh):
+    net = two_feeders(tie_ka=0.01)
+    pp.create_storage(net, 1, 0, 2, soc_percent=80, min_p_mw=-0.6, max_p_mw=0.6, scaling=scaling)
+    assert audited(net, "line:0").ens_kwh == pytest.approx(ens_kwh)

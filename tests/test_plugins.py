@@ -1,5 +1,7 @@
 import os
+import sys
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import numpy as np
 import pandapower as pp
@@ -179,6 +181,7 @@ def test_pymoo_our_nsga2_and_the_ibga_solve_every_problem(study):
     bits = run_ibga(problem, IbgaSettings(population=40, generations=30), np.random.default_rng(0))
     ours = minimize(problem, restore.radial_nsga2(40), ("n_gen", 25), seed=1).F.min()
     assert [problem.evaluate(bits[:1])[0].item(), ours] == pytest.approx([best] * 2, abs=1e-3)
+    assert problem.evaluated(bits[0]).loss_kw > 0
     # pymoo's own operators know nothing of trees: their plan need only be feasible.
     general = minimize(problem, GA(pop_size=40), ("n_gen", 5), seed=1)
     assert general.G.item() == 0 and general.F.item() >= best - 1e-6
@@ -193,3 +196,37 @@ def test_pymoo_finds_a_front_of_radial_plans(study):
         plan = problem.evaluated(bits)
         assert plan.closed.sum() == plan.supplied.sum() - 1
         assert plan.switch_operations == values[1]
+
+
+@pytest.mark.parametrize("solver", ["auto", "exact"])
+def test_a_slow_objective_is_not_called_far_past_the_time_limit(monkeypatch, solver):
+    clock = SimpleNamespace(calls=0, perf_counter=lambda: clock.calls / 100)
+    monkeypatch.setattr("restore.solvers.archive.time", clock)
+
+    def slow(plan):
+        clock.calls += 1
+        return plan.loss_kw[0]
+
+    result = restore.reconfigure("ieee33", objective=slow, solver=solver, time_limit_s=2)
+    assert clock.calls < 400 and result.status == "feasible"
+    assert result.loss_kw == pytest.approx(139.551, abs=1e-3)
+
+
+def test_a_plugin_imports_its_neighbour_and_leaves_the_default_objective_alone(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    (tmp_path / "our_limits.py").write_text("MOST = 2")
+    (tmp_path / "plugin.py").write_text(
+        "from our_limits import MOST\n"
+        "def loss(plan): return 7\n"
+        "def few(plan): return plan.switch_operations - MOST\n"
+    )
+    result = restore.reconfigure(NET, constraints="few", plugins=tmp_path / "plugin.py", **LOOSE)
+    assert result.objective == pytest.approx(result.loss_kw) and result.switch_operations == 2
+
+
+@pytest.mark.parametrize("objective", ["loss", ["ens", "switching"], hospital_sag])
+def test_the_plain_restoration_problem_points_to_the_one_for_other_objectives(objective):
+    with pytest.raises(restore.InputError, match="restoration_problem"):
+        restore.RestorationProblem("ieee33", [5], objective=objective)

@@ -62,8 +62,7 @@ def test_scores_are_mean_memberships_with_the_contract_bonus(tmp_path):
     assert found.score.to_numpy() == pytest.approx(expected.to_numpy())
 
 
-@pytest.mark.parametrize("priority", ["tiers", "strict"])
-def test_solve_uses_the_list_of_the_hour_of_the_fault(tmp_path, priority):
+def office_and_flats():
     """The tie can carry an office or a larger block of flats, but not both."""
     net = pp.create_empty_network()
     pp.create_buses(net, 3, 11.0)
@@ -72,19 +71,38 @@ def test_solve_uses_the_list_of_the_hour_of_the_fault(tmp_path, priority):
         pp.create_line_from_parameters(net, *ends, 1.0, 0.1, 0.1, 0, max_ka)
     net.line.loc[2, "in_service"] = False
     pp.create_loads(net, [1, 2], [0.3, 0.5])
+    return net
+
+
+@pytest.mark.parametrize("priority", ["tiers", "strict"])
+def test_solve_uses_the_list_of_the_hour_of_the_fault(tmp_path, priority):
+    net = office_and_flats()
     path = tmp_path / "customers.csv"
     path.write_text("bus,sector,customers\n1,government,1\n2,residential,200\n")
 
-    def shed(hour):
-        series = tmp_path / "loads.csv"
-        series.write_text(f"hour,bus,p_kw\n{hour},1,300\n{hour},2,500\n")
-        keys = {"loads": {"customers": path, "series": series}, "outage": {"start_hour": hour}}
+    def series_at(column, when):
+        (series := tmp_path / "loads.csv").write_text(
+            f"{column},bus,p_kw\n{when},1,300\n{when},2,500\n"
+        )
+        return {"loads": {"customers": path, "series": series}}
+
+    def shed(hour, keys):
+        keys = keys | {"outage": {"start_hour": hour}}
         found = solve(net, "line:0", scenario=keys, priority=priority).unserved_buses
         (case,) = sweep(net, ["line:0"], scenario=keys, priority=priority).to_dict()["cases"]
         assert tuple(case["unserved_buses"]) == found
         return found
 
-    assert (shed(TUESDAY_10), shed(SUNDAY_23)) == (("2",), ("1",))
+    assert shed(TUESDAY_10, series_at("hour", TUESDAY_10)) == ("2",)
+    assert shed(SUNDAY_23, series_at("hour", SUNDAY_23)) == ("1",)
+    assert shed(10, series_at("time", "2023-01-01 10:00")) == ("1",)  # a Sunday
+    assert shed(130, series_at("time", "2023-01-06 10:00")) == ("2",)  # a Friday
+
+    from_wednesday = pd.date_range("2023-02-01", periods=24 * 21, freq="h")
+    pd.DataFrame({"time": from_wednesday, "load_kw": 800}).to_csv(tmp_path / "m.csv", index=False)
+    measured = {"loads": {"customers": path}, "forecast": {"load": tmp_path / "m.csv"}}
+    assert (shed(17 * 24 + 10, measured), shed(19 * 24 + 10, measured)) == (("1",), ("2",))
+    assert priorities(net, scenario=measured, hour=10).time.endswith("Wednesday 10:00")
 
 
 def test_the_command(cli, tmp_path):
@@ -99,3 +117,23 @@ def test_the_command(cli, tmp_path):
 def test_an_hour_outside_the_year_is_refused(hour):
     with pytest.raises(InputError, match="runs from 0 to 8783"):
         priorities("ieee33", hour=hour)
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "is_served", "warning"),
+    [
+        ("sector", "Hospitals", True, None),
+        ("sector", "Fire station", True, None),
+        ("sector", "hosptial", False, "did you mean 'hospital'"),
+        ("priority_rank", 1, False, "'tiers' does not use priority_rank"),
+    ],
+)
+def test_what_is_meant_to_protect_a_load_does_or_is_pointed_out(
+    tmp_path, column, cell, is_served, warning
+):
+    (tmp_path / "c.csv").write_text(f"bus,{column}\n1,{cell}\n")
+    plan = solve(
+        office_and_flats(), "line:0", scenario={"loads": {"customers": tmp_path / "c.csv"}}
+    )
+    assert plan.unserved_buses == (("2",) if is_served else ("1",))
+    assert [warning in text for text in plan.warnings] == ([True] if warning else [])

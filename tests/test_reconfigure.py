@@ -151,3 +151,23 @@ def test_limits_that_nothing_meets_give_status_3_and_an_empty_front(cli):
 def test_a_time_limit_is_no_proof():
     result = restore.reconfigure("ieee33", time_limit_s=1e-9)
     assert result.status == "feasible" and "time limit" in result.warnings[-1]
+
+
+def test_the_networks_own_pv_follows_the_profile(tmp_path):
+    net = pn.case33bw()
+    pp.create_sgens(net, [17, 32], 1.0, type="PV")
+    (tmp_path / "night.csv").write_text("load_pu,pv_pu\n1,0\n")
+    result = restore.reconfigure(net, profile=tmp_path / "night.csv", solver="local")
+    assert result.loss_kw == pytest.approx(139.551, abs=1e-3)  # the best without any generation
+
+
+def test_a_proof_says_that_it_leaves_the_open_end_of_a_cable_alone():
+    result = restore.reconfigure(pn.simple_mv_open_ring_net())
+    assert result.status == "optimal" and "not at which end" in result.warnings[-1]
+
+
+def test_preferences_without_a_front_are_not_dropped_in_silence(cli):
+    flags = ["--network", "ieee33", "--solver", "local"]
+    bound = cli("reconfigure", *flags, "--at-most", "switching=2")
+    assert bound.status == 2 and "several objectives" in bound.err
+    assert "are not used" in cli("reconfigure", *flags, "--weight", "loss=2").err

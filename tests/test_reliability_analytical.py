@@ -211,3 +211,17 @@ def test_keys_that_the_method_does_not_use_are_named():
         scenario=SCENARIOS / "rbts2_microgrids.toml", method="analytical", years=9
     )
     assert "does not use reliability.years, the units of [[microgrids]]" in found.warnings[0]
+
+
+def test_tables_may_name_a_load_and_columns_that_are_ignored_are_pointed_out(tmp_path):
+    net = random_feeder(0, buses=3, ties=0)
+    net.load["name"] = ["Shop", "Mill"]
+    (tmp_path / "f.csv").write_text("load,failure_rate_per_yr,MTTR,owner\nMill,2,40,us\n")
+    (tmp_path / "c.csv").write_text("load,customers\nShop,3\n")
+    keys = {"failures": {"table": tmp_path / "f.csv", "line_rate_per_km_yr": 0}}
+    keys["loads"] = {"customers": tmp_path / "c.csv", "series": tmp_path / "c.csv"}
+    found = assess_reliability(net, scenario=keys)
+    assert found.saifi == pytest.approx(2 / 4)
+    ignored, unused = found.warnings
+    assert "'mttr' is ignored; did you mean 'repair_time_h'" in ignored
+    assert unused == "the analytical method does not use loads.series"

@@ -54,7 +54,8 @@ def test_a_battery_must_last_until_the_repair():
 
 def test_units_that_cannot_help_are_reported():
     found = plan(ring(), 1, scenario={"failures": {"ties": False}}, objective="saifi")
-    assert found.objective == pytest.approx(0.39)
+    assert found.objective == found.initial_objectives["saifi"] == pytest.approx(0.39)
+    assert found.units == ()
     assert sum("cannot improve" in text or "prevent none" in text for text in found.warnings) == 2
 
 

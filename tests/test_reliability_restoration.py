@@ -141,3 +141,20 @@ def test_the_command_shows_both_methods(cli):
 def test_bad_units_are_named(unit, cause):
     with pytest.raises(InputError, match=cause):
         optimised(ring(), {"units": [unit]})
+
+
+def test_a_microgrid_supplies_the_loads_that_the_tie_cannot_take(tmp_path):
+    """After a fault on line 0, the tie's rating leaves room for 700 kW, but not for 900 kW."""
+    (table := tmp_path / "failures.csv").write_text("branch,failure_rate_per_yr\nline:0,1\n")
+    times = {"repair_distribution": "fixed", "switching_distribution": "fixed"}
+    keys = {"failures": {"table": table, "line_rate_per_km_yr": 0} | times}
+
+    def hours_per_fault(p_kw):
+        units = [{"kind": "diesel", "bus": 2, "p_kw": p_kw}]
+        microgrids = {"microgrids": [{"branch": "line:0", "units": units}]}
+        found = optimised(ring(), keys | microgrids, method="monte-carlo", years=50, v_min_pu=0.8)
+        points = found.to_frame()[:2]
+        return (points.unavailability_h_per_yr / points.failure_rate_per_yr).tolist()
+
+    assert hours_per_fault(800) == pytest.approx([5, 1])
+    assert hours_per_fault(900) == pytest.approx([1, 1])

@@ -141,3 +141,9 @@ def test_the_bundled_front_holds_in_pandapower():
         assert 3715 - net.res_load.p_mw.sum() * 1000 == pytest.approx(solution.ens_kwh, abs=1e-6)
         loss_kw = net.res_line.pl_mw.sum() * 1000
         assert loss_kw == pytest.approx(solution.objectives["loss"], abs=1e-3)
+
+
+def test_a_load_that_is_traded_away_is_not_blamed_on_the_search():
+    keys = {"objective": ["ens", "switching"], "v_min_pu": 0.7}
+    untouched = restore.solve(random_feeder(5, buses=9, ties=3), "line:1", **keys).front[-1]
+    assert {load.cause for load in untouched.unserved} == {"choice"}

@@ -26,7 +26,7 @@ def show_configuration(result: "ReconfigurationResult") -> None:
     audited = len(result.audited_periods)
     rows = [
         ("Status", proved if result.status == "optimal" else "feasible; not proved optimal"),
-        *((f"Objective ({name})", _number(value)) for name, value in result.objectives.items()),
+        *((f"Objective ({name})", _change(result, name)) for name in result.objectives),
         ("Loss" if result.periods == 1 else "Mean loss", f"{result.loss_kw:.3f} kW{before}"),
         ("Voltage", f"{result.v_min_pu:.4f} to {result.v_max_pu:.4f} pu"),
         ("Close", ", ".join(result.branches_to_close) or "nothing"),
@@ -39,6 +39,12 @@ def show_configuration(result: "ReconfigurationResult") -> None:
         ("Solver", f"{result.solver}, {result.search_seconds:.2f} s"),
     ]
     show_table("Picked plan" if result.front else "Plan", (), rows)
+
+
+def _change(result: "ReconfigurationResult", name: str) -> str:
+    now = f"{_number(result.objectives[name])} {result.objective_units[name]}".strip()
+    before = result.initial_objectives.get(name)
+    return now if before is None else f"{now}, from {_number(before)}"
 
 
 def show_units(result: "PlanResult") -> None:

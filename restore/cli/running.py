@@ -4,9 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from restore.cli.stray_output import printing_to_stderr
 from restore.cli.terminal import complain, say
-from restore.files.writing import require_free
+from restore.files.stray_output import printing_to_stderr
 
 if TYPE_CHECKING:
     from restore.studies.result import Result
@@ -22,10 +21,10 @@ def run_study(
     as_json: bool,
 ) -> AnyResult:
     """Run, save, then print, so that a failure leaves no partial output."""
-    from restore.report.saving import RESULT_FILE, save, to_json
+    from restore.report.saving import require_room, save, to_json
 
     if out:
-        require_free(out, [RESULT_FILE], overwrite)
+        require_room(out, overwrite)
     with printing_to_stderr():
         result = study()
     if out:

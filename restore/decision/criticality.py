@@ -1,5 +1,8 @@
 """How critical each load is, and the order in which loads are served."""
 
+import re
+from difflib import get_close_matches
+
 import numpy as np
 
 from restore.arrays import Floats, Ints
@@ -11,7 +14,32 @@ _CONTRACT_BONUS = {"premium": 1, "": 0, "curtailable": -1}
 
 def sector_class(sector: str) -> int:
     """2 for hospitals and fire services, 1 for institutions and government, else 0."""
-    return _SECTOR_CLASSES.get("_".join(sector.lower().replace("-", " ").split()), 0)
+    return _SECTOR_CLASSES.get(sector_name(sector), 0)
+
+
+def sector_name(sector: str) -> str:
+    name = "_".join(sector.lower().replace("-", " ").split()).removesuffix("s")
+    name = re.sub(r"^fire(_(station|brigade|department))?$", "fire_service", name)
+    return re.sub(r"^(institution|government)al$", r"\1", name)
+
+
+def priority_warnings(network: Network, priority: str) -> tuple[str, ...]:
+    """Where the user's data look as if they should protect a load, but do not."""
+    loads = network.loads
+    if priority == "off":
+        return ()
+    by_sector = {
+        s for s, given in zip(loads.sectors, loads.criticality, strict=True) if np.isnan(given)
+    }
+    found = [
+        f"the sector {sector!r} is not critical; did you mean {near!r}?"
+        for sector in sorted(by_sector)
+        if not sector_class(sector)
+        for near in get_close_matches(sector_name(sector), _SECTOR_CLASSES, n=1, cutoff=0.75)
+    ]
+    if priority == "tiers" and np.isfinite(loads.priority_rank).any():
+        found.append("priority 'tiers' does not use priority_rank; 'strict' and 'weighted' do")
+    return tuple(found)
 
 
 def class_of_loads(network: Network) -> Floats:

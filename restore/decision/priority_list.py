@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from restore.arrays import Bools, Floats, Ints
-from restore.decision.criticality import class_of_loads, sector_class
+from restore.decision.criticality import class_of_loads, sector_class, sector_name
 from restore.decision.fuzzy import memberships
 from restore.network.model import Network
 
@@ -45,6 +45,6 @@ def hourly_scores(network: Network, shares: Floats, cost: Floats, contract_bonus
 
 def hourly_ranks(network: Network, classes: Floats, scores: Floats) -> Ints:
     """(loads, hours), 1 first: by class, hospitals ahead within theirs, then by score."""
-    hospital = np.array([sector.strip().lower() == "hospital" for sector in network.loads.sectors])
+    hospital = np.array([sector_name(sector) == "hospital" for sector in network.loads.sectors])
     keys = (-scores.round(12), np.broadcast_to(~hospital[:, None], scores.shape), -classes)
     return np.lexsort(keys, axis=0).argsort(axis=0) + 1

@@ -83,6 +83,11 @@ class Table:
             for near in get_close_matches(name, list(self.columns)[:200], n=1, cutoff=0.75)
         )
 
+    def other_columns(self, known: Iterable[str]) -> list[str]:
+        """Those that are none of `known`, in any spelling."""
+        used = {found[0] for name in known if (found := self._find(name))}
+        return [name for name in self.columns if name not in used]
+
     def error(self, row: int, column: str, cause: str) -> InputError:
         """The error for the data row with zero-based position `row`."""
         name, _ = self._find(column) or (column, 0)

@@ -51,9 +51,15 @@ def require_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
                 raise InputError(f"{path} exists; pass --overwrite to replace it")
 
 
-def write_files(folder: Path, files: Mapping[str, str | bytes], overwrite: bool = False) -> None:
+def write_files(
+    folder: Path,
+    files: Mapping[str, str | bytes],
+    overwrite: bool = False,
+    outdated: Iterable[str] = (),
+) -> None:
     """Write every file aside first, and move them into `folder` only when all are on the disk.
 
+    The `outdated` files are removed after that.
     Should the process be killed between two moves, `.writing-*/earlier` holds what was replaced.
     """
     require_free(folder, files, overwrite)
@@ -68,6 +74,8 @@ def write_files(folder: Path, files: Mapping[str, str | bytes], overwrite: bool 
                 if (folder / name).exists():
                     _keep(folder / name, earlier / name)
             _move_all_or_none(list(files), new, earlier, folder)
+        for name in set(outdated) - set(files):
+            (folder / name).unlink(missing_ok=True)
 
 
 @contextmanager

@@ -84,13 +84,14 @@ def load_key(table: Table) -> str:
 def loads_by_row(network: Network, table: Table) -> list[list[int]]:
     """The loads that each row means: one by its `load` column, or all those at its `bus`."""
     key, loads = load_key(table), network.loads
-    by_label = {label: [load] for load, label in enumerate(loads.labels)}
     by_bus: dict[int, list[int]] = {}
     for load, bus in enumerate(loads.bus.tolist()):
         by_bus.setdefault(bus, []).append(load)
 
     def meant(label: str) -> list[int]:
-        if found := by_label.get(label) if key == "load" else by_bus.get(network.find_bus(label)):
+        if key == "load":
+            return [network.find_load(label)]
+        if found := by_bus.get(network.find_bus(label)):
             return found
         raise InputError(f"the network has no load at {label!r}; correct or remove the row")
 

@@ -69,6 +69,14 @@ def series_hours(path: Path) -> Floats:
     return np.asarray(np.unique(hour) - first_h)
 
 
+def series_dates(path: Path, hours: Floats) -> pd.DatetimeIndex | None:
+    """What these hours of the year mean in a load series, if it has time stamps."""
+    table = read_table(path, ["p_kw"])
+    table.require_rows()
+    clock = next(filter(table.has, TIME_COLUMNS), "hour")
+    return None if clock == "hour" else _dates(table.times(clock, by=load_key(table)), hours)
+
+
 def _hours(table: Table, clock: str, start_hour: float | None) -> tuple[Floats, float]:
     """Each row's hour, and that of the outage's start.
 
@@ -78,17 +86,18 @@ def _hours(table: Table, clock: str, start_hour: float | None) -> tuple[Floats, 
         hour = table.numbers("hour")
         return hour, float(hour.min()) if start_hour is None else start_hour
     times = table.times(clock, by=load_key(table))
+    start = times.min() if start_hour is None else _dates(times, np.array([start_hour]))[0]
     origin, one_hour = pd.Timestamp(times.min().year, 1, 1), pd.Timedelta(hours=1)
-    hour = ((times - origin) / one_hour).to_numpy(dtype=np.float64)
-    if start_hour is None:
-        return hour, float(hour.min())
-    starts_h = [
-        (year - origin) / one_hour
-        + start_hour
-        + 24 * (year.is_leap_year and start_hour >= _FIRST_OF_MARCH_H)
-        for year in (origin, origin.replace(year=origin.year + 1))
-    ]
-    return hour, next((h for h in starts_h if hour.min() <= h <= hour.max()), starts_h[0])
+    return ((times - origin) / one_hour).to_numpy(dtype=np.float64), (start - origin) / one_hour
+
+
+def _dates(times: pd.DatetimeIndex, hours: Floats) -> pd.DatetimeIndex:
+    """Hours of the year in the first year of `times`, or in the next if only that covers them."""
+    first, second = (
+        year + pd.to_timedelta(hours + 24 * year.is_leap_year * (hours >= _FIRST_OF_MARCH_H), "h")
+        for year in (pd.Timestamp(times.min().year + later, 1, 1) for later in (0, 1))
+    )
+    return first.where((first >= times.min()) | (second > times.max()), second)
 
 
 def _shared_out(loads: Loads, members: Ints, p_kw: Floats, q_kvar: Floats) -> Complexes:

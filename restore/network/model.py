@@ -73,6 +73,7 @@ class Switches(Elements):
 
 @dataclass(frozen=True, eq=False)
 class Loads(Elements):
+    names: tuple[str, ...]
     bus: Ints
     p_kw: Floats
     q_kvar: Floats
@@ -95,6 +96,7 @@ class Generators(Elements):
     p_kw: Floats
     q_kvar: Floats
     v_set_pu: Floats  # NaN for a static generator
+    curtailable: Bools
     q_limits_kvar: Floats  # (generators, 2): what holding the voltage may use
 
 
@@ -147,6 +149,10 @@ class Network:
         """The position of the branch with this label, or with this name if it is unique."""
         return _find("branch", str(label), self._branch_positions, self.branches.labels)
 
+    def find_load(self, label: str) -> int:
+        """The position of the load with this label, or with this name if it is unique."""
+        return _find("load", str(label), self._load_positions, self.loads.labels)
+
     def branch_ends(self, switch_closed: Bools | None = None) -> Bytes:
         """The connected ends of each branch, with the switches as given or as normal."""
         closed = self.switches.closed if switch_closed is None else switch_closed
@@ -171,6 +177,10 @@ class Network:
     @cached_property
     def _branch_positions(self) -> dict[str, list[int]]:
         return _positions(self.branches.labels, self.branches.names)
+
+    @cached_property
+    def _load_positions(self) -> dict[str, list[int]]:
+        return _positions(self.loads.labels, self.loads.names)
 
 
 def _positions(labels: tuple[str, ...], names: tuple[str, ...]) -> dict[str, list[int]]:

@@ -217,6 +217,10 @@ def _warnings(net: PandapowerNet) -> list[str]:
     from_kv, to_kv = (net.bus.vn_kv.loc[net.line[end]].to_numpy() for end in BUS_COLUMNS["line"])
     for index in net.line.index[~np.isclose(from_kv, to_kv)][:1]:
         found.append(f"line:{index} joins buses of different vn_kv; check their voltages")
+    for table in ("line", "trafo"):
+        given = pd.to_numeric(net[table].get("max_loading_percent", []), errors="coerce")
+        if ((given > 0) & (given < 100)).any():
+            found.append(f"{table}.max_loading_percent is not applied; set df to lower a rating")
     if len(net.get("controller", ())):
         found.append("controllers are not run: taps and set points stay as they are in the net")
     if options := net.get("user_pf_options"):

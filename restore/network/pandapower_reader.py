@@ -201,6 +201,14 @@ def _branches(
         in_service |= is_line  # the lines that are out are the ties
     # A line to a dead bus still charges from its other end; other branches drop out.
     in_service &= is_line | (buses.in_service[from_bus] & buses.in_service[to_bus])
+    rating_a = _ratings_a(net, couplers)
+    for table, kind in (("line", "l"), ("trafo", "t")):
+        switches = net.switch[(net.switch.et == kind) & (column(net.switch, "in_ka", 0.0) > 0)]
+        rows = np.flatnonzero(np.array(tables) == table)[
+            net[table].index.get_indexer(switches.element)
+        ]
+        end = (from_bus[rows] != _bus_positions(net, switches.bus)).astype(np.int64)
+        np.minimum.at(rating_a, (rows, end), column(switches, "in_ka") * 1000.0)
     return Branches(
         labels=names if names_as_labels else labels,
         index=_index(*groups.values()),
@@ -212,7 +220,7 @@ def _branches(
         y_from_pu=with_couplers(y_from / 2, 0.0),
         y_to_pu=with_couplers(y_to / 2, 0.0),
         ratio=with_couplers(tap * np.exp(1j * np.radians(matrix[:, SHIFT])), 1.0),
-        rating_a=_ratings_a(net, couplers),
+        rating_a=rating_a,
         length_km=np.concatenate([column(rows, "length_km") for rows in groups.values()]),
         in_service=in_service,
     )
@@ -263,6 +271,7 @@ def _loads(net: PandapowerNet, names_as_labels: bool) -> Loads:
     return Loads(
         labels=text_column(rows, "name") if names_as_labels else _labels("load", rows),
         index=_index(rows),
+        names=text_column(rows, "name"),
         bus=bus,
         p_kw=_scaled_kw(rows, "p_mw"),
         q_kvar=_scaled_kw(rows, "q_mvar"),
@@ -280,6 +289,11 @@ def _generators(net: PandapowerNet) -> Generators:
     static, regulating = _active(net, "sgen"), _active(net, "gen")
     regulating = regulating[column(regulating, "slack", 0.0) == 0]
     both = (static, regulating)
+    controllable = np.isin(
+        np.char.lower(np.array(text_column(regulating, "controllable"), dtype=str)),
+        ("true", "1", "1.0"),
+    )
+    can_stop = controllable & (column(regulating, "min_p_mw", 0.0) <= 0)
     return Generators(
         labels=_labels("sgen", static) + _labels("gen", regulating),
         index=_index(*both),
@@ -289,6 +303,7 @@ def _generators(net: PandapowerNet) -> Generators:
         p_kw=np.concatenate([_scaled_kw(rows, "p_mw") for rows in both]),
         q_kvar=np.concatenate([_scaled_kw(static, "q_mvar"), np.zeros(len(regulating))]),
         v_set_pu=np.concatenate([np.full(len(static), np.nan), column(regulating, "vm_pu")]),
+        curtailable=np.concatenate([np.ones(len(static), np.bool_), can_stop]),
         # As in pandapower's default power flow, holding a voltage has no reactive limit.
         q_limits_kvar=np.tile([-np.inf, np.inf], (len(static) + len(regulating), 1)),
     )
@@ -301,6 +316,7 @@ def _storage(net: PandapowerNet) -> Storage:
 
     def limit_kw(given_mw: Floats, in_use_kw: Floats) -> Floats:
         stated_kw = np.where(np.isnan(given_mw), rated_mw, given_mw) * 1000.0
+        stated_kw *= column(rows, "scaling", 1.0).clip(0.0, 1.0)
         return np.maximum(stated_kw, np.maximum(in_use_kw, 0.0))
 
     energy_mwh = np.column_stack([column(rows, "min_e_mwh", 0.0), column(rows, "max_e_mwh")])

@@ -86,6 +86,8 @@ def _run(path: Path) -> ModuleType:
     module = ModuleType("restore_plugin")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)  # as for a script; it stays, for workers and for later imports
     try:
         exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:

@@ -1,6 +1,6 @@
 """Why each unserved load could not be restored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -21,6 +21,7 @@ Cause = Literal[
     "convergence",
     "priority",
     "search",
+    "choice",
     "uncertainty",
 ]
 
@@ -51,6 +52,15 @@ def explain_unserved(plan: Plan) -> tuple[UnservedLoad, ...]:
             *_cause(plan, load),
         )
         for load in np.flatnonzero(~plan.served).tolist()
+    )
+
+
+def as_chosen(unserved: tuple[UnservedLoad, ...]) -> tuple[UnservedLoad, ...]:
+    """For a plan that does not seek the most supply, no search is to blame for what would fit."""
+    reason = "it would fit, but this plan leaves it out"
+    return tuple(
+        replace(load, cause="choice", reason=reason) if load.cause == "search" else load
+        for load in unserved
     )
 
 

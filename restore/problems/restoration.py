@@ -1,7 +1,7 @@
 """Restoration as a pymoo problem."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, get_args
 
 import numpy as np
 from pymoo.core.problem import Problem
@@ -13,6 +13,7 @@ from restore.network.reading import NetworkSource, read_network
 from restore.powerflow.batch import LIMIT_TOLERANCE, Flows, solve_flows
 from restore.problems.controls import demand_pu
 from restore.problems.encoding import BinaryEncoding
+from restore.problems.evaluated import EvaluatedPlan
 from restore.problems.model import RestorationModel
 from restore.problems.outage import ObjectiveName, Outage, Priority, Shedding
 from restore.problems.plan import Plan, Solution
@@ -73,6 +74,17 @@ class RestorationProblem(Problem):  # type: ignore[misc]
         v_min_pu: float | None = None,
         v_max_pu: float | None = None,
     ) -> None:
+        if objective not in get_args(ObjectiveName):
+            raise InputError(
+                f"this problem takes one of the objectives {', '.join(get_args(ObjectiveName))}; "
+                "for any other, or several, use restore.restoration_problem(scenario, objective)"
+            )
+        for name, given, choices in (
+            ("shedding", shedding, Shedding),
+            ("priority", priority, Priority),
+        ):
+            if given not in get_args(choices):
+                raise InputError(f"{name} is one of {', '.join(get_args(choices))}, not {given!r}")
         labels = (faults,) if isinstance(faults, str | int) else faults
         outage = Outage(
             tuple(map(str, labels)), objective=objective, shedding=shedding, priority=priority
@@ -133,6 +145,12 @@ class RestorationProblem(Problem):  # type: ignore[misc]
         """One solution in the user's terms, not yet audited."""
         evaluation = self.evaluation(bits)
         return Plan(self.model, Solution(evaluation.closed[0], evaluation.values[0]))
+
+    def evaluated(self, bits: Any) -> EvaluatedPlan:
+        """One solution, as a custom objective would see it."""
+        from restore.problems.trade_off import TradeOffProblem
+
+        return TradeOffProblem(self.model).evaluated(bits)
 
     def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         model, found = self.model, self.evaluation(x)

@@ -97,8 +97,13 @@ class _Transition:
         """The units move before, between or after the switching: whichever keeps the limits."""
 
         def ordered(early: list[Group], between: list[Group], late: list[Group]) -> list[Group]:
-            groups = [*first, *early, *_singly(openings), *between]
-            return [g for g in [*groups, *self._closing_order(groups, closings), *late, *last] if g]
+            opened = _singly(openings)
+            if len(opened) > 1 and self._strain([*first, *early, *opened], only=opened) > 0:
+                opened = self._gentlest_order([*first, *early], openings)
+            groups = [*first, *early, *opened, *between]
+            return [
+                g for g in [*groups, *self._gentlest_order(groups, closings), *late, *last] if g
+            ]
 
         if not dispatch:
             return ordered([], [], [])
@@ -137,10 +142,10 @@ class _Transition:
                 best = holding(held)
         return best
 
-    def _closing_order(self, before: list[Group], closings: Group) -> list[Group]:
-        """At each turn, the closing that breaks limits least and restores most."""
+    def _gentlest_order(self, before: list[Group], actions: Group) -> list[Group]:
+        """At each turn, the action that breaks limits least and leaves most supplied."""
         state = self._start.after([action for group in before for action in group])
-        waiting, order = list(closings), []
+        waiting, order = list(actions), []
         while len(waiting) > 1:
             states = [state.after([action]) for action in waiting]
             flows = self._solve(states)
@@ -184,7 +189,11 @@ class _Transition:
         states = self._states(groups)
         if only is not None:
             leaders = {id(group[0]) for group in only}
-            states = [s for s, group in zip(states, groups, strict=True) if id(group[0]) in leaders]
+            states = [
+                s
+                for s, group in zip(states, groups, strict=True)
+                if group and id(group[0]) in leaders
+            ]
         return float(self._excess(self._solve(states)).sum())
 
     def steps(self, groups: list[Group]) -> tuple[Step, ...]:

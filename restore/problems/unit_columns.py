@@ -230,11 +230,10 @@ def add_network_units(
     for k in np.flatnonzero((generators.p_kw != 0) | (generators.q_kvar != 0)):
         factor = np.ones(outage.steps) if share is None else share[:, k]
         p_kw, q_kvar = generators.p_kw[k] * factor, generators.q_kvar[k] * factor
-        holds_voltage = generators.tables[k] == "gen"
         output = builder.add_columns(
             np.full((outage.steps, 1), generators.bus[k]),
             resting=1.0,
-            follows_supply=fixed or holds_voltage,
+            follows_supply=fixed or not generators.curtailable[k],
         )
         builder.add_demand(output, -(p_kw + 1j * q_kvar)[:, None] / KW_PER_PU)
         units.append(

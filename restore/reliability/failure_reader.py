@@ -1,6 +1,6 @@
 """`FailureData` for any network, from a table, from per-km defaults, or from both."""
 
-from collections.abc import Callable
+import re
 
 import numpy as np
 
@@ -17,6 +17,15 @@ PLACES = ("branch", "bus", "load")
 RATE_COLUMNS = ("failure_rate_per_yr", "failure_rate_per_km_yr", "length_km")
 TIME_COLUMNS = ("repair_time_h", "repair_rate_per_yr", "replacement_time_h", "switching_time_h")
 DEVICE_COLUMNS = ("protection", "disconnector_at_from", "disconnector_at_to")
+_MEANT = {
+    "repair|mttr|outage|duration": "repair_time_h",
+    "replac": "replacement_time_h",
+    "switch|isolat": "switching_time_h",
+    "fail|lambda|mttf|mtbf": "failure_rate_per_yr",
+    "length": "length_km",
+    "protect|breaker|fuse": "protection",
+    "disconnect": "disconnector_at_from",
+}
 
 
 def read_failure_data(network: Network, settings: FailureSettings) -> FailureData:
@@ -26,7 +35,7 @@ def read_failure_data(network: Network, settings: FailureSettings) -> FailureDat
         _check_columns(table)
     places = _places(network, table)
     components, guessed = _components(network, table, places, settings)
-    warnings = []
+    warnings = [*table.warnings, *_ignored_columns(table)]
     if guessed and "line_rate_per_km_yr" not in settings.model_fields_set:
         warnings.append(
             f"{guessed} lines have no failure rate of their own and take the typical "
@@ -44,16 +53,19 @@ def _check_columns(table: Table) -> None:
         raise InputError(f"{table.source}: the table has no rows")
 
 
+def _ignored_columns(table: Table) -> list[str]:
+    """A default would stand in for such a column without a sign of it."""
+    return [
+        f"{table.source}: the column {other!r} is ignored; did you mean {name!r}?"
+        for other in table.other_columns(RATE_COLUMNS + TIME_COLUMNS + DEVICE_COLUMNS)
+        for words, name in _MEANT.items()
+        if re.search(words, other) and not table.has(name)
+    ]
+
+
 def _places(network: Network, table: Table) -> Ints:
     """(rows, 3): the branch, the bus or the load that each row is about."""
-    loads = {label: position for position, label in enumerate(network.loads.labels)}
-
-    def find_load(label: str) -> int:
-        if label not in loads:
-            raise InputError(f"unknown load {label!r}")
-        return loads[label]
-
-    finders: tuple[Callable[[str], int], ...] = (network.find_branch, network.find_bus, find_load)
+    finders = (network.find_branch, network.find_bus, network.find_load)
     places = np.full((len(table), len(PLACES)), NOWHERE, dtype=np.int64)
     for kind, (column, find) in enumerate(zip(PLACES, finders, strict=True)):
         for row, label in enumerate(table.text(column, "")):

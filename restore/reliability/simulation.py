@@ -94,19 +94,19 @@ def simulate_years(
                 mode = faults.mode[k]
                 for group in range(groups.mode_start[mode], groups.mode_start[mode + 1]):
                     first, last = groups.entry_start[group], groups.entry_start[group + 1]
-                    all_wait = True
+                    any_waits = False
                     for entry in range(first, last):
                         load, waits = groups.load[entry], groups.waits[level, entry]
-                        all_wait &= waits
+                        any_waits |= waits
                         lost[load, 0] = repair_h if waits else switch_h
                         lost[load, 1] = _energy_kwh(demand, load, start_h, lost[load, 0])
                     microgrid = groups.microgrid[group]
                     if microgrid >= 0:
                         begin_h = start_h + (0.0 if groups.seamless[group] else switch_h)
-                        end_h = start_h + (repair_h if all_wait else switch_h)
+                        end_h = start_h + (repair_h if any_waits else switch_h)
                         if begin_h < end_h:
                             record = tally.islands[year, microgrid]
-                            span = (first_year + year, begin_h, end_h)
+                            span = (first_year + year, level, begin_h, start_h + switch_h, end_h)
                             _run_island(
                                 groups, group, fleet, units, demand, span, island_rng, lost, record
                             )
@@ -145,15 +145,21 @@ def _run_island(
     fleet: Fleet,
     units: _Units,
     demand: Demand,
-    span: tuple[int, float, float],
+    span: tuple[int, int, float, float, float],
     rng: Generator,
     lost: Floats,
     record: Floats,
 ) -> None:
-    """Take what the island serves off each load's `lost` hours and energy."""
-    year, time_h, end_h = span
+    """Take what the island serves off each load's `lost` hours and energy.
+
+    From `switched_h` on, the units supply only the loads that no tie has taken.
+    """
+    year, level, time_h, switched_h, end_h = span
     microgrid = groups.microgrid[group]
-    loads = groups.load[groups.entry_start[group] : groups.entry_start[group + 1]]
+    first_entry, last_entry = groups.entry_start[group], groups.entry_start[group + 1]
+    loads, waits = groups.load[first_entry:last_entry], groups.waits[level, first_entry:last_entry]
+    if waits.all():
+        switched_h = math.inf
     members = groups.unit[groups.unit_start[group] : groups.unit_start[group + 1]]
     for unit in members:
         units.stored_kwh[unit] = fleet.usable_kwh[unit]
@@ -164,7 +170,9 @@ def _run_island(
     while running and time_h < end_h:
         if int(time_h) != hour:
             hour, wind = int(time_h), int(rng.random() * PROFILE_YEAR_H)
-        until_h, made_kw, running = min(hour + 1.0, end_h), 0.0, False
+        if time_h >= switched_h:
+            loads, switched_h = loads[waits], math.inf
+        until_h, made_kw, running = min(hour + 1.0, end_h, switched_h), 0.0, False
         for unit in members:
             while units.next_change_h[unit] <= time_h:
                 units.up[unit] = not units.up[unit]

@@ -17,6 +17,7 @@ from restore.report.drawing import Drawing, describe_network
 from restore.studies.result import RESULT_FORMAT_VERSION, Result, plain
 
 RESULT_FILE, CONTEXT_FILE = "result.json", "report_data.json"
+_TABLE_NAME = r"\w[\w.-]*"
 _MOST_BYTES = 2_000_000_000
 
 
@@ -73,7 +74,7 @@ def read_record(folder: Path) -> Record:
     context = {} if missing else _read_json(folder / CONTEXT_FILE)
     tables = {}
     for name, text_columns in context.get("text_columns", {}).items():
-        if not re.fullmatch(r"\w[\w.-]*", name):
+        if not re.fullmatch(_TABLE_NAME, name):
             raise InputError(f"{folder / CONTEXT_FILE}: {name!r} is not the name of a table")
         if (path := folder / f"{name}.csv").exists():
             tables[name] = _read_csv(path, text_columns)
@@ -83,6 +84,15 @@ def read_record(folder: Path) -> Record:
         warning = f"this report lacks what was in {', '.join(missing)}"
         document["warnings"] = [*document.get("warnings", ()), warning]
     return Record(document, tables, context)
+
+
+def saved_table_files(folder: Path) -> list[str]:
+    """Those that the result in `folder` has written, as far as that can still be told."""
+    try:
+        names = list(_read_json(folder / CONTEXT_FILE)["text_columns"])
+    except (InputError, KeyError, TypeError):
+        return []
+    return [f"{name}.csv" for name in names if re.fullmatch(_TABLE_NAME, str(name))]
 
 
 def _read_json(path: Path) -> dict[str, Any]:

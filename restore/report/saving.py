@@ -1,25 +1,26 @@
 """A result as a folder of files, and its report again from that folder."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 from restore.errors import InputError, RestoreError
-from restore.files.writing import table_to_csv, write_files
+from restore.files.writing import require_free, table_to_csv, write_files
 from restore.report.html import render
 from restore.report.net_changes import changes_from
 from restore.report.pages import build_page
 from restore.report.pages.generic import generic_page
-from restore.report.record import CONTEXT_FILE, Record, read_record, record_of
+from restore.report.record import CONTEXT_FILE, Record, read_record, record_of, saved_table_files
 from restore.report.record import RESULT_FILE as RESULT_FILE
 from restore.studies.front import FrontResult
 from restore.studies.result import Result
 
 REPORT_FILE = "report.html"
 NET_FILE, FRONT_NETS_FILE = "network.json", "front_networks.json"
+_LIKE_INPUTS = ("buses.csv", "branches.csv", NET_FILE)
 FIGURE_FORMATS = ("png", "svg", "pdf")
 # What unexpected content raises on its way into a page.
 _MISFITS = (LookupError, ValueError, TypeError, AttributeError, ArithmeticError)
@@ -43,7 +44,24 @@ def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -
     files[CONTEXT_FILE] = json.dumps(record.context, separators=(",", ":"), allow_nan=False) + "\n"
     files[REPORT_FILE] = _report_at_any_rate(record)
     files[RESULT_FILE] = json.dumps(record.document, indent=2, allow_nan=False) + "\n"
-    write_files(Path(folder), files, overwrite)
+    earlier = require_room(Path(folder), overwrite, files)
+    write_files(Path(folder), files, overwrite, outdated=earlier)
+
+
+def require_room(folder: Path, overwrite: bool, names: Iterable[str] = _LIKE_INPUTS) -> list[str]:
+    """Only an earlier result may be replaced, never an input of the same name. Returns its files."""
+    require_free(folder, [RESULT_FILE], overwrite)
+    earlier = []
+    if (folder / RESULT_FILE).exists():
+        earlier = [RESULT_FILE, CONTEXT_FILE, REPORT_FILE, NET_FILE, FRONT_NETS_FILE]
+        earlier += saved_table_files(folder)
+    for name in names:
+        if name not in earlier and (folder / name).exists():
+            raise InputError(
+                f"{folder / name} is not part of an earlier result, so it is never replaced; "
+                "save to another folder"
+            )
+    return earlier
 
 
 def _report_at_any_rate(record: Record) -> str:

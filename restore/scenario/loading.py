@@ -173,7 +173,8 @@ def _nearest_key(path: KeyPath) -> str:
             homes = dict.fromkeys(model.model_fields, f"under [{name}]") | homes
     if wrong in homes and wrong not in here:
         return f"; it belongs {homes[wrong]}"
-    for candidates, cutoff in ((here, 0.8), (set(homes), 0.75), (here, 0.0)):
+    in_a_list = any(isinstance(part, int) for part in path)
+    for candidates, cutoff in ((here, 0.8), (here if in_a_list else set(homes), 0.75), (here, 0.0)):
         for nearest in get_close_matches(wrong, candidates, n=1, cutoff=cutoff):
             return f"; did you mean {nearest!r}{'' if nearest in here else ' ' + homes[nearest]}?"
     return ""

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from restore.problems.plan_problem import PlanProblem, Plans, Scores
 # Plans that differ by less than the power flow's own tolerance are equally good.
 _SIGNIFICANT_BITS = 30
 _MOST_CLUSTERED = 2000  # clustering takes memory by the square of this
+_FIRST_PART = 32
+_SECONDS_BETWEEN_CLOCK_CHECKS = 0.5
 
 
 class Archive:
@@ -60,10 +63,36 @@ class Archive:
         self.plans, self.scores = plans[:0], self.problem.score(plans[:0])
         self.score(plans)
 
+    def keep_as_it_is_if_as_good(self) -> None:
+        """Lower losses break ties during a search, but are no reason to build."""
+        scores = self.problem.score(plans := self.problem.as_it_is())
+        as_good = (_rounded(scores.values) <= _rounded(self.scores.values)).all()
+        if as_good and not scores.violation[0]:
+            self.plans, self.scores = plans, scores
+
     def score(self, plans: Plans) -> Scores:
         scores = self.problem.score(plans)
         self.add(plans, scores)
         return scores
+
+    def score_all(self, plans: Plans, completed: Callable[[Plans], Plans] = np.asarray) -> bool:
+        """False if time ran out first. Parts grow by the clock: a custom function may be slow."""
+        start, size = 0, _FIRST_PART
+        while start < len(plans):
+            if self.out_of_time():
+                return False
+            started_s = time.perf_counter()
+            self.score(completed(plans[start : start + size]))
+            start += size
+            if time.perf_counter() - started_s < _SECONDS_BETWEEN_CLOCK_CHECKS / 2:
+                size *= 2
+        return True
+
+    def has_time_for(self, plans: Plans) -> bool:
+        """Whether scoring all of them would end in time, by the pace of the first few."""
+        started_s = time.perf_counter()
+        self.problem.score(trial := plans[:_FIRST_PART])
+        return (time.perf_counter() - started_s) * len(plans) <= self.seconds_left * len(trial)
 
     def add(self, plans: Plans, scores: Scores) -> None:
         self.evaluations += len(plans)

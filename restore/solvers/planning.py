@@ -59,16 +59,20 @@ def search_plans(
     rng: np.random.Generator,
 ) -> Found:
     archive = Archive(problem, budgets.time_limit_s)
+    criteria = problem.objectives + problem.constraints
     notes: tuple[str, ...] = ()
     if isinstance(problem, ReconfigurationProblem) and solver in ("auto", "exact"):
         count = count_configurations(problem.graph)
         quick = count * problem.microseconds_per_plan <= _MICROSECONDS_FOR_A_PROOF
         if quick or solver == "exact":
-            if (plans := all_configurations(problem.graph, _MOST_CONFIGURATIONS)) is not None:
+            plans = all_configurations(problem.graph, _MOST_CONFIGURATIONS)
+            if plans is not None and any(criterion.is_custom for criterion in criteria):
+                quick = quick and archive.has_time_for(plans)
+            if plans is not None and (quick or solver == "exact"):
                 if not quick:  # a good plan first, in case the time runs out
                     reconfiguring.follow_loss_model(problem, archive, rng)
-                return Found(archive, "exact", reconfiguring.score_all(archive, plans))
-            notes = (f"{count:.3g} configurations are too many to list, so nothing is proved",)
+                return Found(archive, "exact", archive.score_all(plans))
+            notes = (f"{count:.3g} configurations are too many to try, so nothing is proved",)
     elif solver == "exact":
         raise InputError("no solver proves a siting plan; choose from auto, local, ibga, nsga2")
     if solver not in ("ibga", "nsga2"):

@@ -13,17 +13,6 @@ from restore.solvers.random_walk import anneal_plans
 
 _REGION_SIZES = np.array([3, 4, 5, 6, 6, 8, 8, 10, 12, 12, 16, 16, 20, 24, 40, 64])  # in ties
 _SWEEPS = 60
-_MICROSECONDS_BETWEEN_CLOCK_CHECKS = 500_000
-
-
-def score_all(archive: Archive, plans: Bools) -> bool:
-    """False if time ran out first."""
-    size = max(1, int(_MICROSECONDS_BETWEEN_CLOCK_CHECKS / archive.problem.microseconds_per_plan))
-    for start in range(0, len(plans), size):
-        if archive.out_of_time():
-            return False
-        archive.score(plans[start : start + size])
-    return True
 
 
 def search_locally(
@@ -79,7 +68,7 @@ def widen_front(problem: ReconfigurationProblem, archive: Archive, points: int) 
         if not fresh:
             return
         expanded.add(fresh[0].tobytes())
-        if not score_all(archive, exchanged(fresh[0], all_exchanges(problem.graph, fresh[0]))):
+        if not archive.score_all(exchanged(fresh[0], all_exchanges(problem.graph, fresh[0]))):
             return
 
 

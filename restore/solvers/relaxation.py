@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from restore.arrays import Floats, Ints
+from restore.files.stray_output import without_native_output
 from restore.network.model import BOTH_ENDS
 from restore.problems.controls import Controls, Cost, row_matrix
 from restore.problems.space import SearchSpace
@@ -41,15 +42,16 @@ def transport_bound(
     capacity = np.tile(capacity, steps)
     directions = np.ones(matrix.shape[1] - len(controls.bus) - len(capacity))
     scale = float(np.abs(cost.per_column).max(initial=0.0)) or 1.0
-    solved = milp(
-        np.concatenate([cost.per_column / scale, np.zeros(len(capacity)), 0.0 * directions]),
-        integrality=np.concatenate([controls.integer, np.zeros(len(capacity)), directions]),
-        bounds=Bounds(
-            *np.hstack([controls.bounds, [-capacity, capacity], [0.0 * directions, directions]])
-        ),
-        constraints=LinearConstraint(matrix, ub=np.concatenate(limits)),
-        options={"time_limit": min(time_limit_s, 1e6), "mip_rel_gap": 0.0, "node_limit": 2000},
-    )
+    with without_native_output():
+        solved = milp(
+            np.concatenate([cost.per_column / scale, np.zeros(len(capacity)), 0.0 * directions]),
+            integrality=np.concatenate([controls.integer, np.zeros(len(capacity)), directions]),
+            bounds=Bounds(
+                *np.hstack([controls.bounds, [-capacity, capacity], [0.0 * directions, directions]])
+            ),
+            constraints=LinearConstraint(matrix, ub=np.concatenate(limits)),
+            options={"time_limit": min(time_limit_s, 1e6), "mip_rel_gap": 0.0, "node_limit": 2000},
+        )
     bound = solved.get("mip_dual_bound")
     if bound is None and solved.status == 0:  # no integer column was left
         bound = solved.fun
@@ -94,6 +96,6 @@ def _with_one_parent(
         [None, None, sparse.hstack([sparse.eye(edges)] * 2)],
         [None, None, parents],
     ]
-    most_parents = 1.0 * (np.arange(graph.block_count) > 0)
-    more_limits: list[Floats] = [np.zeros(2 * steps * edges), np.ones(edges), most_parents]
+    most_parents = (np.arange(graph.block_count) > 0).astype(np.float64)
+    more_limits = [np.zeros(2 * steps * edges), np.ones(edges), most_parents]
     return [[*row, None] for row in blocks] + more, limits + more_limits

@@ -109,12 +109,10 @@ class TradeOffSearch:
         return all_configurations(model.graph, _MOST_CONFIGURATIONS, dark_cost, 0.0, True)
 
     def _score_as_they_are(self, closed: Bools) -> bool:
-        resting, size = self._model.controls.resting, self._problem.batch_size
-        for part in np.split(closed, range(size, len(closed), size)):
-            if self._archive.out_of_time():
-                return False
-            self._archive.score(np.hstack([part, np.tile(resting, (len(part), 1))]))
-        return True
+        resting = self._model.controls.resting
+        return self._archive.score_all(
+            closed, lambda part: np.hstack([part, np.tile(resting, (len(part), 1))])
+        )
 
     def _minimise_each(self, method: Method) -> None:
         for name, cost in self._problem.linear.items():

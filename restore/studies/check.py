@@ -30,6 +30,7 @@ class CheckResult(Result):
     branches: int
     sources: int
     switches: int
+    rated_branches: int
     open_branches: tuple[str, ...]
     switching_rule: str
     load_kw: float
@@ -72,6 +73,7 @@ def check(
         branches=len(model.branches),
         sources=len(model.sources),
         switches=len(model.switches),
+        rated_branches=int(np.isfinite(model.branches.rating_a).any(axis=1).sum()),
         open_branches=state.open_branches,
         switching_rule=model.switching_rule,
         load_kw=float(model.loads.p_kw.sum()),

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, get_args
 
+from restore.decision.preferences import Preferences
+from restore.errors import InputError
 from restore.problems.criteria import Criterion, PlanFunction
 from restore.problems.outage import ObjectiveName
 from restore.problems.plugins import PluginFiles, Wanted, from_plugins, listed, load_plugins
@@ -30,7 +32,7 @@ def asked_for(
 ) -> Asked:
     """Arguments win over the scenario, which can name functions but never load them."""
     functions = load_plugins(plugins)
-    objectives = listed(objective) or listed(scenario.objective or default)
+    objectives = listed(objective) or listed(scenario.objective)
     limits = listed(scenario.constraints if constraints is None else constraints)
     warnings: tuple[str, ...] = ()
     if plugins and not any(isinstance(c, str) and c in functions for c in objectives + limits):
@@ -38,8 +40,15 @@ def asked_for(
         warnings = (
             f"no plug-in function is used ({names}); name one by --objective or --constraint",
         )
+    if len(objectives) < 2 and scenario.pick.at_most:
+        raise InputError(
+            "at_most filters a front, which takes several objectives; "
+            "name the bounded one and the one to minimise, each by --objective"
+        )
+    if len(objectives) < 2 and scenario.pick != Preferences():
+        warnings += ("one objective gives no front, so the preferences of the pick are not used",)
     return Asked(
-        from_plugins(objectives, "objective", functions),
+        from_plugins(objectives, "objective", functions) or [default],
         from_plugins(limits, "constraint", functions),
         warnings,
     )

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pydantic import ValidationError
 
 from restore.errors import InputError
 from restore.problems.given_plan import GivenPlan, as_solution
+from restore.problems.reasons import as_chosen
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.solvers.search import Outcome
 from restore.studies.restoration import build_model
@@ -36,4 +38,5 @@ def evaluate(
     model = build_model(load_scenario(scenario))
     floor = model.objective.floor(model.controls)
     outcome = Outcome(as_solution(model, given), floor, False, "given")
-    return conclude(model, outcome, time.perf_counter())
+    result = conclude(model, outcome, time.perf_counter())
+    return replace(result, unserved=as_chosen(result.unserved))

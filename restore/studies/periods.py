@@ -12,6 +12,7 @@ from restore.network.load_series import read_load_series, series_hours
 from restore.network.model import Network
 from restore.problems.periods import HOURS_PER_YEAR, Periods
 from restore.scenario.schema import Scenario
+from restore.studies.series_inputs import KINDS, generators_of_kind
 from restore.studies.year import representative_periods, wants_days
 
 MOST_BUS_STEPS = 20_000_000
@@ -79,6 +80,11 @@ def _read_profile(
         wind=shares("wind_pu") if table.has("wind_pu") else None,
         price_per_kwh=table.numbers("price_per_kwh") if table.has("price_per_kwh") else None,
     )
+    share = np.ones((len(table), len(network.generators)))
+    for kind in KINDS:
+        if (output_pu := getattr(periods, kind)) is not None:
+            share[:, generators_of_kind(network, kind)] = output_pu[:, None]
+    periods = replace(periods, generation_share=share)
     if not table.has("weight"):
         return periods
     weight = table.numbers("weight", minimum=0.0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from restore.decision.choice import check_preferences
 from restore.network.model import BOTH_ENDS, Network
+from restore.network.topology import operable_switches
 from restore.powerflow.audit import Audit
 from restore.powerflow.batch import LIMIT_TOLERANCE
 from restore.powerflow.state import State, solve_state
@@ -61,9 +62,13 @@ def run_planning(
             replace(objective, measure=objective.final or objective.measure)
             for objective in problem.objectives
         )
-        archive.start_again(archive.plans)
+        archive.start_again(np.concatenate([problem.as_it_is(), archive.plans]))
+        archive.thin(scenario.front.max_points)
+    if isinstance(problem, SitingProblem) and problem.n_obj == 1:
+        archive.keep_as_it_is_if_as_good()
     empty = _without_plan(problem, found, kind, time.perf_counter() - started_s)
     warnings += problem.operation.network.warnings + found.notes + _cautions(problem)
+    warnings += _limit_of_the_proof(problem) if found.proved else ()
     if archive.cut_short:
         warnings += (f"the search stopped at its time limit of {limit_s:g} s",)
 
@@ -75,9 +80,8 @@ def run_planning(
             solutions = [solution for solution in solutions if not solution.reason]
             warnings += tuple(f"a plan was left off the front: {reason}" for reason in failed)
     complete = found.proved and len(solutions) == points
-    units = {objective.name: objective.unit for objective in problem.objectives}
     seconds = time.perf_counter() - started_s
-    return concluded(solutions, units, complete, scenario.pick, warnings, seconds)
+    return concluded(solutions, empty.objective_units, complete, scenario.pick, warnings, seconds)
 
 
 def _without_plan(
@@ -93,6 +97,8 @@ def _without_plan(
         status="infeasible",
         objective_name=problem.names[0],
         initial_loss_kw=float(before.loss_kw @ hours / hours.sum()),
+        initial_objectives=_initial_objectives(problem),
+        objective_units={objective.name: objective.unit for objective in problem.objectives},
         periods=len(hours),
         solver=found.method,
         switching_rule=operation.network.switching_rule,
@@ -103,6 +109,15 @@ def _without_plan(
     )
 
 
+def _initial_objectives(problem: PlanProblem) -> dict[str, float]:
+    """Of the network as it is, unless the plans cannot express that."""
+    as_it_is = problem.as_it_is()
+    evaluation = problem.solve(as_it_is, detailed=True)
+    if evaluation.operations[0] or evaluation.units.rated_kw.any() or not evaluation.converged[0]:
+        return {}
+    return dict(zip(problem.names, problem.score(as_it_is).values[0].tolist(), strict=True))
+
+
 def _cautions(problem: Problem) -> tuple[str, ...]:
     operation = problem.operation
     found = list(dict.fromkeys(text for each in problem.objectives for text in each.warnings))
@@ -111,6 +126,19 @@ def _cautions(problem: Problem) -> tuple[str, ...]:
     if isinstance(problem, ReconfigurationProblem) and not operation.loops:
         found.append("the network has no open switch that could close a loop, so it cannot change")
     return tuple(found)
+
+
+def _limit_of_the_proof(problem: Problem) -> tuple[str, ...]:
+    network = problem.operation.network
+    switches, branches = network.switches, network.branches
+    operable = operable_switches(network)
+    either_end = np.bincount(switches.branch[operable], minlength=len(branches)) > 1
+    if not (either_end & ((branches.y_from_pu != 0) | (branches.y_to_pu != 0))).any():
+        return ()
+    return (
+        "the proof covers which branches are open, not at which end; opening a cable at its other "
+        "end moves its charging current, and may do a little better",
+    )
 
 
 def _unserved_buses(problem: Problem) -> tuple[str, ...]:

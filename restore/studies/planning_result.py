@@ -31,6 +31,8 @@ class ReconfigurationResult(FrontResult):
     objective: float = math.nan
     loss_kw: float = math.nan
     initial_loss_kw: float
+    initial_objectives: dict[str, float]  # with nothing switched or built
+    objective_units: dict[str, str]
     v_min_pu: float = math.nan
     v_max_pu: float = math.nan
     open_branches: tuple[str, ...] = ()

@@ -16,6 +16,8 @@ from restore.decision.priority_list import (
     working_hours,
 )
 from restore.errors import InputError
+from restore.forecasting.series import profile_hour
+from restore.network.load_series import series_dates
 from restore.network.model import Network
 from restore.network.reading import NetworkSource
 from restore.resources.load_profile import PROFILE_YEAR_H
@@ -26,6 +28,7 @@ from restore.studies.preparation import prepare_network
 from restore.studies.reliability import assess
 from restore.studies.reliability_inputs import prepare_damage, prepare_demand
 from restore.studies.result import Result
+from restore.studies.series_inputs import SeriesInputs
 
 LAST_HOUR = 8783  # of a leap year; hours beyond the 52 weeks wrap round
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -59,7 +62,7 @@ class PrioritiesResult(Result):
 
 
 class _Ranking:
-    """The inputs that hold all year."""
+    """The inputs that hold all year. Hours are those of `_in_profile_year`."""
 
     def __init__(self, network: Network, scenario: Scenario) -> None:
         self._network, self._scenario = network, scenario
@@ -79,7 +82,7 @@ class _Ranking:
 
     def cost(self, hours: Ints) -> Floats:
         """(loads, hours): of an hour without supply; its energy without damage functions."""
-        return self._demand.at(hours % PROFILE_YEAR_H) * self._cost_per_kw[:, None]
+        return self._demand.at(hours) * self._cost_per_kw[:, None]
 
     def at(self, hours: Ints) -> tuple[Floats, Floats, Ints]:
         """Classes, scores and ranks, each (loads, hours)."""
@@ -98,6 +101,7 @@ def priorities(
 ) -> PrioritiesResult:
     """The priority list at one hour of the year, counted from 0 on a Monday at 00:00.
 
+    Dated load or weather data bring their own calendar.
     Without `hour`, the whole year is ranked, and the list shown is that of hour 0.
     """
     if hour is not None and hour not in range(LAST_HOUR + 1):
@@ -108,11 +112,12 @@ def priorities(
     memberships([[0.0]])  # imports the fuzzy library, which `seconds` leaves out
     started = time.perf_counter()
     hours = np.arange(PROFILE_YEAR_H) if hour is None else np.array([int(hour)])
-    blocks = np.split(hours, range(_HOURS_AT_ONCE, len(hours), _HOURS_AT_ONCE))
+    profile_hours = _in_profile_year(settings, hours)
+    blocks = np.split(profile_hours, range(_HOURS_AT_ONCE, len(hours), _HOURS_AT_ONCE))
     ranks = np.concatenate([ranking.at(block)[2].T.astype(np.int32) for block in blocks])
     by_hour = pd.DataFrame(ranks, columns=loads.labels)
     by_hour.insert(0, "hour", hours, allow_duplicates=True)
-    classes, scores, _ = ranking.at(hours[:1])
+    classes, scores, _ = ranking.at(profile_hours[:1])
     listed = pd.DataFrame(
         {
             "priority_rank": ranks[0],
@@ -123,7 +128,7 @@ def priorities(
             "dsm_contract": loads.dsm_contracts,
             "score": scores[:, 0],
             **dict(zip(("saifi_share", "saidi_share", "ens_share"), ranking.shares.T, strict=True)),
-            "cost": ranking.cost(hours[:1])[:, 0],
+            "cost": ranking.cost(profile_hours[:1])[:, 0],
         }
     )
     warnings = ranking.reliability.warnings
@@ -131,7 +136,7 @@ def priorities(
         warnings += ("no reliability.damage_functions are given, so every kWh costs the same",)
     if np.isfinite(loads.priority_rank).any():
         warnings += ("the customers' table has a priority_rank, which `solve` uses instead",)
-    week, of_week = divmod(int(hours[0]) % PROFILE_YEAR_H, 168)
+    week, of_week = divmod(int(profile_hours[0]), 168)
     return PrioritiesResult(
         network=model.name,
         hour=int(hours[0]),
@@ -156,7 +161,7 @@ def with_hourly_priorities(network: Network, scenario: Scenario) -> Network:
         return network
     if not described and scenario.priorities is None:
         return network
-    hours = np.array([hour])
+    hours = _in_profile_year(scenario, np.array([hour]))
     loads = replace(loads, criticality=_classes(network, scenario, hours)[:, 0])
     if scenario.priority != "tiers":  # tiers need no order within a class
         ranks = _Ranking(network, scenario).at(hours)[2]
@@ -164,10 +169,20 @@ def with_hourly_priorities(network: Network, scenario: Scenario) -> Network:
     return replace(network, loads=loads)
 
 
+def _in_profile_year(scenario: Scenario, hours: Ints) -> Ints:
+    """In 52 weeks from a Monday, on the day of the week that the scenario's dated data give."""
+    series, forecast = scenario.loads.series, scenario.forecast
+    if series and (dates := series_dates(series, hours.astype(np.float64))) is not None:
+        return profile_hour(dates.to_numpy())
+    if forecast.load or forecast.weather:
+        return profile_hour(SeriesInputs(forecast).calendar.start + hours.astype("timedelta64[h]"))
+    return hours % PROFILE_YEAR_H
+
+
 def _classes(network: Network, scenario: Scenario, hours: Ints) -> Floats:
     rules = scenario.priorities or PrioritySettings()
     working = working_hours(
-        hours % PROFILE_YEAR_H,
+        hours,
         rules.work_starts_h,
         rules.work_ends_h,
         rules.work_days,

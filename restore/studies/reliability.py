@@ -63,7 +63,8 @@ def assess_reliability(
     settings = load_scenario(scenario, overrides)
     model = prepare_network(settings)
     with workers(jobs, cluster):
-        return assess(model, settings)
+        result = assess(model, settings)
+    return replace(result, warnings=result.warnings + _unused_keys(settings))
 
 
 def assess(network: Network, scenario: Scenario) -> ReliabilityResult:
@@ -79,8 +80,7 @@ def assess(network: Network, scenario: Scenario) -> ReliabilityResult:
             from restore.studies.markov import assess_markov as run
         case "islands":
             from restore.studies.islands import assess_islands as run
-    result = run(network, scenario)
-    return replace(result, warnings=result.warnings + _unused_keys(scenario))
+    return run(network, scenario)
 
 
 def _unused_keys(scenario: Scenario) -> tuple[str, ...]:
@@ -91,4 +91,6 @@ def _unused_keys(scenario: Scenario) -> tuple[str, ...]:
     unused = [f"reliability.{key}" for key in changed if method not in _USED_BY.get(key, (method,))]
     if method != "monte-carlo" and any(microgrid.units for microgrid in scenario.microgrids):
         unused.append("the units of [[microgrids]]")
+    given = {"loads.series": scenario.loads.series, "forecast.load": scenario.forecast.load}
+    unused += [key for key, path in given.items() if path]
     return (f"the {method} method does not use {', '.join(unused)}",) if unused else ()

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
+from restore.decision.criticality import priority_warnings
 from restore.errors import InputError, did_you_mean
 from restore.network.load_series import read_load_series
 from restore.network.model import Network
@@ -76,6 +77,7 @@ def build_model(scenario: Scenario) -> RestorationModel:
 def network_at_hour(network: Network, scenario: Scenario) -> Network:
     """With the priorities of the outage's hour in `loads`, and the forecast's `warnings`."""
     warnings = network.warnings + OutageForecast(network, scenario).warnings
+    warnings += priority_warnings(network, scenario.priority)
     network = replace(network, warnings=warnings)
     if scenario.outage.start_hour is not None:
         from restore.studies.priorities import with_hourly_priorities

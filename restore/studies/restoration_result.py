@@ -183,7 +183,8 @@ def _with_plan(result: RestorationResult, plan: Plan, proved: bool) -> Restorati
     inherited = bool(replace(plan.model.before, network=plan.network).violations())
     for step in steps + return_steps:
         if not step.within_limits and (not inherited or step.phase == "restore"):
-            warnings += (f"a limit is broken on the way, after: {step.text}",)
+            way = "way back after the repair" if step.phase == "return" else "way"
+            warnings += (f"a limit is broken on the {way}, after: {step.text}",)
             break
     return replace(
         result,

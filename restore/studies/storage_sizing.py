@@ -131,7 +131,9 @@ def size_storage(
     check_preferences(_OBJECTIVES, settings.pick)
     years = Years(settings)
     load_kw, generation_kw = _hourly_powers(settings, years)
-    return _size(settings, load_kw, generation_kw, years.warnings)
+    unused = ("loads.series is not used; give a measured total load with --load",)
+    warnings = years.warnings + (unused if settings.loads.series else ())
+    return _size(settings, load_kw, generation_kw, warnings)
 
 
 def _hourly_powers(scenario: Scenario, years: Years) -> tuple[Floats, Floats]:
@@ -197,6 +199,8 @@ def _size(
         reason = "no size is within the bounds of pick.at_most"
     elif target is None:
         picked = sizes[best_rows[choice.picked]]
+        if len(choice.rows) > 1 and choice.picked in choice.rows[[0, -1]]:
+            warnings += ("the pick is an end of the front, not a knee; try --availability",)
     return StorageResult(
         status="feasible" if picked else "infeasible",
         reason=reason,

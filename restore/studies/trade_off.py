@@ -14,6 +14,7 @@ from restore.errors import InputError
 from restore.problems.criteria import Criterion
 from restore.problems.outage_objectives import COUNT_LOST_SUPPLY, SUPPLY_INDICES
 from restore.problems.plan_problem import shared_out
+from restore.problems.reasons import as_chosen
 from restore.problems.trade_off import Cap, TradeOffProblem
 from restore.scenario.schema import Scenario
 from restore.solvers.planning import SOLVERS, Budgets, Found
@@ -135,6 +136,7 @@ def _audited(
         causes = "; ".join(broken_constraints(problem, archive.plans[:1]))
         none = conclude(model, Outcome(None, 0.0, False, found.method), started_s)
         return [replace(none, reason=f"{verdict}; in the nearest one: {causes}", **common)], ()
+    supply_held = len(problem.caps) == len(model.objectives)
     work = partial(_results, problem, found.method)
     parts = shared_out(work, archive.plans, _MICROSECONDS_PER_AUDIT)
     results, passed = [result for part in parts for result in part], []
@@ -145,6 +147,7 @@ def _audited(
             figures = common | {
                 "objective": values[0],
                 "status": "optimal" if proved else "feasible",
+                "unserved": result.unserved if supply_held else as_chosen(result.unserved),
                 "_objectives": dict(zip(problem.names, values, strict=True)),
             }
             if proved:

@@ -1,5 +1,6 @@
 """`restore check`."""
 
+import math
 from typing import TYPE_CHECKING
 
 from typer import Exit
@@ -41,7 +42,7 @@ def check(
 def _show(result: "CheckResult") -> None:
     say(
         f"{result.network}: {result.buses} buses, {result.branches} branches "
-        f"({len(result.open_branches)} open), {result.sources} sources"
+        f"({len(result.open_branches)} open, {result.rated_branches} rated), {result.sources} sources"
     )
     say(SWITCHING_RULES[result.switching_rule])
     rows = [
@@ -50,4 +51,5 @@ def _show(result: "CheckResult") -> None:
         ("Voltage", f"{result.v_min_pu:.5f} to {result.v_max_pu:.5f} pu"),
         ("Difference from pandapower", f"{result.pandapower_difference_pu:.1e} pu"),
     ]
-    show_table("Normal state", (), rows)
+    solved = math.isfinite(result.v_min_pu)
+    show_table("Normal state", (), rows if solved else [rows[0], ("Power flow", "no solution")])

@@ -41,6 +41,16 @@ def planning_facts(plan: Document) -> list[Fact]:
         return []
     before_kw, units = plan.get("initial_loss_kw"), plan.get("units", ())
     found = [
+        *(
+            Fact(
+                f"Objective ({name})",
+                figure(plan["objectives"][name], 6),
+                plan["objective_units"][name],
+                f"before: {figure(before, 6)}",
+            )
+            for name, before in plan.get("initial_objectives", {}).items()
+            if name != "loss"
+        ),
         Fact("Loss", figure(plan["loss_kw"], 6), "kW", f"before: {figure(before_kw, 6)} kW"),
         voltage_fact(plan.get("v_min_pu"), plan.get("v_max_pu")),
         *facts(plan, ["switch_operations"]),
