@@ -16,6 +16,7 @@ import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import restore
 from restore.errors import InputError
 from restore.files import limits
 from restore.files.opendss import read_circuit

@@ -190,7 +190,7 @@ def test_regions_give_the_plans_of_the_whole_network(monkeypatch):
 
 def test_what_a_library_prints_from_c_stays_off_standard_output():
     program = (
-        "import ctypes\nfrom restore.cli.stray_output import printing_to_stderr\n"
+        "import ctypes\nfrom restore.files.stray_output import printing_to_stderr\n"
         "with printing_to_stderr():\n    ctypes.CDLL(None).puts(b'stray')\nprint('result')"
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, cwd=ROOT)

@@ -20,7 +20,7 @@ def printing_to_stderr() -> Iterator[None]:
 
 @contextmanager
 def without_native_output() -> Iterator[None]:
-    """HiGHS sometimes prints from C. Threads share the descriptor, so only the main one moves it."""
+    """HiGHS sometimes prints from C. Threads share stdout, so only the main one moves it."""
     if threading.current_thread() is not threading.main_thread() or sys.stdout is None:
         yield
         return

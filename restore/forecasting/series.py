@@ -32,7 +32,8 @@ class HourlySeries:
 
     def times(self, first: int = 0, count: int | None = None) -> Times:
         hours = first + np.arange(len(self) if count is None else count)
-        return self.start + hours.astype("timedelta64[h]")
+        times: Times = self.start + hours.astype("timedelta64[h]")
+        return times
 
     def variable(self, name: str) -> Floats:
         if name not in self.values:
@@ -78,4 +79,5 @@ def season_of(times: Times) -> Ints:
 def profile_hour(times: Times) -> Ints:
     """The place of each hour in the 52 weeks of the load factors, on its own day of the week."""
     hours = (times - TYPICAL_YEAR_START).astype("timedelta64[h]").astype(np.int64)
-    return np.minimum(hour_of_year(times) // 168, 51) * 168 + hours % 168
+    place: Ints = np.minimum(hour_of_year(times) // 168, 51) * 168 + hours % 168
+    return place

@@ -266,7 +266,8 @@ def _loads(net: PandapowerNet, names_as_labels: bool) -> Loads:
     def share(kind: str) -> Floats:
         of_both = column(rows, f"const_{kind}_percent", 0.0)  # the column before pandapower 3
         parts = [column(rows, f"const_{kind}_{power}_percent", 0.0) for power in "pq"]
-        return np.column_stack([np.where(part != 0.0, part, of_both) for part in parts]) / 100.0
+        percent: Floats = np.column_stack([np.where(part != 0.0, part, of_both) for part in parts])
+        return percent / 100.0
 
     return Loads(
         labels=text_column(rows, "name") if names_as_labels else _labels("load", rows),

@@ -49,7 +49,7 @@ def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -
 
 
 def require_room(folder: Path, overwrite: bool, names: Iterable[str] = _LIKE_INPUTS) -> list[str]:
-    """Only an earlier result may be replaced, never an input of the same name. Returns its files."""
+    """The files of an earlier result. Only those may be replaced, never a namesake input."""
     require_free(folder, [RESULT_FILE], overwrite)
     earlier = []
     if (folder / RESULT_FILE).exists():

@@ -54,7 +54,8 @@ def _monthly_levels() -> Floats:
 
 def cell_temperature_c(air_c: ArrayLike, irradiance_w_m2: ArrayLike, noct_c: float) -> Floats:
     rise_c = np.asarray(irradiance_w_m2, dtype=float) * (noct_c - 20.0) / 800.0
-    return np.asarray(air_c, dtype=float) + rise_c
+    cell_c: Floats = np.asarray(air_c, dtype=float) + rise_c
+    return cell_c
 
 
 class Datasheet(Settings):

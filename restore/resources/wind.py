@@ -69,8 +69,9 @@ def hub_speed_m_s(
     speed_m_s: ArrayLike, measured_at_m: float, hub_height_m: float, shear_exponent: float = 1 / 7
 ) -> Floats:
     """The speed at the hub by the power law; 1/7 suits open, level ground."""
-    gain: float = (hub_height_m / measured_at_m) ** shear_exponent
-    return np.asarray(speed_m_s, dtype=float) * gain
+    gain = (hub_height_m / measured_at_m) ** shear_exponent
+    at_hub_m_s: Floats = np.asarray(speed_m_s, dtype=float) * gain
+    return at_hub_m_s
 
 
 class WindTurbine(Settings):

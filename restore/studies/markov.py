@@ -204,6 +204,7 @@ def _with_generators(network: Network, settings: MarkovSettings) -> Network:
         p_kw=np.append(own.p_kw, given("p_kw")),
         q_kvar=np.append(own.q_kvar, given("q_kvar")),
         v_set_pu=np.append(own.v_set_pu, given("v_set_pu")),
+        curtailable=np.append(own.curtailable, np.zeros(len(added), dtype=bool)),
         q_limits_kvar=np.where(unlimited, [-np.inf, np.inf], limits_kvar),
     )
     held = ~np.isnan(generators.v_set_pu)

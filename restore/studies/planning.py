@@ -186,7 +186,8 @@ def _audited(problem: Problem, found: Found, empty: AnyResult) -> list[AnyResult
             reason = f"the audit failed: {audit.findings[0]}"
             solutions.append(replace(empty, audit=audit, reason=reason))
             continue
-        figures = _figures(problem, _planned(problem, plan)) | {
+        figures: dict[str, Any] = {
+            **_figures(problem, _planned(problem, plan)),
             "status": "optimal" if found.proved else "feasible",
             "objective": float(values[0]),
             "_objectives": dict(zip(problem.names, values.tolist(), strict=True)),

@@ -144,7 +144,8 @@ def _audited(
         if not result.reason:
             least = archive.scores.values[0, 0] if found.proved else bound
             proved = values[0] <= least + _SAME * abs(least)
-            figures = common | {
+            figures: dict[str, Any] = {
+                **common,
                 "objective": values[0],
                 "status": "optimal" if proved else "feasible",
                 "unserved": result.unserved if supply_held else as_chosen(result.unserved),

@@ -42,7 +42,8 @@ def check(
 def _show(result: "CheckResult") -> None:
     say(
         f"{result.network}: {result.buses} buses, {result.branches} branches "
-        f"({len(result.open_branches)} open, {result.rated_branches} rated), {result.sources} sources"
+        f"({len(result.open_branches)} open, {result.rated_branches} rated), "
+        f"{result.sources} sources"
     )
     say(SWITCHING_RULES[result.switching_rule])
     rows = [
