@@ -83,6 +83,11 @@ def side_by_side(table: pd.DataFrame) -> Iterator[Figure]:
                 yield Figure(case, name, published, row[key])
 
 
+def least_losses(table: pd.DataFrame) -> Iterator[Figure]:
+    for row in table.itertuples():
+        yield Figure(row.case, "Loss kW", row.published_loss_kw, row.loss_kw)
+
+
 def islands(table: pd.DataFrame) -> Iterator[Figure]:
     rows = table[table.formulation == "as-published"].set_index("case")
     for case, (adequacy, saifi, saidi_h) in ISLANDS.items():
@@ -99,6 +104,13 @@ SOURCES = (
         "The thesis's own plans, evaluated by us. It leaves a shed load's reactive power connected "
         "and we do not, so the losses of cases 3 and 4 differ. The same file has our own plans; "
         "see [Restoration](../docs/restoration.md).",
+    ),
+    Source(
+        "Reconfiguration: the best known losses",
+        "planning/reconfiguration.csv",
+        least_losses,
+        "The best published configuration of each feeder, evaluated on the same data. "
+        "See [Planning](../docs/planning.md).",
     ),
     Source(
         "Forecast and PV models: Pathan (2017)",

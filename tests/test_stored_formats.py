@@ -1,10 +1,11 @@
-"""Scenarios and results of every released format must keep loading."""
+"""Scenarios, results and checkpoints of every released format must keep loading."""
 
 import json
 import shutil
 
 import pytest
 
+from restore.report.record import read_record
 from restore.scenario.schema import SCENARIO_FORMAT_VERSION
 from restore.studies.result import RESULT_FORMAT_VERSION
 from tests.support import ROOT
@@ -32,3 +33,27 @@ def test_a_stored_result_gives_a_report(cli, stored, tmp_path):
     shutil.copy(stored / "result.json", tmp_path)
     assert cli("report", tmp_path).status == 0
     assert "Close branch Tie" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(ROOT.glob("tests/formats/*/saved/*")), ids=lambda f: f"{f.parts[-3]}-{f.name}"
+)
+def test_the_stored_folder_of_each_study_gives_a_report_with_its_tables(cli, folder, tmp_path):
+    saved = shutil.copytree(folder, tmp_path / "saved")
+    assert cli("report", saved).status == 0
+    assert (saved / "report.html").stat().st_size > 0
+    assert set(read_record(saved).tables) == {path.stem for path in folder.glob("*.csv")}
+
+
+def test_a_stored_front_is_picked_from_again(cli, stored):
+    picked = cli("pick", stored / "saved" / "front", "--at-most", "switching=0", "--json").json
+    assert picked["ens_kwh"] == pytest.approx(400 + 900)
+
+
+def test_a_stored_checkpoint_is_resumed(cli, stored, tmp_path):
+    checkpoint = shutil.copy(stored / "checkpoint.jsonl", tmp_path)
+    now = cli("sweep", stored / "sweep.toml", "--checkpoint", checkpoint, "--resume", "--json").json
+    assert now["resumed"] == 2
+    assert {case["faults"][0]: case["ens_kwh"] for case in now["cases"]} == pytest.approx(
+        {"L1": 400, "L2": 0, "L3": 0}
+    )
