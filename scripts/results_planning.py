@@ -32,7 +32,7 @@ def custom_objective() -> Rows:
             "objective": result.objective_name,
             "open_branches": " ".join(result.open_branches),
             "loss_kw": result.loss_kw,
-            "hospital_v_pu": result.tables()["buses"].set_index("bus").v_pu["18"],
+            "hospital_v_pu": result.tables()["buses"].set_index("bus").v_low_pu["18"],
         }
 
 
