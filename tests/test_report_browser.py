@@ -180,7 +180,11 @@ def test_a_sweep_sorts_and_shows_the_plan_of_a_row(show):
     assert last in operated(page.locator(".case"))
 
 
-@pytest.fixture(scope="module", params=[2, 3, 4], ids="{} objectives".format)
+@pytest.fixture(
+    scope="module",
+    params=[2, pytest.param(3, marks=pytest.mark.slow), 4],
+    ids="{} objectives".format,
+)
 def front(request):
     objectives = ["loss", "switching", "voltage_deviation", "loading"][: request.param]
     net = random_feeder(4, buses=16, ties=5, rated=True)

@@ -87,7 +87,7 @@ def test_apply_returns_a_planned_copy():
 
 
 def check_oberrhein_fault(net, network, line, folder):
-    result = restore.solve(network, f"line:{line}")
+    result = restore.solve(network, f"line:{line}", time_limit_s=2)
     assert result.audit.passed, line
     (folder / "network.json").write_text(pp.to_json(result.to_pandapower()))
     planned = run(pp.from_json(folder / "network.json"))

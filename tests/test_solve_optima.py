@@ -48,7 +48,7 @@ def check_against_brute_force(seed, kind, solver):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=pytest.mark.slow)])
 def test_exact_equals_brute_force(seed, kind):
     check_against_brute_force(seed + 3 * KINDS.index(kind), kind, "exact")
 
