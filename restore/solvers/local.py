@@ -101,12 +101,15 @@ def _cool(
     model = evaluator.model
     current, cost = start, evaluator.best_cost
     gap, focus = cost - evaluator.floor, evaluator.troubled_blocks(start)
-    darken_share = 0.0
+    darken_share, hotter = 0.0, (-1.0, 1.0)
     if model.darkness_can_help:
-        darken_share = 0.7 if model.outage.shedding == "switching" else 0.1
+        darken_share = 0.1
+        if model.outage.shedding == "switching":
+            # One dark area is traded for another only by way of a state that loses both.
+            darken_share, hotter = 0.7, (0.0, 4.0)
     length = min(12 * len(moves.near(start.closed, focus, 1, darken_share > 0.5)) + 20, 2500)
     accepted = {start.closed.tobytes(): cost}
-    hot = _HOT * 3.0 ** rng.uniform(-1.0, 1.0)
+    hot = _HOT * 3.0 ** rng.uniform(*hotter)
     for turn, (reach, darken, pick, luck) in enumerate(rng.random((length, 4)).tolist()):
         if budget.spent or evaluator.at_bound:
             break

@@ -56,6 +56,14 @@ def _mark_feeders(
         feeder[block] = feeder[parent] if parent else block
         if focus[block] or focus[0]:
             flagged[feeder[block]] = 1
+    dark_in_focus = False
+    for block in range(len(order)):
+        dark_in_focus |= focus[block] and parent_edge[block] == _DARK
+    if dark_in_focus:  # only the feeders that border on the dark can make room for it
+        for edge in range(len(closed)):
+            one, other = blocks.first[edge], blocks.second[edge]
+            if (parent_edge[one] == _DARK) != (parent_edge[other] == _DARK):
+                flagged[max(feeder[one], feeder[other])] = 1
     for ring in range(1, rings + 1):
         for edge in range(len(closed)):
             one, other = feeder[blocks.first[edge]], feeder[blocks.second[edge]]
