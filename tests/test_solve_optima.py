@@ -58,6 +58,11 @@ def test_local_equals_brute_force(kind):
     check_against_brute_force(30 + KINDS.index(kind), kind, "local")
 
 
+@pytest.mark.parametrize("seed", [51, 71])
+def test_local_rearranges_live_feeders_to_make_room_for_a_dark_area(seed):
+    check_against_brute_force(seed, "switching", "local")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("solver", ["exact", "local"])
 @pytest.mark.parametrize("kind", KINDS)
