@@ -16,6 +16,7 @@ NAMES = {
     "saidi_h": "SAIDI h",
     "ilolp": "ILOLP",
     "objective": "Objective",
+    "loss_kw": "Loss kW",
     "loss_kw_1": "Loss kW, hour 1",
     "loss_kw_2": "Loss kW, hour 2",
 }
@@ -83,11 +84,6 @@ def side_by_side(table: pd.DataFrame) -> Iterator[Figure]:
                 yield Figure(case, name, published, row[key])
 
 
-def least_losses(table: pd.DataFrame) -> Iterator[Figure]:
-    for row in table.itertuples():
-        yield Figure(row.case, "Loss kW", row.published_loss_kw, row.loss_kw)
-
-
 def islands(table: pd.DataFrame) -> Iterator[Figure]:
     rows = table[table.formulation == "as-published"].set_index("case")
     for case, (adequacy, saifi, saidi_h) in ISLANDS.items():
@@ -108,7 +104,7 @@ SOURCES = (
     Source(
         "Reconfiguration: the best known losses",
         "planning/reconfiguration.csv",
-        least_losses,
+        side_by_side,
         "The best published configuration of each feeder, evaluated on the same data. "
         "See [Planning](../docs/planning.md).",
     ),

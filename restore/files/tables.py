@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
@@ -78,15 +78,23 @@ class Table:
         """A warning for each optional column that is absent, but seems to be there misspelt."""
         absent = [name for name in optional if not self.has(name)]
         return tuple(
-            f"{self.source}: the column {near!r} is ignored; did you mean {name!r}?"
+            self._ignored(near, name)
             for name in absent
             for near in get_close_matches(name, list(self.columns)[:200], n=1, cutoff=0.75)
         )
 
-    def other_columns(self, known: Iterable[str]) -> list[str]:
-        """Those that are none of `known`, in any spelling."""
+    def synonyms(self, patterns: Mapping[str, str], known: Iterable[str] = ()) -> tuple[str, ...]:
+        """A warning for each column, not `known`, that matches the pattern of an absent one."""
         used = {found[0] for name in known if (found := self._find(name))}
-        return [name for name in self.columns if name not in used]
+        return tuple(
+            self._ignored(other, name)
+            for other in self.columns
+            for name, pattern in patterns.items()
+            if other not in used and re.search(pattern, other) and not self.has(name)
+        )
+
+    def _ignored(self, column: str, meant: str) -> str:
+        return f"{self.source}: the column {column!r} is ignored; did you mean {meant!r}?"
 
     def error(self, row: int, column: str, cause: str) -> InputError:
         """The error for the data row with zero-based position `row`."""

@@ -25,9 +25,8 @@ def read_load_series(
     A row holds until that load's next one, for an hour at most. Loads that the table never names
     keep the network's value. Without `q_kvar`, a load keeps its power factor.
     """
-    table, problems = read_table(path, ["p_kw"]), Problems()
-    table.require_rows()
-    clock = next(filter(table.has, TIME_COLUMNS), "hour")
+    table, clock = _table_and_clock(path)
+    problems = Problems()
     with problems.gathered():
         hour, first_h = _hours(table, clock, start_hour)
     with problems.gathered():
@@ -63,18 +62,21 @@ def read_load_series(
 
 def series_hours(path: Path) -> Floats:
     """The distinct times of a load series, in hours from its first."""
-    table = read_table(path, ["p_kw"])
-    table.require_rows()
-    hour, first_h = _hours(table, next(filter(table.has, TIME_COLUMNS), "hour"), None)
+    hour, first_h = _hours(*_table_and_clock(path), None)
     return np.asarray(np.unique(hour) - first_h)
 
 
 def series_dates(path: Path, hours: Floats) -> pd.DatetimeIndex | None:
     """What these hours of the year mean in a load series, if it has time stamps."""
+    table, clock = _table_and_clock(path)
+    return None if clock == "hour" else _dates(table.times(clock, by=load_key(table)), hours)
+
+
+def _table_and_clock(path: Path) -> tuple[Table, str]:
+    """The series, and the name of the column that tells its time."""
     table = read_table(path, ["p_kw"])
     table.require_rows()
-    clock = next(filter(table.has, TIME_COLUMNS), "hour")
-    return None if clock == "hour" else _dates(table.times(clock, by=load_key(table)), hours)
+    return table, next(filter(table.has, TIME_COLUMNS), "hour")
 
 
 def _hours(table: Table, clock: str, start_hour: float | None) -> tuple[Floats, float]:

@@ -1,7 +1,6 @@
 """A `Network` from a table of buses and a table of branches."""
 
 import json
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -26,6 +25,7 @@ _TABLES = {
 }
 
 Columns = dict[str, Any]  # the values of each column that could be read
+_SYNONYMS = {"rating_a": r"rat(e|ed|i?ng)|amp|max.?i|i.?max|limit|capacity"}
 
 
 def read_folder(folder: Path) -> Network:
@@ -67,21 +67,12 @@ def _from_tables(read: Callable[[str], Table], place: Path, name: str) -> Networ
     with problems.gathered():
         table = read("branches")
         branches = _branch_columns(table, buses, problems)
-        warnings += table.warnings + table.near_misses(["length_km"]) + _ignored_ratings(table)
+        warnings += table.warnings + table.near_misses(["length_km"]) + table.synonyms(_SYNONYMS)
     problems.raise_any()
     bus_table.refuse("p_kw", _rows_of_totals(buses, branches))
     with located(place):
         network = from_pandapower(_net(buses, branches, name), name, names_as_labels=True)
     return network.with_warnings(warnings)
-
-
-def _ignored_ratings(table: Table) -> tuple[str, ...]:
-    return tuple(
-        f"{table.source}: the column {name!r} is ignored; did you mean 'rating_a'?"
-        for name in table.columns
-        if not table.has("rating_a")
-        and re.search(r"rat(e|ed|i?ng)|amp|max.?i|i.?max|limit|capacity", name)
-    )
 
 
 def _read(table: Table, readers: dict[str, Callable[[str], Any]], problems: Problems) -> Columns:

@@ -97,10 +97,10 @@ class _Transition:
         """The units move before, between or after the switching: whichever keeps the limits."""
 
         def ordered(early: list[Group], between: list[Group], late: list[Group]) -> list[Group]:
-            opened = _singly(openings)
-            if len(opened) > 1 and self._strain([*first, *early, *opened], only=opened) > 0:
-                opened = self._gentlest_order([*first, *early], openings)
-            groups = [*first, *early, *opened, *between]
+            before, opened = [g for g in (*first, *early) if g], _singly(openings)
+            if len(opened) > 1 and self._strain([*before, *opened], only=opened) > 0:
+                opened = self._gentlest_order(before, openings)
+            groups = [*before, *opened, *between]
             return [
                 g for g in [*groups, *self._gentlest_order(groups, closings), *late, *last] if g
             ]
@@ -189,11 +189,7 @@ class _Transition:
         states = self._states(groups)
         if only is not None:
             leaders = {id(group[0]) for group in only}
-            states = [
-                s
-                for s, group in zip(states, groups, strict=True)
-                if group and id(group[0]) in leaders
-            ]
+            states = [s for s, group in zip(states, groups, strict=True) if id(group[0]) in leaders]
         return float(self._excess(self._solve(states)).sum())
 
     def steps(self, groups: list[Group]) -> tuple[Step, ...]:

@@ -1,7 +1,5 @@
 """`FailureData` for any network, from a table, from per-km defaults, or from both."""
 
-import re
-
 import numpy as np
 
 from restore.arrays import Floats, Ints
@@ -17,14 +15,15 @@ PLACES = ("branch", "bus", "load")
 RATE_COLUMNS = ("failure_rate_per_yr", "failure_rate_per_km_yr", "length_km")
 TIME_COLUMNS = ("repair_time_h", "repair_rate_per_yr", "replacement_time_h", "switching_time_h")
 DEVICE_COLUMNS = ("protection", "disconnector_at_from", "disconnector_at_to")
-_MEANT = {
-    "repair|mttr|outage|duration": "repair_time_h",
-    "replac": "replacement_time_h",
-    "switch|isolat": "switching_time_h",
-    "fail|lambda|mttf|mtbf": "failure_rate_per_yr",
-    "length": "length_km",
-    "protect|breaker|fuse": "protection",
-    "disconnect": "disconnector_at_from",
+# A default would stand in for a column of such a name, without a sign of it.
+_SYNONYMS = {
+    "repair_time_h": "repair|mttr|outage|duration",
+    "replacement_time_h": "replac",
+    "switching_time_h": "switch|isolat",
+    "failure_rate_per_yr": "fail|lambda|mttf|mtbf",
+    "length_km": "length",
+    "protection": "protect|breaker|fuse",
+    "disconnector_at_from": "disconnect",
 }
 
 
@@ -35,7 +34,8 @@ def read_failure_data(network: Network, settings: FailureSettings) -> FailureDat
         _check_columns(table)
     places = _places(network, table)
     components, guessed = _components(network, table, places, settings)
-    warnings = [*table.warnings, *_ignored_columns(table)]
+    known = RATE_COLUMNS + TIME_COLUMNS + DEVICE_COLUMNS
+    warnings = [*table.warnings, *table.synonyms(_SYNONYMS, known)]
     if guessed and "line_rate_per_km_yr" not in settings.model_fields_set:
         warnings.append(
             f"{guessed} lines have no failure rate of their own and take the typical "
@@ -51,16 +51,6 @@ def _check_columns(table: Table) -> None:
             raise InputError(f"{table.source}: none of the columns {', '.join(names)}")
     if not len(table):
         raise InputError(f"{table.source}: the table has no rows")
-
-
-def _ignored_columns(table: Table) -> list[str]:
-    """A default would stand in for such a column without a sign of it."""
-    return [
-        f"{table.source}: the column {other!r} is ignored; did you mean {name!r}?"
-        for other in table.other_columns(RATE_COLUMNS + TIME_COLUMNS + DEVICE_COLUMNS)
-        for words, name in _MEANT.items()
-        if re.search(words, other) and not table.has(name)
-    ]
 
 
 def _places(network: Network, table: Table) -> Ints:

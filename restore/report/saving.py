@@ -13,8 +13,14 @@ from restore.report.html import render
 from restore.report.net_changes import changes_from
 from restore.report.pages import build_page
 from restore.report.pages.generic import generic_page
-from restore.report.record import CONTEXT_FILE, Record, read_record, record_of, saved_table_files
-from restore.report.record import RESULT_FILE as RESULT_FILE
+from restore.report.record import (
+    CONTEXT_FILE,
+    RESULT_FILE,
+    Record,
+    read_record,
+    record_of,
+    saved_table_files,
+)
 from restore.studies.front import FrontResult
 from restore.studies.result import Result
 
