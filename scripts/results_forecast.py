@@ -8,8 +8,8 @@ import pandas as pd
 
 import restore
 from restore.arrays import Floats
-from restore.forecasting.weather import BUNDLED_YEARS, read_weather
 from restore.resources.pv import DEFAULT_MODULE, module_from_table
+from restore.timeseries.weather_files import BUNDLED_YEARS, read_weather
 
 ROOT = Path(__file__).parents[1]
 YEARS = 10

@@ -9,7 +9,7 @@ from typer import Argument, Option
 def _screened(network: str | None) -> str | None:
     """Refuse a network past the limits now, since loading a study's libraries takes seconds."""
     if network:
-        from restore.files.screening import refuse_oversized
+        from restore.files.size_check import refuse_oversized
 
         refuse_oversized(Path(network))
     return network
@@ -17,7 +17,7 @@ def _screened(network: str | None) -> str | None:
 
 def _screened_scenario(scenario: Path | None) -> Path | None:
     if scenario:
-        from restore.files.screening import refuse_oversized_scenario
+        from restore.files.size_check import refuse_oversized_scenario
 
         refuse_oversized_scenario(scenario)
     return scenario

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from restore.cli.terminal import complain, say
-from restore.files.stray_output import printing_to_stderr
+from restore.stdout import printing_to_stderr
 
 if TYPE_CHECKING:
     from restore.studies.result import Result
@@ -21,7 +21,7 @@ def run_study(
     as_json: bool,
 ) -> AnyResult:
     """Run, save, then print, so that a failure leaves no partial output."""
-    from restore.report.saving import require_room, save, to_json
+    from restore.report.folder.saving import require_room, save, to_json
 
     if out:
         require_room(out, overwrite)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from restore.arrays import Floats, Ints, ReadOnlyArrays
-from restore.decision.front import SAME_VALUE, as_front, thin
 from restore.decision.fuzzy import compromise_scores, max_min_scores
+from restore.decision.pareto import SAME_VALUE, as_front, thin
 from restore.decision.preferences import Preferences
 from restore.decision.rules import parse_rule, rule_scores
 from restore.errors import InputError, did_you_mean

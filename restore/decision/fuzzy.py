@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from restore.arrays import Floats
-from restore.decision.front import normalised
+from restore.decision.pareto import normalised
 from restore.errors import InputError
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from restore.arrays import Floats
-from restore.decision.front import normalised
 from restore.decision.fuzzy import triangle
+from restore.decision.pareto import normalised
 from restore.errors import InputError, did_you_mean
 
 # Each level is 1 at its peak and falls to 0 at the front's best or worst value.

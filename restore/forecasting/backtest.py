@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from restore.arrays import Floats
-from restore.forecasting.limits import DEFAULT_INTERVALS, LEAST_HISTORY_H
 from restore.forecasting.model import fit_forecaster
+from restore.forecasting.settings import DEFAULT_INTERVALS, LEAST_HISTORY_H
 
 HORIZONS_H = (1, 2, 3, 6, 24)
 LEAST_BACKTEST_H = LEAST_HISTORY_H + 48

@@ -7,9 +7,9 @@ import numpy as np
 from restore.arrays import Floats, Ints
 from restore.errors import InputError
 from restore.forecasting.chain import FuzzyMarkovChain, fit_moves
-from restore.forecasting.limits import DEFAULT_INTERVALS, LEAST_HISTORY_H, MAX_HORIZON_H
-from restore.forecasting.series import LOAD, TEMPERATURE, YEAR_H, HourlySeries, Times, season_of
+from restore.forecasting.settings import DEFAULT_INTERVALS, LEAST_HISTORY_H, MAX_HORIZON_H
 from restore.forecasting.shape import Shape, fit_shape
+from restore.timeseries.series import LOAD, TEMPERATURE, YEAR_H, HourlySeries, Times, season_of
 
 SEASON_H = 91 * 24
 

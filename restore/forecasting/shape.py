@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from restore.arrays import Floats, ReadOnlyArrays
-from restore.forecasting.limits import MAX_HORIZON_H
-from restore.forecasting.series import IRRADIANCE, LOAD, TEMPERATURE
+from restore.forecasting.settings import MAX_HORIZON_H
+from restore.timeseries.series import IRRADIANCE, LOAD, TEMPERATURE
 
 _DAYS_AHEAD = MAX_HORIZON_H // 24 + 1
 _SMOOTHING_DAYS = 12.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from restore.arrays import Floats
 from restore.errors import InputError, Problems
-from restore.files.tables import Table, read_table
+from restore.files.tables.reader import Table, read_table
 from restore.network.model import Network
 
 DSM_CONTRACTS = ("", "premium", "curtailable")

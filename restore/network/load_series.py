@@ -7,7 +7,7 @@ import pandas as pd
 
 from restore.arrays import Complexes, Floats, Ints
 from restore.errors import MOST_PROBLEMS_OF_A_KIND, Problems
-from restore.files.tables import Table, read_table
+from restore.files.tables.reader import Table, read_table
 from restore.network.attributes import load_key, loads_by_row
 from restore.network.model import Loads, Network
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints, ReadOnlyArrays
 from restore.errors import InputError
-from restore.files.numbers import as_whole_number
+from restore.files.tables.numbers import as_whole_number
 
 KW_PER_PU = 1000.0
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from restore.arrays import Bools, Floats, Ints
+from restore.network.formats.pandapower.tables import column
 from restore.network.model import Network, PandapowerNet
-from restore.network.pandapower_tables import column
 from restore.network.topology import components
 
 VOLTAGE_TOLERANCE_PU = 1e-6

@@ -8,9 +8,7 @@ import numpy as np
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
 from restore.compiled import kernel
 from restore.network.model import KW_PER_PU
-from restore.powerflow.grid import Grid
-from restore.powerflow.radial import empty_rows, solve_radial
-from restore.powerflow.sweep import (
+from restore.powerflow.backward_forward import (
     TOLERANCE_PU,
     Flow,
     empty_flow,
@@ -20,6 +18,8 @@ from restore.powerflow.sweep import (
     sweep,
     total_loss,
 )
+from restore.powerflow.distflow import empty_rows, solve_radial
+from restore.powerflow.grid import Grid
 from restore.powerflow.tree import CHORDS, DARK, NODES, ROOTS, Tree, empty_tree, grow_tree
 
 LIMIT_TOLERANCE = 1e-8

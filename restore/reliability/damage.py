@@ -7,7 +7,7 @@ import numpy as np
 
 from restore.arrays import Floats, Ints
 from restore.errors import InputError
-from restore.files.tables import read_table
+from restore.files.tables.reader import read_table
 from restore.network.model import Loads
 
 ANY_OTHER_SECTOR = "other"

@@ -1,12 +1,37 @@
 """What can fail in a network, how often and for how long, and the devices that contain a fault."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from restore.arrays import Bools, Bytes, Floats, Ints, ReadOnlyArrays
+from restore.settings import InputPath, Settings
 
 NOWHERE = -1
+
+Distribution = Literal["exponential", "fixed", "lognormal", "gamma"]
+MOST_YEARS = 10_000_000
+
+
+class FailureSettings(Settings):
+    """The defaults are those of the RBTS for 11 kV overhead lines (Allan et al. 1991)."""
+
+    table: InputPath | None = None
+    line_rate_per_km_yr: float = Field(default=0.065, ge=0)
+    line_repair_h: float = Field(default=5.0, gt=0)
+    transformer_rate_per_yr: float = Field(default=0.015, ge=0)
+    transformer_repair_h: float = Field(default=200.0, gt=0)
+    transformer_replacement_h: float = Field(default=10.0, gt=0)
+    switching_h: float = Field(default=1.0, ge=0)
+    transformers: Literal["replace", "repair"] = "replace"
+    fuses: bool = True
+    disconnectors: bool = True
+    ties: bool = True
+    repair_distribution: Distribution = "exponential"
+    switching_distribution: Distribution = "exponential"
+    duration_cv: float = Field(default=0.5, ge=0.01, le=10)  # of lognormal and gamma times
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,12 +4,11 @@ import numpy as np
 
 from restore.arrays import Floats, Ints
 from restore.errors import InputError
-from restore.files.tables import Table, read_table
+from restore.files.tables.reader import Table, read_table
 from restore.network.model import Network
-from restore.reliability.failure_data import NOWHERE, Components, FailureData
+from restore.reliability.failure_data import NOWHERE, Components, FailureData, FailureSettings
 from restore.reliability.indices import HOURS_PER_YEAR
 from restore.reliability.protection import read_protection
-from restore.reliability.settings import FailureSettings
 
 PLACES = ("branch", "bus", "load")
 RATE_COLUMNS = ("failure_rate_per_yr", "failure_rate_per_km_yr", "length_km")

@@ -5,12 +5,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from restore.arrays import Bools, Bytes, Ints
-from restore.files.tables import Table
+from restore.files.tables.reader import Table
+from restore.network.formats.pandapower.tables import text_column
 from restore.network.model import BOTH_ENDS, FROM_END, TO_END, Network
-from restore.network.pandapower_tables import text_column
 from restore.network.topology import operable_switches, supplied_buses
-from restore.reliability.failure_data import NOWHERE, Protection
-from restore.reliability.settings import FailureSettings
+from restore.reliability.failure_data import NOWHERE, FailureSettings, Protection
 
 _DEVICES = {"breaker": "breaker", "recloser": "breaker", "cb": "breaker", "fuse": "fuse"}
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from restore.arrays import Floats, ReadOnlyArrays
 from restore.errors import did_you_mean
-from restore.files.tables import read_table
+from restore.files.bundled import PACKAGE_ROOT
+from restore.files.tables.reader import read_table
 
 PROFILE_YEAR_H = 8736
 LOAD_NOISE_3_SIGMA = 0.15
-_PROFILES = Path(__file__).parents[1] / "data" / "profiles"
+_PROFILES = PACKAGE_ROOT / "data" / "profiles"
 # Each period's first number, and how many it has.
 _PERIODS = {
     "week": (1, 52),

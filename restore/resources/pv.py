@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import Literal, Self
 
 import numpy as np
@@ -11,14 +10,15 @@ from pydantic import Field, model_validator
 
 from restore.arrays import Floats
 from restore.errors import InputError, did_you_mean
-from restore.files.tables import read_table
+from restore.files.bundled import PACKAGE_ROOT
+from restore.files.tables.reader import read_table
 from restore.settings import Settings
 
 STANDARD_W_M2, STANDARD_CELL_C = 1000.0, 25.0
 DEFAULT_MODULE = "Canadian_Solar_Inc__CS6X_320P"
 _KNEE_W_M2 = 150.0
 _MONTH_H = 728
-_MONTHLY_LEVELS = Path(__file__).parents[1] / "data" / "profiles" / "solar_monthly.csv"
+_MONTHLY_LEVELS = PACKAGE_ROOT / "data" / "profiles" / "solar_monthly.csv"
 
 
 def simple_pv_pu(irradiance_w_m2: ArrayLike) -> Floats:

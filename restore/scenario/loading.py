@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
 from restore.files.limits import MAX_SCENARIO_BYTES
 from restore.files.text import read_text
-from restore.network.reading import READERS, is_named
+from restore.network.formats.registry import READERS, is_named
 from restore.scenario.schema import Scenario
 
 ScenarioSource: TypeAlias = "Scenario | Mapping[str, Any] | str | PathLike[str] | None"

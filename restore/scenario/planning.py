@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat
 from restore.decision.preferences import Preferences
 from restore.resources.candidates import Candidate, Costs
 from restore.settings import InputPath, Labels, OneOrMore, Settings
-from restore.solvers.search_settings import FrontSettings
+from restore.solvers.settings import FrontSettings
 
 
 def _count_as_entry(value: Any) -> Any:

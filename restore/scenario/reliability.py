@@ -4,9 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from restore.problems.outage import ObjectiveName
-from restore.reliability.settings import MOST_YEARS, FailureSettings, Microgrid
-from restore.settings import InputPath, OneOrMore, Settings
+from restore.problems.restoration.outage import ObjectiveName
+from restore.reliability.failure_data import MOST_YEARS, FailureSettings
+from restore.resources.microgrid_units import Microgrid
+from restore.settings import InputPath, Label, Labels, OneOrMore, Settings
 
 
 class ReliabilitySettings(Settings):
@@ -44,3 +45,79 @@ class ReliabilityKeys(Settings):
     reliability: ReliabilitySettings = ReliabilitySettings()
     microgrids: tuple[Microgrid, ...] = ()
     priorities: PrioritySettings | None = None
+
+
+class MarkovGenerator(Settings):
+    """Gives fixed power or, with `v_set_pu`, holds its bus at that voltage."""
+
+    bus: Label
+    p_kw: float = Field(ge=0)
+    q_kvar: float = 0.0
+    v_set_pu: float | None = Field(default=None, gt=0.5, lt=1.5)
+    q_min_kvar: float | None = None
+    q_max_kvar: float | None = None
+
+    @model_validator(mode="after")
+    def _one_mode(self) -> Self:
+        low, high = self.q_min_kvar, self.q_max_kvar
+        if self.v_set_pu is None and (low is not None or high is not None):
+            raise ValueError("q_min_kvar and q_max_kvar need v_set_pu")
+        if self.v_set_pu is not None and self.q_kvar:
+            raise ValueError("give q_kvar or v_set_pu, not both")
+        if low is not None and high is not None and low > high:
+            raise ValueError("q_min_kvar is above q_max_kvar")
+        return self
+
+
+class MarkovSettings(Settings):
+    order: int = Field(default=2, ge=1)
+    reduce: bool = True
+    screening: Literal["limits", "voltage", "none"] = "limits"
+    peak_factor: float = Field(default=1.0, gt=0)
+    laterals: Literal["solved", "estimated"] = "solved"
+    generators: tuple[MarkovGenerator, ...] = ()
+    reactive_limits: bool = True
+    times_h: Annotated[tuple[Annotated[float, Field(ge=0)], ...], OneOrMore] = ()
+    listed_sets: int = Field(default=20, ge=0, le=10_000)
+
+
+class IslandUnit(Settings):
+    """One such unit stands at each of the buses."""
+
+    bus: Labels = Field(min_length=1)
+    kind: Literal["dispatchable", "renewable"]
+    rating_kw: float = Field(ge=0)
+    forced_outage_rate: float = Field(default=0.0, ge=0, le=1)
+    states: InputPath | None = None
+
+    @model_validator(mode="after")
+    def _renewable_has_states(self) -> Self:
+        if self.kind == "renewable" and self.states is None:
+            raise ValueError("a renewable unit needs `states`, a table of level_pu and probability")
+        return self
+
+
+class Penetration(Settings):
+    """A case of the sweep: factors on the ratings of the units."""
+
+    name: Label = ""
+    dispatchable_scale: float = Field(default=1.0, ge=0)
+    renewable_scale: float = Field(default=1.0, ge=0)
+
+
+class IslandSettings(Settings):
+    formulation: Literal["consistent", "as-published"] = "consistent"
+    units: tuple[IslandUnit, ...] = ()
+    lumped: bool = True
+    dispatchable_share: float = Field(default=0.6, gt=0, le=1)
+    start_h: float = Field(default=0.25, ge=0)
+    load_states: InputPath | None = None
+    peaks: InputPath | None = None
+    sweep: tuple[Penetration, ...] = ()
+
+
+class StateModelKeys(Settings):
+    """Top-level keys and sections."""
+
+    markov: MarkovSettings = MarkovSettings()
+    islands: IslandSettings = IslandSettings()

@@ -1,14 +1,14 @@
-"""The scenario keys of a restoration study."""
+"""The scenario keys of a restoration study, and those that choose the cases of a sweep."""
 
 from typing import Annotated, Literal
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from restore.files.limits import MAX_OUTAGE_STEPS
-from restore.problems.outage import Priority, Shedding, Weights
+from restore.problems.restoration.outage import Priority, Shedding, Weights
 from restore.resources.units import Unit
-from restore.settings import Labels, OneOrMore, Settings
-from restore.solvers.ibga_settings import IbgaSettings
+from restore.settings import InputPath, Labels, OneOrMore, Settings
+from restore.solvers.settings import IbgaSettings
 
 
 class OutageTimes(Settings):
@@ -33,3 +33,17 @@ class RestorationKeys(Settings):
     weights: Weights = Weights()
     units: tuple[Unit, ...] = ()
     ibga: IbgaSettings = IbgaSettings()
+
+
+class SweepSettings(Settings):
+    """With neither `faults` nor `fault_sets`, every single fault is a case."""
+
+    faults: Annotated[tuple[Annotated[Labels, Field(min_length=1)], ...], OneOrMore] = ()
+    fault_sets: InputPath | None = None
+    hours: Annotated[tuple[NonNegativeInt, ...], OneOrMore] = ()
+
+
+class SweepKeys(Settings):
+    """Top-level keys and sections."""
+
+    sweep: SweepSettings = SweepSettings()

@@ -5,15 +5,25 @@ from typing import Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from restore.network.reading import is_named
-from restore.scenario.common import Limits, LoadData
+from restore.network.formats.registry import is_named
+from restore.scenario.forecasting import WeatherKeys
 from restore.scenario.planning import PlanningKeys
-from restore.scenario.reliability import ReliabilityKeys
-from restore.scenario.restoration import RestorationKeys
-from restore.scenario.state_models import StateModelKeys
-from restore.scenario.sweep import SweepKeys
-from restore.scenario.weather import WeatherKeys
-from restore.settings import Labels
+from restore.scenario.reliability import ReliabilityKeys, StateModelKeys
+from restore.scenario.restoration import RestorationKeys, SweepKeys
+from restore.settings import InputPath, Labels, Settings
+
+
+class Limits(Settings):
+    v_min_pu: float | None = Field(default=None, gt=0, lt=2)
+    v_max_pu: float | None = Field(default=None, gt=0, le=10)
+    ratings: InputPath | None = None
+    accept_existing: bool = False
+
+
+class LoadData(Settings):
+    customers: InputPath | None = None
+    series: InputPath | None = None
+
 
 SCENARIO_FORMAT_VERSION = 1
 

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from restore.errors import Problems, located
+from restore.network.formats.pandapower.writer import to_pandapower
+from restore.network.formats.registry import NetworkSource
 from restore.network.load_series import read_load_series
 from restore.network.model import Network
-from restore.network.pandapower_writer import to_pandapower
-from restore.network.reading import NetworkSource
 from restore.powerflow.audit import AGREEMENT_PU, Audit, audit_state
 from restore.powerflow.state import State, solve_state
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
-from restore.studies.preparation import given_network, with_scenario_data
+from restore.studies.inputs.network import given_network, with_scenario_data
 from restore.studies.result import Result
 
 

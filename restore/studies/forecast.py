@@ -12,14 +12,14 @@ from restore.arrays import Floats
 from restore.errors import InputError
 from restore.forecasting.backtest import LEAST_BACKTEST_H, Score
 from restore.forecasting.backtest import backtest as run_backtest
-from restore.forecasting.limits import LEAST_HISTORY_H
 from restore.forecasting.model import forecast_at, sample_years
-from restore.forecasting.published import one_step_estimates
-from restore.forecasting.series import UNITS, HourlySeries, Times, as_text
+from restore.forecasting.reconstruction import one_step_estimates
+from restore.forecasting.settings import LEAST_HISTORY_H
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
+from restore.studies.inputs.series import KINDS, SeriesInputs
 from restore.studies.result import Result
-from restore.studies.series_inputs import KINDS, SeriesInputs
+from restore.timeseries.series import UNITS, HourlySeries, Times, as_text
 
 _QUANTILES_PERCENT = (5, 25, 50, 75, 95)
 _PATHS_FOR_QUANTILES = 2000

@@ -3,15 +3,14 @@
 from os import PathLike
 from pathlib import Path
 
+from restore.files.bundled import PACKAGE_ROOT
 from restore.files.writing import write_files
-
-_PACKAGE = Path(__file__).parents[1]
 
 
 def init(folder: str | PathLike[str], *, overwrite: bool = False) -> list[Path]:
     """Write the bundled scenarios and their data to `folder`, and return the scenarios' paths."""
-    in_wheel = _PACKAGE / "data" / "scenarios"
-    source = in_wheel if in_wheel.is_dir() else _PACKAGE.parent / "scenarios"
+    in_wheel = PACKAGE_ROOT / "data" / "scenarios"
+    source = in_wheel if in_wheel.is_dir() else PACKAGE_ROOT.parent / "scenarios"
     files = {
         path.relative_to(source).as_posix(): path.read_bytes()
         for path in sorted(source.rglob("*"))

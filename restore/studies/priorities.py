@@ -9,26 +9,26 @@ import pandas as pd
 
 from restore.arrays import Floats, Ints
 from restore.decision.fuzzy import memberships
-from restore.decision.priority_list import (
+from restore.decision.load_priority import (
     hourly_classes,
     hourly_ranks,
     hourly_scores,
     working_hours,
 )
 from restore.errors import InputError
-from restore.forecasting.series import profile_hour
+from restore.network.formats.registry import NetworkSource
 from restore.network.load_series import series_dates
 from restore.network.model import Network
-from restore.network.reading import NetworkSource
 from restore.resources.load_profile import PROFILE_YEAR_H
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.reliability import PrioritySettings
 from restore.scenario.schema import Scenario
-from restore.studies.preparation import prepare_network
-from restore.studies.reliability import assess
-from restore.studies.reliability_inputs import prepare_damage, prepare_demand
+from restore.studies.inputs.network import prepare_network
+from restore.studies.inputs.reliability import prepare_damage, prepare_demand
+from restore.studies.inputs.series import SeriesInputs
+from restore.studies.reliability.assess import assess
 from restore.studies.result import Result
-from restore.studies.series_inputs import SeriesInputs
+from restore.timeseries.series import profile_hour
 
 LAST_HOUR = 8783  # of a leap year; hours beyond the 52 weeks wrap round
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")

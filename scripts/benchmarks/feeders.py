@@ -6,7 +6,7 @@ import restore
 from benchmarks.measuring import Row, Target, cpu_seconds, reference, reference_rows
 from benchmarks.peers import least_shedding_by_scip
 from restore.scenario.loading import load_scenario
-from restore.studies.restoration import build_model, find_plan
+from restore.studies.restoration.search import build_model, find_plan
 
 _SAME_KW = 0.01
 _AUDIT_S = 0.3  # kept back from a time limit, so that the whole study fits in it

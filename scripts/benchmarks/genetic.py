@@ -11,8 +11,8 @@ from restore.arrays import Bools, Bytes, Complexes
 from restore.network.model import BOTH_ENDS
 from restore.powerflow.batch import Flows, solve_flows
 from restore.powerflow.grid import Grid
-from restore.solvers.ibga import run_ibga
-from restore.solvers.ibga_settings import IbgaSettings
+from restore.solvers.generic.ibga import run_ibga
+from restore.solvers.settings import IbgaSettings
 
 _AGREEMENT = 1e-5
 
@@ -55,7 +55,7 @@ def measure(size: str) -> Row:
     evolve()
     ours_s, ours = cpu_seconds(evolve, repeats=9)
     peer = _FlowsByPandapower(network)
-    with patch("restore.problems.restoration.solve_flows", peer):
+    with patch("restore.problems.restoration.problem.solve_flows", peer):
         peer_s, theirs = cpu_seconds(evolve)
     usual_s, usual_best = cpu_seconds(lambda: evolve(usual))
     runs = (

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.arrays import Bools, Complexes, Floats
+from restore.network.formats.pandapower.writer import to_pandapower
 from restore.network.model import KW_PER_PU, Network
-from restore.network.pandapower_writer import to_pandapower
 from restore.powerflow.grid import bus_demand_pu
 
 TOLERANCE_PU = 1e-8

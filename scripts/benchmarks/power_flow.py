@@ -11,7 +11,7 @@ from restore.arrays import Bytes
 from restore.network.model import BOTH_ENDS, Network
 from restore.powerflow.batch import Flows, solve_flows
 from restore.powerflow.grid import bus_demand_pu, compile_grid
-from restore.problems.switching import SwitchingGraph
+from restore.problems.switching.graph import SwitchingGraph
 
 _LOWEST_PU = 0.8
 _AGREEMENT_PU = 1e-6

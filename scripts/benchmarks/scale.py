@@ -17,12 +17,12 @@ import restore
 from benchmarks.measuring import Row, Target, cpu_seconds
 from restore.network.model import BOTH_ENDS, Network, PandapowerNet
 from restore.network.synthetic import synthetic_network
-from restore.problems.model import RestorationModel
+from restore.problems.restoration.model import RestorationModel
 from restore.scenario.loading import load_scenario
 from restore.scenario.schema import Scenario
-from restore.solvers.search import Outcome
-from restore.studies.restoration import build_model, compile_solver, find_plan
-from restore.studies.restoration_result import conclude
+from restore.solvers.restoration.lexicographic import Outcome
+from restore.studies.restoration.result import conclude
+from restore.studies.restoration.search import build_model, compile_solver, find_plan
 
 SIMBENCH = "1-MVLV-rural-all-0-no_sw"
 _TIME_LIMIT_S = 3.0

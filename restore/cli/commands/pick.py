@@ -7,8 +7,8 @@ from typer import Argument
 
 import restore
 from restore.cli import front_options, options
-from restore.cli.planning_text import show_saved
 from restore.cli.running import run_study
+from restore.cli.text.planning import show_saved
 
 
 def pick(

@@ -6,9 +6,9 @@ from typer import Exit, Option
 
 import restore
 from restore.cli import front_options, options, weather_options
-from restore.cli.planning_text import show_units
 from restore.cli.running import run_study
 from restore.cli.terminal import NO_FEASIBLE_PLAN
+from restore.cli.text.planning import show_units
 
 
 def plan(

@@ -4,9 +4,9 @@ from typer import Exit
 
 import restore
 from restore.cli import front_options, options
-from restore.cli.planning_text import show_configuration
 from restore.cli.running import run_study
 from restore.cli.terminal import NO_FEASIBLE_PLAN
+from restore.cli.text.planning import show_configuration
 
 
 def reconfigure(

@@ -11,7 +11,7 @@ from restore.cli.running import run_study
 from restore.cli.terminal import say, show_table
 
 if TYPE_CHECKING:
-    from restore.studies.reliability_result import ReliabilityResult
+    from restore.studies.reliability.result import ReliabilityResult
 
 Method = Annotated[
     str | None, Option("--method", help="analytical (default), monte-carlo, markov or islands.")
@@ -74,7 +74,7 @@ def reliability(
     as_json: options.Json = False,
 ) -> None:
     """Find how often, and for how long, customers lose supply."""
-    from restore.studies.reliability import assess_reliability
+    from restore.studies.reliability.assess import assess_reliability
 
     run_study(
         lambda: assess_reliability(

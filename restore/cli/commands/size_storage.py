@@ -10,7 +10,7 @@ from restore.cli.running import run_study
 from restore.cli.terminal import NO_FEASIBLE_PLAN, say, show_table
 
 if TYPE_CHECKING:
-    from restore.studies.storage_sizing import StorageResult, StorageSize
+    from restore.studies.size_storage import StorageResult, StorageSize
 
 _HEADER = ("Capacity kWh", "Chronological LOLP", "Markov chain LOLP", "Unserved kWh a year")
 

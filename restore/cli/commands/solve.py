@@ -6,9 +6,9 @@ from typer import Exit, Option
 
 import restore
 from restore.cli import front_options, options, weather_options
-from restore.cli.plan_text import show_plan
 from restore.cli.running import run_study
 from restore.cli.terminal import NO_FEASIBLE_PLAN
+from restore.cli.text.restoration import show_plan
 
 
 def solve(

@@ -13,7 +13,7 @@ from restore.cli.running import run_study
 from restore.cli.terminal import NO_FEASIBLE_PLAN, SWITCHING_RULES, complain, say, show_table
 
 if TYPE_CHECKING:
-    from restore.studies.sweep_result import SweepResult
+    from restore.studies.sweep.result import SweepResult
 
 CHECKPOINT_FILE = "checkpoint.jsonl"
 INTERRUPTED = 130

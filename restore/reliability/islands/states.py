@@ -7,7 +7,7 @@ import numpy as np
 
 from restore.arrays import Floats, ReadOnlyArrays
 from restore.errors import InputError
-from restore.files.tables import read_table
+from restore.files.tables.reader import read_table
 
 MOST_LEVELS = 2000
 _ROUNDING_OF_PROBABILITIES = 0.005

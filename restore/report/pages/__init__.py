@@ -1,6 +1,7 @@
 """One module for each kind of report."""
 
-from restore.report.page import Page
+from restore.report.blocks import Page
+from restore.report.folder.record import Record
 from restore.report.pages.forecast import forecast_page, storage_page
 from restore.report.pages.front import with_front
 from restore.report.pages.generic import generic_page
@@ -9,7 +10,6 @@ from restore.report.pages.planning import planning_page
 from restore.report.pages.reliability import priorities_page, reliability_page
 from restore.report.pages.restoration import restoration_page
 from restore.report.pages.sweep import sweep_page
-from restore.report.record import Record
 
 _PAGES = {
     "check": check_page,

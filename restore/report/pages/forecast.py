@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from restore.report.page import Chart, Fact, Page, Section, Series, Verdict
+from restore.report.blocks import Chart, Fact, Page, Section, Series, Verdict
+from restore.report.diagram.views import Document
+from restore.report.folder.record import Record
+from restore.report.labels import facts, figure, heading, listed, with_unit
 from restore.report.pages.generic import data_section
-from restore.report.record import Record
 from restore.report.style import BLUE, GREEN, INK, ORANGE, SERIES, SKY, VERMILION
-from restore.report.views import Document
-from restore.report.words import facts, figure, heading, listed, with_unit
 
 _TYPESET = {"W/m2": "W/m²", "C": "°C"}
 _MODELS = {"fuzzy_markov": "Fuzzy Markov"}

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from restore.arrays import Floats
-from restore.decision.front import normalised
+from restore.decision.pareto import normalised
 from restore.decision.rules import rule_scores
-from restore.report.page import (
+from restore.report.blocks import (
     Case,
     Chart,
     Explorer,
@@ -21,12 +21,12 @@ from restore.report.page import (
     Table,
     View,
 )
+from restore.report.diagram.views import Document, Operations
+from restore.report.folder.record import Record
+from restore.report.labels import figure, listed, objective_name_and_unit, with_unit
 from restore.report.pages.planning import planning_facts, planning_tables
 from restore.report.pages.restoration import audited, plan_facts, plan_tables
-from restore.report.record import Record
 from restore.report.style import BLUE, GREY, VERMILION
-from restore.report.views import Document, Operations
-from restore.report.words import figure, listed, objective_name_and_unit, with_unit
 
 _PICK = "Fuzzy pick"
 

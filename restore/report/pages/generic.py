@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from restore.report.page import Block, Diagram, Page, Section, Table
-from restore.report.record import Record
-from restore.report.views import normal_view
-from restore.report.words import facts, figure, heading, listed
+from restore.report.blocks import Block, Diagram, Page, Section, Table
+from restore.report.diagram.views import normal_view
+from restore.report.folder.record import Record
+from restore.report.labels import facts, figure, heading, listed
 
 _BOOKKEEPING = ("format_version", "study", "warnings", "seconds")
 

@@ -7,12 +7,12 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from restore.report.page import Chart, Diagram, Fact, Page, Section, Series, View
+from restore.report.blocks import Chart, Diagram, Fact, Page, Section, Series, View
+from restore.report.diagram.views import heat_of, heated, normal_view
+from restore.report.folder.record import Record
+from restore.report.labels import facts, figure, heading
 from restore.report.pages.generic import data_section
-from restore.report.record import Record
 from restore.report.style import BLUE, SKY, VERMILION
-from restore.report.views import heat_of, heated, normal_view
-from restore.report.words import facts, figure, heading
 
 _MOST_BARS, _MOST_POINTS = 15, 1500
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from restore.report.page import Chart, Diagram, Fact, Page, Section, Series, Table
+from restore.report.blocks import Chart, Diagram, Fact, Page, Section, Series, Table
+from restore.report.diagram.views import Document, Operations, normal_view
+from restore.report.folder.record import Record
+from restore.report.labels import facts, figure, heading
 from restore.report.pages.generic import data_section
 from restore.report.pages.network import limits_section, state_views, voltage_fact
 from restore.report.pages.restoration import plan_verdict
-from restore.report.record import Record
 from restore.report.style import SERIES
-from restore.report.views import Document, Operations, normal_view
-from restore.report.words import facts, figure, heading
 
 
 def planning_page(record: Record) -> Page:

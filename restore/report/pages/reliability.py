@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from restore.reliability.indices import HOURS_PER_YEAR
-from restore.report.page import Block, Chart, Diagram, Fact, Page, Section, Series, Table, View
+from restore.report.blocks import Block, Chart, Diagram, Fact, Page, Section, Series, Table, View
+from restore.report.diagram.views import Document, heat_of, heated, normal_view
+from restore.report.folder.record import Record
+from restore.report.labels import figure, heading, with_unit
 from restore.report.pages.generic import data_section
 from restore.report.pages.network import ranking
-from restore.report.record import Record
 from restore.report.style import BLUE, ORANGE, SERIES, SKY, VERMILION
-from restore.report.views import Document, heat_of, heated, normal_view
-from restore.report.words import figure, heading, with_unit
 
 _INDICES = {
     "saifi": ("SAIFI", "1/yr"),

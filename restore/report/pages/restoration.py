@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from restore.report.page import (
+from restore.report.blocks import (
     Case,
     Chart,
     Diagram,
@@ -17,12 +17,12 @@ from restore.report.page import (
     Table,
     Verdict,
 )
+from restore.report.diagram.views import Document, Operations, step_groups
+from restore.report.folder.record import Record
+from restore.report.labels import facts, figure, listed, objective_name_and_unit
 from restore.report.pages.generic import data_section
 from restore.report.pages.network import limits_section, state_views, voltage_fact
-from restore.report.record import Record
 from restore.report.style import BLUE, SERIES, VERMILION
-from restore.report.views import Document, Operations, step_groups
-from restore.report.words import facts, figure, listed, objective_name_and_unit
 
 _MOST_DRAWN_STEPS, _MOST_NAMED_STEPS = 400, 6
 _STEP_COLUMNS = ["number", "phase", "text", "served_kw", "v_min_pu", "within_limits"]

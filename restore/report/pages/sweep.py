@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from restore.report.drawing import Drawing
-from restore.report.page import (
+from restore.report.blocks import (
     Case,
     Chart,
     Diagram,
@@ -22,12 +21,13 @@ from restore.report.page import (
     Verdict,
     View,
 )
+from restore.report.diagram.network import Drawing
+from restore.report.diagram.views import Document, Operations, heat_of, heated, normal_view
+from restore.report.folder.record import Record
+from restore.report.labels import figure
 from restore.report.pages.generic import data_section
 from restore.report.pages.restoration import plan_facts, plan_tables
-from restore.report.record import Record
 from restore.report.style import GREY
-from restore.report.views import Document, Operations, heat_of, heated, normal_view
-from restore.report.words import figure
 
 _MOST_DRAWN, _MOST_BARS = 500, 15
 _COLUMNS = ["status", "ens_kwh", "interrupted_kwh", "saifi", "switch_operations", "v_min_pu"]

@@ -1,0 +1,112 @@
+"""A restoration plan as text that an operator can act on."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from restore.cli.terminal import SWITCHING_RULES, say, show_table
+from restore.cli.text.planning import show_front
+
+if TYPE_CHECKING:
+    from restore.problems.restoration.plan.sequence import Step
+    from restore.studies.restoration.result import RestorationResult
+
+_OBJECTIVE_UNITS = {"ens": " kWh", "saidi": " h", "loss": " kW"}
+
+
+def show_plan(result: "RestorationResult") -> None:
+    say(f"{result.network}: fault on {', '.join(result.faults)} for {result.duration_h:g} h")
+    say(SWITCHING_RULES[result.switching_rule])
+    if result.status == "infeasible" or result.audit is None:
+        say()
+        say(f"INFEASIBLE: {result.reason}")
+        return
+    show_front(result)
+    unit = _OBJECTIVE_UNITS.get(result.objective_name, "")
+    verdict = "optimal (proved)"
+    if result.status == "feasible":
+        verdict = f"feasible; no plan can be below {result.lower_bound:.6g}{unit}"
+        verdict = verdict if math.isfinite(result.lower_bound) else "feasible; not proved optimal"
+    rows = [
+        ("Status", verdict),
+        (f"Objective ({result.objective_name})", f"{result.objective:.6g}{unit}"),
+        ("Energy not supplied", f"{result.ens_kwh:.1f} kWh"),
+        ("SAIFI, SAIDI", f"{result.saifi:.4f}, {result.saidi_h:.4f} h"),
+        ("Switch operations", f"{result.switch_operations} after the isolation"),
+        ("Voltage", f"{result.v_min_pu:.4f} to {result.v_max_pu:.4f} pu"),
+        ("Loss", f"{result.loss_kw:.1f} kW"),
+        ("Audit by pandapower", "passed"),
+        ("Solver", f"{result.solver}, {result.search_seconds:.2f} s"),
+        *([("Stage needed", result.stage)] if result.stage else []),
+    ]
+    show_table("Picked plan" if result.front else "Plan", (), rows)
+    show_shares(result)
+    _show_steps("Do now, in this order; steps with one number go together", result.steps)
+    if result.unserved:
+        show_table(
+            "Not restored",
+            ("Bus", "kW", "Customers", "How", "Why"),
+            (
+                (u.bus, f"{u.p_kw:.1f}", f"{u.customers:g}", "shed" if u.shed else "dark", u.reason)
+                for u in result.unserved
+            ),
+        )
+    operated = {step.element for step in result.steps if step.action in ("set", "start")}
+    if units := [unit for unit in result.dispatch if unit.name in operated]:
+        show_table(
+            "Dispatch",
+            ("Unit", "Bus", "kW in each step", "kvar in each step"),
+            ((u.name, u.bus, _series(u.p_kw.tolist()), _series(u.q_kvar.tolist())) for u in units),
+        )
+    _show_steps("After the repair", result.return_steps)
+
+
+def _series(values: Sequence[float]) -> str:
+    return " ".join(f"{value:z.1f}" for value in values)
+
+
+def _figure(value: float, digits: int) -> str:
+    return f"{value:.{digits}f}" if math.isfinite(value) else "-"
+
+
+def _show_steps(title: str, steps: Sequence["Step"]) -> None:
+    if steps:
+        show_table(
+            title,
+            ("#", "Phase", "Operation", "Served kW", "Lowest pu", "Loading %", "Limits"),
+            (
+                (
+                    step.number,
+                    step.phase,
+                    step.text,
+                    f"{step.served_kw:.0f}",
+                    _figure(step.v_min_pu, 4),
+                    _figure(step.loading_percent, 0),
+                    "kept" if step.within_limits else "BROKEN",
+                )
+                for step in steps
+            ),
+        )
+
+
+def show_shares(result: object) -> None:
+    from restore.studies.restoration.stochastic import StochasticResult
+
+    if not isinstance(result, StochasticResult):
+        return
+    fresh = f"of {result.fresh_scenarios} fresh scenarios"
+    rows = [
+        ("Target", f"{result.target_share:.1%} of {result.scenarios} scenarios"),
+        (
+            "Holds in",
+            f"{result.share_held:.1%} of those, and {result.fresh_share_held:.1%} {fresh}",
+        ),
+        ("Expected ENS", f"{result.expected_ens_kwh:.1f} kWh"),
+        ("Worst-case ENS", f"{result.worst_ens_kwh:.1f} kWh"),
+        (
+            "Plan for the mean",
+            f"holds in {result.mean_plan_fresh_share_held:.1%} {fresh}; "
+            f"ENS {result.mean_plan_ens_kwh:.1f} kWh",
+        ),
+    ]
+    show_table("Across scenarios", (), rows)

@@ -1,1 +1,0 @@
-"""Values from MATLAB files, read without running anything."""

@@ -1,0 +1,316 @@
+"""The one reader for every table that a user gives."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+from itertools import chain, islice
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from restore.arrays import Bools, Floats
+from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems, did_you_mean
+from restore.files.limits import MAX_ROWS, require_at_most
+from restore.files.tables.numbers import decimal_marks, is_ambiguous, parse_number
+from restore.files.tables.rows import (
+    UNCOMPUTED,
+    Row,
+    extent,
+    find_header,
+    is_workbook,
+    sheet_rows,
+    sheet_sizes,
+    text_rows,
+)
+from restore.files.text import decode, read_bytes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FLAGS = {
+    **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "wahr", "vrai", "verdadero"), True),
+    **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "falsch", "faux", "falso"), False),
+}
+_NOT_GIVEN = frozenset(("", "nan", "na", "n/a", "null"))
+# Our unit, then the other units that a header may give and their powers of ten.
+_UNITS = {
+    "kw": {"mw": 3, "w": -3},
+    "kvar": {"mvar": 3, "var": -3},
+    "kva": {"mva": 3},
+    "kwh": {"mwh": 3},
+    "a": {"ka": 3},
+    "km": {"m": -3},
+}
+# These tell a header from a title when the caller requires no column.
+_USUAL_NAMES = ("bus", "load", "branch", "time", "timestamp", "datetime", "date", "hour")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as text, by lower-case column name. Every error names the file, row and column.
+
+    The methods also find `p_kw` under `P (kW)`, and under `p_mw`, which `numbers` converts.
+    """
+
+    source: str
+    columns: dict[str, tuple[str, ...]]
+    row_numbers: tuple[int, ...]
+    header: tuple[str, ...] = ()  # the names as the file spells them
+    delimiter: str = ","
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def has(self, column: str) -> bool:
+        return self._find(column) is not None
+
+    def require_rows(self) -> None:
+        if not len(self):
+            raise InputError(f"{self.source}: the table has no rows")
+
+    def near_misses(self, optional: Iterable[str]) -> tuple[str, ...]:
+        """A warning for each optional column that is absent, but seems to be there misspelt."""
+        absent = [name for name in optional if not self.has(name)]
+        return tuple(
+            self._ignored(near, name)
+            for name in absent
+            for near in get_close_matches(name, list(self.columns)[:200], n=1, cutoff=0.75)
+        )
+
+    def synonyms(self, patterns: Mapping[str, str], known: Iterable[str] = ()) -> tuple[str, ...]:
+        """A warning for each column, not `known`, that matches the pattern of an absent one."""
+        used = {found[0] for name in known if (found := self._find(name))}
+        return tuple(
+            self._ignored(other, name)
+            for other in self.columns
+            for name, pattern in patterns.items()
+            if other not in used and re.search(pattern, other) and not self.has(name)
+        )
+
+    def _ignored(self, column: str, meant: str) -> str:
+        return f"{self.source}: the column {column!r} is ignored; did you mean {meant!r}?"
+
+    def error(self, row: int, column: str, cause: str) -> InputError:
+        """The error for the data row with zero-based position `row`."""
+        name, _ = self._find(column) or (column, 0)
+        return InputError(f"{self.source}, row {self.row_numbers[row]}, column {name}: {cause}")
+
+    def refuse(self, column: str, causes: Iterable[tuple[int, str]]) -> None:
+        """Raise one error for all these rows and their causes, if there are any."""
+        first = islice(causes, MOST_PROBLEMS_OF_A_KIND)
+        Problems(str(self.error(row, column, cause)) for row, cause in first).raise_any()
+
+    def text(self, column: str, default: str | None = None) -> tuple[str, ...]:
+        """With a default, the column and any of its cells may be missing."""
+        cells = self._cells(column, required=default is None)
+        if default is None:
+            self.refuse(column, ((row, _EMPTY) for row, cell in enumerate(cells) if not cell))
+        return tuple(cell or default or "" for cell in cells)
+
+    def labels(self, column: str) -> tuple[str, ...]:
+        """Text that identifies each row, so no two may be equal."""
+        cells = self.text(column)
+        first: dict[str, int] = {}
+        repeats = (
+            (row, f"{cell!r} appears twice, first in row {self.row_numbers[first[cell]]}")
+            for row, cell in enumerate(cells)
+            if first.setdefault(cell, row) != row
+        )
+        self.refuse(column, repeats)
+        return cells
+
+    def numbers(
+        self, column: str, default: float | None = None, minimum: float = -math.inf
+    ) -> Floats:
+        """With a default, the column may be missing and its cells empty or NaN."""
+        cells = self._cells(column, required=default is None)
+        _, power_of_ten = self._find(column) or (column, 0)
+        mark = self._decimal_mark(cells)
+        values, causes = {}, {}
+        for cell in set(cells):
+            if default is not None and cell.lower() in _NOT_GIVEN:
+                values[cell] = default
+                continue
+            try:
+                values[cell] = parse_number(cell, mark, power_of_ten)
+                if values[cell] < minimum:
+                    causes[cell] = f"{cell} is below {minimum / 10**power_of_ten:g}"
+            except ValueError as cause:
+                causes[cell] = str(cause) if cell else _EMPTY
+        self.refuse(column, ((row, causes[c]) for row, c in enumerate(cells) if c in causes))
+        return np.array([values[cell] for cell in cells], dtype=np.float64)
+
+    def flags(self, column: str, default: bool | None = None) -> Bools:
+        cells = self.text(column, None if default is None else str(default))
+        unknown = (
+            (row, f"{cell!r} is not 0, 1, yes, no, true or false")
+            for row, cell in enumerate(cells)
+            if cell.lower() not in FLAGS
+        )
+        self.refuse(column, unknown)
+        return np.array([FLAGS[cell.lower()] for cell in cells], dtype=np.bool_)
+
+    def times(self, column: str, by: str | None = None) -> "pd.DatetimeIndex":
+        """Strictly rising local times, without a zone. Gaps are left for the caller to judge.
+
+        A series that crosses a daylight-saving change, or whose UTC offset changes, comes back
+        in standard time. With `by`, each label of that column has a series of its own.
+        """
+        import pandas as pd
+
+        from restore.files.tables.times import parse_times
+
+        cells = self.text(column)
+        series: dict[str, list[int]] = {}
+        for row, label in enumerate(self.text(by) if by else [""] * len(self)):
+            series.setdefault(label, []).append(row)
+        times = np.empty(len(self), dtype="datetime64[ns]")
+        for rows in series.values():
+
+            def error(position: int, cause: str, rows: list[int] = rows) -> InputError:
+                return self.error(rows[position], column, cause)
+
+            times[rows] = parse_times([cells[row] for row in rows], error)
+        return pd.DatetimeIndex(times)
+
+    def _cells(self, column: str, required: bool) -> tuple[str, ...]:
+        if not (found := self._find(column)):
+            if required:
+                hint = did_you_mean(column, self.columns)
+                known = f"; the header has {', '.join(list(self.columns)[:12])[:200]}"
+                raise InputError(f"{self.source}: no column {column!r}{hint or known}")
+            return ("",) * len(self)
+        if self._header_counts[found[0]] > 1:
+            raise InputError(f"{self.source}: the column {found[0]!r} appears twice; remove one")
+        cells = self.columns[found[0]]
+        if UNCOMPUTED in cells:
+            cause = "the formula has no stored value; open the workbook and save it again"
+            raise self.error(cells.index(UNCOMPUTED), column, cause)
+        return cells
+
+    def _find(self, column: str) -> tuple[str, int] | None:
+        """The column's name in the file, and the power of ten from its unit to ours."""
+        if column in self.columns:
+            return column, 0
+        spellings = _spellings(column).items()
+        return next(((self._names[k], power) for k, power in spellings if k in self._names), None)
+
+    def _decimal_mark(self, cells: Sequence[str]) -> str | None:
+        """What the column shows, or else the table, or else what goes with the delimiter."""
+        doubtful = {cell[-4] for cell in cells if is_ambiguous(cell)}
+        if not doubtful:
+            return "."
+        marks = decimal_marks(cells) or self._table_marks
+        if len(marks) == 1:
+            return next(iter(marks))
+        return "," if self.delimiter == ";" and not marks else "." if "," not in doubtful else None
+
+    @cached_property
+    def _table_marks(self) -> set[str]:
+        return decimal_marks(chain.from_iterable(self.columns.values()))
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        return {_key(name): name for name in self.columns}
+
+    @cached_property
+    def _header_counts(self) -> Counter[str]:
+        return Counter(name.lower() for name in self.header)
+
+
+_EMPTY = "the cell is empty; fill it in"
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\s_()\[\]]+", name.lower().replace("\u03c9", "ohm"))
+
+
+def _key(name: str) -> str:
+    return "".join(_words(name))
+
+
+def _spellings(column: str) -> dict[str, int]:
+    """The keys under which a column may stand, each with the power of ten of its unit."""
+    words = _words(column)
+    found = {"".join(words): 0}
+    for k, word in enumerate(words[1:], 1):
+        for unit, power in _UNITS.get(word, {}).items():
+            found["".join([*words[:k], unit, *words[k + 1 :]])] = power
+    return found
+
+
+def read_table(
+    path: Path,
+    required: Sequence[str] = (),
+    *,
+    sheet: str | None = None,
+    max_rows: int = MAX_ROWS,
+    index: str = "",
+) -> Table:
+    """Read delimited text, or a workbook's `sheet` (else its first), with `required` columns.
+
+    `index` names a first column that has no name, as pandas writes it.
+    """
+    table = _read_cells(Path(path), required, sheet, max_rows, index)
+    require_at_most(max_rows, len(table), "rows", table.source)
+    problems = Problems()
+    for column in required:
+        with problems.gathered():
+            table._cells(column, required=True)
+    problems.raise_any()
+    return table
+
+
+def _read_cells(
+    path: Path, required: Sequence[str], sheet: str | None, max_rows: int, index: str
+) -> Table:
+    wanted = {key for column in required or _USUAL_NAMES for key in _spellings(column)}
+
+    def score(cells: Sequence[str]) -> int:
+        return len(wanted.intersection(map(_key, cells)))
+
+    content = read_bytes(path)
+    warnings: tuple[str, ...] = ()
+    if is_workbook(content, path):
+        sheet = sheet or next(iter(sheet_sizes(content, path)), "")
+        source, delimiter = f"{path}, sheet {sheet}", ","
+        rows = sheet_rows(content, sheet, source, max_rows)
+    else:
+        source = str(path)
+        text, warnings = decode(content, path)
+        rows, delimiter = text_rows(text, source, score, max_rows)
+    if not rows:
+        raise InputError(f"{source} is empty")
+    (_, header), *body = rows[find_header(rows, score)[0] :]
+    header[0] = header[0] or index
+    _require_even_rows(source, header, body, delimiter)
+    named = {k: name for k, name in enumerate(header) if name}
+    return Table(
+        source,
+        {name.lower(): tuple(cells[k] for _, cells in body) for k, name in named.items()},
+        tuple(number for number, _ in body),
+        tuple(named.values()),
+        delimiter,
+        warnings,
+    )
+
+
+def _require_even_rows(source: str, header: list[str], body: list[Row], delimiter: str) -> None:
+    """A cell too many or too few would shift its neighbours into the wrong columns."""
+    width = extent(header)
+    usual = Counter(len(cells) for _, cells in body).most_common(1)
+    lengths = {len(header), width, *(length for length, _ in usual if length > width)}
+    hint = "; look for a decimal comma or a comma in a label" if delimiter == "," else ""
+    uneven = (
+        f"{source}, row {number}: {len(cells)} cells under {width} columns"
+        + (hint if len(cells) > width else "; keep a delimiter for each empty cell")
+        for number, cells in body
+        if len(cells) not in lengths or any(cells[len(header) :])
+    )
+    Problems(islice(uneven, MOST_PROBLEMS_OF_A_KIND)).raise_any()

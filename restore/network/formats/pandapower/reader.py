@@ -1,0 +1,348 @@
+"""A `Network` from a pandapower net. Every other format becomes such a net first."""
+
+import json
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from restore.arrays import Bools, Complexes, Floats, Ints
+from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
+from restore.network.formats.pandapower.checks import check_net
+from restore.network.formats.pandapower.tables import column, copy_net, text_column
+from restore.network.model import (
+    BOTH_ENDS,
+    FROM_END,
+    KW_PER_PU,
+    TO_END,
+    Branches,
+    Buses,
+    Generators,
+    Loads,
+    Network,
+    PandapowerNet,
+    Sources,
+    Storage,
+    Switches,
+)
+
+DEFAULT_V_MIN_PU, DEFAULT_V_MAX_PU = 0.90, 1.10
+UNRATED = 99999.0  # what converters write, in kA or MVA, for "no rating"
+NO_RATING_KA = 9999.0  # some write less
+BRANCH_ENDS = {
+    "line": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    "switch": ("bus", "element"),
+}
+
+
+def from_pandapower(net: PandapowerNet, name: str = "", names_as_labels: bool = False) -> Network:
+    """Read a pandapower net, which is left unchanged.
+
+    With `names_as_labels`, buses and branches are labelled by their `name` column, not by index.
+    """
+    net = copy_net(net)
+    found = check_net(net)
+    pi_sections = _pi_sections(net)
+    buses = _buses(net, pi_sections, names_as_labels)
+    branches = _branches(net, buses, pi_sections, names_as_labels)
+    _require_finite(buses, branches)
+    return Network(
+        name=name or str(net.name or "pandapower net"),
+        buses=buses,
+        branches=branches,
+        switches=_switches(net, branches),
+        loads=_loads(net, names_as_labels),
+        generators=_generators(net),
+        storage=_storage(net),
+        sources=_sources(net),
+        switching_rule="switch table" if len(net.switch) else "every line",
+        warnings=tuple(found),
+        _origin=net,
+    )
+
+
+def _require_finite(buses: Buses, branches: Branches) -> None:
+    """The last check, for the columns that only pandapower's branch and shunt models read."""
+    model = branches.z_pu + branches.y_from_pu + branches.y_to_pu + branches.ratio
+    unsound = ~np.isfinite(model) | (branches.ratio == 0)
+    problems = Problems()
+    for branch in np.flatnonzero(unsound)[:MOST_PROBLEMS_OF_A_KIND]:
+        cause = "its impedance or ratio is not a number; check its tap and admittance columns"
+        problems.add(f"branch {branches.labels[branch]}: {cause}")
+    for bus in np.flatnonzero(~np.isfinite(buses.shunt_pu))[:MOST_PROBLEMS_OF_A_KIND]:
+        problems.add(f"bus {buses.labels[bus]}: its shunt is not a number; check step and vn_kv")
+    problems.raise_any()
+
+
+def _pi_sections(net: PandapowerNet) -> dict[str, Any]:
+    """pandapower's own per-unit model of every branch and shunt, whatever its state."""
+    from pandapower.converter.pypower.to_ppc import to_ppc
+
+    bare = copy_net(net)
+    bare.sn_mva = KW_PER_PU / 1000.0
+    bare.user_pf_options = {}
+    for table in ("switch", "load", "sgen", "storage", "gen", "ext_grid"):
+        bare[table] = bare[table].iloc[:0]
+    for table in ("bus", "line", "trafo", "impedance"):
+        bare[table]["in_service"] = True
+    # pandapower drops a bus that has only couplers, unless it is a source.
+    bare.ext_grid = pd.DataFrame(
+        {"bus": net.bus.index, "vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0}
+    ).assign(in_service=True)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            return dict(to_ppc(bare, init="flat", mode="pf", check_connectivity=False))
+    except Exception as error:  # pandapower raises many kinds for a missing or mistyped column
+        raise InputError(f"pandapower cannot model this net: {error}") from None
+
+
+def _bus_positions(net: PandapowerNet, indices: Any) -> Ints:
+    return np.asarray(net.bus.index.get_indexer(indices), dtype=np.int64)
+
+
+def _active(net: PandapowerNet, table: str) -> pd.DataFrame:
+    rows = net[table]
+    return rows[rows.in_service.astype(bool) & rows.bus.map(net.bus.in_service).astype(bool)]
+
+
+def _labels(table: str, rows: pd.DataFrame) -> tuple[str, ...]:
+    return tuple(f"{table}:{index}" for index in rows.index)
+
+
+def _index(*tables: pd.DataFrame) -> Ints:
+    return np.concatenate([rows.index.to_numpy(dtype=np.int64) for rows in tables])
+
+
+def _scaled_kw(rows: pd.DataFrame, name: str) -> Floats:
+    return column(rows, name, 0.0) * column(rows, "scaling", 1.0) * 1000.0
+
+
+def _coordinates(geo: str) -> tuple[float, float]:
+    try:
+        x, y = json.loads(geo)["coordinates"][:2]
+        return float(x), float(y)
+    except (ValueError, KeyError, TypeError):
+        return np.nan, np.nan
+
+
+def _buses(net: PandapowerNet, pi_sections: dict[str, Any], names_as_labels: bool) -> Buses:
+    from pandapower.pypower.idx_bus import BS, GS
+
+    names = text_column(net.bus, "name")
+    v_min_pu, v_max_pu = column(net.bus, "min_vm_pu", 0.0), column(net.bus, "max_vm_pu", 2.0)
+    return Buses(
+        labels=names if names_as_labels else tuple(map(str, net.bus.index)),
+        index=_index(net.bus),
+        names=names,
+        kv=column(net.bus, "vn_kv"),
+        # pandapower fills in 0 and 2 pu where no limit was given.
+        v_min_pu=np.where(v_min_pu > 0.0, v_min_pu, DEFAULT_V_MIN_PU),
+        v_max_pu=np.where(v_max_pu < 2.0, v_max_pu, DEFAULT_V_MAX_PU),
+        shunt_pu=pi_sections["bus"][:, GS] + 1j * pi_sections["bus"][:, BS],
+        in_service=net.bus.in_service.to_numpy(dtype=np.bool_),
+        xy=np.array([_coordinates(geo) for geo in text_column(net.bus, "geo")]),
+    )
+
+
+def _ratings_a(net: PandapowerNet, couplers: pd.DataFrame) -> Floats:
+    def usable(rows: pd.DataFrame) -> Floats:
+        return column(rows, "df", 1.0) * column(rows, "parallel", 1.0)
+
+    def both_ends(rows: pd.DataFrame, name: str) -> Floats:
+        rating_ka = column(rows, name, np.inf)
+        rating_ka = np.where((rating_ka > 0) & (rating_ka < NO_RATING_KA), rating_ka, np.inf)
+        return np.repeat((rating_ka * usable(rows))[:, None], 2, axis=1)
+
+    trafo_mva = column(net.trafo, "sn_mva") * usable(net.trafo)
+    trafo_mva[column(net.trafo, "sn_mva") >= UNRATED] = np.inf
+    trafo_kv = np.column_stack([column(net.trafo, "vn_hv_kv"), column(net.trafo, "vn_lv_kv")])
+    trafo_ka = trafo_mva[:, None] / (np.sqrt(3.0) * trafo_kv)
+    unrated = np.full((len(net.impedance), 2), np.inf)
+    line_ka, coupler_ka = both_ends(net.line, "max_i_ka"), both_ends(couplers, "in_ka")
+    return np.concatenate([line_ka, trafo_ka, unrated, coupler_ka]) * 1000.0
+
+
+def _branches(
+    net: PandapowerNet, buses: Buses, pi_sections: dict[str, Any], names_as_labels: bool
+) -> Branches:
+    from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, SHIFT, TAP
+
+    couplers = net.switch[net.switch.et == "b"]
+    groups = {"line": net.line, "trafo": net.trafo, "impedance": net.impedance, "switch": couplers}
+    tables = tuple(table for table, rows in groups.items() for _ in range(len(rows)))
+    from_bus, to_bus = (
+        np.concatenate(
+            [_bus_positions(net, rows[BRANCH_ENDS[table][end]]) for table, rows in groups.items()]
+        )
+        for end in (0, 1)
+    )
+    names = sum((text_column(rows, "name") for rows in groups.values()), ())
+    labels = sum((_labels(table, rows) for table, rows in groups.items()), ())
+
+    def with_couplers(values: Any, for_couplers: Any) -> Complexes:
+        tail = np.broadcast_to(for_couplers, len(couplers))
+        return np.concatenate([values, tail]).astype(np.complex128)
+
+    matrix = pi_sections["branch"].real
+    y_from = pi_sections.get("branch_g", 0.0) + 1j * matrix[:, BR_B]
+    y_to = y_from + pi_sections.get("branch_g_asym", 0.0) + 1j * pi_sections.get("branch_b_asym", 0)
+    tap = np.where(matrix[:, TAP] == 0.0, 1.0, matrix[:, TAP])
+    # pandapower's default splits a coupler's impedance as R/X = 2.
+    coupler_pu = column(couplers, "z_ohm", 0.0) / buses.kv[from_bus[len(matrix) :]] ** 2
+    is_line = np.array(tables, dtype=str) == "line"
+    in_service: Bools = (
+        np.concatenate([column(rows, "in_service", 1.0) for rows in groups.values()]) > 0
+    )
+    if not len(net.switch):
+        in_service |= is_line  # the lines that are out are the ties
+    # A line to a dead bus still charges from its other end; other branches drop out.
+    in_service &= is_line | (buses.in_service[from_bus] & buses.in_service[to_bus])
+    rating_a = _ratings_a(net, couplers)
+    for table, kind in (("line", "l"), ("trafo", "t")):
+        switches = net.switch[(net.switch.et == kind) & (column(net.switch, "in_ka", 0.0) > 0)]
+        rows = np.flatnonzero(np.array(tables) == table)[
+            net[table].index.get_indexer(switches.element)
+        ]
+        end = (from_bus[rows] != _bus_positions(net, switches.bus)).astype(np.int64)
+        np.minimum.at(rating_a, (rows, end), column(switches, "in_ka") * 1000.0)
+    return Branches(
+        labels=names if names_as_labels else labels,
+        index=_index(*groups.values()),
+        names=names,
+        tables=tables,
+        from_bus=from_bus,
+        to_bus=to_bus,
+        z_pu=with_couplers(matrix[:, BR_R] + 1j * matrix[:, BR_X], coupler_pu * (2 + 1j) / 5**0.5),
+        y_from_pu=with_couplers(y_from / 2, 0.0),
+        y_to_pu=with_couplers(y_to / 2, 0.0),
+        ratio=with_couplers(tap * np.exp(1j * np.radians(matrix[:, SHIFT])), 1.0),
+        rating_a=rating_a,
+        length_km=np.concatenate([column(rows, "length_km") for rows in groups.values()]),
+        in_service=in_service,
+    )
+
+
+def _switches(net: PandapowerNet, branches: Branches) -> Switches:
+    if not len(net.switch):
+        closed = np.ones(len(branches), dtype=np.bool_)
+        closed[: len(net.line)] = net.line.in_service
+        return Switches(
+            labels=branches.labels,
+            index=branches.index,
+            branch=np.arange(len(branches)),
+            ends=np.full(len(branches), BOTH_ENDS, dtype=np.uint8),
+            closed=closed,
+            locked=np.zeros(len(branches), dtype=np.bool_),
+        )
+    rows = net.switch[net.switch.et != "t3"]
+    position = {key: k for k, key in enumerate(zip(branches.tables, branches.index, strict=True))}
+    table_of = {"l": "line", "t": "trafo"}
+    branch = np.array(
+        [
+            position[("switch", index) if kind == "b" else (table_of[kind], element)]
+            for index, kind, element in zip(rows.index, rows.et, rows.element, strict=True)
+        ],
+        dtype=np.int64,
+    )
+    end = np.where(branches.from_bus[branch] == _bus_positions(net, rows.bus), FROM_END, TO_END)
+    return Switches(
+        labels=_labels("switch", rows),
+        index=_index(rows),
+        branch=branch,
+        ends=np.where(rows.et == "b", BOTH_ENDS, end).astype(np.uint8),
+        closed=rows.closed.to_numpy(dtype=np.bool_),
+        locked=np.zeros(len(rows), dtype=np.bool_),
+    )
+
+
+def _loads(net: PandapowerNet, names_as_labels: bool) -> Loads:
+    rows = _active(net, "load")
+    bus = _bus_positions(net, rows.bus)
+
+    def share(kind: str) -> Floats:
+        of_both = column(rows, f"const_{kind}_percent", 0.0)  # the column before pandapower 3
+        parts = [column(rows, f"const_{kind}_{power}_percent", 0.0) for power in "pq"]
+        percent: Floats = np.column_stack([np.where(part != 0.0, part, of_both) for part in parts])
+        return percent / 100.0
+
+    return Loads(
+        labels=text_column(rows, "name") if names_as_labels else _labels("load", rows),
+        index=_index(rows),
+        names=text_column(rows, "name"),
+        bus=bus,
+        p_kw=_scaled_kw(rows, "p_mw"),
+        q_kvar=_scaled_kw(rows, "q_mvar"),
+        current_share=share("i"),
+        impedance_share=share("z"),
+        customers=column(rows, "customers", 1.0),
+        sectors=text_column(rows, "sector"),
+        criticality=column(rows, "criticality"),
+        priority_rank=column(rows, "priority_rank"),
+        dsm_contracts=text_column(rows, "dsm_contract"),
+    )
+
+
+def _generators(net: PandapowerNet) -> Generators:
+    static, regulating = _active(net, "sgen"), _active(net, "gen")
+    regulating = regulating[column(regulating, "slack", 0.0) == 0]
+    both = (static, regulating)
+    controllable = np.isin(
+        np.char.lower(np.array(text_column(regulating, "controllable"), dtype=str)),
+        ("true", "1", "1.0"),
+    )
+    can_stop = controllable & (column(regulating, "min_p_mw", 0.0) <= 0)
+    return Generators(
+        labels=_labels("sgen", static) + _labels("gen", regulating),
+        index=_index(*both),
+        tables=("sgen",) * len(static) + ("gen",) * len(regulating),
+        types=text_column(static, "type") + text_column(regulating, "type"),
+        bus=np.concatenate([_bus_positions(net, rows.bus) for rows in both]),
+        p_kw=np.concatenate([_scaled_kw(rows, "p_mw") for rows in both]),
+        q_kvar=np.concatenate([_scaled_kw(static, "q_mvar"), np.zeros(len(regulating))]),
+        v_set_pu=np.concatenate([np.full(len(static), np.nan), column(regulating, "vm_pu")]),
+        curtailable=np.concatenate([np.ones(len(static), np.bool_), can_stop]),
+        # As in pandapower's default power flow, holding a voltage has no reactive limit.
+        q_limits_kvar=np.tile([-np.inf, np.inf], (len(static) + len(regulating), 1)),
+    )
+
+
+def _storage(net: PandapowerNet) -> Storage:
+    rows = _active(net, "storage")
+    p_kw = -_scaled_kw(rows, "p_mw")
+    rated_mw = np.fmax(column(rows, "sn_mva"), np.abs(column(rows, "p_mw", 0.0)))
+
+    def limit_kw(given_mw: Floats, in_use_kw: Floats) -> Floats:
+        stated_kw = np.where(np.isnan(given_mw), rated_mw, given_mw) * 1000.0
+        stated_kw *= column(rows, "scaling", 1.0).clip(0.0, 1.0)
+        return np.maximum(stated_kw, np.maximum(in_use_kw, 0.0))
+
+    energy_mwh = np.column_stack([column(rows, "min_e_mwh", 0.0), column(rows, "max_e_mwh")])
+    return Storage(
+        labels=_labels("storage", rows),
+        index=_index(rows),
+        bus=_bus_positions(net, rows.bus),
+        p_kw=p_kw,
+        q_kvar=-_scaled_kw(rows, "q_mvar"),
+        charge_limit_kw=limit_kw(column(rows, "max_p_mw"), -p_kw),
+        discharge_limit_kw=limit_kw(-column(rows, "min_p_mw"), p_kw),
+        energy_limits_kwh=energy_mwh * 1000.0,
+        state_of_charge=column(rows, "soc_percent") / 100.0,
+    )
+
+
+def _sources(net: PandapowerNet) -> Sources:
+    grids, machines = _active(net, "ext_grid"), _active(net, "gen")
+    machines = machines[column(machines, "slack", 0.0) > 0]
+    both = (grids, machines)
+    angle_rad = np.radians(np.concatenate([column(rows, "va_degree", 0.0) for rows in both]))
+    magnitude_pu = np.concatenate([column(rows, "vm_pu") for rows in both])
+    return Sources(
+        labels=_labels("ext_grid", grids) + _labels("gen", machines),
+        index=_index(*both),
+        bus=np.concatenate([_bus_positions(net, rows.bus) for rows in both]),
+        voltage_pu=magnitude_pu * np.exp(1j * angle_rad),
+    )

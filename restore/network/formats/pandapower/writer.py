@@ -1,0 +1,56 @@
+"""The user's pandapower net again, in another switching state."""
+
+import numpy as np
+
+from restore.arrays import Bools
+from restore.network.formats.pandapower.tables import copy_net
+from restore.network.model import Network, PandapowerNet
+
+# Newton-Raphson divides by each line's reactance; at 1 MVA this one moves a voltage by 1e-7 pu.
+SMALLEST_REACTANCE_PU = 1e-7
+
+
+def to_pandapower(network: Network, switch_closed: Bools | None = None) -> PandapowerNet:
+    """A new net with the user's indices and no results, switched as given or as normal."""
+    net = copy_net(network._origin)
+    for table in [key for key in net if key.startswith("res_")]:
+        net[table] = net[table].iloc[:0]
+    net.converged = False
+    if switch_closed is not None:
+        set_switches(net, network, switch_closed)
+    _make_solvable(net, network)
+    return net
+
+
+def set_switches(net: PandapowerNet, network: Network, switch_closed: Bools) -> None:
+    """Operate, in `net` itself, the switches whose state differs from the normal one."""
+    switches = network.switches
+    for switch in np.flatnonzero(switch_closed != switches.closed):
+        table, state = "switch", "closed"
+        if network.switching_rule == "every line":
+            table, state = network.branches.tables[switches.branch[switch]], "in_service"
+        net[table].at[switches.index[switch], state] = bool(switch_closed[switch])
+
+
+def _make_solvable(net: PandapowerNet, network: Network) -> None:
+    """Give the net the ratings and load models in use, and a reactance to every line."""
+    lines, branches = net.line, network.branches
+    count = len(lines)
+    rating_ka = branches.rating_a[:count, 0] / 1000.0 / (lines.df * lines.parallel)
+    changed = np.isfinite(rating_ka) & ~np.isclose(rating_ka, lines.max_i_ka, rtol=1e-12, atol=0)
+    lines.loc[changed, "max_i_ka"] = rating_ka[changed]
+
+    too_small = np.abs(branches.z_pu[:count].imag) < SMALLEST_REACTANCE_PU
+    if too_small.any():
+        lines.loc[too_small & (lines.length_km <= 0), "length_km"] = 1e-9
+        base_ohm = network.buses.kv[branches.from_bus[:count]] ** 2
+        ohm_per_km = SMALLEST_REACTANCE_PU * base_ohm * lines.parallel / lines.length_km
+        lines.loc[too_small, "x_ohm_per_km"] = ohm_per_km[too_small]
+
+    loads = network.loads
+    for kind, shares in (("i", loads.current_share), ("z", loads.impedance_share)):
+        for power, share in zip("pq", shares.T, strict=True):
+            name = f"const_{kind}_{power}_percent"
+            if name not in net.load or share.any():
+                net.load[name] = 0.0
+                net.load.loc[loads.index, name] = share * 100.0

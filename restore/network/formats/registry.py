@@ -1,0 +1,114 @@
+"""One entry point for every form in which a network can be given."""
+
+import inspect
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
+
+from restore.errors import InputError, did_you_mean
+from restore.files.bundled import PACKAGE_ROOT
+from restore.files.size_check import refuse_oversized
+from restore.files.tables.rows import is_workbook, sheet_sizes
+from restore.files.text import read_bytes
+from restore.network.formats.matpower.reader import read_matpower
+from restore.network.formats.opendss.reader import read_opendss
+from restore.network.formats.pandapower.files import read_excel, read_json
+from restore.network.formats.pandapower.reader import from_pandapower
+from restore.network.formats.tables import read_folder, read_workbook
+from restore.network.model import Network, PandapowerNet
+
+NetworkSource: TypeAlias = "Network | PandapowerNet | str | PathLike[str]"
+
+BUNDLED = PACKAGE_ROOT / "data" / "networks"
+PANDAPOWER_PREFIX = "pandapower:"
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in BUNDLED.iterdir())
+
+
+def is_named(source: str) -> bool:
+    """Whether `source` names a built-in network, as opposed to a path."""
+    return source.startswith(PANDAPOWER_PREFIX) or source in bundled_names()
+
+
+def read_network(source: NetworkSource) -> Network:
+    """Read a pandapower net, a bundled name, `pandapower:NAME`, a network file or a CSV folder."""
+    if isinstance(source, Network):
+        return source
+    if isinstance(source, str) and source.startswith(PANDAPOWER_PREFIX):
+        return _from_library(source.removeprefix(PANDAPOWER_PREFIX))
+    if isinstance(source, str) and is_named(source):
+        return _from_path(next(path for path in BUNDLED.iterdir() if path.stem == source))
+    if isinstance(source, str | PathLike):
+        return _from_path(Path(source))
+    import pandapower as pp
+
+    if isinstance(source, pp.pandapowerNet):
+        return from_pandapower(source)
+    raise InputError(f"a network must be a pandapower net, a name or a path, not {type(source)}")
+
+
+def _from_path(path: Path) -> Network:
+    refuse_oversized(path)
+    try:
+        if path.is_dir():
+            return read_folder(path)
+        exists = path.exists()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if not exists:
+        hint = did_you_mean(str(path), bundled_names())
+        raise InputError(f"network {str(path)!r} is not a file, a folder or a bundled name{hint}")
+    suffix = path.suffix.lower()
+    if suffix not in READERS:
+        remedy = _REMEDIES.get(suffix, f"give a folder, or a file ending in {', '.join(READERS)}")
+        raise InputError(f"{path} is not read as a network: {remedy}")
+    return READERS[suffix](path)
+
+
+def _from_workbook(path: Path) -> Network:
+    content = read_bytes(path)
+    if not is_workbook(content, path):
+        raise InputError(f"{path} is not an Excel workbook; save it as .xlsx")
+    sheets = sheet_sizes(content, path)
+    if {"bus", "parameters"} <= sheets.keys() and not {"branch", "branches"} & sheets.keys():
+        return read_excel(content, path, sheets)
+    return read_workbook(path, list(sheets))
+
+
+READERS: dict[str, Callable[[Path], Network]] = {
+    ".json": read_json,
+    ".xlsx": _from_workbook,
+    ".xlsm": _from_workbook,
+    ".m": read_matpower,
+    ".mat": read_matpower,
+    ".dss": read_opendss,
+}
+_REMEDIES = {
+    **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle can run code; write the net with to_json"),
+    **dict.fromkeys((".xls", ".ods"), "save it as .xlsx"),
+    ".csv": "give the folder that holds buses.csv and branches.csv",
+    ".toml": "a scenario is given without --network",
+}
+
+
+def _from_library(name: str) -> Network:
+    import pandapower as pp
+    import pandapower.networks as library
+
+    builders = {
+        key: function
+        for key, function in inspect.getmembers(library, inspect.isfunction)
+        if function.__module__.startswith(library.__name__) and not key.startswith("_")
+    }
+    if name not in builders:
+        raise InputError(f"pandapower has no network {name!r}{did_you_mean(name, builders)}")
+    try:
+        net = builders[name]()
+    except Exception:  # a helper of the library, or a builder that lacks its arguments
+        net = None
+    if not isinstance(net, pp.pandapowerNet):
+        raise InputError(f"pandapower:{name} needs arguments; build it in Python and pass the net")
+    return from_pandapower(net, PANDAPOWER_PREFIX + name)

@@ -1,0 +1,103 @@
+"""Where joblib runs its tasks: here, in local processes, or on a Dask cluster."""
+
+import logging
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import closing, contextmanager
+from importlib.util import find_spec
+from typing import TypeVar
+
+from restore.errors import InputError
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+
+@contextmanager
+def workers(jobs: int | None = 1, cluster: str | None = None) -> Iterator[None]:
+    """Inside this block, a plain `joblib.Parallel()` uses the chosen workers."""
+    from joblib import parallel_config
+
+    if jobs is not None and (jobs == 0 or jobs < -1):
+        raise InputError(f"jobs must be 1 or more, or -1 for every core, not {jobs}")
+    if cluster is None:
+        with parallel_config(n_jobs=jobs or 1):
+            yield
+        return
+    if find_spec("distributed") is None:
+        raise InputError("--cluster needs Dask: install this package's extra `cluster`")
+    from restore.parallel.dask_backend import connected
+
+    with connected(cluster) as backend, parallel_config(backend=backend, n_jobs=-1):
+        yield
+
+
+def _start_worker(parent: int, silenced_level: int) -> None:
+    """Leave Ctrl-C to the parent, log no more than it does, and end if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    logging.disable(silenced_level)
+
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def as_finished(
+    function: Callable[[Item], Answer], items: Sequence[Item]
+) -> Generator[tuple[int, Answer | None], None, None]:
+    """(position, `function(item)`) for every item, in the order in which they finish.
+
+    When a worker dies, the items in hand are run again one at a time. The answer is None for one
+    that then kills its worker again. Call this inside `workers`.
+    """
+    waiting = dict(enumerate(items))
+    while waiting:
+        begun: list[int] = []
+        try:
+            with closing(_run(function, dict(waiting), begun)) as answers:
+                for position, answer in answers:
+                    del waiting[position]
+                    yield position, answer
+        except BrokenExecutor:
+            for position in [position for position in begun if position in waiting]:
+                try:
+                    yield from _run(function, {position: waiting.pop(position)}, [])
+                except BrokenExecutor:
+                    yield position, None
+
+
+def _run(
+    function: Callable[[Item], Answer], items: dict[int, Item], begun: list[int]
+) -> Generator[tuple[int, Answer], None, None]:
+    from joblib import Parallel, delayed
+
+    def tasks() -> Iterator[object]:
+        for position, item in items.items():
+            begun.append(position)
+            yield delayed(_numbered)(function, position, item)
+
+    answers = Parallel(
+        return_as="generator_unordered",
+        batch_size=1,  # items differ too much in length to group, and each is saved as it ends
+        initializer=_start_worker,
+        initargs=(os.getpid(), logging.root.manager.disable),
+    )(tasks())
+    try:
+        for answer in answers:  # noqa: UP028 (`yield from` would close it outside the filter)
+            yield answer
+    finally:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # that an early stop leaves tasks undone
+            answers.close()
+
+
+def _numbered(function: Callable[[Item], Answer], position: int, item: Item) -> tuple[int, Answer]:
+    return position, function(item)

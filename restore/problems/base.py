@@ -1,0 +1,155 @@
+"""The base of every problem that is judged by named objectives and constraints."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from numpy.typing import NDArray
+from pymoo.core.problem import Problem
+
+from restore.arrays import Bools, Floats
+from restore.errors import InputError
+from restore.powerflow.batch import LIMIT_TOLERANCE
+from restore.problems.objectives.evaluated import EvaluatedPlan, Evaluation
+from restore.problems.objectives.registry import Criterion
+from restore.problems.switching.exchanges import repair_radial
+from restore.problems.switching.graph import SwitchingGraph
+
+Plans = NDArray[Any]
+"""One row per plan, in the problem's own form."""
+
+Done = TypeVar("Done")
+
+UNSOLVED = 1e15
+"""Every objective and the violation of a plan whose power flow has no solution."""
+
+_BUS_STEPS_PER_BATCH = 500_000
+_BUS_STEPS_PER_MICROSECOND = 10.0
+_MICROSECONDS_WORTH_A_WORKER = 50_000.0
+
+
+class Scores(NamedTuple):
+    values: Floats  # (plans, objectives)
+    violation: Floats  # zero for a feasible plan
+    tie_break: Floats  # decides between plans with equal values
+
+
+class PlanProblem(Problem, ABC):  # type: ignore[misc]
+    """A pymoo problem over a bit string, with one constraint: the summed violation.
+
+    Every bit string decodes to a radial plan, and starts with a bit for each edge of `graph`.
+    `sample` and `repair` give bit strings; `cross` and `mutate` act on decoded plans.
+    """
+
+    graph: SwitchingGraph
+
+    def __init__(
+        self,
+        bits: int,
+        bus_steps: int,
+        objectives: Sequence[Criterion],
+        constraints: Sequence[Criterion] = (),
+    ) -> None:
+        super().__init__(n_var=bits, n_obj=len(objectives), n_ieq_constr=1, xl=0, xu=1, vtype=bool)
+        self.objectives, self.constraints = tuple(objectives), tuple(constraints)
+        criteria = self.objectives + self.constraints
+        self.microseconds_per_plan = bus_steps / _BUS_STEPS_PER_MICROSECOND + sum(
+            criterion.microseconds for criterion in criteria
+        )
+        self._detailed = any(criterion.detailed for criterion in criteria)
+        self.batch_size = max(1, _BUS_STEPS_PER_BATCH // bus_steps)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(objective.name for objective in self.objectives)
+
+    @abstractmethod
+    def decode(self, bits: Bools) -> Plans: ...
+
+    @abstractmethod
+    def encode(self, plans: Plans) -> Bools: ...
+
+    @abstractmethod
+    def solve(self, plans: Plans, detailed: bool = False) -> Evaluation:
+        """The power flows of these plans."""
+
+    @abstractmethod
+    def as_it_is(self) -> Plans:
+        """The one plan that changes as little as possible."""
+
+    @abstractmethod
+    def random_plans(self, count: int, rng: np.random.Generator) -> Plans: ...
+
+    @abstractmethod
+    def cross(self, first: Plans, second: Plans, rng: np.random.Generator) -> Plans:
+        """One child of each pair of rows."""
+
+    @abstractmethod
+    def mutate(self, plans: Plans, rng: np.random.Generator) -> Plans:
+        """Each plan after one random move."""
+
+    def sample(self, count: int, rng: np.random.Generator) -> Bools:
+        """A first population: the plan that changes nothing, and random ones."""
+        return self.encode(np.concatenate([self.as_it_is(), self.random_plans(count, rng)])[:count])
+
+    def repair(self, bits: Bools, before: Bools, rng: np.random.Generator) -> Bools:
+        """Offspring whose switch bits are radial as they stand."""
+        edges = self.graph.edge_count
+        closed = repair_radial(self.graph, bits[:, :edges], before[:, :edges], rng)
+        return np.hstack([closed, bits[:, edges:]])
+
+    def evaluated(self, bits: Any) -> EvaluatedPlan:
+        """One solution of a pymoo run, as a custom objective would see it."""
+        return EvaluatedPlan(self.solve(self._decoded(bits), detailed=True), 0)
+
+    def breaches(self, plans: Plans, evaluation: Evaluation) -> dict[str, Floats]:
+        """By name, each constraint other than the network's limits; positive where broken."""
+        return {f"the constraint {c.name!r}": c.measure(evaluation) for c in self.constraints}
+
+    def judge(self, plans: Plans, evaluation: Evaluation) -> Scores:
+        values = np.column_stack([objective.measure(evaluation) for objective in self.objectives])
+        violation = np.zeros(len(plans))
+        for amount in (
+            evaluation.flows.excess.max(axis=1),
+            *self.breaches(plans, evaluation).values(),
+        ):
+            violation += np.where(amount > LIMIT_TOLERANCE, amount, 0.0)
+        loss_kw = np.nan_to_num(evaluation.mean_loss_kw).clip(min=0.0)
+        values[~evaluation.converged] = violation[~evaluation.converged] = UNSOLVED
+        return Scores(values, violation, evaluation.operations + loss_kw / (1.0 + loss_kw))
+
+    def score(self, plans: Plans) -> Scores:
+        """Large or slow batches are shared among the workers of the active joblib backend."""
+        return _joined(shared_out(self._score_here, plans, self.microseconds_per_plan))
+
+    def _score_here(self, plans: Plans) -> Scores:
+        if not len(plans):
+            return Scores(np.zeros((0, self.n_obj)), np.zeros(0), np.zeros(0))
+        parts = np.split(plans, range(self.batch_size, len(plans), self.batch_size))
+        return _joined([self.judge(part, self.solve(part, self._detailed)) for part in parts])
+
+    def _evaluate(self, x: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
+        scores = self.score(self._decoded(x))
+        out["F"], out["G"] = scores.values, scores.violation[:, None]
+        out["tie_breaks"] = scores.tie_break[:, None]
+
+    def _decoded(self, x: Any) -> Plans:
+        """Real numbers are read as bits by whether they pass one half."""
+        bits = np.atleast_2d(np.asarray(x, dtype=np.float64)) > 0.5
+        if bits.shape[1] != self.n_var:
+            raise InputError(f"a solution has {self.n_var} variables, not {bits.shape[1]}")
+        return self.decode(bits)
+
+
+def shared_out(work: Callable[[Plans], Done], plans: Plans, microseconds_each: float) -> list[Done]:
+    """`work` on consecutive parts of the rows: one part for each worker that is worth asking."""
+    shares = int(len(plans) * microseconds_each / _MICROSECONDS_WORTH_A_WORKER)
+    if shares > 1 and (shares := min(shares, len(plans), effective_n_jobs(None))) > 1:
+        return list(Parallel()(delayed(work)(part) for part in np.array_split(plans, shares)))
+    return [work(plans)]
+
+
+def _joined(parts: Sequence[Scores]) -> Scores:
+    return Scores(*(np.concatenate(field) for field in zip(*parts, strict=True)))

@@ -1,0 +1,1 @@
+"""Objectives and constraints: built in, and the user's own."""

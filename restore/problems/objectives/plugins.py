@@ -1,0 +1,107 @@
+"""From names and functions to criteria: built in, from a plug-in file, or installed."""
+
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from importlib.metadata import entry_points
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import TypeAlias
+
+from restore.errors import InputError, did_you_mean
+from restore.problems.objectives.registry import Criterion, PlanFunction, custom, describe
+
+Catalogue: TypeAlias = dict[str, Callable[[], Criterion]]
+"""Built-in criteria by name. Making one may fail, if it needs figures that the user left out."""
+
+Wanted: TypeAlias = "str | PlanFunction | Criterion | Sequence[str | PlanFunction | Criterion]"
+PluginFiles: TypeAlias = "str | PathLike[str] | Sequence[str | PathLike[str]] | None"
+
+
+def listed(wanted: "Wanted | None") -> list["str | PlanFunction | Criterion"]:
+    if wanted is None:
+        return []
+    return (
+        list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    )
+
+
+def resolve(wanted: Wanted, role: str, built_in: Catalogue | None = None) -> tuple[Criterion, ...]:
+    """Each "objective" or "constraint" under a name of its own."""
+    found: dict[str, Criterion] = {}
+    for item in listed(wanted):
+        criterion = _criterion(item, role, built_in or {})
+        if criterion.name in found and isinstance(item, str):
+            raise InputError(f"the {role} {criterion.name!r} is given twice")
+        if criterion.name in found:
+            criterion = replace(criterion, name=f"{criterion.name}_{len(found) + 1}")
+        found[criterion.name] = criterion
+    if role == "objective" and not found:
+        raise InputError("give at least one objective")
+    return tuple(found.values())
+
+
+def _criterion(item: object, role: str, built_in: Catalogue) -> Criterion:
+    if isinstance(item, Criterion):
+        return item
+    if callable(item):
+        return custom(item, role)
+    if not isinstance(item, str):
+        raise InputError(f"each {role} is a name or a function, not {type(item).__name__}")
+    if item in built_in:
+        return built_in[item]()
+    installed = entry_points(group=f"restore.{role}s")
+    if item not in installed.names:
+        names = [*built_in, *sorted(installed.names)]
+        choices = f"; choose from {', '.join(names)}, or" if names else ";"
+        hint = did_you_mean(item, names) or f"{choices} define it in a file given by --plugin"
+        raise InputError(f"unknown {role} {item!r}{hint}")
+    try:
+        return custom(installed[item].load(), role, item)
+    except Exception as error:
+        raise InputError(f"cannot load the installed {role} {item!r}: {describe(error)}") from error
+
+
+def load_plugins(files: PluginFiles) -> dict[str, PlanFunction]:
+    """Run each file, and return the public functions that it defines, by name."""
+    functions: dict[str, PlanFunction] = {}
+    for path in map(Path, [files] if isinstance(files, str | PathLike) else files or ()):
+        module = _run(path)
+        for name, value in vars(module).items():
+            home = getattr(getattr(value, "func", value), "__module__", None)
+            if callable(value) and home == module.__name__ and not name.startswith("_"):
+                if name in functions:
+                    raise InputError(f"two plug-ins define {name!r}; the second is {path}")
+                functions[name] = value
+    return functions
+
+
+def _run(path: Path) -> ModuleType:
+    """The module does not stay in `sys.modules`, so workers are sent its functions by value."""
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the plug-in {path}: {error.strerror}") from None
+    module = ModuleType("restore_plugin")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)  # as for a script; it stays, for workers and for later imports
+    try:
+        exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(f"the plug-in {path} raised {describe(error)}") from error
+    finally:
+        del sys.modules[module.__name__]
+    return module
+
+
+def from_plugins(
+    wanted: "Wanted | None", role: str, functions: Mapping[str, PlanFunction]
+) -> list["str | PlanFunction | Criterion"]:
+    """A plug-in's function wins over a built-in or installed one of the same name."""
+    return [
+        custom(functions[item], role, item) if isinstance(item, str) and item in functions else item
+        for item in listed(wanted)
+    ]

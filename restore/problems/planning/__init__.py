@@ -1,0 +1,1 @@
+"""Reconfiguration, and the siting of generation and storage."""

@@ -1,0 +1,143 @@
+"""One plan for normal operation: its units, its pandapower net and its audit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from restore.arrays import Bools, Floats
+from restore.errors import InputError
+from restore.network.formats.pandapower.writer import set_switches, to_pandapower
+from restore.network.model import PandapowerNet
+from restore.powerflow.audit import Audit, audit_state, merge_audits
+from restore.powerflow.state import State
+from restore.problems.objectives.evaluated import Evaluation
+from restore.problems.planning.reconfiguration import NormalOperation
+from restore.problems.restoration.plan.audit import copy_of_the_same
+from restore.resources.candidates import Candidate
+
+_STEPS_AUDITED_IN_FULL = 4
+_ENERGY_TOLERANCE = 1e-5  # as a share of a battery's size
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedUnit:
+    """`p_kw` and `q_kvar` are the rating. Arrays are by step; positive power is generated."""
+
+    bus: str
+    kind: str
+    p_kw: float
+    q_kvar: float
+    energy_kwh: float | None
+    investment: float | None
+    dispatch_kw: Floats
+    dispatch_kvar: Floats
+    stored_kwh: Floats | None  # at the end of each step
+
+
+class PlannedState:
+    """`evaluation` is a detailed batch of this one plan."""
+
+    def __init__(
+        self,
+        operation: NormalOperation,
+        closed: Bools,
+        evaluation: Evaluation,
+        candidates: tuple[Candidate, ...] = (),
+    ) -> None:
+        self.network, self.periods = operation.network, operation.periods
+        self.switch_closed = operation.graph.switch_states(closed)
+        self.state = State.from_flows(self.network, evaluation.ends[0], evaluation.flows)
+        self.grid_kw = evaluation.grid_kw[0]
+        self.peak_step = int(self.periods.load_kva.real.sum(axis=1).argmax())
+        built = np.flatnonzero(evaluation.units.rated_kw[0] > 0)
+        built = built[np.argsort(evaluation.units.bus[0, built], kind="stable")]
+        self._candidates = [candidates[unit] for unit in built]
+        self.units = tuple(
+            self._unit(evaluation, unit, candidates[unit]) for unit in built.tolist()
+        )
+
+    def _unit(self, evaluation: Evaluation, unit: int, candidate: Candidate) -> PlannedUnit:
+        units, stored_kwh = evaluation.units, None
+        power_kva, energy_kwh = units.dispatch_kva[0, :, unit], float(units.energy_kwh[0, unit])
+        if energy_kwh:
+            level_kwh = self._levels_kwh(power_kva.real, candidate)
+            level_kwh -= level_kwh.min(axis=1, keepdims=True)
+            stored_kwh = level_kwh.ravel() + candidate.min_soc * energy_kwh
+        return PlannedUnit(
+            self.network.buses.labels[units.bus[0, unit]],
+            candidate.kind,
+            float(units.rated_kw[0, unit]),
+            float(units.rated_kvar[0, unit]) + 0.0,
+            energy_kwh or None,
+            float(units.investment[0, unit]) if candidate.has_price else None,
+            power_kva.real + 0.0,
+            power_kva.imag + 0.0,
+            stored_kwh,
+        )
+
+    def _levels_kwh(self, output_kw: Floats, candidate: Candidate) -> Floats:
+        """(days, steps): the energy gained since the start of the day."""
+        efficiency = candidate.efficiency
+        gained_kw = -np.where(output_kw > 0, output_kw / efficiency, output_kw * efficiency)
+        by_day = gained_kw.reshape(-1, self.periods.steps_per_cycle)
+        return np.asarray(by_day.cumsum(axis=1) * self.periods.step_h)
+
+    def net(self, step: int | None = None, net: PandapowerNet | None = None) -> PandapowerNet:
+        """A copy of `net`, by default the one that was read, at a step, by default the peak."""
+        import pandapower as pp
+
+        network, loads = self.network, self.network.loads
+        step = self.peak_step if step is None else step
+        if not 0 <= step < len(self.periods):
+            raise InputError(f"step must be from 0 to {len(self.periods) - 1}, not {step}")
+        net = to_pandapower(network) if net is None else copy_of_the_same(network, net)
+        set_switches(net, network, self.switch_closed)
+        load_mva = self.periods.load_kva[step] / 1000.0
+        changed = self.periods.load_kva[step] != loads.p_kw + 1j * loads.q_kvar
+        if changed.any():
+            values = np.column_stack([load_mva.real, load_mva.imag, np.ones(len(loads))])
+            net.load.loc[loads.index[changed], ["p_mw", "q_mvar", "scaling"]] = values[changed]
+        if self.periods.generation_share is not None:
+            share, own = self.periods.generation_share[step], network.generators
+            for k in np.flatnonzero(share != 1.0):
+                net[own.tables[k]].at[own.index[k], "scaling"] *= share[k]
+        for unit in self.units:
+            bus = network.buses.index[network.find_bus(unit.bus)]
+            p_mw, q_mvar = unit.dispatch_kw[step] / 1000.0, unit.dispatch_kvar[step] / 1000.0
+            name = f"planned {unit.kind} at {unit.bus}"
+            if unit.energy_kwh:
+                pp.create_storage(net, bus, -p_mw, unit.energy_kwh / 1000.0, -q_mvar, name=name)
+            else:
+                pp.create_sgen(net, bus, p_mw, q_mvar, name=name, type=unit.kind)
+        return net
+
+    @property
+    def audited_steps(self) -> tuple[int, ...]:
+        """All of a few; of more, those that come nearest to each kind of limit."""
+        state, buses = self.state, self.network.buses
+        if len(self.periods) <= _STEPS_AUDITED_IN_FULL:
+            return tuple(range(len(self.periods)))
+        free = state.supplied.copy()
+        free[self.network.sources.bus] = False
+        nearness = (
+            np.where(free, buses.v_min_pu - state.v_pu, -np.inf),
+            np.where(free, state.v_pu - buses.v_max_pu, -np.inf),
+            state.loading if state.loading.any() else state.loss_kw[:, None],
+        )
+        return tuple(sorted({int(near.max(axis=1).argmax()) for near in nearness}))
+
+    def audit(self) -> Audit:
+        """The network in pandapower, and each battery's energy from its own output."""
+        audits = [
+            audit_state(self.network, self.net(step), self.state.v_pu[step])
+            for step in self.audited_steps
+        ]
+        for unit, candidate in zip(self.units, self._candidates, strict=True):
+            if unit.energy_kwh and unit.stored_kwh is not None:
+                drift_kwh = np.abs(self._levels_kwh(unit.dispatch_kw, candidate)[:, -1]).max()
+                over_kwh = max(unit.stored_kwh.max() - unit.energy_kwh, drift_kwh)
+                if over_kwh > _ENERGY_TOLERANCE * unit.energy_kwh:
+                    audits.append(
+                        Audit((f"the battery at bus {unit.bus} breaks its energy limit",))
+                    )
+        return merge_audits(audits)

@@ -1,0 +1,1 @@
+"""Restoration after a fault, as a model and as a pymoo problem."""

@@ -1,0 +1,157 @@
+"""Restoration plans as bit strings, every one of which decodes to a radial plan."""
+
+import math
+
+import numpy as np
+
+from restore.arrays import Bools, Floats, Ints
+from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.unit_columns import UnitColumns
+from restore.resources.units import Diesel
+
+_LEVEL_BITS = 4
+
+
+def _gray_value(bits: Bools) -> Ints:
+    """(..., bits) in Gray code, in which one flip reaches either neighbouring number."""
+    binary = np.logical_xor.accumulate(bits, axis=-1)
+    return np.asarray(binary @ (1 << np.arange(bits.shape[-1])[::-1]))
+
+
+def _level(bits: Bools) -> Floats:
+    return np.asarray(_gray_value(bits) / (2 ** bits.shape[-1] - 1))
+
+
+class BinaryEncoding:
+    """In order: a bit per edge (closed if it can be), the shedding, DSM, and each unit's genes.
+
+    A strict list takes the length of its shed tail instead of a bit per load. A unit has its site
+    and a level for each step; a string of zeros leaves it at its normal output.
+    """
+
+    def __init__(self, model: RestorationModel) -> None:
+        self._model, self.size = model, 0
+        controls, graph = model.controls, model.graph
+        self._free = (controls.bounds[0] < controls.bounds[1]) & ~controls.follows_supply
+        self._edges = self._genes(graph.edge_count)
+        self._may_darken = model.outage.shedding == "switching"
+        self._darken = self._genes(graph.edge_count * self._may_darken)
+        self._tail = model.strict_list[self._free[model.strict_list]][::-1]
+        self._tail_genes = self._genes(len(self._tail).bit_length())
+        self._loads = np.setdiff1d(model.served[self._free[model.served]], self._tail)
+        self._load_genes = self._genes(len(self._loads))
+        self._clips = model.clipped[self._free[model.clipped]]
+        self._clip_genes = self._genes(len(self._clips))
+        self._units = [
+            (unit, *self._unit_genes(unit))
+            for unit in model.units
+            if self._free[unit.power_columns].any()
+        ]
+        # A fixed shuffle, so that repairing a loop does not always open the same side of it.
+        self._edge_keys = (np.arange(graph.edge_count) * 0.618034) % 1.0
+
+    def _genes(self, *shape: int) -> Ints:
+        first, self.size = self.size, self.size + math.prod(shape)
+        return np.arange(first, self.size).reshape(shape)
+
+    def _unit_genes(self, unit: UnitColumns) -> tuple[Ints, Ints, Ints]:
+        steps = self._model.outage.steps
+        supports = unit.settings is not None and unit.settings.reactive_support
+        return (
+            self._genes((len(unit.buses) - 1).bit_length()),
+            self._genes(steps, _LEVEL_BITS + (unit.intake.size > 0)),
+            self._genes(steps, (_LEVEL_BITS + 1) * supports),
+        )
+
+    def sample(self, count: int, rng: np.random.Generator) -> Bools:
+        """Random radial configurations, with shedding and curtailment from none to much."""
+        bits = rng.random((count, self.size)) < 0.5 * rng.random((count, 1)) ** 2
+        for genes in (self._tail_genes, *(unit[1] for unit in self._units)):
+            bits[:, genes] = rng.random((count, len(genes))) < 0.5
+        for unit, _, level_genes, _ in self._units:
+            if unit.kind in ("diesel", "battery"):
+                bits[:, level_genes] = rng.random((count, *level_genes.shape)) < 0.5
+        graph = self._model.graph
+        lean = graph.normal * rng.random((count, 1))
+        bits[:, self._edges] = graph.radial(rng.random((count, graph.edge_count)) - lean)
+        return bits
+
+    def repair(self, bits: Bools, before: Bools, rng: np.random.Generator) -> Bools:
+        """Make the edge bits radial, keeping where possible those that differ from `before`."""
+        graph, wanted = self._model.graph, bits[:, self._edges]
+        changed = wanted != before[:, self._edges]
+        keys = np.where(wanted, 1.0 - changed, 2.0 + changed) + rng.random(wanted.shape)
+        repaired = bits.copy()
+        repaired[:, self._edges] = graph.radial(self._no_unasked_island(keys, wanted))
+        return repaired
+
+    def _no_unasked_island(self, keys: Floats, wanted: Bools) -> Floats:
+        real = self._model.graph.blocks.real_edges
+        keys[:, real:][~wanted[:, real:]] = np.inf
+        return keys
+
+    def decode(self, bits: Bools) -> tuple[Bools, Floats]:
+        """(cases, bits) to configurations and control values; dark buses are not yet zeroed."""
+        model, graph, wanted = self._model, self._model.graph, bits[:, self._edges]
+        closed = graph.radial(self._no_unasked_island(~wanted + self._edge_keys, wanted))
+        if self._may_darken:
+            closed = graph.radial(np.where(closed & ~bits[:, self._darken], 0.0, np.inf))
+        values = np.tile(model.controls.resting, (len(bits), 1))
+        tail = _gray_value(bits[:, self._tail_genes])
+        values[:, self._tail] = np.arange(len(self._tail)) >= tail[:, None]
+        values[:, self._loads] = ~bits[:, self._load_genes]
+        values[:, self._clips] = bits[:, self._clip_genes]
+        values[:, model.clipped] *= values[:, model.dsm_loads]
+        root_on = graph.roots(closed)
+        for unit, site_genes, level_genes, reactive_genes in self._units:
+            site = _gray_value(bits[:, site_genes]) % len(unit.buses)
+            if unit.roots:  # an island fixes the site, and sets the output itself
+                at_root = root_on[:, list(unit.roots)]
+                site = np.where(at_root.any(axis=1), at_root.argmax(axis=1), site)
+            here = np.arange(len(unit.buses)) == site[:, None]
+            if unit.sites is not None:
+                values[:, unit.sites] = here
+            here = (here & ~unit.forming(root_on)[:, None])[:, None, :]
+            share = self._output_share(unit, bits[:, level_genes])
+            values[:, unit.output] = share.clip(min=0.0)[..., None] * here
+            if unit.intake.size:
+                values[:, unit.intake] = (-share).clip(min=0.0)[..., None] * here
+            if unit.departure is not None:
+                away_kw = (unit.power_kva(values) - unit.power_kva(model.normal_values)).real
+                values[:, unit.departure] = np.abs(away_kw) / (unit.most_kw + unit.intake_kw)
+            if reactive_genes.size:
+                running = share > 0 if unit.kind == "diesel" else True
+                values[:, unit.reactive] = (_signed(bits[:, reactive_genes]) * running)[
+                    ..., None
+                ] * here
+        return closed, values
+
+    def _output_share(self, unit: UnitColumns, bits: Bools) -> Floats:
+        """(cases, steps): of the most output if positive, of the most intake if negative."""
+        if isinstance(unit.settings, Diesel):
+            least, level = unit.settings.min_kw / unit.settings.max_kw, _gray_value(bits)
+            return np.where(
+                level > 0, least + (1 - least) * (level - 1) / (2**_LEVEL_BITS - 2), 0.0
+            )
+        if not unit.intake.size:
+            return 1.0 - _level(bits)
+        normal_kw = unit.power_kva(self._model.normal_values).real
+        change = _signed(bits)
+        p_kw = normal_kw + np.abs(change) * (
+            np.where(change > 0, unit.most_kw, -unit.intake_kw) - normal_kw
+        )
+        if store := unit.store:  # what the battery cannot give or take is left out
+            step_h, energy_kwh = self._model.outage.step_h, np.full(len(bits), store.initial_kwh)
+            for step in range(p_kw.shape[1]):
+                p_kw[:, step] = p_kw[:, step].clip(
+                    (energy_kwh - store.most_kwh) / store.efficiency / step_h,
+                    (energy_kwh - store.least_kwh) * store.efficiency / step_h,
+                )
+                energy_kwh = store.trajectory_kwh(p_kw[:, : step + 1], step_h)[:, -1]
+        return np.asarray(
+            p_kw / np.maximum(np.where(p_kw > 0, unit.most_kw, unit.intake_kw), 1e-12)
+        )
+
+
+def _signed(bits: Bools) -> Floats:
+    return np.where(bits[..., 0], -1.0, 1.0) * _level(bits[..., 1:])

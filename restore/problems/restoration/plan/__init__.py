@@ -1,0 +1,1 @@
+"""One restoration plan: its steps, reasons and audit."""

@@ -1,0 +1,120 @@
+"""Why each unserved load could not be restored."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+from restore.arrays import Bools
+from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.plan.plan import Plan, Solution
+from restore.problems.restoration.unit_limits import broken_limits
+
+Cause = Literal[
+    "fault zone",
+    "no path",
+    "voltage",
+    "rating",
+    "unit",
+    "convergence",
+    "priority",
+    "search",
+    "choice",
+    "uncertainty",
+]
+
+
+@dataclass(frozen=True)
+class UnservedLoad:
+    """`shed` is by the load's own breaker; otherwise its bus is dark."""
+
+    load: str
+    bus: str
+    p_kw: float  # the mean over the outage
+    customers: float
+    shed: bool
+    cause: Cause
+    reason: str
+
+
+def explain_unserved(plan: Plan) -> tuple[UnservedLoad, ...]:
+    """Each load is added to the plan on its own, and the worst limit that then breaks is named."""
+    model, loads = plan.model, plan.network.loads
+    return tuple(
+        UnservedLoad(
+            loads.labels[load],
+            plan.network.buses.labels[loads.bus[load]],
+            float(model.load_kva[:, load].real.mean()),
+            float(loads.customers[load]),
+            bool(plan.supplied[loads.bus[load]]),
+            *_cause(plan, load),
+        )
+        for load in np.flatnonzero(~plan.served).tolist()
+    )
+
+
+def as_chosen(unserved: tuple[UnservedLoad, ...]) -> tuple[UnservedLoad, ...]:
+    """For a plan that does not seek the most supply, no search is to blame for what would fit."""
+    reason = "it would fit, but this plan leaves it out"
+    return tuple(
+        replace(load, cause="choice", reason=reason) if load.cause == "search" else load
+        for load in unserved
+    )
+
+
+def _cause(plan: Plan, load: int) -> tuple[Cause, str]:
+    model, bus = plan.model, plan.network.loads.bus[load]
+    if model.graph.zone.buses[bus]:
+        return "fault zone", "no switch separates it from the fault"
+    if not model.reachable[load]:
+        return "no path", "no path to a source is left"
+    values = np.where(model.controls.follows_supply, 1.0, plan.values)
+    values[load] = 1.0
+    closed = plan.closed if plan.supplied[bus] else _reaching(plan, model.graph.bus_block[bus])
+    if (broken := first_broken_limit(Plan(model, Solution(closed, values)))) is not None:
+        return broken[0], f"if it were served: {broken[1]}"
+    if model.outage.priority == "strict":
+        return "priority", "a load above it on the priority list is shed"
+    return "search", "it would fit, but the search ended before that was found"
+
+
+def first_broken_limit(plan: Plan) -> tuple[Cause, str] | None:
+    for violation in plan.state.violations():
+        return violation.kind, violation.text
+    for unit in plan.model.units:
+        power_kva = unit.true_power_kva(plan.values, plan.state.root_kva)
+        step_h = plan.model.outage.step_h
+        for text in broken_limits(unit, power_kva, unit.forming(plan.root_on), step_h):
+            return "unit", text
+    return None
+
+
+def _reaching(plan: Plan, block: int) -> Bools:
+    """The plan's configuration, with the shortest path to a dark block and nothing else added."""
+    graph = plan.model.graph
+    first, second, live = graph.blocks.first, graph.blocks.second, graph.live_blocks(plan.closed)
+    shape = (graph.block_count, graph.block_count)
+    edges = coo_array(
+        (np.ones(len(first)), (first.astype(np.int32), second.astype(np.int32))), shape
+    )
+    _, previous, _ = dijkstra(
+        edges, False, np.flatnonzero(live), return_predecessors=True, unweighted=True, min_only=True
+    )
+    closed = plan.closed & live[first]
+    while not live[block]:
+        pair = sorted((block, previous[block]))
+        between = (np.minimum(first, second) == pair[0]) & (np.maximum(first, second) == pair[1])
+        closed[between.argmax()], block = True, previous[block]
+    return np.asarray(closed)
+
+
+def explain_infeasible(model: RestorationModel) -> str:
+    """What is broken once the fault is isolated and all that may be shed is off."""
+    controls = model.controls
+    lightest = np.where(controls.follows_supply, 1.0, controls.bounds[0].clip(min=0.0))
+    broken = first_broken_limit(Plan(model, Solution(model.graph.normal, lightest)))
+    if broken is None:
+        return "the units' own limits cannot be kept"
+    return f"with the fault isolated and all that may be shed off: {broken[1]}"

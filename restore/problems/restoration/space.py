@@ -1,0 +1,56 @@
+"""What a search needs to know of a restoration problem, or of a region of one."""
+
+from functools import cached_property
+
+import numpy as np
+
+from restore.arrays import Floats, Ints
+from restore.powerflow.grid import Grid
+from restore.problems.restoration.controls import Controls, Cost
+from restore.problems.restoration.outage import Outage
+from restore.problems.switching.graph import SwitchingGraph
+
+
+class SearchSpace:
+    """A solution is a configuration `closed` of `graph` and `values` for the `controls`.
+
+    `objectives` are minimised in order, and then `preferences`, each among the plans that are
+    best in all before it. `objective` is the sum of `objectives`.
+    """
+
+    outage: Outage
+    graph: SwitchingGraph
+    grid: Grid
+    controls: Controls
+    served: Ints  # the columns that say which loads are served
+    strict_list: Ints  # those of them of which only a tail may be shed
+    objective: Cost
+    objectives: list[Cost]
+    preferences: list[Cost]
+    battery_use: Cost
+    minds_switching = True  # whether the fewest operations decide among equal plans
+
+    @cached_property
+    def darkness_can_help(self) -> bool:
+        """Whether leaving a block dark can ever beat supplying it with all in it switched off."""
+        grid, block, controls = self.grid, self.graph.bus_block, self.controls
+        outside = block > 0
+        touching = outside[grid.from_bus] | outside[grid.to_bus]
+        limits = grid.v_limits[block >= 0]
+        return bool(
+            outside[controls.bus[controls.follows_supply]].any()
+            or outside[grid.regulated_bus].any()
+            or grid.shunt[outside].any()
+            or grid.y[touching].any()
+            or (grid.ratio[touching] != 1.0).any()
+            or (grid.v_limits[outside, 0] > limits[:, 0].min(initial=np.inf)).any()
+            or (grid.v_limits[outside, 1] < limits[:, 1].max(initial=0.0)).any()
+        )
+
+    def cost_of_leaving(self, cost: Cost, controls: Controls) -> Floats:
+        """For each column, the least that moving it from its best bound to the other one costs."""
+        extra = np.abs(cost.per_column) * np.diff(controls.bounds, axis=0)[0]
+        from_the_bottom = self.strict_list[::-1]
+        if (cost.per_column[from_the_bottom] <= 0).all():
+            extra[from_the_bottom] = np.cumsum(extra[from_the_bottom])
+        return np.asarray(extra)

@@ -1,0 +1,293 @@
+"""Generation and storage as columns and rows."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from restore.arrays import Bools, Complexes, Floats, Ints
+from restore.errors import InputError
+from restore.network.model import KW_PER_PU, Network
+from restore.problems.restoration.controls import NO_BUS, ControlsBuilder
+from restore.problems.restoration.outage import Outage
+from restore.resources.units import Battery, Diesel, Renewable, Unit
+
+# For a network's storage without data: half full, and two hours at its rated power.
+DEFAULT_STATE_OF_CHARGE, DEFAULT_STORAGE_H = 0.5, 2.0
+
+
+def _no_columns() -> Ints:
+    return np.zeros((0, 0), dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class EnergyStore:
+    initial_kwh: float
+    least_kwh: float
+    most_kwh: float
+    capacity_kwh: float
+    efficiency: float
+
+    def trajectory_kwh(self, p_kw: Floats, step_h: float) -> Floats:
+        """The energy after each step, for (..., steps) of output."""
+        drawn_kw = np.where(p_kw > 0, p_kw / self.efficiency, p_kw * self.efficiency)
+        return np.asarray(self.initial_kwh - np.cumsum(drawn_kw, axis=-1) * step_h)
+
+
+@dataclass(eq=False)
+class UnitColumns:
+    """Where one unit's decisions are. Column arrays are (steps, sites); output is positive."""
+
+    name: str
+    kind: str
+    buses: Ints
+    most_kw: Floats  # (steps,): the output at a column value of one
+    output: Ints
+    intake_kw: float = 0.0
+    intake: Ints = field(default_factory=_no_columns)
+    most_kvar: Floats | float = 0.0
+    reactive: Ints = field(default_factory=_no_columns)
+    sites: Ints | None = None  # (sites,), where there is a choice
+    running: Ints | None = None  # (steps,): a diesel is on, or a battery is discharging
+    departure: Ints | None = None  # (steps,): how far a network's storage leaves its set point
+    store: EnergyStore | None = None
+    roots: tuple[int, ...] = ()  # by site, if it can form an island
+    q_limit_kvar: float = 0.0
+    settings: Unit | None = None  # None for the network's own units
+    element: tuple[str, int] | None = None  # their pandapower table and index
+
+    def power_kva(self, values: Floats) -> Complexes:
+        """(..., columns) to the (..., steps) of power that the columns ask for."""
+        power = values[..., self.output].sum(axis=-1) * self.most_kw + 0j
+        if self.intake.size:
+            power -= values[..., self.intake].sum(axis=-1) * self.intake_kw
+        if self.reactive.size:
+            power += 1j * values[..., self.reactive].sum(axis=-1) * self.most_kvar
+        return np.asarray(power)
+
+    def forming(self, root_on: Bools) -> Bools:
+        """(..., roots) to (...): whether this unit holds up an island."""
+        return np.asarray(root_on[..., list(self.roots)].any(axis=-1))
+
+    def true_power_kva(self, values: Floats, root_kva: Complexes) -> Complexes:
+        """With what an island takes beyond the columns; `root_kva` is (..., steps, roots)."""
+        return np.asarray(self.power_kva(values) + root_kva[..., list(self.roots)].sum(axis=-1))
+
+    @property
+    def power_columns(self) -> Ints:
+        return np.concatenate([self.output.ravel(), self.intake.ravel(), self.reactive.ravel()])
+
+    def site(self, values: Floats) -> int:
+        return 0 if self.sites is None else int(values[self.sites].argmax())
+
+
+def unit_buses(network: Network, unit: Unit) -> Ints:
+    try:
+        return np.array(list(dict.fromkeys(map(network.find_bus, unit.bus))), dtype=np.int64)
+    except InputError as error:
+        raise InputError(f"unit {unit.name or unit.kind}: {error}") from None
+
+
+def add_scenario_units(
+    builder: ControlsBuilder, network: Network, outage: Outage
+) -> list[UnitColumns]:
+    kinds = [unit.kind for unit in outage.units]
+    names = [
+        unit.name
+        or (
+            unit.kind
+            if kinds.count(unit.kind) == 1
+            else f"{unit.kind}{kinds[:k].count(unit.kind) + 1}"
+        )
+        for k, unit in enumerate(outage.units)
+    ]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"two units are named {name!r}")
+    return [
+        _add_unit(builder, outage, unit, name, unit_buses(network, unit))
+        for unit, name in zip(outage.units, names, strict=True)
+    ]
+
+
+def _add_unit(
+    builder: ControlsBuilder, outage: Outage, unit: Unit, name: str, buses: Ints
+) -> UnitColumns:
+    at_sites = np.tile(buses, (outage.steps, 1))
+    no_bus = np.full(outage.steps, NO_BUS)
+    if isinstance(unit, Renewable):
+        most_kw = outage.per_step(unit.available_kw, f"available_kw of unit {name}")
+    else:
+        most_kw = np.full(outage.steps, unit.max_kw if isinstance(unit, Diesel) else unit.power_kw)
+    at_first_site = np.arange(len(buses)) == 0
+    output = builder.add_columns(at_sites, resting=isinstance(unit, Renewable) & at_first_site)
+    builder.add_demand(output, -most_kw[:, None] / KW_PER_PU)
+    columns = UnitColumns(name, unit.kind, buses, most_kw, output, settings=unit)
+    columns.q_limit_kvar = unit.reactive_limit_kvar(float(most_kw.max()))
+    if unit.reactive_support:
+        columns.most_kvar = columns.q_limit_kvar
+        columns.reactive = builder.add_columns(at_sites, lower=-1.0)
+        builder.add_demand(columns.reactive, -1j * columns.q_limit_kvar / KW_PER_PU)
+    if isinstance(unit, Battery):
+        columns.intake_kw, columns.intake = unit.power_kw, builder.add_columns(at_sites)
+        builder.add_demand(columns.intake, unit.power_kw / KW_PER_PU)
+        shares = np.array([unit.initial_soc, unit.min_soc, unit.max_soc, 1.0])
+        initial, least, most, capacity = (shares * unit.energy_kwh).tolist()
+        columns.store = EnergyStore(initial, least, most, capacity, unit.efficiency)
+    if len(buses) > 1:
+        _add_sites(builder, columns, at_first_site)
+    if isinstance(unit, Diesel) or (columns.store and columns.store.efficiency < 1.0):
+        columns.running = builder.add_columns(no_bus, integer=True)
+
+    spill_kw = float(most_kw.max()) + columns.intake_kw
+    spill = builder.add_columns(no_bus, resting=1.0) if unit.grid_forming else no_bus[:0]
+    _add_power_rows(builder, columns, spill, spill_kw)
+    if columns.store:
+        _add_energy_rows(builder, columns, outage.step_h, spill, spill_kw)
+    if isinstance(unit, Diesel) and unit.fuel_l is not None and columns.running is not None:
+        burnt_l = [
+            (output, unit.max_kw * unit.fuel_l_per_kwh * outage.step_h),
+            (columns.running, unit.idle_fuel_l_per_h * outage.step_h),
+        ]
+        builder.add_row(burnt_l, unit.fuel_l)
+    if unit.grid_forming:
+        _add_roots(builder, columns, spill, spill_kw)
+    return columns
+
+
+def _add_sites(builder: ControlsBuilder, unit: UnitColumns, resting: Floats) -> None:
+    unit.sites = builder.add_columns(
+        np.full(len(unit.buses), NO_BUS), resting=resting, integer=True
+    )
+    builder.add_row([(unit.sites, 1.0)], 1.0)
+    for columns, sign in (
+        (unit.output, 1),
+        (unit.intake, 1),
+        (unit.reactive, 1),
+        (unit.reactive, -1),
+    ):
+        for (_, site), column in np.ndenumerate(columns):
+            builder.add_row([(column, sign), (unit.sites[site], -1.0)], 0.0)
+
+
+def _add_power_rows(
+    builder: ControlsBuilder, unit: UnitColumns, spill: Ints, spill_kw: float
+) -> None:
+    """In an island the true output lies between the columns' and that less the spill."""
+    diesel = unit.settings if isinstance(unit.settings, Diesel) else None
+    for step in range(builder.steps):
+        least = [(unit.output[step], -unit.most_kw[step]), (spill[step : step + 1], spill_kw)]
+        if unit.intake.size:
+            least.append((unit.intake[step], unit.intake_kw))
+        if unit.running is not None:
+            running = unit.running[step : step + 1]
+            builder.add_row([(unit.output[step], 1.0), (running, -1.0)], 0.0)
+            if diesel:
+                least.append((running, diesel.min_kw))
+                for sign in (1.0, -1.0) if unit.reactive.size else ():
+                    builder.add_row([(unit.reactive[step], sign), (running, -1.0)], 0.0)
+            else:  # charging and discharging at once would burn energy
+                builder.add_row([(unit.intake[step], 1.0), (running, 1.0)], 1.0)
+        if spill.size or (diesel and diesel.min_kw > 0):
+            builder.add_row(least, unit.intake_kw)
+
+
+def _add_energy_rows(
+    builder: ControlsBuilder, unit: UnitColumns, step_h: float, spill: Ints, spill_kw: float
+) -> None:
+    store = unit.store
+    assert store is not None
+    drawn_kwh = unit.most_kw[0] * step_h / store.efficiency
+    stored_kwh = unit.intake_kw * step_h * store.efficiency
+    for steps in range(1, builder.steps + 1):
+        output, intake = unit.output[:steps], unit.intake[:steps]
+        builder.add_row(
+            [(output, drawn_kwh), (intake, -stored_kwh)], store.initial_kwh - store.least_kwh
+        )
+        spared = (spill[:steps], spill_kw * step_h / store.efficiency)
+        builder.add_row(
+            [(output, -drawn_kwh), (intake, stored_kwh), spared], store.most_kwh - store.initial_kwh
+        )
+
+
+def _add_roots(builder: ControlsBuilder, unit: UnitColumns, spill: Ints, spill_kw: float) -> None:
+    for site in range(len(unit.buses)):
+        pins = dict.fromkeys(unit.reactive.ravel().tolist(), 0.0)  # the island sets its Q
+        if unit.sites is not None:
+            pins[int(unit.sites[site])] = 1.0
+        if unit.kind == "diesel" and unit.running is not None:
+            pins |= dict.fromkeys(unit.running.tolist(), 1.0)
+        root = builder.add_former(spill, spill_kw / KW_PER_PU, unit.q_limit_kvar / KW_PER_PU, pins)
+        unit.roots += (root,)
+
+
+def add_network_units(
+    builder: ControlsBuilder, network: Network, outage: Outage
+) -> list[UnitColumns]:
+    """Static generators can be curtailed, P and Q together, and storage can be redispatched."""
+    generators, fixed = network.generators, not outage.dispatch_network_units
+    share = outage.generation_share
+    units = []
+    for k in np.flatnonzero((generators.p_kw != 0) | (generators.q_kvar != 0)):
+        factor = np.ones(outage.steps) if share is None else share[:, k]
+        p_kw, q_kvar = generators.p_kw[k] * factor, generators.q_kvar[k] * factor
+        output = builder.add_columns(
+            np.full((outage.steps, 1), generators.bus[k]),
+            resting=1.0,
+            follows_supply=fixed or not generators.curtailable[k],
+        )
+        builder.add_demand(output, -(p_kw + 1j * q_kvar)[:, None] / KW_PER_PU)
+        units.append(
+            UnitColumns(
+                generators.labels[k],
+                generators.tables[k],
+                generators.bus[k : k + 1],
+                p_kw,
+                output,
+                most_kvar=q_kvar,
+                reactive=output,
+                element=(generators.tables[k], int(generators.index[k])),
+            )
+        )
+    return units + [_add_storage(builder, network, outage, k) for k in range(len(network.storage))]
+
+
+def _add_storage(builder: ControlsBuilder, network: Network, outage: Outage, k: int) -> UnitColumns:
+    storage, fixed = network.storage, not outage.dispatch_network_units
+    at_bus = np.full((outage.steps, 1), storage.bus[k])
+    set_kw = float(storage.p_kw[k])
+    out_kw = max(set_kw, 0.0) if fixed else float(storage.discharge_limit_kw[k])
+    in_kw = max(-set_kw, 0.0) if fixed else float(storage.charge_limit_kw[k])
+
+    def columns(set_point: float, limit: float, demand_kva: complex) -> Ints:
+        resting = 1.0 if fixed or not limit else max(set_point, 0.0) / limit
+        added = builder.add_columns(at_bus, resting=resting, follows_supply=fixed)
+        builder.add_demand(added, demand_kva / KW_PER_PU)
+        return added
+
+    unit = UnitColumns(
+        storage.labels[k],
+        "storage",
+        storage.bus[k : k + 1],
+        np.full(outage.steps, out_kw),
+        columns(set_kw, out_kw, -out_kw),
+        intake_kw=in_kw,
+        intake=columns(-set_kw, in_kw, in_kw),
+        most_kvar=float(storage.q_kvar[k]),
+        reactive=columns(1.0, 1.0, -1j * storage.q_kvar[k]),
+        element=("storage", int(storage.index[k])),
+    )
+    if fixed or not out_kw + in_kw:
+        return unit
+    least_kwh, most_kwh = storage.energy_limits_kwh[k].tolist()
+    if not most_kwh > 0:
+        most_kwh = least_kwh + DEFAULT_STORAGE_H * max(out_kw, in_kw)
+    soc = float(np.nan_to_num(storage.state_of_charge[k], nan=DEFAULT_STATE_OF_CHARGE))
+    initial_kwh = min(max(soc * most_kwh, least_kwh), most_kwh)
+    unit.store = EnergyStore(initial_kwh, min(least_kwh, most_kwh), most_kwh, most_kwh, 1.0)
+    _add_energy_rows(builder, unit, outage.step_h, np.zeros(0, dtype=np.int64), 0.0)
+    unit.departure = builder.add_columns(np.full(outage.steps, NO_BUS))
+    for step in range(outage.steps):
+        for sign in (1.0, -1.0):
+            terms = [(unit.output[step], sign * out_kw), (unit.intake[step], -sign * in_kw)]
+            builder.add_row([*terms, (unit.departure[step], -(out_kw + in_kw))], sign * set_kw)
+    return unit

@@ -1,0 +1,1 @@
+"""What can be switched, and moves between radial configurations."""

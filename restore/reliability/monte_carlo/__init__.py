@@ -1,0 +1,1 @@
+"""Sequential simulation of failures and repairs."""

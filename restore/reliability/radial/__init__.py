@@ -1,0 +1,1 @@
+"""The effect of each failure on a radial network."""

@@ -1,0 +1,151 @@
+"""Effects in which a restoration plan, not a tie of unlimited capacity, decides who waits."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from restore.arrays import Bools, Floats
+from restore.network.model import FROM_END, TO_END, Network, Switches
+from restore.reliability.failure_data import NOWHERE, Protection
+from restore.reliability.indices import demand_kw
+from restore.reliability.protection import switch_ends
+from restore.reliability.radial.effects import Effects, Mode
+from restore.reliability.radial.zones import Zones
+
+
+class Supply(NamedTuple):
+    served: Bools  # of each load
+    status: Literal["optimal", "feasible", "infeasible"]
+
+
+class Restorer(Protocol):
+    """The network is as isolation leaves it. What has supply then must keep it."""
+
+    @property
+    def forms_islands(self) -> bool:
+        """Whether a plan can serve loads that no tie reaches."""
+
+    @property
+    def minds_duration(self) -> bool:
+        """Whether a longer outage can need another plan, as it does where energy runs out."""
+
+    def __call__(self, isolated: Network, duration_h: float) -> Supply: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    effects: Effects
+    statuses: tuple[tuple[str, ...], ...]  # for each mode, of each plan that was made
+
+    @property
+    def counts(self) -> dict[str, int]:
+        found = Counter(status for of_mode in self.statuses for status in of_mode)
+        return {status: found[status] for status in ("optimal", "feasible", "infeasible")}
+
+
+def with_devices(network: Network, protection: Protection) -> Network:
+    """The network with one switch at each end of a branch that has a device or stands open."""
+    connected, branches = network.branch_ends(), network.branches
+    branch = np.tile(np.arange(len(branches)), 2)
+    ends = np.repeat(np.array([FROM_END, TO_END], dtype=np.uint8), len(branches))
+    kept = (protection.isolating | ~connected)[branch] & ends > 0
+    branch, ends = branch[kept], ends[kept]
+    closed = connected[branch] & ends > 0
+    locked = switch_ends(network, network.switches.locked)[branch] & ends > 0
+    switches = Switches(
+        labels=tuple(branches.labels[k] for k in branch),
+        index=np.arange(len(branch)),
+        branch=branch,
+        ends=ends,
+        closed=closed,
+        locked=np.where(closed, locked, ~protection.ties[branch]),
+    )
+    return replace(network, switches=switches, switching_rule="switch table")
+
+
+def at_load(network: Network, load_kw: Floats) -> Network:
+    """Each load keeps its power factor; one that draws no active power is left as it is."""
+    loads, own_kw = network.loads, demand_kw(network.loads)
+    factor = np.divide(load_kw, own_kw, out=np.ones(len(loads)), where=own_kw > 0)
+    p_kw = np.where(loads.p_kw < 0, loads.p_kw, load_kw)
+    return replace(network, loads=replace(loads, p_kw=p_kw, q_kvar=loads.q_kvar * factor))
+
+
+def isolate(network: Network, zones: Zones, zone: int) -> Network:
+    """Open and lock the switches around a zone of a network from `with_devices`."""
+    switches, branches, loads = network.switches, network.branches, network.loads
+    ends = (branches.from_bus[switches.branch], branches.to_bus[switches.branch])
+    bus = np.where(switches.ends == FROM_END, *ends)
+    around = (zones.of_bus[bus] == zone) | (zones.of_branch[switches.branch] == zone)
+    outside = zones.of_load != zone
+    return replace(
+        network,
+        switches=replace(
+            switches, closed=switches.closed & ~around, locked=switches.locked | around
+        ),
+        loads=replace(loads, p_kw=loads.p_kw * outside, q_kvar=loads.q_kvar * outside),
+    )
+
+
+def plan_effects(
+    by_level: list[Network],
+    zones: Zones,
+    classical: Effects,
+    restorer: Restorer,
+    with_fewer_units: Planned | None = None,
+) -> Planned:
+    """`by_level` holds the network from `with_devices` at each load level, lightest first.
+
+    The faults of a zone share its plans, unless they take different times to repair and the
+    restorer minds that. Plans are made on joblib's current workers. Those `with_fewer_units`
+    are kept wherever they leave nothing to gain.
+    """
+    duration_h = classical.repair_h if restorer.minds_duration else np.ones(len(classical.mode))
+    keys, mode_of = np.unique([classical.mode, duration_h], axis=1, return_inverse=True)
+    outages = [(classical.modes[int(number)], hours) for number, hours in keys.T]
+    found: dict[int, tuple[Mode, tuple[str, ...]]] = {}
+    if with_fewer_units:
+        for k, mode in enumerate(with_fewer_units.effects.modes):
+            if (mode.waits == _hopeless(zones, outages[k][0], restorer)).all():
+                found[k] = mode, with_fewer_units.statuses[k]
+    to_plan = [k for k in range(len(outages)) if k not in found]
+    tasks = (delayed(_plan_mode)(by_level, zones, *outages[k], restorer) for k in to_plan)
+    found |= zip(to_plan, Parallel()(tasks), strict=True)
+    modes = tuple(found[k][0] for k in range(len(outages)))
+    statuses = tuple(found[k][1] for k in range(len(outages)))
+    return Planned(replace(classical, modes=modes, mode=mode_of.ravel()), statuses)
+
+
+def _hopeless(zones: Zones, classical: Mode, restorer: Restorer) -> Bools:
+    """The interrupted loads that no plan can serve."""
+    if restorer.forms_islands and classical.zone != NOWHERE:
+        return np.asarray(zones.of_load[classical.loads] == classical.zone)
+    return np.asarray(classical.waits[0])
+
+
+def _plan_mode(
+    by_level: list[Network], zones: Zones, mode: Mode, duration_h: float, restorer: Restorer
+) -> tuple[Mode, tuple[str, ...]]:
+    """From a classical mode: who waits at each level, and the status of each plan that was made."""
+    hopeless = _hopeless(zones, mode, restorer)
+    waits, statuses = np.tile(hopeless, (len(by_level), 1)), []
+    if mode.zone == NOWHERE:
+        return replace(mode, waits=waits), ()
+    dark = ~zones.supplied_without(mode.zone)[zones.of_load[mode.loads]]
+    for level in reversed(range(len(by_level)) if (dark & ~hopeless).any() else ()):
+        supply = restorer(isolate(by_level[level], zones, mode.zone), duration_h)
+        statuses.append(supply.status)
+        waits[level] |= dark & ~supply.served[mode.loads]
+        # With no generation, less load only eases the lower voltage limit and the ratings.
+        passive = _is_passive(by_level[level]) and not restorer.forms_islands
+        if passive and (waits[level] == hopeless).all():
+            break
+    return replace(mode, waits=waits), tuple(statuses)
+
+
+def _is_passive(network: Network) -> bool:
+    feeding = (network.generators.p_kw, network.storage.p_kw, -network.loads.p_kw)
+    return not any((p_kw > 0).any() for p_kw in feeding)

@@ -1,0 +1,122 @@
+"""A result as plain data, whether it has just been computed or is read back from its folder."""
+
+import io
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from restore.errors import InputError
+from restore.files.text import read_text
+from restore.report.diagram.network import Drawing, describe_network
+from restore.studies.result import RESULT_FORMAT_VERSION, Result, plain
+
+RESULT_FILE, CONTEXT_FILE = "result.json", "report_data.json"
+_TABLE_NAME = r"\w[\w.-]*"
+_MOST_BYTES = 2_000_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """`context` is what a report needs besides the document and the tables."""
+
+    document: Mapping[str, Any]
+    tables: Mapping[str, pd.DataFrame]
+    context: Mapping[str, Any]
+
+    @cached_property
+    def drawing(self) -> Drawing | None:
+        return Drawing(self.context["network"]) if self.context.get("network") else None
+
+    @property
+    def network_name(self) -> str:
+        return str(self.document.get("network") or self.context.get("network", {}).get("name", ""))
+
+
+def record_of(result: Result) -> Record:
+    tables, context = result.tables(), result._report_context()
+    network = context.pop("network", None)
+    if network and not isinstance(network, dict):  # a saved result has it described already
+        network = describe_network(network)
+    context = plain(context) | ({"network": network} if network else {})
+    # A CSV file does not say that the label "07" is text.
+    context["text_columns"] = {
+        name: [k for k, (_, cells) in enumerate(table.items()) if _is_text(cells)]
+        for name, table in tables.items()
+    }
+    return Record(result.to_dict(), tables, context)
+
+
+def _is_text(cells: pd.Series) -> bool:
+    numeric = ("boolean", "integer", "floating", "mixed-integer-float")
+    return pd.api.types.infer_dtype(cells) not in numeric
+
+
+def read_record(folder: Path) -> Record:
+    """Only `result.json` is needed; a missing table or diagram is left out with a warning."""
+    if not (folder / RESULT_FILE).is_file():
+        raise InputError(f"{folder} holds no {RESULT_FILE}; give a folder that --out has written")
+    document = _read_json(folder / RESULT_FILE)
+    version = document.get("format_version")
+    if not isinstance(version, int) or not isinstance(document.get("study"), str):
+        raise InputError(f"{folder / RESULT_FILE} is not a result of restore")
+    if version > RESULT_FORMAT_VERSION:
+        raise InputError(
+            f"{folder / RESULT_FILE} has format {version}; "
+            f"this release reads formats up to {RESULT_FORMAT_VERSION}"
+        )
+    missing = [] if (folder / CONTEXT_FILE).exists() else [CONTEXT_FILE]
+    context = {} if missing else _read_json(folder / CONTEXT_FILE)
+    tables = {}
+    for name, text_columns in context.get("text_columns", {}).items():
+        if not re.fullmatch(_TABLE_NAME, name):
+            raise InputError(f"{folder / CONTEXT_FILE}: {name!r} is not the name of a table")
+        if (path := folder / f"{name}.csv").exists():
+            tables[name] = _read_csv(path, text_columns)
+        else:
+            missing.append(path.name)
+    if missing:
+        warning = f"this report lacks what was in {', '.join(missing)}"
+        document["warnings"] = [*document.get("warnings", ()), warning]
+    return Record(document, tables, context)
+
+
+def saved_table_files(folder: Path) -> list[str]:
+    """Those that the result in `folder` has written, as far as that can still be told."""
+    try:
+        names = list(_read_json(folder / CONTEXT_FILE)["text_columns"])
+    except (InputError, KeyError, TypeError):
+        return []
+    return [f"{name}.csv" for name in names if re.fullmatch(_TABLE_NAME, str(name))]
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(read_text(path, _MOST_BYTES))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+    if not isinstance(content, dict):
+        raise InputError(f"{path} is not a result of restore")
+    return content
+
+
+def _read_csv(path: Path, text_columns: list[int]) -> pd.DataFrame:
+    """The reverse of `table_to_csv`, which guards text against spreadsheets with an apostrophe."""
+    text = read_text(path, _MOST_BYTES)
+    if not text.strip():
+        return pd.DataFrame()
+    table = pd.read_csv(
+        io.StringIO(text),
+        dtype=dict.fromkeys(text_columns, str),
+        keep_default_na=False,
+        na_values=[""],
+        index_col=False,
+    )
+    for column in table.columns[text_columns]:
+        table[column] = table[column].str.removeprefix("'")
+    return table.rename(columns=lambda name: name.removeprefix("'"))

@@ -1,0 +1,109 @@
+"""`restore pick`: another solution of a saved front, without solving again."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from restore.errors import InputError
+from restore.files.text import read_text
+from restore.network.formats.pandapower.writer import to_pandapower
+from restore.network.formats.registry import read_network
+from restore.network.model import PandapowerNet
+from restore.report.folder.net_changes import with_changes
+from restore.report.folder.record import RESULT_FILE, Record, read_record
+from restore.report.folder.saving import FRONT_NETS_FILE, NET_FILE, reading_saved
+from restore.studies.front_result import Front, FrontResult
+
+_ADDED_BY_RESULTS = ("format_version", "warnings", "seconds", "objectives", "score")
+_LISTED_TABLES = ("units", "steps", "unserved")
+
+
+@dataclass(frozen=True, eq=False)
+class _Folder:
+    path: Path
+    record: Record
+
+    @cached_property
+    def nets(self) -> tuple[PandapowerNet, list[Any]] | None:
+        """The net of the solution that was picked, and the changes that give each other one."""
+        if not ((self.path / NET_FILE).is_file() and (self.path / FRONT_NETS_FILE).is_file()):
+            return None
+        changes = json.loads(read_text(self.path / FRONT_NETS_FILE))
+        if len(changes) != len(self.record.document["front"]):
+            raise ValueError(f"{FRONT_NETS_FILE} is of another front")
+        return to_pandapower(read_network(self.path / NET_FILE)), changes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SavedSolution(FrontResult):
+    """A solution as it was saved. Its JSON keys, such as `open_branches`, are its attributes."""
+
+    study = "pick"
+    _keys: Mapping[str, Any] = field(repr=False)
+    _folder: _Folder = field(repr=False)
+    _number: int
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._keys:
+            raise AttributeError(f"the saved solution has no key {name!r}")
+        return self._keys[name]
+
+    def _document(self) -> dict[str, Any]:
+        return {key: value for key, value in self._keys.items() if key not in _ADDED_BY_RESULTS}
+
+    def _report_context(self) -> dict[str, Any]:
+        return dict(self._folder.record.context)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        listed = {name: self._keys[name] for name in _LISTED_TABLES if self._keys.get(name)}
+        return self.front_tables() | {name: pd.DataFrame(rows) for name, rows in listed.items()}
+
+    def to_pandapower(self) -> PandapowerNet | None:
+        with reading_saved(self._folder.path):
+            nets = self._folder.nets
+            return nets and with_changes(nets[0], nets[1][self._number])
+
+
+def pick(
+    folder: str | PathLike[str],
+    *,
+    method: str | None = None,
+    weights: Mapping[str, float] | None = None,
+    rules: str | Sequence[str] | None = None,
+    at_most: Mapping[str, float] | None = None,
+    keep: int | None = None,
+) -> SavedSolution:
+    """Filter the front that `--out` saved in `folder`, thin it, and pick from it again."""
+    path = Path(folder)
+    path = path.parent if path.name == RESULT_FILE and path.is_file() else path
+    with reading_saved(path):
+        saved = _Folder(path, read_record(path))
+        document = saved.record.document
+        if not document.get("front") or "objective_units" not in document:
+            raise InputError(f"{path} holds no front of plans: that takes several objectives")
+        solutions = tuple(
+            SavedSolution(
+                seconds=0.0,
+                warnings=tuple(keys["warnings"]),
+                _objectives={n: float(keys["objectives"][n]) for n in document["objective_units"]},
+                _keys=keys,
+                _folder=saved,
+                _number=number,
+            )
+            for number, keys in enumerate(document["front"])
+        )
+        front = Front(solutions, dict(document["objective_units"]), document["front_complete"])
+        whole: SavedSolution = replace(
+            solutions[document["picked"]],
+            warnings=tuple(document["warnings"]),
+            _front=replace(front, picked=document["picked"]),
+        )
+        result = whole.pick(method=method, weights=weights, rules=rules, at_most=at_most, keep=keep)
+        result.front_tables()  # a damaged solution shows here, not halfway through the output
+        return result

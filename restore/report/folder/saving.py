@@ -1,0 +1,114 @@
+"""A result as a folder of files, and its report again from that folder."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from restore.errors import InputError, RestoreError
+from restore.files.writing import require_free, table_to_csv, write_files
+from restore.report.folder.net_changes import changes_from
+from restore.report.folder.record import (
+    CONTEXT_FILE,
+    RESULT_FILE,
+    Record,
+    read_record,
+    record_of,
+    saved_table_files,
+)
+from restore.report.pages import build_page
+from restore.report.pages.generic import generic_page
+from restore.report.render.html import render
+from restore.studies.front_result import FrontResult
+from restore.studies.result import Result
+
+REPORT_FILE = "report.html"
+NET_FILE, FRONT_NETS_FILE = "network.json", "front_networks.json"
+_LIKE_INPUTS = ("buses.csv", "branches.csv", NET_FILE)
+FIGURE_FORMATS = ("png", "svg", "pdf")
+# What unexpected content raises on its way into a page.
+_MISFITS = (LookupError, ValueError, TypeError, AttributeError, ArithmeticError)
+
+
+def to_json(result: Result) -> str:
+    return json.dumps(result.to_dict(), indent=2, allow_nan=False)
+
+
+def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -> None:
+    """Write `result.json`, a CSV file per table, `report.html` and, for a plan, `network.json`."""
+    record = record_of(result)
+    files = {f"{name}.csv": table_to_csv(table) for name, table in record.tables.items()}
+    if (net := result.to_pandapower()) is not None:
+        import pandapower as pp
+
+        files[NET_FILE] = pp.to_json(net)
+        if isinstance(result, FrontResult) and result.front:
+            changes = [changes_from(net, solution.to_pandapower()) for solution in result.front]
+            files[FRONT_NETS_FILE] = json.dumps(changes, separators=(",", ":")) + "\n"
+    files[CONTEXT_FILE] = json.dumps(record.context, separators=(",", ":"), allow_nan=False) + "\n"
+    files[REPORT_FILE] = _report_at_any_rate(record)
+    files[RESULT_FILE] = json.dumps(record.document, indent=2, allow_nan=False) + "\n"
+    earlier = require_room(Path(folder), overwrite, files)
+    write_files(Path(folder), files, overwrite, outdated=earlier)
+
+
+def require_room(folder: Path, overwrite: bool, names: Iterable[str] = _LIKE_INPUTS) -> list[str]:
+    """The files of an earlier result. Only those may be replaced, never a namesake input."""
+    require_free(folder, [RESULT_FILE], overwrite)
+    earlier = []
+    if (folder / RESULT_FILE).exists():
+        earlier = [RESULT_FILE, CONTEXT_FILE, REPORT_FILE, NET_FILE, FRONT_NETS_FILE]
+        earlier += saved_table_files(folder)
+    for name in names:
+        if name not in earlier and (folder / name).exists():
+            raise InputError(
+                f"{folder / name} is not part of an earlier result, so it is never replaced; "
+                "save to another folder"
+            )
+    return earlier
+
+
+def _report_at_any_rate(record: Record) -> str:
+    """A long study must not lose its results to a fault in drawing them."""
+    try:
+        return render(build_page(record), record)
+    except _MISFITS as error:
+        warnings = [*record.document["warnings"], f"only tables are shown, because of {error!r}"]
+        bare = replace(record, document={**record.document, "warnings": warnings}, context={})
+        return render(generic_page(bare), bare)
+
+
+@contextmanager
+def reading_saved(folder: Path) -> Iterator[None]:
+    """Blame the files for what goes wrong with their content."""
+    try:
+        yield
+    except RestoreError:
+        raise
+    except _MISFITS as error:
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
+        raise InputError(
+            f"the files in {folder} are damaged, or are not all from one run ({cause})"
+        ) from error
+
+
+def write_report(folder: str | PathLike[str], figures: str | None = None) -> list[Path]:
+    """Write `report.html` again from the results saved in `folder`, and return what was written.
+
+    With `figures` as "png", "svg" or "pdf", every figure is written to `figures/` there too.
+    """
+    folder = Path(folder)
+    if figures is not None and figures not in FIGURE_FORMATS:
+        raise InputError(f"figures can be {', '.join(FIGURE_FORMATS)}, not {figures!r}")
+    with reading_saved(folder):
+        record = read_record(folder)
+        page = build_page(record)
+        files: dict[str, str | bytes] = {REPORT_FILE: render(page, record)}
+        if figures:
+            from restore.report.render.figures import figure_files
+
+            files |= {f"figures/{n}": f for n, f in figure_files(page, record, figures).items()}
+    write_files(folder, files, overwrite=True)
+    return [folder / name for name in files]

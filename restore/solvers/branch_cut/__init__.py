@@ -1,0 +1,1 @@
+"""The best controls for one configuration, by branch and cut."""

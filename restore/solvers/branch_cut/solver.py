@@ -1,0 +1,150 @@
+"""The Python face of branch and cut: one cost, many configurations, within a budget."""
+
+import math
+
+import numpy as np
+
+from restore.arrays import Bools, Floats
+from restore.powerflow.backward_forward import empty_flow
+from restore.powerflow.tree import empty_tree
+from restore.problems.restoration.controls import Controls, Cost
+from restore.problems.restoration.plan.plan import Solution
+from restore.problems.restoration.space import SearchSpace
+from restore.solvers.branch_cut.branching import (
+    FOUND,
+    LOSS,
+    PROVED,
+    RELAXED,
+    SAME_COST,
+    WORK,
+    Goal,
+    empty_stack,
+    solve_configurations,
+)
+from restore.solvers.branch_cut.cuts import empty_cut
+from restore.solvers.branch_cut.separation import empty_checker
+from restore.solvers.branch_cut.simplex import empty_lp
+from restore.solvers.budget import Budget
+
+_WORK_PER_CALL = 400_000  # about 50 ms, so that time limits and Ctrl-C are honoured
+
+
+class Evaluator:
+    """Keeps the best solution that it has seen. Without `may_estimate`, its bounds are proofs."""
+
+    def __init__(
+        self, model: SearchSpace, controls: Controls, cost: Cost, may_estimate: bool = True
+    ) -> None:
+        self.model, self.controls, self.cost = model, controls, cost
+        free = controls.bounds[0] < controls.bounds[1]
+        self._scale = float(np.abs(cost.per_column[free]).max(initial=0.0)) or 1.0
+        self._constant = float(cost(np.where(free, 0.0, controls.bounds[0])))
+        self.tolerance = SAME_COST * self._scale
+        self.least_gain = max(self.tolerance, _granularity(controls, cost) - self.tolerance)
+        self.floor = cost.floor(controls)
+        self.bound = self.floor  # the best that is known for all configurations
+        self.best: Solution | None = None
+        self.best_cost = math.inf
+        self.work_per_solve = len(model.grid.shunt) * controls.demand_shape[0]
+        lean = 1.0 * (controls.resting <= controls.bounds[0]) - (
+            controls.resting >= controls.bounds[1]
+        )
+        self._stack = empty_stack(model.cost_of_leaving(cost, controls) / self._scale)
+        self._workspace = (
+            model.grid,
+            empty_tree(model.grid),
+            empty_flow(model.grid),
+            controls,
+            empty_lp(cost.per_column * free / self._scale, lean),
+            empty_cut(model.grid, controls),
+            empty_checker(controls, may_estimate),
+            self._stack,
+        )
+
+    @property
+    def at_bound(self) -> bool:
+        return self.best_cost - self.least_gain < self.bound
+
+    def offer(self, solution: Solution | None) -> None:
+        if solution is not None and (cost := float(self.cost(solution.values))) < self.best_cost:
+            self.best, self.best_cost = solution, cost
+
+    def solve(
+        self,
+        closed: Bools,
+        budget: Budget,
+        most_nodes: int,
+        cutoff: float,
+        solution_cutoff: float | None = None,
+        first_only: bool = False,
+    ) -> tuple[Floats, Solution | None]:
+        """One compiled call: the outcomes in the cost's unit, and the last solution found.
+
+        Unless `first_only`, each solution lowers the cutoff for the configurations after it.
+        """
+        cutoffs = (cutoff, cutoff if solution_cutoff is None else solution_cutoff)
+        goal = Goal(
+            (cutoffs[0] - self._constant) / self._scale,
+            (cutoffs[1] - self._constant) / self._scale,
+            math.inf if first_only else self.least_gain / self._scale,
+            most_nodes,
+            not first_only,
+        )
+        graph, outcomes = self.model.graph, np.empty((len(closed), WORK + 1))
+        # The kernel takes "at most infinity" to admit an infeasible configuration.
+        goal = goal._replace(cutoff=min(goal.cutoff, 1e30), solution_cutoff=min(goal[1], 1e30))
+        solve_configurations(
+            *self._workspace, goal, graph.ends(closed), graph.roots(closed), outcomes
+        )
+        budget.spend(outcomes[:, WORK].sum() * self.work_per_solve)
+        outcomes[:, :LOSS] = outcomes[:, :LOSS] * self._scale + self._constant
+        (solved,) = np.nonzero(outcomes[:, FOUND] < math.inf)
+        if not len(solved):
+            return outcomes, None
+        values = np.clip(self._stack.best, *self.controls.bounds)
+        solution = Solution(closed[solved[-1]].copy(), values)
+        self.offer(solution)
+        return outcomes, solution
+
+    def improve(
+        self, closed: Bools, budget: Budget, most_nodes: int, keep_ties: bool = False
+    ) -> Floats:
+        """Try to beat the best solution on each configuration, until the budget is spent.
+
+        Rows that were not reached have the floor as their bound and no work.
+        """
+        outcomes = np.zeros((len(closed), WORK + 1))
+        outcomes[:, [RELAXED, PROVED]], outcomes[:, [FOUND, LOSS]] = self.floor, math.inf
+        done, solves_each = 0, 10.0 + most_nodes
+        while done < len(closed) and not (budget.spent or self.at_bound):
+            size = int(min(_WORK_PER_CALL / (solves_each * self.work_per_solve) + 1, 4 * done + 8))
+            better = self.best_cost - self.least_gain
+            cutoff = self.best_cost + self.tolerance if keep_ties else better
+            chunk, _ = self.solve(closed[done : done + size], budget, most_nodes, cutoff, better)
+            outcomes[done : done + size] = chunk
+            done, solves_each = done + size, float(chunk[:, WORK].mean())
+        return outcomes
+
+    def troubled_blocks(self, solution: Solution) -> Bools:
+        """The blocks in which this solution pays more than the floor."""
+        controls, per_column = self.controls, self.cost.per_column
+        least = (controls.bounds * per_column).min(axis=0)
+        paying = solution.values * per_column > least + self.tolerance
+        focus = np.zeros(self.model.graph.block_count, dtype=np.bool_)
+        # A column without a bus could stand for anything: block 0 puts every feeder in focus.
+        bus = controls.bus[paying]
+        focus[np.where(bus >= 0, self.model.graph.bus_block[bus], 0).clip(min=0)] = True
+        return focus
+
+
+def _granularity(controls: Controls, cost: Cost) -> float:
+    """A number of which every difference between two solutions' costs is a multiple, or zero."""
+    counted = (cost.per_column != 0) & (controls.bounds[0] < controls.bounds[1])
+    if not counted.any() or not controls.integer[counted].all():
+        return 0.0
+    sizes = np.abs(cost.per_column[counted])
+    for unit in (sizes.min() / 2520.0, 1e-3):  # any small multiples, or figures to three decimals
+        multiples = sizes / unit
+        if multiples.max() < 1e9 and np.abs(multiples - multiples.round()).max() < 1e-6:
+            return float(np.gcd.reduce(multiples.round().astype(np.int64)) * unit)
+    return 0.0

@@ -1,0 +1,141 @@
+"""The improved binary genetic algorithm (IBGA) of Pathan (2017), on DEAP."""
+
+import math
+import random
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from deap import tools
+
+from restore.arrays import Bools
+from restore.solvers.settings import IbgaSettings
+
+_EXPLORING_SHARE = 0.8
+_RANDOM_IN_USE = threading.RLock()
+
+
+class Chromosome(bytearray):
+    """One byte per bit, which DEAP's operators swap and numpy reads without a copy."""
+
+    fitness: list[float]  # compared in order; higher is better
+
+
+def run_ibga(
+    problem: Any,
+    settings: IbgaSettings,
+    rng: np.random.Generator,
+    time_limit_s: float = math.inf,
+) -> Bools:
+    """The last population of a pymoo problem with Boolean variables, best first.
+
+    Plans are ranked by violation, then by each objective, then by any `tie_breaks` that the
+    problem returns. A problem may offer `sample`, `repair` and `distance_to_better`, as
+    `RestorationProblem` does. The last replaces the tie-breaks in all but the last generations.
+    """
+    deadline_s = time.perf_counter() + time_limit_s
+    breeder = _Breeder(problem, settings, rng)
+    with _seeded_random(rng):
+        population = breeder.first_population()
+        best = tools.selBest(population, 1)
+        for generation in range(settings.generations):
+            if time.perf_counter() > deadline_s:
+                break
+            if generation == int(_EXPLORING_SHARE * settings.generations):
+                *population, best[0] = breeder.stop_exploring(population + best)
+            population = breeder.mutate(breeder.cross(breeder.select(population)))
+            best = [max(*best, *population, key=attrgetter("fitness"))]
+    return _as_bits(best + tools.selBest(population, len(population)))
+
+
+@contextmanager
+def _seeded_random(rng: np.random.Generator) -> Iterator[None]:
+    """DEAP draws from the `random` module, so threads take turns, and its state is put back."""
+    with _RANDOM_IN_USE:
+        state = random.getstate()
+        random.seed(int(rng.integers(2**63)))
+        try:
+            yield
+        finally:
+            random.setstate(state)
+
+
+def _as_bits(chromosomes: Sequence[bytearray]) -> Bools:
+    return np.frombuffer(b"".join(chromosomes), np.bool_).reshape(len(chromosomes), -1).copy()
+
+
+class _Breeder:
+    def __init__(self, problem: Any, settings: IbgaSettings, rng: np.random.Generator) -> None:
+        self._problem, self._settings, self._rng = problem, settings, rng
+        self._exploring = hasattr(problem, "distance_to_better")
+
+    def stop_exploring(self, chromosomes: list[Chromosome]) -> list[Chromosome]:
+        self._exploring = False
+        return self._evaluated(_as_bits(chromosomes))
+
+    def first_population(self) -> list[Chromosome]:
+        size = self._settings.population + self._settings.population % 2
+        if hasattr(self._problem, "sample"):
+            return self._evaluated(self._problem.sample(size, self._rng))
+        return self._evaluated(self._rng.random((size, self._problem.n_var)) < 0.5)
+
+    def _evaluated(self, bits: Bools, parents: Bools | None = None) -> list[Chromosome]:
+        """A whole generation in one call."""
+        if parents is not None and hasattr(self._problem, "repair"):
+            bits = self._problem.repair(bits, parents, self._rng)
+        out = self._problem.evaluate(bits, return_as_dictionary=True)
+        broken = out.get("G", np.zeros((len(bits), 1))).clip(min=0.0).sum(axis=1)
+        ties = out.get("tie_breaks", broken)
+        if self._exploring:
+            ties = self._problem.distance_to_better(bits, broken == 0)
+        ranks = np.column_stack([broken, out["F"], ties]).round(9)
+        chromosomes = [Chromosome(row.tobytes()) for row in np.asarray(bits, dtype=np.bool_)]
+        for chromosome, fitness in zip(chromosomes, (-ranks).tolist(), strict=True):
+            chromosome.fitness = fitness
+        return chromosomes
+
+    def select(self, population: list[Chromosome]) -> list[Chromosome]:
+        size = len(population)
+        if self._settings.selection == "tournament":
+            return list(tools.selTournament(population, size, self._settings.tournament_size))
+        return list(tools.selRandom(population, size))
+
+    def cross(self, parents: list[Chromosome]) -> list[Chromosome]:
+        """Every pair has two children, and the best two of the four survive."""
+        settings, children = self._settings, [bytearray(parent) for parent in parents]
+        operators = (tools.cxOnePoint, tools.cxTwoPoint, _uniform)
+        shares = (settings.single_point, settings.two_point, settings.uniform)
+        chosen = random.choices(operators, shares, k=len(parents) // 2)
+        for pair, crossover in enumerate(chosen if self._problem.n_var > 2 else ()):
+            crossover(children[2 * pair], children[2 * pair + 1])
+        before = _as_bits(parents)
+        evaluated = self._evaluated(_as_bits(children), before)
+        survivors = []
+        for first in range(0, len(parents), 2):
+            family = evaluated[first : first + 2] + parents[first : first + 2]
+            distinct = list({bytes(member): member for member in family}.values())
+            survivors += (tools.selBest(distinct, 2) * 2)[:2]
+        return survivors
+
+    def mutate(self, population: list[Chromosome]) -> list[Chromosome]:
+        """Flip one bit of each, and keep the better of the mutant and the original."""
+        before = _as_bits(population)
+        bits = before.copy()
+        bits[np.arange(len(bits)), self._rng.integers(bits.shape[1], size=len(bits))] ^= True
+        mutants = self._evaluated(bits, before)
+        return [
+            mutant if mutant.fitness >= original.fitness else original
+            for mutant, original in zip(mutants, population, strict=True)
+        ]
+
+
+def _uniform(one: bytearray, other: bytearray) -> None:
+    """DEAP's `cxUniform` with a chance of one half, on all genes at once."""
+    size = len(one)
+    first, second = int.from_bytes(one), int.from_bytes(other)
+    swapped = (first ^ second) & random.getrandbits(8 * size)
+    one[:], other[:] = (first ^ swapped).to_bytes(size), (second ^ swapped).to_bytes(size)

@@ -1,0 +1,115 @@
+"""Continuous sizes by SLSQP on the AC power flow, with sites and switches held."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+
+from restore.arrays import Floats
+from restore.problems.base import UNSOLVED, shared_out
+from restore.problems.planning.siting import SitingProblem
+
+_STEP = 2e-5  # of a size's range: well above the power flow's own tolerance
+_MARGIN = 1e-7  # SLSQP ends a little outside its constraints
+_MOST_LIMITS = 120
+_TYPICAL_ITERATIONS = 12
+
+
+def refine(problem: SitingProblem, plans: Floats, scale: Floats | None = None) -> Floats:
+    """Each plan with the best sizes that were met.
+
+    Without `scale` that is in the first objective. With it, the objectives over their `scale` are
+    summed, and none of them may get worse.
+    """
+    if not len(plans):
+        return plans
+    points = _TYPICAL_ITERATIONS * (2 * len(problem.continuous_columns(plans[0])) + 2)
+    work = partial(_refine_each, problem, scale)
+    return np.concatenate(shared_out(work, plans, points * (problem.microseconds_per_plan + 50.0)))
+
+
+def _refine_each(problem: SitingProblem, scale: Floats | None, plans: Floats) -> Floats:
+    return np.array([_Sizing(problem, plan, scale).best() for plan in plans])
+
+
+class _Sizing:
+    """One batch of power flows gives the objective, the limits and the slopes of all."""
+
+    def __init__(self, problem: SitingProblem, plan: Floats, scale: Floats | None) -> None:
+        self._problem, self._plan, self._scale = problem, plan, scale
+        self._columns = problem.continuous_columns(plan)
+        self._best, self._best_rank = plan, (np.inf, np.inf)
+        self._start_values: Floats | None = None
+        self._at: bytes | None = None
+        self._found = np.zeros(0), np.zeros(0)
+
+    def best(self) -> Floats:
+        from scipy.optimize import minimize
+
+        if not len(self._columns):
+            return self._plan
+        start = self._plan[self._columns]
+        values, slopes = self._evaluated(start)
+        if not np.isfinite(slopes).all() or values[0] >= UNSOLVED:
+            return self._plan
+        # Limits that no size moves cannot be met by sizing; of the others, keep the nearest.
+        reach = np.abs(slopes[1:]).sum(axis=1)
+        moving = np.flatnonzero(reach > 1e-6)
+        rows = 1 + moving[np.argsort(values[1:][moving] / reach[moving])[:_MOST_LIMITS]]
+        # The first step is the slope itself, so keep that to a small part of the range.
+        offset, unit = values[0], max(abs(values[0]) * 1e-9, 10.0 * np.abs(slopes[0]).max(), 1e-12)
+        limits = {
+            "type": "ineq",
+            "fun": lambda x: self._evaluated(x)[0][rows] - _MARGIN,
+            "jac": lambda x: self._evaluated(x)[1][rows],
+        }
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            minimize(
+                lambda x: (self._evaluated(x)[0][0] - offset) / unit,
+                start,
+                jac=lambda x: self._evaluated(x)[1][0] / unit,
+                method="SLSQP",
+                bounds=[(0.0, 1.0)] * len(start),
+                constraints=[limits] if len(rows) else (),
+                options={"maxiter": 40 + 3 * len(start), "ftol": 1e-10},
+            )
+        return self._best
+
+    def _evaluated(self, sizes: Floats) -> tuple[Floats, Floats]:
+        """The objective followed by the room to each limit, and their slopes by size."""
+        if sizes.tobytes() != self._at:
+            count = len(sizes)
+            steps = np.vstack([np.zeros(count), np.eye(count), -np.eye(count)]) * _STEP
+            points = (np.nan_to_num(sizes).clip(0.0, 1.0) + steps).clip(0.0, 1.0)
+            plans = np.tile(self._plan, (len(points), 1))
+            plans[:, self._columns] = points
+            parts = np.array_split(plans, -(-len(plans) // self._problem.batch_size))
+            found = np.concatenate([self._measured(part) for part in parts])
+            span = (points[1 : count + 1] - points[count + 1 :]).sum(axis=1)
+            slopes = np.ascontiguousarray((found[1 : count + 1] - found[count + 1 :]).T / span)
+            self._at, self._found = sizes.tobytes(), (found[0], slopes)
+        return self._found
+
+    def _measured(self, plans: Floats) -> Floats:
+        problem, buses = self._problem, self._problem.operation.network.buses
+        evaluation = problem.solve(plans, detailed=True)
+        scores, live = problem.judge(plans, evaluation), problem.operation.supplied
+        room = [
+            (evaluation.v_pu.min(axis=1) - buses.v_min_pu)[:, live],
+            (buses.v_max_pu - evaluation.v_pu.max(axis=1))[:, live],
+            *(-amount[:, None] for amount in problem.breaches(plans, evaluation).values()),
+        ]
+        if problem.operation.grid.has_ratings:
+            room.append(1.0 - evaluation.loading.max(axis=1))
+        objective, violation = scores.values[:, 0], scores.violation
+        if self._scale is not None:
+            if self._start_values is None:
+                self._start_values = scores.values[0]
+            gain = (self._start_values - scores.values) / self._scale
+            objective, violation = -gain.sum(axis=1), violation + (gain < -1e-9).any(axis=1)
+            room.append(gain)
+        row = np.lexsort((objective, violation))[0]
+        if (violation[row], objective[row]) < self._best_rank:
+            self._best, self._best_rank = plans[row], (violation[row], objective[row])
+        return np.column_stack([objective, np.nan_to_num(np.hstack(room), nan=-1.0).clip(max=1e6)])

@@ -1,0 +1,214 @@
+"""`exact` and `local`: minimise the ranked costs one after another, then the switching."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from restore.arrays import Bools
+from restore.problems.restoration.controls import Controls, Cost, with_row
+from restore.problems.restoration.plan.plan import Solution
+from restore.problems.restoration.space import SearchSpace
+from restore.problems.switching.enumeration import all_configurations
+from restore.problems.switching.moves import Moves
+from restore.solvers.branch_cut.solver import Evaluator
+from restore.solvers.budget import Budget
+from restore.solvers.restoration.fewest_operations import FewestOperations
+from restore.solvers.restoration.local import anneal, descend
+from restore.solvers.restoration.proof import configurations_within_reach, prove
+from restore.solvers.restoration.transport_bound import transport_bound
+
+Method = Literal["auto", "exact", "local"]
+
+MOST_CONFIGURATIONS = {"auto": 500_000, "exact": 3_000_000, "local": 0}
+_PATIENCE = 8
+_PREFERENCE_WORK, _SWITCHING_WORK = 2e6, 8e6
+_SAME_PREFERENCE = 0.02  # no switch is operated to save less than this share of fuel or curtailment
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`proved` with no solution means that none exists."""
+
+    solution: Solution | None
+    lower_bound: float
+    proved: bool
+    method: str
+    notes: tuple[str, ...] = ()
+    stage: str | None = None
+
+
+def compile_search(model: SearchSpace) -> None:
+    """Load or compile every kernel, so that the time limit is spent on the search."""
+    graph = model.graph
+    nothing = np.zeros((0, graph.edge_count), dtype=np.bool_)
+    Evaluator(model, model.controls, model.objective).solve(nothing, Budget(), 0, math.inf)
+    moves = Moves(graph)
+    moves.apply(graph.normal, moves.near(graph.normal, np.zeros(graph.block_count, np.bool_))[:0])
+    all_configurations(graph, 0)
+
+
+def search(
+    model: SearchSpace,
+    method: Method,
+    budget: Budget,
+    rng: np.random.Generator,
+    start: Solution | None = None,
+) -> Outcome:
+    """The best plan that the method finds within the budget, and what is proved about it."""
+    return _Search(model, method, budget, rng, start).run()
+
+
+def adopt(model: SearchSpace, plan: Solution) -> Solution | None:
+    """Make a plan that nearly holds feasible: keep its switching, and shed more if need be."""
+    bounds = model.controls.bounds.copy()
+    bounds[1, model.served] = plan.values[model.served].clip(*bounds[:, model.served])
+    adopter = _Search(model, "local", Budget(), np.random.default_rng(0), None)
+    costs = (*model.objectives, *model.preferences, model.battery_use)
+    adopter.set_controls(plan.closed, model.controls._replace(bounds=bounds), costs)
+    return adopter.best
+
+
+def too_many_note(method: Method) -> tuple[str, ...]:
+    """Only one who asked for `exact` needs to hear that it could not be used."""
+    note = "there are too many configurations to search them all, so the local solver was used"
+    return (note,) if method == "exact" else ()
+
+
+class _Search:
+    def __init__(
+        self,
+        model: SearchSpace,
+        method: Method,
+        budget: Budget,
+        rng: np.random.Generator,
+        start: Solution | None,
+    ) -> None:
+        self.model, self.method, self.budget, self.rng = model, method, budget, rng
+        self.controls: Controls = model.controls
+        self.best = start
+        self.candidates: Bools | None = None  # once listed: all that can still be optimal
+        self.most_configurations = MOST_CONFIGURATIONS[method]
+        self.binding: tuple[Cost, float] = (model.battery_use, math.inf)
+        self.notes: list[str] = []
+
+    def run(self) -> Outcome:
+        objectives = self.model.objectives
+        lower_bound, proved = 0.0, True
+        for rank, cost in enumerate(objectives):
+            share = 0.9 if cost is objectives[-1] else 1.0 / (len(objectives) - rank)
+            evaluator = self._evaluator(cost)
+            bound = self._minimise(evaluator, self.budget.part(share))
+            if self.best is None:
+                return Outcome(None, bound, bound == math.inf, self._method(), tuple(self.notes))
+            # After a class that is not proved, later bounds would rest on that class's value.
+            lower_bound += bound if proved else cost.floor(self.model.controls)
+            proved = proved and bound >= evaluator.best_cost
+            self._settle(evaluator, evaluator.tolerance)
+        method, optimal_controls = self._method(), self.controls
+        for cost in self.model.preferences:
+            evaluator = self._evaluator(cost)
+            self._prefer(evaluator, self.budget.part(0.5, _PREFERENCE_WORK))
+            whole = self.controls.integer[cost.per_column != 0].all()
+            room = 0.0 if whole else _SAME_PREFERENCE * (evaluator.best_cost - evaluator.floor)
+            self._settle(evaluator, room + evaluator.tolerance)
+        if self.model.minds_switching:
+            self._switch_least()
+        assert self.best is not None
+        costs = (*self.model.preferences, self.model.battery_use)
+        self.set_controls(self.best.closed, optimal_controls, costs)
+        return Outcome(self.best, lower_bound, proved, method, tuple(self.notes))
+
+    def _method(self) -> str:
+        return "exact" if self.most_configurations else "local"
+
+    def _evaluator(self, cost: Cost) -> Evaluator:
+        evaluator = Evaluator(self.model, self.controls, cost)
+        evaluator.offer(self.best)
+        return evaluator
+
+    def _minimise(self, evaluator: Evaluator, budget: Budget) -> float:
+        """Returns a lower bound, which equals the best cost if that is proved."""
+        descend(evaluator, budget)
+        if len(self.model.graph.edge_root):  # an island's limit is mostly its unit, on any tree
+            self._relax(evaluator, budget)
+        bound = evaluator.floor
+        if not evaluator.at_bound and self.most_configurations and self.candidates is None:
+            if self.model.darkness_can_help:  # the better the plan, the fewer dark areas to list
+                anneal(evaluator, budget.part(0.3), self.rng, 1)
+            if not evaluator.at_bound:
+                self._list_candidates(evaluator)
+        if not evaluator.at_bound:
+            if self.candidates is None:
+                self._relax(evaluator, budget)
+                anneal(evaluator, budget, self.rng, _PATIENCE)
+            else:
+                bound, self.candidates = prove(evaluator, self.candidates, budget)
+        self.best = evaluator.best
+        return evaluator.best_cost if evaluator.at_bound else max(bound, evaluator.bound)
+
+    def _relax(self, evaluator: Evaluator, budget: Budget) -> None:
+        limited = self.model.grid.has_ratings or len(self.model.graph.edge_root)
+        if limited and not evaluator.at_bound and evaluator.bound == evaluator.floor:
+            bound = transport_bound(
+                self.model, self.controls, evaluator.cost, budget.seconds_left / 5
+            )
+            evaluator.bound = max(evaluator.floor, bound)
+
+    def _list_candidates(self, evaluator: Evaluator) -> None:
+        self.candidates = configurations_within_reach(evaluator, self.most_configurations)
+        if self.candidates is None:
+            self.notes += too_many_note(self.method)
+            self.most_configurations = 0
+
+    def _prefer(self, evaluator: Evaluator, budget: Budget) -> None:
+        if self.best is not None and not evaluator.at_bound:
+            evaluator.improve(self.best.closed[None], budget, 200)
+            descend(evaluator, budget)
+        if self.candidates is None:
+            anneal(evaluator, budget, self.rng, 1)
+        elif not evaluator.at_bound:
+            evaluator.improve(self.candidates, budget, 200)
+        self.best = evaluator.best
+
+    def _settle(self, evaluator: Evaluator, tolerance: float) -> None:
+        """From here on, allow only solutions that are as good as the best one in this cost."""
+        cost, controls = evaluator.cost, self.controls
+        slack = evaluator.best_cost - evaluator.floor
+        at_floor = slack <= evaluator.tolerance
+        too_dear = controls.integer & (
+            self.model.cost_of_leaving(cost, controls) > slack + tolerance
+        )
+        fixed = (cost.per_column != 0) & (at_floor | too_dear)
+        best_bound = np.where(cost.per_column < 0, controls.bounds[1], controls.bounds[0])
+        self.controls = controls._replace(bounds=np.where(fixed, best_bound, controls.bounds))
+        if not at_floor:
+            self.binding = cost, evaluator.best_cost + tolerance
+            self.controls = with_row(self.controls, *self.binding)
+
+    def _switch_least(self) -> None:
+        assert self.best is not None
+        cost, cutoff = self.binding
+        budget = self.budget.part(1.0, _SWITCHING_WORK)
+        fewest = FewestOperations(self._evaluator(cost), cutoff, self.best, budget)
+        fewest.descend()
+        if self.candidates is None:
+            fewest.widen()
+        else:
+            fewest.try_all(self.candidates)
+        fewest.descend()
+        self.best = fewest.best
+
+    def set_controls(self, closed: Bools, controls: Controls, costs: tuple[Cost, ...]) -> None:
+        """With the switching settled, minimise these costs in order."""
+        self.controls = controls
+        for cost in costs:
+            evaluator = self._evaluator(cost)
+            if not evaluator.at_bound:
+                better = evaluator.best_cost - evaluator.least_gain
+                evaluator.solve(closed[None], self.budget, 200, better)
+            if evaluator.best is None:
+                return
+            self.best = evaluator.best
+            self._settle(evaluator, evaluator.tolerance)

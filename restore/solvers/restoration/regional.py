@@ -1,0 +1,90 @@
+"""On a large network, search near the outage first, and further out only while that helps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.plan.plan import Plan, Solution
+from restore.problems.restoration.plan.reasons import first_broken_limit
+from restore.problems.restoration.region import Region, growing_regions
+from restore.problems.switching.enumeration import count_configurations
+from restore.solvers.branch_cut.solver import Evaluator
+from restore.solvers.budget import Budget
+from restore.solvers.restoration.lexicographic import (
+    MOST_CONFIGURATIONS,
+    Method,
+    Outcome,
+    adopt,
+    search,
+    too_many_note,
+)
+from restore.solvers.restoration.transport_bound import transport_bound
+
+FEWEST_BUSES = 250
+_LARGEST_SHARE = 0.6  # of the network; a larger region saves too little
+
+
+def search_outwards(
+    model: RestorationModel, method: Method, budget: Budget, rng: np.random.Generator
+) -> Outcome:
+    """Like `search`. A strict list can shed loads anywhere, so it has no region."""
+    bus_count = len(model.network.buses)
+    if bus_count < FEWEST_BUSES or len(model.strict_list):
+        return search(model, method, budget, rng)
+    best: Solution | None = None
+    whole = Evaluator(model, model.controls, model.objective)
+    for region in growing_regions(model):
+        if region.bus_count > _LARGEST_SHARE * bus_count:
+            break
+        found = _search_region(model, region, budget.part(0.5), rng, best)
+        if found is None:
+            if budget.spent:
+                break
+            continue
+        improved = best is None or _ranks(model, found) < _ranks(model, best)
+        best = found if improved else best
+        whole.offer(best)
+        if not whole.at_bound and whole.bound == whole.floor and improved:
+            whole.bound = max(
+                whole.floor + whole.tolerance / 2,
+                transport_bound(model, model.controls, model.objective, budget.seconds_left / 5),
+            )
+        if _is_proved(model, whole):
+            return Outcome(best, whole.best_cost, True, "local")
+        if not improved or budget.spent:
+            if not _can_be_proved(model, method):
+                return Outcome(best, whole.bound, False, "local", too_many_note(method))
+            break
+    outcome = search(model, method, budget, rng, best)
+    return replace(outcome, lower_bound=max(outcome.lower_bound, whole.bound))
+
+
+def _search_region(
+    model: RestorationModel,
+    region: Region,
+    budget: Budget,
+    rng: np.random.Generator,
+    best: Solution | None,
+) -> Solution | None:
+    """The region's best plan, made to hold on the whole network."""
+    start = None if best is None else adopt(region, region.restrict(best))
+    found = search(region, "local", budget, rng, start).solution
+    if found is None:
+        return None
+    lifted = region.lift(found)
+    return adopt(model, lifted) if first_broken_limit(Plan(model, lifted)) else lifted
+
+
+def _ranks(model: RestorationModel, solution: Solution) -> list[float]:
+    return [round(float(cost(solution.values)), 7) for cost in model.objectives]
+
+
+def _is_proved(model: RestorationModel, whole: Evaluator) -> bool:
+    """With several classes, a bound on their sum proves a plan only if nothing is lost."""
+    at_floor = whole.best_cost - whole.tolerance < whole.floor
+    return at_floor or (whole.at_bound and len(model.objectives) == 1)
+
+
+def _can_be_proved(model: RestorationModel, method: Method) -> bool:
+    return count_configurations(model.graph) <= MOST_CONFIGURATIONS[method]

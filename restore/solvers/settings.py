@@ -1,0 +1,34 @@
+"""The settings of the solvers, apart from them so that reading a scenario is quick."""
+
+import math
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeFloat, model_validator
+
+from restore.settings import Settings
+
+
+class IbgaSettings(Settings):
+    """The thesis prints none of these numbers; the defaults are ours."""
+
+    selection: Literal["tournament", "random"] = "tournament"
+    population: int = Field(default=200, ge=4, le=100_000)
+    generations: int = Field(default=100, ge=0)
+    tournament_size: int = Field(default=2, ge=1)
+    single_point: NonNegativeFloat = 0.1
+    two_point: NonNegativeFloat = 0.2
+    uniform: NonNegativeFloat = 0.7
+
+    @model_validator(mode="after")
+    def _crossovers_sum_to_one(self) -> Self:
+        if not math.isclose(self.single_point + self.two_point + self.uniform, 1.0):
+            raise ValueError("single_point, two_point and uniform must sum to 1")
+        return self
+
+
+class FrontSettings(Settings):
+    """NSGA-II's size, and how many points are refined, audited and returned."""
+
+    population: int = Field(default=100, ge=4, le=10_000)
+    generations: int = Field(default=100, ge=1)
+    max_points: int = Field(default=40, ge=2, le=10_000)

@@ -1,0 +1,74 @@
+"""The network as a scenario describes it."""
+
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from restore.arrays import Floats
+from restore.errors import InputError, Problems
+from restore.files.tables.reader import read_table
+from restore.network.attributes import (
+    loads_by_row,
+    with_customers,
+    with_locked,
+    with_ratings,
+    with_voltage_limits,
+)
+from restore.network.formats.registry import BUNDLED, is_named, read_network
+from restore.network.model import Network
+from restore.scenario.schema import Scenario
+
+_PEAK = "peak_load_kw"
+
+
+def prepare_network(scenario: Scenario) -> Network:
+    """Read the network, and add the scenario's limits, ratings, customers and locks."""
+    return with_scenario_data(given_network(scenario), scenario)
+
+
+def given_network(scenario: Scenario) -> Network:
+    if scenario.network is None:
+        raise InputError("no network given: pass --network, or set `network` in the scenario")
+    return read_network(scenario.network)
+
+
+def with_scenario_data(network: Network, scenario: Scenario) -> Network:
+    limits, problems = scenario.limits, Problems()
+    with problems.gathered():
+        network = with_voltage_limits(network, limits.v_min_pu, limits.v_max_pu)
+    with problems.gathered():
+        network = with_ratings(network, limits.ratings) if limits.ratings else network
+    with problems.gathered():
+        customers = customers_table(scenario)
+        network = with_customers(network, customers) if customers else network
+    with problems.gathered():
+        network = with_locked(network, scenario.locked)
+    problems.raise_any()
+    return network
+
+
+def customers_table(scenario: Scenario) -> Path | None:
+    """The scenario's own, or else `customers.csv` in the network's folder."""
+    return scenario.loads.customers or beside_network(scenario, "customers.csv")
+
+
+def annual_peak_kw(network: Network, scenario: Scenario) -> Floats:
+    """Each load's `peak_load_kw` in the customers' table, or else the network's own load."""
+    peak_kw = network.loads.p_kw.copy()
+    if (customers := customers_table(scenario)) and (table := read_table(customers)).has(_PEAK):
+        given_kw = table.numbers(_PEAK, np.nan, minimum=0.0)
+        for loads, total_kw in zip(loads_by_row(network, table), given_kw, strict=True):
+            if not np.isnan(total_kw):
+                own_kw = np.maximum(peak_kw[loads], 1e-12)
+                peak_kw[loads] = total_kw * (own_kw / own_kw.sum())
+    return peak_kw
+
+
+def beside_network(scenario: Scenario, name: str) -> Path | None:
+    """The file of this name in the network's folder, if it is a folder and has one."""
+    source = scenario.network
+    if not isinstance(source, str | PathLike):
+        return None
+    folder = BUNDLED / source if isinstance(source, str) and is_named(source) else Path(source)
+    return folder / name if (folder / name).is_file() else None

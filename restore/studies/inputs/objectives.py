@@ -1,0 +1,70 @@
+"""The objectives and constraints of a study, from its scenario, arguments and plug-ins."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, get_args
+
+from restore.decision.preferences import Preferences
+from restore.errors import InputError
+from restore.problems.objectives.plugins import (
+    PluginFiles,
+    Wanted,
+    from_plugins,
+    listed,
+    load_plugins,
+)
+from restore.problems.objectives.registry import Criterion, PlanFunction
+from restore.problems.restoration.outage import ObjectiveName
+from restore.scenario.schema import Scenario
+
+
+class Asked(NamedTuple):
+    objectives: list[str | PlanFunction | Criterion]
+    constraints: list[str | PlanFunction | Criterion]
+    warnings: tuple[str, ...]
+
+    @property
+    def is_one_index(self) -> bool:
+        """Whether this is a restoration for one index of supply, and nothing more."""
+        only = self.objectives[0] if len(self.objectives) == 1 and not self.constraints else None
+        return only in get_args(ObjectiveName)
+
+
+def asked_for(
+    scenario: Scenario,
+    objective: "Wanted | None",
+    constraints: "Wanted | None",
+    plugins: PluginFiles,
+    default: str,
+) -> Asked:
+    """Arguments win over the scenario, which can name functions but never load them."""
+    functions = load_plugins(plugins)
+    objectives = listed(objective) or listed(scenario.objective)
+    limits = listed(scenario.constraints if constraints is None else constraints)
+    warnings: tuple[str, ...] = ()
+    if plugins and not any(isinstance(c, str) and c in functions for c in objectives + limits):
+        names = ", ".join(functions) or "it defines none"
+        warnings = (
+            f"no plug-in function is used ({names}); name one by --objective or --constraint",
+        )
+    if len(objectives) < 2 and scenario.pick.at_most:
+        raise InputError(
+            "at_most filters a front, which takes several objectives; "
+            "name the bounded one and the one to minimise, each by --objective"
+        )
+    if len(objectives) < 2 and scenario.pick != Preferences():
+        warnings += ("one objective gives no front, so the preferences of the pick are not used",)
+    return Asked(
+        from_plugins(objectives, "objective", functions) or [default],
+        from_plugins(limits, "constraint", functions),
+        warnings,
+    )
+
+
+def pick_overrides(pick: Mapping[str, Any] | None) -> dict[str, Any]:
+    """A method or rules given as arguments replace both of the scenario's."""
+    keys = {key: value for key, value in (pick or {}).items() if value is not None}
+    if keys.get("rules"):
+        keys.setdefault("method", "rules")
+    elif keys.get("method", "rules") != "rules":
+        keys["rules"] = ()
+    return {f"pick.{key}": value for key, value in keys.items()}

@@ -1,0 +1,1 @@
+"""`reconfigure` and `plan`."""

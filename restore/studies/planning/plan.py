@@ -1,0 +1,110 @@
+"""`restore plan`: the sites and sizes of generation and storage."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any
+
+from restore.errors import InputError
+from restore.network.formats.registry import NetworkSource
+from restore.parallel.workers import workers
+from restore.problems.objectives.plugins import PluginFiles, Wanted
+from restore.problems.planning.siting import SitingProblem
+from restore.resources.candidates import MOST_UNITS, Candidate
+from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.settings import validated
+from restore.studies.inputs.objectives import asked_for, pick_overrides
+from restore.studies.planning.reliability_objectives import reliability_objectives
+from restore.studies.planning.result import PlanResult
+from restore.studies.planning.run import prepare_operation, run_planning
+
+
+def plan(
+    network: NetworkSource = None,
+    units: int | Sequence[Mapping[str, Any]] | None = None,
+    *,
+    scenario: ScenarioSource = None,
+    kind: str | None = None,
+    power_factor: str | float | None = None,
+    buses: Sequence[str | int] | None = None,
+    max_kw: float | None = None,
+    grid_forming: bool | None = None,
+    reconfigure: bool | None = None,
+    budget: float | None = None,
+    max_penetration: float | None = None,
+    v_min_pu: float | None = None,
+    v_max_pu: float | None = None,
+    accept_existing: bool | None = None,
+    objective: "Wanted | None" = None,
+    constraints: "Wanted | None" = None,
+    plugins: PluginFiles = None,
+    profile: str | PathLike[str] | None = None,
+    days: int | None = None,
+    weather: str | PathLike[str] | None = None,
+    load: str | PathLike[str] | None = None,
+    locked: Sequence[str | int] | None = None,
+    pick: Mapping[str, Any] | None = None,
+    solver: str | None = None,
+    time_limit_s: float | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    cluster: str | None = None,
+) -> PlanResult:
+    """Place and size `units`: a number of them, or entries as under `[[plan.units]]`.
+
+    A number, `kind`, `power_factor`, `buses`, `max_kw` and `grid_forming` apply to every entry.
+    Objectives and constraints are names or functions of an `EvaluatedPlan`; several objectives
+    give a front. `scenario` is a TOML file or a mapping; every other argument wins over it.
+    """
+    is_count = not hasattr(units, "__iter__")
+    overrides = {
+        "network": network,
+        "plan.units": None if is_count else units,
+        "plan.reconfigure": reconfigure,
+        "plan.budget": budget,
+        "plan.max_penetration": max_penetration,
+        "limits.v_min_pu": v_min_pu,
+        "limits.v_max_pu": v_max_pu,
+        "limits.accept_existing": accept_existing,
+        "periods.profile": profile,
+        "periods.load_factors": profile and (),
+        "periods.days": days,
+        "forecast.weather": weather,
+        "forecast.load": load,
+        "locked": locked,
+        "solver": solver,
+        "time_limit_s": time_limit_s,
+        "seed": seed,
+    }
+    settings = load_scenario(scenario, overrides | pick_overrides(pick))
+    for_all = {"kind": kind, "power_factor": power_factor, "buses": buses, "max_kw": max_kw}
+    for_all["grid_forming"] = grid_forming
+    entries = _entries(settings.plan.units, for_all | {"count": units if is_count else None})
+    section = settings.plan.model_copy(update={"units": entries})
+    settings = settings.model_copy(update={"plan": section})
+    asked = asked_for(settings, objective, constraints, plugins, "loss")
+    model, periods = prepare_operation(settings)
+    with workers(jobs, cluster):
+        problem = SitingProblem(
+            model,
+            entries,
+            asked.objectives,
+            asked.constraints,
+            reconfigure=section.reconfigure,
+            budget=section.budget,
+            max_penetration=section.max_penetration,
+            periods=periods,
+            costs=settings.costs,
+            more_objectives=reliability_objectives(model, settings),
+        )
+        return run_planning(problem, settings, PlanResult, asked.warnings)
+
+
+def _entries(given: Sequence[Candidate], for_all: Mapping[str, Any]) -> tuple[Candidate, ...]:
+    count = for_all["count"]
+    if not given and count is None:
+        raise InputError("no units given: pass --units N, or list them under [[plan.units]]")
+    if isinstance(count, int) and not 1 <= count <= MOST_UNITS:
+        raise InputError(f"the number of units must be from 1 to {MOST_UNITS}, not {count}")
+    changes = {key: value for key, value in for_all.items() if value is not None}
+    entries = [entry.model_dump(exclude_unset=True) for entry in given] or [{}]
+    return tuple(validated(Candidate, entry | changes) for entry in entries)

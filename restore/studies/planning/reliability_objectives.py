@@ -1,0 +1,211 @@
+"""The reliability indices, with restoration inside, as objectives of `restore plan`."""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from restore.arrays import Floats
+from restore.decision.load_priority import class_of_loads
+from restore.errors import InputError
+from restore.network.model import BOTH_ENDS, Network
+from restore.network.topology import components
+from restore.powerflow.grid import load_parts_pu
+from restore.problems.objectives.evaluated import Evaluation
+from restore.problems.objectives.plugins import Catalogue
+from restore.problems.objectives.registry import Criterion
+from restore.problems.restoration.controls import demand_pu
+from restore.reliability.failure_data import NOWHERE
+from restore.reliability.radial.analytical import expected_indices, worth_of_restoring
+from restore.reliability.radial.planned_effects import Planned, isolate, plan_effects
+from restore.reliability.radial.siting_estimate import AddedUnits, Shortfall, TopUp
+from restore.resources.candidates import Candidate
+from restore.resources.units import Battery, Diesel, Renewable, Unit
+from restore.scenario.schema import Scenario
+from restore.studies.reliability.analytical import classical_study
+from restore.studies.reliability.restorer import Optimiser, networks_by_level
+
+_UNITS = {"saifi": "per year", "saidi": "h/yr", "ens": "kWh/yr", "interruption_cost": "per year"}
+_MOST_SHORTFALLS = 100  # the estimate follows the costliest; the final figures cover all
+
+
+def reliability_objectives(network: Network, scenario: Scenario) -> Catalogue:
+    """Nothing is computed unless one of them is asked for."""
+    shared = cache(lambda: DeliveredReliability(network, scenario))
+
+    def criterion(index: int, name: str) -> Criterion:
+        if scenario.plan.reconfigure:
+            raise InputError(
+                f"the objective {name!r} needs the normal configuration to stay as it is; "
+                "run `restore reconfigure` first, and plan on its network.json"
+            )
+        if name == "interruption_cost" and not scenario.reliability.damage_functions:
+            raise InputError(f"the objective {name!r} needs reliability.damage_functions")
+        indices = shared()
+        return Criterion(
+            name,
+            partial(indices.estimated, index),
+            microseconds=indices.microseconds,
+            unit=_UNITS[name],
+            final=partial(indices.optimised, index),
+            warnings=indices.warnings + (_SAIFI_WARNING,) * (name == "saifi"),
+        )
+
+    return {name: partial(criterion, index, name) for index, name in enumerate(_UNITS)}
+
+
+_SAIFI_WARNING = (
+    "units shorten interruptions but prevent none, so they lower 'saifi' only where "
+    "switching takes no time; 'saidi' and 'ens' show their effect"
+)
+
+
+class DeliveredReliability:
+    """SAIFI, SAIDI, ENS and cost of one network with any choice of the scenario's planned units."""
+
+    def __init__(self, network: Network, scenario: Scenario) -> None:
+        self._candidates = [entry for entry in scenario.plan.units for _ in range(entry.count)]
+        self._study = study = classical_study(network, scenario, scenario.reliability.load_levels)
+        levels = partial(networks_by_level, network, study.data.protection, study.demand)
+        self._by_level, _ = levels(scenario.limits.accept_existing)
+        # The time limit is for the search of the sites, not for each plan inside it.
+        optimiser = Optimiser.for_scenario(
+            network, scenario.model_copy(update={"time_limit_s": None, "solver": "auto"})
+        )
+        batteries = any(candidate.kind == "battery" for candidate in self._candidates)
+        self._optimiser = replace(optimiser, has_storage=optimiser.has_storage or batteries)
+        self._without = plan_effects(self._by_level, study.zones, study.classical, self._optimiser)
+        self._indices_without = self._indices(self._without)
+        self._top_up = self._build_top_up(levels(True)[0])
+        self._found: dict[tuple[Unit, ...], Floats] = {(): self._indices_without}
+        flows = self._top_up.flows_per_plan if self._top_up else 0
+        self.microseconds = 0.2 * flows * len(network.buses)
+        self.warnings = study.warnings
+        if self._top_up is None:
+            self.warnings += (
+                "switching alone restores all that these units could, so they cannot improve "
+                "reliability; only a unit with grid_forming = true serves loads beyond any tie",
+            )
+
+    def estimated(self, index: int, evaluation: Evaluation) -> Floats:
+        values = np.full(len(evaluation), self._indices_without[index])
+        if self._top_up is None:
+            return values
+        return np.asarray(values - self._top_up.gain(self._added(evaluation))[:, index])
+
+    def optimised(self, index: int, evaluation: Evaluation) -> Floats:
+        """What `restore reliability --restoration optimised` gives with these units."""
+        added, labels, values = self._added(evaluation), evaluation.network.buses.labels, []
+        for bus, power_kva, energy_kwh in zip(
+            added.bus, added.power_kva, evaluation.units.energy_kwh, strict=True
+        ):
+            units = tuple(
+                _as_unit(candidate, k, labels[bus[k]], power_kva[k], energy_kwh[k])
+                for k, candidate in enumerate(self._candidates)
+                if power_kva[k].real > 0
+            )
+            if units not in self._found:
+                study, optimiser = self._study, self._optimiser.with_units(units)
+                self._found[units] = self._indices(
+                    plan_effects(
+                        self._by_level, study.zones, study.classical, optimiser, self._without
+                    )
+                )
+            values.append(self._found[units][index])
+        return np.array(values)
+
+    def _indices(self, planned: Planned) -> Floats:
+        study = self._study
+        customers = study.network.loads.customers
+        contributions = expected_indices(planned.effects, study.demand, customers, study.damage)[1]
+        return np.asarray(np.nan_to_num(contributions).sum(axis=0))
+
+    def _added(self, evaluation: Evaluation) -> AddedUnits:
+        """PV and wind count with their mean output, and batteries start full."""
+        units, kinds = evaluation.units, np.array(evaluation.units.kinds)
+        mean_kw = evaluation.generated_kwh / evaluation.hours.sum()
+        p_kw = np.where(np.isin(kinds, ("pv", "wind")), mean_kw, units.rated_kw)
+        usable = np.array([c.efficiency * (1.0 - c.min_soc) for c in self._candidates])
+        return AddedUnits(
+            units.bus,
+            np.asarray(p_kw + 1j * np.abs(units.rated_kvar), dtype=np.complex128),
+            np.where(kinds == "battery", units.energy_kwh * usable, np.inf),
+            (p_kw > 0) & np.array([candidate.grid_forming for candidate in self._candidates]),
+        )
+
+    def _build_top_up(self, lenient: list[Network]) -> TopUp | None:
+        """`lenient` accepts the limits that are broken before any fault, so it has plans."""
+        study, effects = self._study, self._without.effects
+        zones, forming = study.zones, any(c.grid_forming for c in self._candidates)
+        worths = worth_of_restoring(
+            effects, study.demand, study.network.loads.customers, study.damage
+        )
+        cases = []
+        for number, (mode, worth) in enumerate(zip(effects.modes, worths, strict=True)):
+            if mode.zone == NOWHERE or not mode.waits.any():
+                continue
+            in_reach = (
+                ~zones.only(mode.zone)
+                if forming
+                else zones.supplied_without(mode.zone, with_ties=True)
+            )
+            for level, waits in enumerate(mode.waits):
+                by_load = np.zeros((len(zones.of_load), 4))
+                by_load[mode.loads] = np.nan_to_num(worth[:, level].T) * waits[:, None]
+                by_load *= in_reach[zones.of_load, None]
+                if by_load.any():
+                    cases.append((number, level, by_load))
+        cases.sort(key=lambda case: -case[2][:, 2].sum())
+        shortfalls = [self._shortfall(lenient, *case) for case in cases[:_MOST_SHORTFALLS]]
+        if not shortfalls:
+            return None
+        normal = self._optimiser.model(self._by_level[-1], 1.0)
+        return TopUp(normal.grid, shortfalls)
+
+    def _shortfall(
+        self, lenient: list[Network], number: int, level: int, worth: Floats
+    ) -> Shortfall:
+        effects, zones = self._without.effects, self._study.zones
+        mode, duration_h = effects.modes[number], effects.repair_h[effects.mode == number].max()
+        model = self._optimiser.model(isolate(lenient[level], zones, mode.zone), duration_h)
+        graph, network, branches = model.graph, model.network, model.network.branches
+        found = self._optimiser.solve(model).solution
+        closed, values = found or (graph.normal, model.normal_values)
+        values = values.copy()
+        values[model.served] = 1.0
+        values[model.served[mode.loads[mode.waits[level]]]] = 0.0
+        # Bring supply to every bus that a tie reaches, whether the plan needed that or not.
+        is_branch = np.arange(graph.edge_count) < len(graph.edge_branch)
+        keys = np.select([closed, graph.normal, is_branch], [0.0, 1.0, 2.0], np.inf)
+        closed = graph.radial(keys[None])
+        ends, root_on = graph.ends(closed)[0], graph.roots(closed)[0]
+        joined = ends == BOTH_ENDS
+        part = components(len(network.buses), branches.from_bus[joined], branches.to_bus[joined])
+        loads = np.flatnonzero(worth.any(axis=1))
+        classes = class_of_loads(network)[loads] * (model.outage.priority != "off")
+        loads = loads[np.lexsort((-network.loads.p_kw[loads], -classes))]
+        return Shortfall(
+            ends,
+            root_on,
+            demand_pu(model.controls, values[None])[0, 0],
+            np.where(np.isin(part, part[model.grid.root_bus[root_on]]), NOWHERE, part),
+            duration_h,
+            network.loads.bus[loads],
+            load_parts_pu(network, model.drawn_kva[0]).T[loads],
+            worth[loads],
+        )
+
+
+def _as_unit(
+    candidate: Candidate, number: int, bus: str, power_kva: complex, energy_kwh: float
+) -> Unit:
+    """A planned unit as restoration may use it: at any output up to its rating."""
+    keys = {"name": f"planned {number + 1}", "bus": bus, "grid_forming": candidate.grid_forming}
+    if power_kva.imag:
+        keys |= {"reactive_support": True, "q_max_kvar": power_kva.imag}
+    if candidate.kind == "dg":
+        return Diesel.model_validate(keys | {"max_kw": power_kva.real})
+    if candidate.kind == "battery":
+        keys |= candidate.model_dump(include={"efficiency", "min_soc"})
+        return Battery.model_validate(keys | {"power_kw": power_kva.real, "energy_kwh": energy_kwh})
+    return Renewable.model_validate(keys | {"kind": candidate.kind, "available_kw": power_kva.real})

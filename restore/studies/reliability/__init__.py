@@ -1,0 +1,1 @@
+"""`assess_reliability`, by each method."""

@@ -1,0 +1,143 @@
+"""The `analytical` and `monte-carlo` methods, which share one table of fault effects."""
+
+import math
+import time
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from restore.arrays import Floats
+from restore.network.model import Network
+from restore.reliability.damage import Damage
+from restore.reliability.demand import Demand
+from restore.reliability.failure_data import FailureData
+from restore.reliability.indices import HOURS_PER_YEAR, system_indices
+from restore.reliability.monte_carlo.microgrids import with_microgrid_breakers
+from restore.reliability.radial.analytical import expected_indices
+from restore.reliability.radial.effects import Effects, classical_effects
+from restore.reliability.radial.planned_effects import Planned, plan_effects
+from restore.reliability.radial.zones import Zones
+from restore.scenario.schema import Scenario
+from restore.studies.inputs.reliability import prepare_damage, prepare_demand, prepare_failure_data
+from restore.studies.reliability.result import ReliabilityResult, reliability_result
+
+
+@dataclass(frozen=True, eq=False)
+class FaultStudy:
+    """The inputs, and what each fault does. `seconds` is the time that finding that took."""
+
+    network: Network
+    data: FailureData
+    demand: Demand
+    damage: Damage | None
+    zones: Zones
+    classical: Effects
+    planned: Planned | None
+    warnings: tuple[str, ...]
+    seconds: float
+
+    @property
+    def effects(self) -> Effects:
+        return self.planned.effects if self.planned else self.classical
+
+    def details(self) -> dict[str, Any]:
+        effects = self.effects
+        under_repair = effects.rate_per_yr @ effects.repair_h / HOURS_PER_YEAR
+        found: dict[str, Any] = {
+            "restoration": "optimised" if self.planned else "classical",
+            "overlap_probability": -math.expm1(-under_repair),
+        }
+        if self.planned:
+            customers = self.network.loads.customers
+            points, _ = expected_indices(self.classical, self.demand, customers, self.damage)
+            indices = asdict(system_indices(points, customers))
+            found["classical"] = {key: value for key, value in indices.items() if value is not None}
+            found["plans"] = self.planned.counts
+        return found
+
+    def component_table(self, contributions: Floats) -> pd.DataFrame:
+        """What each component adds to the system's indices, the most energy first."""
+        effects, labels = self.effects, self.data.components.labels
+        columns = {
+            "component": [labels[k] for k in effects.component],
+            "failure_rate_per_yr": effects.rate_per_yr,
+            "repair_h": effects.repair_h,
+            "switching_h": effects.switching_h,
+            "interrupted_loads": [len(effects.modes[k].loads) for k in effects.mode],
+            "waiting_loads": [int(effects.modes[k].waits[-1].sum()) for k in effects.mode],
+            **dict(zip(self.index_names, contributions.T, strict=False)),
+        }
+        if self.planned:
+            columns["plan"] = [(*self.planned.statuses[k], "not needed")[0] for k in effects.mode]
+        table = pd.DataFrame(columns)
+        return table.sort_values("ens_kwh", ascending=False, kind="stable", ignore_index=True)
+
+    @property
+    def index_names(self) -> tuple[str, ...]:
+        return ("saifi", "saidi_h", "ens_kwh", "cost")[: 3 if self.damage is None else 4]
+
+
+def study_faults(network: Network, scenario: Scenario) -> FaultStudy:
+    if scenario.reliability.restoration == "classical":
+        return classical_study(network, scenario, 1)
+    return _with_plans(
+        classical_study(network, scenario, scenario.reliability.load_levels), scenario
+    )
+
+
+def classical_study(network: Network, scenario: Scenario, levels: int) -> FaultStudy:
+    settings = scenario.reliability
+    data = prepare_failure_data(network, scenario)
+    data = with_microgrid_breakers(network, data, scenario.microgrids)
+    demand = prepare_demand(network, scenario, settings.load == "hourly", levels)
+    damage = prepare_damage(network, scenario)
+
+    started = time.perf_counter()
+    zones = Zones(network, data.protection)
+    effects = classical_effects(zones, data.components)
+    warnings = data.warnings
+    if len(dark := np.flatnonzero(~zones.live[zones.of_load])):
+        warnings += (
+            f"{len(dark)} loads have no supply before any fault and count as never interrupted, "
+            f"first {network.loads.labels[dark[0]]}",
+        )
+    seconds = time.perf_counter() - started
+    return FaultStudy(network, data, demand, damage, zones, effects, None, warnings, seconds)
+
+
+def _with_plans(study: FaultStudy, scenario: Scenario) -> FaultStudy:
+    from restore.studies.reliability.restorer import Optimiser, networks_by_level, plan_warnings
+
+    by_level, warnings = networks_by_level(
+        study.network, study.data.protection, study.demand, scenario.limits.accept_existing
+    )
+    optimiser = Optimiser.for_scenario(study.network, scenario)
+    optimiser.compile(by_level[-1])
+    started = time.perf_counter()
+    planned = plan_effects(by_level, study.zones, study.classical, optimiser)
+    return replace(
+        study,
+        planned=planned,
+        warnings=study.warnings + warnings + plan_warnings(planned),
+        seconds=study.seconds + time.perf_counter() - started,
+    )
+
+
+def assess_analytically(network: Network, scenario: Scenario) -> ReliabilityResult:
+    """Expected indices, summed over single faults."""
+    study = study_faults(network, scenario)
+    started = time.perf_counter()
+    points, contributions = expected_indices(
+        study.effects, study.demand, network.loads.customers, study.damage
+    )
+    return reliability_result(
+        "analytical",
+        network,
+        points,
+        details=study.details(),
+        tables={"components": study.component_table(contributions)},
+        warnings=study.warnings,
+        seconds=study.seconds + time.perf_counter() - started,
+    )

@@ -1,0 +1,96 @@
+"""`restore reliability`: how often, and for how long, do customers lose supply?"""
+
+from dataclasses import replace
+from os import PathLike
+
+from restore.errors import InputError
+from restore.network.formats.registry import NetworkSource
+from restore.network.model import Network
+from restore.parallel.workers import workers
+from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.scenario.schema import Scenario
+from restore.studies.inputs.network import prepare_network
+from restore.studies.reliability.result import ReliabilityResult
+
+# The methods that act on each key. Another method says so, rather than ignore it in silence.
+_RADIAL = ("analytical", "monte-carlo")
+_USED_BY = {
+    "restoration": _RADIAL,
+    "restoration_objective": _RADIAL,
+    "load": _RADIAL,
+    "damage_functions": _RADIAL,
+    "years": ("monte-carlo",),
+    "precision": ("monte-carlo",),
+}
+
+
+def assess_reliability(
+    network: NetworkSource = None,
+    *,
+    scenario: ScenarioSource = None,
+    method: str | None = None,
+    failures: str | PathLike[str] | None = None,
+    restoration: str | None = None,
+    years: int | None = None,
+    precision: float | None = None,
+    v_min_pu: float | None = None,
+    v_max_pu: float | None = None,
+    accept_existing: bool | None = None,
+    time_limit_s: float | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    cluster: str | None = None,
+) -> ReliabilityResult:
+    """Load-point and system indices by `analytical`, `monte-carlo`, `markov` or `islands`.
+
+    `failures` is a table of failure data. With `restoration="optimised"`, each outage gets a plan
+    within the voltage limits and ratings; `time_limit_s` is for each such plan. A simulation runs
+    for `years`, or until the standard error over the mean falls to `precision`.
+    """
+    overrides = {
+        "network": network,
+        "reliability.method": method,
+        "failures.table": failures,
+        "reliability.restoration": restoration,
+        "reliability.years": years,
+        "reliability.precision": precision,
+        "limits.v_min_pu": v_min_pu,
+        "limits.v_max_pu": v_max_pu,
+        "limits.accept_existing": accept_existing,
+        "time_limit_s": time_limit_s,
+        "seed": seed,
+    }
+    settings = load_scenario(scenario, overrides)
+    model = prepare_network(settings)
+    with workers(jobs, cluster):
+        result = assess(model, settings)
+    return replace(result, warnings=result.warnings + _unused_keys(settings))
+
+
+def assess(network: Network, scenario: Scenario) -> ReliabilityResult:
+    """Run the scenario's method on a prepared network."""
+    if not len(network.loads):
+        raise InputError(f"{network.name} has no load, so it has no reliability indices")
+    match scenario.reliability.method:
+        case "analytical":
+            from restore.studies.reliability.analytical import assess_analytically as run
+        case "monte-carlo":
+            from restore.studies.reliability.monte_carlo import assess_by_simulation as run
+        case "markov":
+            from restore.studies.reliability.markov import assess_markov as run
+        case "islands":
+            from restore.studies.reliability.islands import assess_islands as run
+    return run(network, scenario)
+
+
+def _unused_keys(scenario: Scenario) -> tuple[str, ...]:
+    method, changed = (
+        scenario.reliability.method,
+        scenario.reliability.model_dump(exclude_defaults=True),
+    )
+    unused = [f"reliability.{key}" for key in changed if method not in _USED_BY.get(key, (method,))]
+    if method != "monte-carlo" and any(microgrid.units for microgrid in scenario.microgrids):
+        unused.append("the units of [[microgrids]]")
+    given = {"loads.series": scenario.loads.series, "forecast.load": scenario.forecast.load}
+    unused += [key for key, path in given.items() if path]
+    return (f"the {method} method does not use {', '.join(unused)}",) if unused else ()

@@ -1,0 +1,126 @@
+"""The restoration optimiser, as the reliability methods call it."""
+
+from dataclasses import dataclass, replace
+
+from restore.errors import InputError
+from restore.network.model import Network
+from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.outage import Outage
+from restore.problems.restoration.plan.plan import Plan
+from restore.reliability.demand import Demand
+from restore.reliability.failure_data import Protection
+from restore.reliability.radial.planned_effects import Planned, Supply, at_load, with_devices
+from restore.resources.units import Battery, Diesel, Renewable, Unit
+from restore.scenario.schema import Scenario
+from restore.solvers.restoration.lexicographic import Outcome
+from restore.studies.check import normal_state_warnings
+from restore.studies.restoration.search import compile_solver, find_plan
+
+# A count of work rather than a time, so that the indices repeat on any machine.
+_BUS_SOLVES_PER_PLAN, _FEWEST_SOLVES = 4_000_000, 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Optimiser:
+    """A `Restorer` that solves the problem of `restore solve`, in one step up to the repair."""
+
+    scenario: Scenario
+    outage: Outage
+    has_storage: bool
+
+    @classmethod
+    def for_scenario(cls, network: Network, scenario: Scenario) -> "Optimiser":
+        outage = Outage(
+            faults=(),
+            cold_load_pickup=tuple(sorted(scenario.outage.cold_load_pickup)[-1:]),
+            units=tuple(map(_in_one_step, scenario.units)),
+            dispatch_network_units=scenario.dispatch_network_units,
+            shedding="switching" if scenario.shedding == "switching" else "interrupted",
+            priority=scenario.priority,
+            objective=scenario.reliability.restoration_objective,
+            weights=scenario.weights,
+        )
+        if scenario.time_limit_s is None and scenario.search_budget is None:
+            solves = max(_BUS_SOLVES_PER_PLAN // len(network.buses), _FEWEST_SOLVES)
+            scenario = scenario.model_copy(update={"search_budget": solves})
+        # The network travels to the workers with each task, so the scenario need not carry it too.
+        return cls(scenario.model_copy(update={"network": None}), outage, len(network.storage) > 0)
+
+    @property
+    def forms_islands(self) -> bool:
+        return any(unit.grid_forming for unit in self.outage.units)
+
+    @property
+    def minds_duration(self) -> bool:
+        runs_out = (
+            isinstance(unit, Battery) or (isinstance(unit, Diesel) and unit.fuel_l is not None)
+            for unit in self.outage.units
+        )
+        return self.has_storage or any(runs_out) or self.outage.objective == "weighted"
+
+    def with_units(self, units: tuple[Unit, ...]) -> "Optimiser":
+        return replace(self, outage=replace(self.outage, units=self.outage.units + units))
+
+    def model(self, isolated: Network, duration_h: float) -> RestorationModel:
+        model = RestorationModel(isolated, replace(self.outage, step_h=duration_h))
+        model.controls.bounds[0, model.served] = ~model.interrupted  # even if only switches shed
+        # The indices follow from who is served, so the other tie-breaks would be wasted work.
+        model.preferences = [c for c in model.preferences if c.per_column[model.served].any()]
+        model.preferences.append(model.saifi if self.outage.objective == "ens" else model.ens_kwh)
+        model.minds_switching = False
+        return model
+
+    def solve(self, model: RestorationModel) -> Outcome:
+        if self.scenario.time_limit_s:  # a worker's first plan would spend its time on compiling
+            compile_solver(model, self.scenario)
+        return find_plan(model, self.scenario)
+
+    def __call__(self, isolated: Network, duration_h: float) -> Supply:
+        model = self.model(isolated, duration_h)
+        outcome = self.solve(model)
+        plan = None if outcome.solution is None else Plan(model, outcome.solution)
+        if plan is None or plan.state.violations() or not plan.served[~model.interrupted].all():
+            return Supply(~model.interrupted, "infeasible")
+        return Supply(plan.served, "optimal" if outcome.proved else "feasible")
+
+    def compile(self, network: Network) -> None:
+        """Load every kernel. This also refuses units and priorities that do not fit the network."""
+        compile_solver(RestorationModel(network, self.outage), self.scenario)
+
+
+def _in_one_step(unit: Unit) -> Unit:
+    """A plan holds until the repair, so it can count only on the least that a unit offers."""
+    if isinstance(unit, Renewable):
+        if not unit.available_kw:
+            raise InputError(
+                f"unit {unit.name or unit.kind}: a fault can come at any hour, so give the "
+                "available_kw that plans may count on; units of [[microgrids]] follow the weather"
+            )
+        return unit.model_copy(update={"available_kw": (min(unit.available_kw),)})
+    return unit
+
+
+def networks_by_level(
+    network: Network, protection: Protection, demand: Demand, accept_existing: bool
+) -> tuple[list[Network], tuple[str, ...]]:
+    """The network to plan on at each load level, and what is wrong at the highest with no fault."""
+    switched = with_devices(network, protection)
+    normal = Outage(faults=(), priority="off", accept_existing=accept_existing)
+    models = [RestorationModel(at_load(switched, kw), normal) for kw in demand.level_kw()]
+    warnings = normal_state_warnings(replace(models[-1].before, network=models[-1].network))
+    return [model.network for model in models], warnings
+
+
+def plan_warnings(planned: Planned) -> tuple[str, ...]:
+    counts, found = planned.counts, []
+    if counts["feasible"]:
+        found.append(
+            f"{counts['feasible']} of {sum(counts.values())} restoration plans are not "
+            "proved optimal, so the indices may be pessimistic; raise search_budget or --time-limit"
+        )
+    if counts["infeasible"]:
+        found.append(
+            f"for {counts['infeasible']} outages no plan was found that keeps the loads with "
+            "supply within the limits; all that those faults cut off waits for the repair"
+        )
+    return tuple(found)

@@ -1,0 +1,92 @@
+"""`restore solve`: a fault goes in, a checked restoration plan comes out."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+from restore.network.formats.registry import NetworkSource
+from restore.parallel.workers import workers
+from restore.problems.objectives.plugins import PluginFiles, Wanted
+from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.scenario.schema import Scenario
+from restore.studies.inputs.objectives import asked_for, pick_overrides
+from restore.studies.restoration.result import RestorationResult, conclude
+from restore.studies.restoration.search import build_model, compile_solver, find_plan
+from restore.studies.restoration.stochastic import solve_for_share
+
+
+def solve(
+    network: NetworkSource = None,
+    faults: str | int | Sequence[str | int] | None = None,
+    *,
+    scenario: ScenarioSource = None,
+    v_min_pu: float | None = None,
+    v_max_pu: float | None = None,
+    accept_existing: bool | None = None,
+    objective: "Wanted | None" = None,
+    constraints: "Wanted | None" = None,
+    plugins: PluginFiles = None,
+    supply_first: bool | None = None,
+    pick: Mapping[str, Any] | None = None,
+    shedding: str | None = None,
+    priority: str | None = None,
+    locked: Sequence[str | int] | None = None,
+    units: Sequence[Mapping[str, Any]] | None = None,
+    hour: int | None = None,
+    weather: str | PathLike[str] | None = None,
+    load: str | PathLike[str] | None = None,
+    scenarios: int | None = None,
+    share: float | None = None,
+    solver: str | None = None,
+    strategy: str | None = None,
+    time_limit_s: float | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    cluster: str | None = None,
+) -> RestorationResult:
+    """Plan the restoration after `faults`, which are branch labels.
+
+    Objectives and constraints are names or functions of an `EvaluatedPlan`; several objectives
+    give a front. `scenario` is a TOML file or a mapping; every other argument wins over it.
+    """
+    overrides = {
+        "network": network,
+        "faults": faults,
+        "limits.v_min_pu": v_min_pu,
+        "limits.v_max_pu": v_max_pu,
+        "limits.accept_existing": accept_existing,
+        "supply_first": supply_first,
+        "shedding": shedding,
+        "priority": priority,
+        "locked": locked,
+        "units": units,
+        "outage.start_hour": hour,
+        "forecast.weather": weather,
+        "forecast.load": load,
+        "uncertainty.scenarios": scenarios,
+        "uncertainty.share": share,
+        "solver": solver,
+        "strategy": strategy,
+        "time_limit_s": time_limit_s,
+        "seed": seed,
+    }
+    settings = load_scenario(scenario, overrides | pick_overrides(pick))
+    asked = asked_for(settings, objective, constraints, plugins, "weighted")
+    with workers(jobs, cluster):
+        if not asked.is_one_index or settings.solver == "nsga2":
+            from restore.studies.restoration.front import solve_trade_off
+
+            return solve_trade_off(settings, asked)
+        result = _solve_for_index(settings.model_copy(update={"objective": (*asked.objectives,)}))
+    return replace(result, warnings=asked.warnings + result.warnings)
+
+
+def _solve_for_index(settings: Scenario) -> RestorationResult:
+    model = build_model(settings)
+    if settings.uncertainty:
+        return solve_for_share(model, settings)
+    compile_solver(model, settings)
+    started_s = time.perf_counter()
+    return conclude(model, find_plan(model, settings), started_s)

@@ -1,0 +1,124 @@
+"""`restore solve` with scenarios: a plan for a share of them, checked on fresh ones."""
+
+import math
+import time
+from dataclasses import dataclass, field, fields, replace
+
+import numpy as np
+import pandas as pd
+
+from restore.errors import InputError
+from restore.problems.restoration.draws import Scenarios
+from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.plan.plan import Plan
+from restore.problems.restoration.plan.reasons import UnservedLoad
+from restore.scenario.schema import Scenario
+from restore.solvers.restoration.chance_constrained import hold_in_share
+from restore.solvers.restoration.lexicographic import Outcome
+from restore.studies.restoration.outage_forecast import FRESH, PLANNING, OutageForecast
+from restore.studies.restoration.result import RestorationResult, conclude
+from restore.studies.restoration.search import DEFAULT_TIME_LIMIT_S, compile_solver, find_plan
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StochasticResult(RestorationResult):
+    """The inherited figures are those of the plan under the mean forecast.
+
+    Expected and worst ENS are what the plan sheds over the scenarios that it was made for.
+    """
+
+    scenarios: int
+    target_share: float
+    share_held: float = math.nan
+    expected_ens_kwh: float = math.nan
+    worst_ens_kwh: float = math.nan
+    fresh_scenarios: int
+    fresh_share_held: float = math.nan
+    mean_plan_fresh_share_held: float = math.nan
+    mean_plan_ens_kwh: float = math.nan
+    _by_scenario: pd.DataFrame | None = field(default=None, repr=False)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        own = {} if self._by_scenario is None else {"scenarios": self._by_scenario}
+        return super().tables() | own
+
+
+def solve_for_share(model: RestorationModel, scenario: Scenario) -> StochasticResult:
+    wanted = scenario.uncertainty
+    assert wanted is not None
+    if scenario.solver not in ("auto", "exact", "local"):
+        raise InputError(f"scenarios need the solver auto, exact or local, not {scenario.solver!r}")
+    forecast = OutageForecast(model.given_network, scenario)
+    planning = forecast.scenarios(model, PLANNING, wanted.scenarios)
+    fresh = forecast.scenarios(model, FRESH, wanted.fresh_scenarios)
+    compile_solver(model, scenario)
+    started_s = time.perf_counter()
+
+    def optimise(problem: RestorationModel, time_limit_s: float) -> Outcome:
+        limited = scenario.model_copy(update={"time_limit_s": max(time_limit_s, 0.05)})
+        return find_plan(problem, limited)
+
+    limit_s = scenario.time_limit_s or (
+        math.inf if scenario.search_budget else DEFAULT_TIME_LIMIT_S
+    )
+    for_mean, outcome = hold_in_share(planning, wanted.share, optimise, limit_s)
+    concluded = conclude(model, outcome, started_s)
+    result = StochasticResult(
+        **{each.name: getattr(concluded, each.name) for each in fields(concluded)},
+        scenarios=wanted.scenarios,
+        target_share=wanted.share,
+        fresh_scenarios=wanted.fresh_scenarios,
+    )
+    if for_mean.solution is not None:
+        mean_plan = Plan(model, for_mean.solution)
+        held = float((fresh.outcomes(mean_plan)[0] == 0).mean())
+        result = replace(
+            result, mean_plan_fresh_share_held=held, mean_plan_ens_kwh=mean_plan.ens_kwh
+        )
+        if outcome.solution is None:
+            reason = (
+                f"no plan was found that holds in {wanted.share:.1%} of the scenarios; "
+                f"the plan for the mean forecast holds in {held:.1%}"
+            )
+            result = replace(result, reason=reason)
+    if result._plan is not None:
+        result = _with_shares(result, result._plan, planning, fresh)
+    return replace(result, seconds=time.perf_counter() - started_s)
+
+
+def _with_shares(
+    result: StochasticResult, plan: Plan, planning: Scenarios, fresh: Scenarios
+) -> StochasticResult:
+    used, unseen = (_table(plan, *pair) for pair in (("planning", planning), ("fresh", fresh)))
+    target, fresh_share = result.target_share, float(unseen["holds"].mean())
+    warnings = result.warnings
+    if fresh_share < target - 3 * math.sqrt(target * (1 - target) / len(fresh)):
+        warnings += (
+            f"the plan holds in only {fresh_share:.1%} of fresh scenarios; "
+            "more scenarios bring that nearer the target",
+        )
+    return replace(
+        result,
+        share_held=float(used["holds"].mean()),
+        expected_ens_kwh=float(used["ens_kwh"].mean()),
+        worst_ens_kwh=float(used["ens_kwh"].max()),
+        fresh_share_held=fresh_share,
+        unserved=tuple(map(_blaming_uncertainty, result.unserved)),
+        warnings=warnings,
+        _by_scenario=pd.concat([used, unseen], ignore_index=True),
+    )
+
+
+def _table(plan: Plan, name: str, scenarios: Scenarios) -> pd.DataFrame:
+    violation, ens_kwh = scenarios.outcomes(plan)
+    numbers = np.arange(len(scenarios)) + 1
+    return pd.DataFrame(
+        {"set": name, "scenario": numbers, "holds": violation == 0, "ens_kwh": ens_kwh}
+    )
+
+
+def _blaming_uncertainty(load: UnservedLoad) -> UnservedLoad:
+    if load.cause != "search":
+        return load
+    reason = "it fits the mean forecast, but is left off as a margin for the scenarios"
+    return replace(load, cause="uncertainty", reason=reason)

@@ -1,0 +1,163 @@
+"""Which cases a sweep has, and how one of them is solved on any worker."""
+
+import pickle
+import time
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from restore.errors import InputError, RestoreError
+from restore.files.tables.reader import read_table
+from restore.network.model import BOTH_ENDS, FROM_END, TO_END, Loads, Network
+from restore.network.topology import supplied_buses
+from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.outage import Outage
+from restore.scenario.loading import load_scenario
+from restore.scenario.restoration import SweepSettings
+from restore.scenario.schema import Scenario
+from restore.studies.restoration.result import RestorationResult, conclude
+from restore.studies.restoration.search import (
+    build_outage,
+    compile_solver,
+    find_plan,
+    network_at_hour,
+)
+
+MOST_CASES = 1_000_000
+TOGETHER = "+"
+
+
+class Conditions(NamedTuple):
+    """What all cases of one start hour share. The outage has no faults of its own."""
+
+    start_hour: int | None
+    outage: Outage
+    loads: Loads  # with that hour's priorities
+    warnings: tuple[str, ...]
+
+
+class Case(NamedTuple):
+    faults: tuple[str, ...]
+    conditions: Conditions
+
+    def model(self, network: Network) -> RestorationModel:
+        _, outage, loads, warnings = self.conditions
+        network = replace(network, loads=loads, warnings=warnings)
+        return RestorationModel(network, replace(outage, faults=self.faults))
+
+
+def list_cases(network: Network, scenario: Scenario) -> list[Case]:
+    """Every fault set at every start hour, without repeats."""
+    labels = network.branches.labels
+    sets = [tuple(labels[k] for k in found) for found in _fault_sets(network, scenario.sweep)]
+    hours = dict.fromkeys(scenario.sweep.hours or (scenario.outage.start_hour,))
+    if len(sets) * len(hours) > MOST_CASES:
+        raise InputError(
+            f"{len(sets):,} fault sets at {len(hours):,} start hours are more than "
+            f"the limit of {MOST_CASES:,} cases"
+        )
+    cases = []
+    for hour in hours:
+        at_hour = load_scenario(scenario, {"faults": (), "outage.start_hour": hour})
+        then = network_at_hour(network, at_hour)
+        conditions = Conditions(hour, build_outage(then, at_hour), then.loads, then.warnings)
+        cases += [Case(faults, conditions) for faults in sets]
+    return cases
+
+
+def _fault_sets(network: Network, settings: SweepSettings) -> list[tuple[int, ...]]:
+    sets = [[k for label in given for k in _branches(network, label)] for given in settings.faults]
+    if settings.fault_sets:
+        sets += _read_fault_sets(network, settings.fault_sets)
+    sets = sets or [[branch] for branch in _live_branches(network)]
+    if not sets:
+        raise InputError("the network has no live branch to fault")
+    return list(dict.fromkeys(tuple(sorted(set(branches))) for branches in sets))
+
+
+def _branches(network: Network, text: str) -> list[int]:
+    """One branch, or several joined by a plus sign, unless that is a label itself."""
+    if text in network.branches.labels or text in network.branches.names:
+        return [network.find_branch(text)]
+    return [network.find_branch(label) for label in text.split(TOGETHER)]
+
+
+def _read_fault_sets(network: Network, path: Path) -> list[list[int]]:
+    """A table of `branch` and optionally `case`; the rows of one case fail together."""
+    table = read_table(path, ["branch"])
+    if not len(table):
+        raise InputError(f"{table.source}: the table has no rows")
+    sets: dict[str | int, list[int]] = {}
+    for row, (case, text) in enumerate(
+        zip(table.text("case", ""), table.text("branch"), strict=True)
+    ):
+        try:
+            sets.setdefault(case or row, []).extend(_branches(network, text))
+        except InputError as error:
+            raise table.error(row, "branch", str(error)) from None
+    return list(sets.values())
+
+
+def _live_branches(network: Network) -> list[int]:
+    """Those energised from at least one end in normal operation, except bus couplers."""
+    branches, ends = network.branches, network.branch_ends()
+    live = supplied_buses(network, ends == BOTH_ENDS)
+    live_ends = FROM_END * live[branches.from_bus] + TO_END * live[branches.to_bus]
+    return [k for k in np.flatnonzero(ends & live_ends).tolist() if branches.tables[k] != "switch"]
+
+
+class CaseSolver:
+    """Solves a case to its JSON document. It is sent to workers with every case."""
+
+    def __init__(self, network: Network, scenario: Scenario, conditions: Conditions) -> None:
+        """Refuses settings that are wrong for every case, and compiles before workers start."""
+        # Packed once here, and unpacked once in each worker.
+        scenario = scenario.model_copy(update={"network": None})
+        self._packed = pickle.dumps((network, scenario, Case((), conditions)))
+        _ready(self._packed)
+
+    def __call__(self, case: Case) -> dict[str, Any]:
+        network, scenario = _ready(self._packed)
+        try:
+            model = case.model(network)
+            started_s = time.perf_counter()
+            document = conclude(model, find_plan(model, scenario), started_s).to_dict()
+        except RestoreError as error:
+            return failed_document(network, case, str(error))
+        except Exception as error:  # whatever goes wrong in one case, the others go on
+            return failed_document(network, case, f"{type(error).__name__}: {error}")
+        cut_off_kw = model.load_kva.real[:, model.interrupted].clip(min=0.0)
+        interrupted_kwh = float(cut_off_kw.sum()) * model.outage.step_h
+        return document | _own_keys(case, interrupted_kwh)
+
+
+@lru_cache(maxsize=1)
+def _ready(packed: bytes) -> tuple[Network, Scenario]:
+    network, scenario, no_fault = pickle.loads(packed)
+    compile_solver(no_fault.model(network), scenario)
+    return network, scenario
+
+
+def failed_document(network: Network, case: Case, reason: str) -> dict[str, Any]:
+    """The keys of any other case, with nulls for its figures."""
+    empty = RestorationResult(
+        network=network.name,
+        faults=case.faults,
+        status="infeasible",
+        reason=reason,
+        objective_name=case.conditions.outage.objective,
+        lower_bound=0.0,
+        duration_h=case.conditions.outage.duration_h,
+        solver="",
+        switching_rule=network.switching_rule,
+        search_seconds=0.0,
+        seconds=0.0,
+    )
+    return empty.to_dict() | {"status": "failed"} | _own_keys(case, None)
+
+
+def _own_keys(case: Case, interrupted_kwh: float | None) -> dict[str, Any]:
+    return {"start_hour": case.conditions.start_hour, "interrupted_kwh": interrupted_kwh}

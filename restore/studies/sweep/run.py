@@ -1,0 +1,166 @@
+"""`restore sweep`: a checked plan for every fault, ranked by what is still lost."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from restore.errors import InputError
+from restore.network.formats.registry import NetworkSource
+from restore.network.model import Network
+from restore.parallel.checkpoint import Checkpoint
+from restore.parallel.workers import as_finished, workers
+from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.scenario.schema import Scenario
+from restore.studies.inputs.network import prepare_network
+from restore.studies.sweep.cases import Case, CaseSolver, failed_document, list_cases
+from restore.studies.sweep.result import SweepCase, SweepResult, ranked, summary_warnings
+
+Progress = Callable[[int, int], None]
+
+
+def sweep(
+    network: NetworkSource = None,
+    faults: Iterable[str | int | Sequence[str | int]] | None = None,
+    *,
+    scenario: ScenarioSource = None,
+    fault_sets: str | PathLike[str] | None = None,
+    steps: int | None = None,
+    hours: Iterable[int] | None = None,
+    weather: str | PathLike[str] | None = None,
+    load: str | PathLike[str] | None = None,
+    v_min_pu: float | None = None,
+    v_max_pu: float | None = None,
+    accept_existing: bool | None = None,
+    objective: str | Sequence[str] | None = None,
+    shedding: str | None = None,
+    priority: str | None = None,
+    locked: Sequence[str | int] | None = None,
+    units: Sequence[Mapping[str, Any]] | None = None,
+    solver: str | None = None,
+    strategy: str | None = None,
+    time_limit_s: float | None = None,
+    search_budget: int | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    cluster: str | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> SweepResult:
+    """Solve every single fault, or each of `faults`: a branch label, or several that fail together.
+
+    Each case is what `solve` gives with the same settings; the time limit is for one case. Finished
+    cases are added to the file `checkpoint`, which `resume` continues and `overwrite` replaces.
+    `progress` is called with the number of finished cases and the number of all.
+    """
+    overrides = {
+        "network": network,
+        "sweep.faults": faults,
+        "sweep.fault_sets": fault_sets,
+        "sweep.hours": hours,
+        "forecast.weather": weather,
+        "forecast.load": load,
+        "outage.steps": steps,
+        "limits.v_min_pu": v_min_pu,
+        "limits.v_max_pu": v_max_pu,
+        "limits.accept_existing": accept_existing,
+        "objective": objective,
+        "shedding": shedding,
+        "priority": priority,
+        "locked": locked,
+        "units": units,
+        "solver": solver,
+        "strategy": strategy,
+        "time_limit_s": time_limit_s,
+        "search_budget": search_budget,
+        "seed": seed,
+    }
+    if faults is not None or fault_sets is not None:  # either replaces the scenario's whole list
+        scenario = load_scenario(scenario)
+        unlisted = scenario.sweep.model_copy(update={"faults": (), "fault_sets": None})
+        scenario = scenario.model_copy(update={"sweep": unlisted})
+    settings = load_scenario(scenario, overrides)
+    if len(settings.objective) > 1:
+        raise InputError("a sweep takes one objective")
+    if settings.constraints:
+        raise InputError("a sweep takes no custom constraints; use `restore solve` for each fault")
+    if settings.uncertainty:
+        raise InputError("a sweep plans for the mean forecast; [uncertainty] is for `solve`")
+    if faults is not None and not settings.sweep.faults and fault_sets is None:
+        raise InputError("the list of faults is empty; leave it out to sweep every single fault")
+    if resume and checkpoint is None:
+        raise InputError("--resume needs the --out or --checkpoint of the run to finish")
+    model = prepare_network(settings)
+    run = _Run(model, settings, list_cases(model, settings))
+    with workers(jobs, cluster):
+        solve_case = CaseSolver(model, settings, run.cases[0].conditions)
+        if checkpoint is not None:
+            run.keep_in(Path(checkpoint), resume, overwrite)
+        return run.finish(solve_case, progress or (lambda done, total: None))
+
+
+class _Run:
+    def __init__(self, network: Network, scenario: Scenario, cases: list[Case]) -> None:
+        self.network, self.scenario, self.cases = network, scenario, cases
+        self.done: dict[int, SweepCase] = {}
+        self.checkpoint: Checkpoint | None = None
+        self.warnings: tuple[str, ...] = ()
+        if scenario.faults and not (scenario.sweep.faults or scenario.sweep.fault_sets):
+            self.warnings += ("every single fault was swept; `faults` under [sweep] chooses some",)
+
+    def keep_in(self, path: Path, resume: bool, overwrite: bool) -> None:
+        scenario = self.scenario
+        hours = {case.conditions.start_hour: case.conditions for case in self.cases}.values()
+        inputs = {
+            "the network or its limits": replace(self.network, name="", warnings=()),
+            "the list of cases": [(case.faults, case.conditions.start_hour) for case in self.cases],
+            "the outage (loads, units, objective or rules)": [
+                (hour.outage, hour.loads) for hour in hours
+            ],
+            "the search (solver, strategy, time limit, budget or seed)": (
+                (scenario.solver, scenario.strategy, scenario.ibga),
+                (scenario.time_limit_s, scenario.search_budget, scenario.seed),
+            ),
+        }
+        self.checkpoint = Checkpoint(path, SweepResult.study, inputs)
+        if resume and path.exists():
+            self.done = {k: SweepCase.from_dict(saved) for k, saved in self.checkpoint.saved()}
+            return
+        self.checkpoint.start(overwrite)
+        if resume:
+            self.warnings += (f"there was no {path} to resume, so every case was run",)
+
+    def finish(self, solve_case: CaseSolver, progress: Progress) -> SweepResult:
+        started_s, resumed = time.perf_counter(), len(self.done)
+        left = [k for k in range(len(self.cases)) if k not in self.done]
+        progress(resumed, len(self.cases))
+        with closing(as_finished(solve_case, [self.cases[k] for k in left])) as documents:
+            for position, document in documents:
+                self._record(left[position], document)
+                progress(len(self.done), len(self.cases))
+        cases = ranked(self.done[k] for k in range(len(self.cases)))
+        outage = self.cases[0].conditions.outage
+        return SweepResult(
+            network=self.network.name,
+            objective_name=outage.objective,
+            duration_h=outage.duration_h,
+            switching_rule=self.network.switching_rule,
+            resumed=resumed,
+            cases=cases,
+            _network=self.network,
+            warnings=self.warnings + summary_warnings(cases),
+            seconds=time.perf_counter() - started_s,
+        )
+
+    def _record(self, case: int, document: dict[str, Any] | None) -> None:
+        if document is None:
+            cause = "its worker process died, again when run alone; it may be out of memory"
+            document = failed_document(self.network, self.cases[case], cause)
+        self.done[case] = SweepCase.from_dict(document)
+        if self.checkpoint and document["status"] != "failed":  # a resumed run tries those again
+            self.checkpoint.add(case, document)

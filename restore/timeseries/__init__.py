@@ -1,0 +1,1 @@
+"""Hourly series and weather files."""

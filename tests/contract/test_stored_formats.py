@@ -1,0 +1,61 @@
+"""Scenarios, results and checkpoints of every released format must keep loading."""
+
+import json
+import shutil
+
+import pytest
+
+from restore.report.folder.record import read_record
+from restore.scenario.schema import SCENARIO_FORMAT_VERSION
+from restore.studies.result import RESULT_FORMAT_VERSION
+from tests.helpers.support import ROOT
+
+VERSIONS = range(1, max(SCENARIO_FORMAT_VERSION, RESULT_FORMAT_VERSION) + 1)
+PROMISED = ("faults", "status", "open_branches", "unserved_buses")
+PROMISED_FIGURES = ("objective", "lower_bound", "ens_kwh", "saifi", "saidi_h")
+
+
+@pytest.fixture(params=VERSIONS)
+def stored(request):
+    return ROOT / "tests" / "data" / "formats" / f"v{request.param}"
+
+
+def test_a_stored_scenario_gives_its_stored_result(cli, stored):
+    then = json.loads((stored / "result.json").read_text())
+    now = cli("solve", stored / "scenario.toml", "--json").json
+    assert (now["ens_kwh"], now["saifi"]) == pytest.approx((380 + 420, 5 / 20))
+    assert {key: now[key] for key in PROMISED} == {key: then[key] for key in PROMISED}
+    for key in PROMISED_FIGURES:
+        assert now[key] == pytest.approx(then[key])
+
+
+def test_a_stored_result_gives_a_report(cli, stored, tmp_path):
+    shutil.copy(stored / "result.json", tmp_path)
+    assert cli("report", tmp_path).status == 0
+    assert "Close branch Tie" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "folder",
+    sorted(ROOT.glob("tests/data/formats/*/saved/*")),
+    ids=lambda f: f"{f.parts[-3]}-{f.name}",
+)
+def test_the_stored_folder_of_each_study_gives_a_report_with_its_tables(cli, folder, tmp_path):
+    saved = shutil.copytree(folder, tmp_path / "saved")
+    assert cli("report", saved).status == 0
+    assert (saved / "report.html").stat().st_size > 0
+    assert set(read_record(saved).tables) == {path.stem for path in folder.glob("*.csv")}
+
+
+def test_a_stored_front_is_picked_from_again(cli, stored):
+    picked = cli("pick", stored / "saved" / "front", "--at-most", "switching=0", "--json").json
+    assert picked["ens_kwh"] == pytest.approx(400 + 900)
+
+
+def test_a_stored_checkpoint_is_resumed(cli, stored, tmp_path):
+    checkpoint = shutil.copy(stored / "checkpoint.jsonl", tmp_path)
+    now = cli("sweep", stored / "sweep.toml", "--checkpoint", checkpoint, "--resume", "--json").json
+    assert now["resumed"] == 2
+    assert {case["faults"][0]: case["ens_kwh"] for case in now["cases"]} == pytest.approx(
+        {"L1": 400, "L2": 0, "L3": 0}
+    )

@@ -1,0 +1,10 @@
+"""The RBTS systems of the reference data, as network folders."""
+
+from scripts.build_rbts import write_system
+from tests.helpers.support import shared
+
+
+def rbts_folder(folder, system, **keywords):
+    shared("rbts")
+    write_system(folder, system, **keywords)
+    return folder
