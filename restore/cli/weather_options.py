@@ -17,7 +17,7 @@ SampledYears = Annotated[int | None, Option("--years", help="Synthetic years to 
 Days = Annotated[
     int | None, Option("--days", help="Plan over this many representative days of the year.")
 ]
-Scenarios = Annotated[
+Draws = Annotated[
     int | None, Option("--scenarios", help="Plan for this many draws of load and generation.")
 ]
 Share = Annotated[

@@ -17,7 +17,7 @@ from restore.problems.objectives.registry import Criterion
 from restore.problems.switching.exchanges import repair_radial
 from restore.problems.switching.graph import SwitchingGraph
 
-Plans = NDArray[Any]
+PlanRows = NDArray[Any]
 """One row per plan, in the problem's own form."""
 
 Done = TypeVar("Done")
@@ -66,28 +66,28 @@ class PlanProblem(Problem, ABC):  # type: ignore[misc]
         return tuple(objective.name for objective in self.objectives)
 
     @abstractmethod
-    def decode(self, bits: Bools) -> Plans: ...
+    def decode(self, bits: Bools) -> PlanRows: ...
 
     @abstractmethod
-    def encode(self, plans: Plans) -> Bools: ...
+    def encode(self, plans: PlanRows) -> Bools: ...
 
     @abstractmethod
-    def solve(self, plans: Plans, detailed: bool = False) -> Evaluation:
+    def solve(self, plans: PlanRows, detailed: bool = False) -> Evaluation:
         """The power flows of these plans."""
 
     @abstractmethod
-    def as_it_is(self) -> Plans:
+    def as_it_is(self) -> PlanRows:
         """The one plan that changes as little as possible."""
 
     @abstractmethod
-    def random_plans(self, count: int, rng: np.random.Generator) -> Plans: ...
+    def random_plans(self, count: int, rng: np.random.Generator) -> PlanRows: ...
 
     @abstractmethod
-    def cross(self, first: Plans, second: Plans, rng: np.random.Generator) -> Plans:
+    def cross(self, first: PlanRows, second: PlanRows, rng: np.random.Generator) -> PlanRows:
         """One child of each pair of rows."""
 
     @abstractmethod
-    def mutate(self, plans: Plans, rng: np.random.Generator) -> Plans:
+    def mutate(self, plans: PlanRows, rng: np.random.Generator) -> PlanRows:
         """Each plan after one random move."""
 
     def sample(self, count: int, rng: np.random.Generator) -> Bools:
@@ -104,11 +104,11 @@ class PlanProblem(Problem, ABC):  # type: ignore[misc]
         """One solution of a pymoo run, as a custom objective would see it."""
         return EvaluatedPlan(self.solve(self._decoded(bits), detailed=True), 0)
 
-    def breaches(self, plans: Plans, evaluation: Evaluation) -> dict[str, Floats]:
+    def breaches(self, plans: PlanRows, evaluation: Evaluation) -> dict[str, Floats]:
         """By name, each constraint other than the network's limits; positive where broken."""
         return {f"the constraint {c.name!r}": c.measure(evaluation) for c in self.constraints}
 
-    def judge(self, plans: Plans, evaluation: Evaluation) -> Scores:
+    def judge(self, plans: PlanRows, evaluation: Evaluation) -> Scores:
         values = np.column_stack([objective.measure(evaluation) for objective in self.objectives])
         violation = np.zeros(len(plans))
         for amount in (
@@ -120,11 +120,11 @@ class PlanProblem(Problem, ABC):  # type: ignore[misc]
         values[~evaluation.converged] = violation[~evaluation.converged] = UNSOLVED
         return Scores(values, violation, evaluation.operations + loss_kw / (1.0 + loss_kw))
 
-    def score(self, plans: Plans) -> Scores:
+    def score(self, plans: PlanRows) -> Scores:
         """Large or slow batches are shared among the workers of the active joblib backend."""
         return _joined(shared_out(self._score_here, plans, self.microseconds_per_plan))
 
-    def _score_here(self, plans: Plans) -> Scores:
+    def _score_here(self, plans: PlanRows) -> Scores:
         if not len(plans):
             return Scores(np.zeros((0, self.n_obj)), np.zeros(0), np.zeros(0))
         parts = np.split(plans, range(self.batch_size, len(plans), self.batch_size))
@@ -135,7 +135,7 @@ class PlanProblem(Problem, ABC):  # type: ignore[misc]
         out["F"], out["G"] = scores.values, scores.violation[:, None]
         out["tie_breaks"] = scores.tie_break[:, None]
 
-    def _decoded(self, x: Any) -> Plans:
+    def _decoded(self, x: Any) -> PlanRows:
         """Real numbers are read as bits by whether they pass one half."""
         bits = np.atleast_2d(np.asarray(x, dtype=np.float64)) > 0.5
         if bits.shape[1] != self.n_var:
@@ -143,7 +143,9 @@ class PlanProblem(Problem, ABC):  # type: ignore[misc]
         return self.decode(bits)
 
 
-def shared_out(work: Callable[[Plans], Done], plans: Plans, microseconds_each: float) -> list[Done]:
+def shared_out(
+    work: Callable[[PlanRows], Done], plans: PlanRows, microseconds_each: float
+) -> list[Done]:
     """`work` on consecutive parts of the rows: one part for each worker that is worth asking."""
     shares = int(len(plans) * microseconds_each / _MICROSECONDS_WORTH_A_WORKER)
     if shares > 1 and (shares := min(shares, len(plans), effective_n_jobs(None))) > 1:

@@ -37,7 +37,7 @@ def solve(
     hour: weather_options.Hour = None,
     weather: weather_options.Weather = None,
     load: weather_options.Load = None,
-    scenarios: weather_options.Scenarios = None,
+    scenarios: weather_options.Draws = None,
     share: weather_options.Share = None,
     solver: options.Solver = None,
     strategy: Annotated[

@@ -11,7 +11,7 @@ from restore.errors import InputError
 from restore.problems.objectives.evaluated import Evaluation
 from restore.problems.objectives.plugins import Catalogue
 from restore.problems.objectives.registry import Criterion
-from restore.problems.restoration.controls import Cost
+from restore.problems.restoration.controls import LinearCost
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.outage import ObjectiveName
 from restore.resources.candidates import Costs
@@ -26,7 +26,7 @@ class OutageEvaluation(Evaluation):
     values: Floats  # of the controls; zero at dark buses
     violation: Floats
 
-    def cost(self, cost: Cost) -> Floats:
+    def cost(self, cost: LinearCost) -> Floats:
         """Summed from the cheaper bound of each column, so that losing nothing is exactly zero."""
         gaining = cost.per_column < 0
         rest = cost.constant + cost.per_column[gaining].sum()
@@ -42,7 +42,7 @@ class OutageObjectives:
 
     def __init__(self, model: RestorationModel, costs: Costs, damage_per_kw: Floats | None) -> None:
         self._model, self._costs, self._damage_per_kw = model, costs, damage_per_kw
-        self.linear: dict[str, Cost] = {}
+        self.linear: dict[str, LinearCost] = {}
 
     def catalogue(self) -> Catalogue:
         indices: Catalogue = {name: partial(self._index, name) for name in SUPPLY_INDICES}
@@ -59,10 +59,12 @@ class OutageObjectives:
         cost = self.linear[name] = model.objective
         return Criterion(name, partial(_linear, cost), unit=_UNITS.get(name, ""))
 
-    def _damage(self, name: str) -> Cost:
+    def _damage(self, name: str) -> LinearCost:
         model, per_kwh = self._model, self._costs.interruption_per_kwh
         if per_kwh is not None:
-            return Cost(name, per_kwh * model.ens_kwh.constant, per_kwh * model.ens_kwh.per_column)
+            return LinearCost(
+                name, per_kwh * model.ens_kwh.constant, per_kwh * model.ens_kwh.per_column
+            )
         if self._damage_per_kw is None:
             raise InputError(
                 f"the objective {name!r} needs interruption_per_kwh under [costs], "
@@ -71,7 +73,7 @@ class OutageObjectives:
         per_column = model.ens_kwh.per_column / model.outage.duration_h
         per_column[model.served] *= self._damage_per_kw
         per_column[model.clipped] *= self._damage_per_kw[model.dsm_loads]
-        return Cost(name, -float(per_column[model.served].sum()), per_column)
+        return LinearCost(name, -float(per_column[model.served].sum()), per_column)
 
     def _interruption_cost(self) -> Criterion:
         damage = self.linear["interruption_cost"] = self._damage("interruption_cost")
@@ -87,11 +89,11 @@ class OutageObjectives:
         if (kg_per_kwh := self._costs.diesel_kg_per_kwh) is None:
             raise InputError("the objective 'emissions' needs diesel_kg_per_kwh under [costs]")
         per_column = kg_per_kwh * self._model.diesel_kwh.per_column
-        self.linear["emissions"] = Cost("emissions", 0.0, per_column)
+        self.linear["emissions"] = LinearCost("emissions", 0.0, per_column)
         return Criterion("emissions", partial(_diesel, kg_per_kwh), unit="kg")
 
 
-def _linear(cost: Cost, evaluation: Evaluation) -> Floats:
+def _linear(cost: LinearCost, evaluation: Evaluation) -> Floats:
     assert isinstance(evaluation, OutageEvaluation)
     return evaluation.cost(cost)
 
@@ -101,7 +103,7 @@ def _diesel(per_kwh: float, evaluation: Evaluation) -> Floats:
     return np.asarray(per_kwh * evaluation.generated_kwh[:, burning].sum(axis=1))
 
 
-def _outage_cost(damage: Cost, costs: Costs, evaluation: Evaluation) -> Floats:
+def _outage_cost(damage: LinearCost, costs: Costs, evaluation: Evaluation) -> Floats:
     lost_kwh = evaluation.mean_loss_kw * evaluation.hours.sum()
     return np.asarray(
         _linear(damage, evaluation)

@@ -34,7 +34,7 @@ class PlannedUnit:
     stored_kwh: Floats | None  # at the end of each step
 
 
-class PlannedState:
+class OperatingPlan:
     """`evaluation` is a detailed batch of this one plan."""
 
     def __init__(

@@ -41,7 +41,7 @@ class Controls(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Cost:
+class LinearCost:
     """A linear function of the columns, to minimise."""
 
     name: str
@@ -151,7 +151,7 @@ def row_matrix(controls: Controls) -> csr_array:
     )
 
 
-def with_row(controls: Controls, cost: Cost, limit: float) -> Controls:
+def with_row(controls: Controls, cost: LinearCost, limit: float) -> Controls:
     """The same controls, with `cost` held at or below `limit`."""
     columns = np.flatnonzero(cost.per_column)
     return controls._replace(

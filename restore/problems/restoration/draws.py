@@ -18,7 +18,7 @@ _NUMBERS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Scenarios:
+class Draws:
     """Ratios are (scenarios, steps), to the model's values. Each load has its own noise on top.
 
     A plan keeps its columns in every scenario: the same loads are shed, diesels and batteries

@@ -18,7 +18,7 @@ from restore.network.model import BOTH_ENDS, KW_PER_PU, Network
 from restore.network.topology import supplied_buses
 from restore.powerflow.grid import bus_demand_pu, compile_grid, load_parts_pu
 from restore.powerflow.state import State, solve_state
-from restore.problems.restoration.controls import ControlsBuilder, Cost
+from restore.problems.restoration.controls import ControlsBuilder, LinearCost
 from restore.problems.restoration.outage import Outage
 from restore.problems.restoration.space import SearchSpace
 from restore.problems.restoration.unit_columns import (
@@ -127,10 +127,10 @@ class RestorationModel(SearchSpace):
         out_of_reach = (self.controls.bus >= 0) & (self.graph.bus_block[self.controls.bus] < 0)
         self.controls.bounds[:, out_of_reach] = self.controls.resting[out_of_reach] = 0.0
 
-    def _unserved(self, name: str, per_load: Floats, per_clip: Floats) -> Cost:
+    def _unserved(self, name: str, per_load: Floats, per_clip: Floats) -> LinearCost:
         per_column = np.zeros(len(self.controls.bus))
         per_column[self.served], per_column[self.clipped] = -per_load, per_clip
-        return Cost(name, float(per_load.sum()), per_column)
+        return LinearCost(name, float(per_load.sum()), per_column)
 
     def _build_costs(self) -> None:
         network, outage, loads = self.network, self.outage, self.network.loads
@@ -141,7 +141,7 @@ class RestorationModel(SearchSpace):
         self.saifi = self._unserved("saifi", share, 0.0 * clipped_kwh)
         self.dsm_kwh = self._unserved("dsm", 0.0 * share, clipped_kwh)
 
-        def scaled(name: str, weight: Floats) -> Cost:
+        def scaled(name: str, weight: Floats) -> LinearCost:
             per_load = outage.objective_value(energy_kwh, share) * weight
             per_clip = outage.objective_value(clipped_kwh, 0.0 * clipped_kwh)
             return self._unserved(name, per_load, per_clip * weight[self.dsm_loads])
@@ -163,7 +163,7 @@ class RestorationModel(SearchSpace):
         ranked = (needless, self.dsm_kwh, self.diesel_kwh, redispatch)
         self.preferences = [cost for cost in ranked if cost.per_column.any()]
 
-    def _unit_costs(self) -> tuple[Cost, Cost, Cost]:
+    def _unit_costs(self) -> tuple[LinearCost, LinearCost, LinearCost]:
         """Diesel energy; curtailment and departure from set points; battery throughput."""
         diesel, redispatch, battery = np.zeros((3, len(self.controls.bus)))
         unused_kwh, step_h = 0.0, self.outage.step_h
@@ -184,9 +184,9 @@ class RestorationModel(SearchSpace):
                 redispatch[unit.output] = -np.hypot(unit.most_kw, own_kvar)[:, None] * step_h
                 unused_kwh -= redispatch[unit.output[:, 0]].sum()
         return (
-            Cost("diesel", 0.0, diesel),
-            Cost("redispatch", unused_kwh, redispatch),
-            Cost("battery", 0.0, battery),
+            LinearCost("diesel", 0.0, diesel),
+            LinearCost("redispatch", unused_kwh, redispatch),
+            LinearCost("battery", 0.0, battery),
         )
 
 

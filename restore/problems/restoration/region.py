@@ -17,7 +17,7 @@ from restore.network.topology import components
 from restore.powerflow.batch import solve_flows
 from restore.powerflow.grid import compile_grid
 from restore.powerflow.state import State
-from restore.problems.restoration.controls import Controls, Cost, demand_pu, row_matrix
+from restore.problems.restoration.controls import Controls, LinearCost, demand_pu, row_matrix
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Solution
 from restore.problems.restoration.space import SearchSpace
@@ -116,9 +116,9 @@ class Region(SearchSpace):
         self.objectives = [self._cost(cost) for cost in model.objectives]
         self.preferences = [self._cost(cost) for cost in model.preferences]
 
-    def _cost(self, cost: Cost) -> Cost:
+    def _cost(self, cost: LinearCost) -> LinearCost:
         outside = float(cost(self._model.controls.resting * ~self._columns))
-        return Cost(cost.name, outside, self._padded(cost.per_column, 0.0))
+        return LinearCost(cost.name, outside, self._padded(cost.per_column, 0.0))
 
     def _padded(self, by_column: Floats, at_edge: float) -> Floats:
         inside = by_column[self._columns]

@@ -6,7 +6,7 @@ import numpy as np
 
 from restore.arrays import Floats, Ints
 from restore.powerflow.grid import Grid
-from restore.problems.restoration.controls import Controls, Cost
+from restore.problems.restoration.controls import Controls, LinearCost
 from restore.problems.restoration.outage import Outage
 from restore.problems.switching.graph import SwitchingGraph
 
@@ -24,10 +24,10 @@ class SearchSpace:
     controls: Controls
     served: Ints  # the columns that say which loads are served
     strict_list: Ints  # those of them of which only a tail may be shed
-    objective: Cost
-    objectives: list[Cost]
-    preferences: list[Cost]
-    battery_use: Cost
+    objective: LinearCost
+    objectives: list[LinearCost]
+    preferences: list[LinearCost]
+    battery_use: LinearCost
     minds_switching = True  # whether the fewest operations decide among equal plans
 
     @cached_property
@@ -47,7 +47,7 @@ class SearchSpace:
             or (grid.v_limits[outside, 1] < limits[:, 1].max(initial=0.0)).any()
         )
 
-    def cost_of_leaving(self, cost: Cost, controls: Controls) -> Floats:
+    def cost_of_leaving(self, cost: LinearCost, controls: Controls) -> Floats:
         """For each column, the least that moving it from its best bound to the other one costs."""
         extra = np.abs(cost.per_column) * np.diff(controls.bounds, axis=0)[0]
         from_the_bottom = self.strict_list[::-1]

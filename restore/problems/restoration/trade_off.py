@@ -12,7 +12,7 @@ from restore.problems.objectives.evaluated import Evaluation, UnitStates
 from restore.problems.objectives.outage import OutageEvaluation, OutageObjectives
 from restore.problems.objectives.plugins import Wanted, resolve
 from restore.problems.objectives.registry import flow_objectives
-from restore.problems.restoration.controls import Cost
+from restore.problems.restoration.controls import LinearCost
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Plan, Solution
 from restore.problems.restoration.problem import evaluate_solutions
@@ -27,11 +27,11 @@ _SAME_SHARE = 1e-6
 class Cap:
     """A linear cost that may not pass `limit`."""
 
-    cost: Cost
+    cost: LinearCost
     limit: float
 
     @classmethod
-    def at(cls, cost: Cost, values: Floats) -> "Cap":
+    def at(cls, cost: LinearCost, values: Floats) -> "Cap":
         room = _SAME_SHARE * np.abs(cost.per_column).max(initial=0.0)
         return cls(cost, float(cost(values) + room))
 

@@ -7,7 +7,7 @@ import numpy as np
 from restore.arrays import Bools, Floats
 from restore.powerflow.backward_forward import empty_flow
 from restore.powerflow.tree import empty_tree
-from restore.problems.restoration.controls import Controls, Cost
+from restore.problems.restoration.controls import Controls, LinearCost
 from restore.problems.restoration.plan.plan import Solution
 from restore.problems.restoration.space import SearchSpace
 from restore.solvers.branch_cut.branching import (
@@ -29,11 +29,11 @@ from restore.solvers.budget import Budget
 _WORK_PER_CALL = 400_000  # about 50 ms, so that time limits and Ctrl-C are honoured
 
 
-class Evaluator:
+class BranchAndCut:
     """Keeps the best solution that it has seen. Without `may_estimate`, its bounds are proofs."""
 
     def __init__(
-        self, model: SearchSpace, controls: Controls, cost: Cost, may_estimate: bool = True
+        self, model: SearchSpace, controls: Controls, cost: LinearCost, may_estimate: bool = True
     ) -> None:
         self.model, self.controls, self.cost = model, controls, cost
         free = controls.bounds[0] < controls.bounds[1]
@@ -137,7 +137,7 @@ class Evaluator:
         return focus
 
 
-def _granularity(controls: Controls, cost: Cost) -> float:
+def _granularity(controls: Controls, cost: LinearCost) -> float:
     """A number of which every difference between two solutions' costs is a multiple, or zero."""
     counted = (cost.per_column != 0) & (controls.bounds[0] < controls.bounds[1])
     if not counted.any() or not controls.integer[counted].all():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from restore.arrays import Floats
-from restore.problems.base import UNSOLVED, Plans
+from restore.problems.base import UNSOLVED, PlanRows
 from restore.solvers.generic.archive import Archive
 
 _TRIES_PER_STEP = 32
@@ -12,7 +12,7 @@ _COOLING = 300.0
 
 def anneal_plans(
     archive: Archive, steps: int, rng: np.random.Generator, heat: float = 0.3
-) -> Plans:
+) -> PlanRows:
     """From the archive's best plan. Each step draws among a batch of moves by Boltzmann weight.
 
     The first temperature is `heat` times a typical move's effect. The price of a violation rises

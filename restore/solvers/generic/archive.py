@@ -8,7 +8,7 @@ import numpy as np
 
 from restore.arrays import Floats
 from restore.decision.pareto import non_dominated, thin
-from restore.problems.base import PlanProblem, Plans, Scores
+from restore.problems.base import PlanProblem, PlanRows, Scores
 
 # Plans that differ by less than the power flow's own tolerance are equally good.
 _SIGNIFICANT_BITS = 30
@@ -58,7 +58,7 @@ class Archive:
             rows = np.union1d(ends, inner)
             self.plans, self.scores = self.plans[rows], Scores(*(f[rows] for f in self.scores))
 
-    def start_again(self, plans: Plans) -> None:
+    def start_again(self, plans: PlanRows) -> None:
         """Forget all but these plans."""
         self.plans, self.scores = plans[:0], self.problem.score(plans[:0])
         self.score(plans)
@@ -70,12 +70,14 @@ class Archive:
         if as_good and not scores.violation[0]:
             self.plans, self.scores = plans, scores
 
-    def score(self, plans: Plans) -> Scores:
+    def score(self, plans: PlanRows) -> Scores:
         scores = self.problem.score(plans)
         self.add(plans, scores)
         return scores
 
-    def score_all(self, plans: Plans, completed: Callable[[Plans], Plans] = np.asarray) -> bool:
+    def score_all(
+        self, plans: PlanRows, completed: Callable[[PlanRows], PlanRows] = np.asarray
+    ) -> bool:
         """False if time ran out first. Parts grow by the clock: a custom function may be slow."""
         start, size = 0, _FIRST_PART
         while start < len(plans):
@@ -88,13 +90,13 @@ class Archive:
                 size *= 2
         return True
 
-    def has_time_for(self, plans: Plans) -> bool:
+    def has_time_for(self, plans: PlanRows) -> bool:
         """Whether scoring all of them would end in time, by the pace of the first few."""
         started_s = time.perf_counter()
         self.problem.score(trial := plans[:_FIRST_PART])
         return (time.perf_counter() - started_s) * len(plans) <= self.seconds_left * len(trial)
 
-    def add(self, plans: Plans, scores: Scores) -> None:
+    def add(self, plans: PlanRows, scores: Scores) -> None:
         self.evaluations += len(plans)
         self._least_infeasible_value = scores.values[scores.violation > 0, 0].min(
             initial=self._least_infeasible_value
@@ -110,7 +112,7 @@ class Archive:
         self.scores = Scores(*(field[rows] for field in pool))
 
 
-def ranking(scores: Scores) -> Plans:
+def ranking(scores: Scores) -> PlanRows:
     """Rows from best to worst: by violation, then by the first objective."""
     return np.lexsort((scores.tie_break, _rounded(scores.values[:, 0]), scores.violation))
 

@@ -12,7 +12,7 @@ from pymoo.core.sampling import Sampling
 from pymoo.core.termination import NoTermination
 
 from restore.arrays import Bools
-from restore.problems.base import PlanProblem, Plans
+from restore.problems.base import PlanProblem, PlanRows
 from restore.solvers.generic.archive import Archive
 
 _CROSSOVER_SHARE = 0.6
@@ -92,7 +92,7 @@ def evolve(
     population: int,
     generations: int,
     rng: np.random.Generator,
-    improve: Callable[[Plans], Plans] | None = None,
+    improve: Callable[[PlanRows], PlanRows] | None = None,
 ) -> None:
     """Start from what the archive holds, and offer it every plan that is evaluated.
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from restore.arrays import Ints
-from restore.problems.restoration.draws import Scenarios
+from restore.problems.restoration.draws import Draws
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Plan
 from restore.solvers.restoration.lexicographic import Outcome
@@ -21,7 +21,7 @@ _CLOSE_ENOUGH = 0.75  # a plan that uses this share of the failures allowed is n
 
 
 def hold_in_share(
-    scenarios: Scenarios, share: float, optimise: Optimise, time_limit_s: float
+    scenarios: Draws, share: float, optimise: Optimise, time_limit_s: float
 ) -> tuple[Outcome, Outcome]:
     """The outcome for the mean forecast, and one that also holds in `share` of the scenarios.
 
@@ -48,7 +48,7 @@ def hold_in_share(
 
 class _ShareSearch:
     def __init__(
-        self, scenarios: Scenarios, share: float, optimise: Optimise, time_limit_s: float
+        self, scenarios: Draws, share: float, optimise: Optimise, time_limit_s: float
     ) -> None:
         self.scenarios, self.optimise = scenarios, optimise
         self.allowed = len(scenarios) - math.ceil(share * len(scenarios) - 1e-9)

@@ -8,7 +8,7 @@ from restore.arrays import Bools
 from restore.problems.restoration.plan.plan import Solution
 from restore.problems.switching.moves import NOTHING, Moves
 from restore.solvers.branch_cut.branching import LOSS
-from restore.solvers.branch_cut.solver import Evaluator
+from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 
 _MOST_NODES = 2000
@@ -19,7 +19,7 @@ class FewestOperations:
     """Any solution of the evaluator within `cutoff` is as good as the one that we start from."""
 
     def __init__(
-        self, evaluator: Evaluator, cutoff: float, start: Solution, budget: Budget
+        self, evaluator: BranchAndCut, cutoff: float, start: Solution, budget: Budget
     ) -> None:
         self._evaluator, self._cutoff, self._budget = evaluator, cutoff, budget
         self._graph = evaluator.model.graph

@@ -12,12 +12,12 @@ import numpy as np
 
 from restore.arrays import Bools, Floats
 from restore.problems.objectives.outage import COUNT_LOST_SUPPLY
-from restore.problems.restoration.controls import Cost, with_row
+from restore.problems.restoration.controls import LinearCost, with_row
 from restore.problems.restoration.plan.plan import Solution
 from restore.problems.restoration.trade_off import TradeOffProblem
 from restore.problems.switching.enumeration import all_configurations
 from restore.problems.switching.moves import Moves
-from restore.solvers.branch_cut.solver import Evaluator
+from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 from restore.solvers.generic.annealing import anneal_plans
 from restore.solvers.generic.archive import Archive
@@ -51,7 +51,7 @@ class TradeOffSearch:
         for cap in problem.caps:
             self._controls = with_row(self._controls, cap.cost, cap.limit)
         self._is_custom = any(c.is_custom for c in problem.objectives + problem.constraints)
-        self._guides = [Evaluator(self._model, self._controls, c) for c in self._guide_costs()]
+        self._guides = [BranchAndCut(self._model, self._controls, c) for c in self._guide_costs()]
         self._done: dict[tuple[int, bytes], Floats | None] = {}
         self._quick_nodes = 2 * int(self._controls.integer.sum()) + 50
         # The outcome of each linear objective that was minimised alone.
@@ -83,14 +83,16 @@ class TradeOffSearch:
         self._finish()
         return Found(archive, method)
 
-    def _guide_costs(self) -> list[Cost]:
+    def _guide_costs(self) -> list[LinearCost]:
         """What branch and cut minimises on a configuration: each linear objective, and blends."""
         linear = [cost for cost in self._problem.linear.values() if cost.per_column.any()]
         if self._supply_first:
             return linear or [self._model.objective]
         supply = [cost for cost in linear if cost.name in COUNT_LOST_SUPPLY]
         blends = [
-            Cost("blend", 0.0, share * _unit_length(one) + (1.0 - share) * _unit_length(other))
+            LinearCost(
+                "blend", 0.0, share * _unit_length(one) + (1.0 - share) * _unit_length(other)
+            )
             for one, other in combinations(linear, 2)
             for share in _BLENDS
         ]
@@ -136,7 +138,7 @@ class TradeOffSearch:
         for name, cost in self._problem.linear.items():
             if name not in COUNT_LOST_SUPPLY or (best := self.alone[name].solution) is None:
                 continue
-            evaluator = Evaluator(self._model, self._controls, cost)
+            evaluator = BranchAndCut(self._model, self._controls, cost)
             for count in np.unique(operations[operations < graph.operations(best.closed)]):
                 for nodes in (self._quick_nodes, _DEEP_NODES):
                     evaluator.improve(listed[operations == count], budget, nodes)
@@ -218,5 +220,5 @@ class TradeOffSearch:
         return row if no_worse and not scores.violation[0] else None
 
 
-def _unit_length(cost: Cost) -> Floats:
+def _unit_length(cost: LinearCost) -> Floats:
     return np.asarray(cost.per_column / np.abs(cost.per_column).sum())

@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 
 from restore.arrays import Bools
-from restore.problems.restoration.controls import Controls, Cost, with_row
+from restore.problems.restoration.controls import Controls, LinearCost, with_row
 from restore.problems.restoration.plan.plan import Solution
 from restore.problems.restoration.space import SearchSpace
 from restore.problems.switching.enumeration import all_configurations
 from restore.problems.switching.moves import Moves
-from restore.solvers.branch_cut.solver import Evaluator
+from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 from restore.solvers.restoration.fewest_operations import FewestOperations
 from restore.solvers.restoration.local import anneal, descend
@@ -43,7 +43,7 @@ def compile_search(model: SearchSpace) -> None:
     """Load or compile every kernel, so that the time limit is spent on the search."""
     graph = model.graph
     nothing = np.zeros((0, graph.edge_count), dtype=np.bool_)
-    Evaluator(model, model.controls, model.objective).solve(nothing, Budget(), 0, math.inf)
+    BranchAndCut(model, model.controls, model.objective).solve(nothing, Budget(), 0, math.inf)
     moves = Moves(graph)
     moves.apply(graph.normal, moves.near(graph.normal, np.zeros(graph.block_count, np.bool_))[:0])
     all_configurations(graph, 0)
@@ -90,7 +90,7 @@ class _Search:
         self.best = start
         self.candidates: Bools | None = None  # once listed: all that can still be optimal
         self.most_configurations = MOST_CONFIGURATIONS[method]
-        self.binding: tuple[Cost, float] = (model.battery_use, math.inf)
+        self.binding: tuple[LinearCost, float] = (model.battery_use, math.inf)
         self.notes: list[str] = []
 
     def run(self) -> Outcome:
@@ -123,12 +123,12 @@ class _Search:
     def _method(self) -> str:
         return "exact" if self.most_configurations else "local"
 
-    def _evaluator(self, cost: Cost) -> Evaluator:
-        evaluator = Evaluator(self.model, self.controls, cost)
+    def _evaluator(self, cost: LinearCost) -> BranchAndCut:
+        evaluator = BranchAndCut(self.model, self.controls, cost)
         evaluator.offer(self.best)
         return evaluator
 
-    def _minimise(self, evaluator: Evaluator, budget: Budget) -> float:
+    def _minimise(self, evaluator: BranchAndCut, budget: Budget) -> float:
         """Returns a lower bound, which equals the best cost if that is proved."""
         descend(evaluator, budget)
         if len(self.model.graph.edge_root):  # an island's limit is mostly its unit, on any tree
@@ -148,7 +148,7 @@ class _Search:
         self.best = evaluator.best
         return evaluator.best_cost if evaluator.at_bound else max(bound, evaluator.bound)
 
-    def _relax(self, evaluator: Evaluator, budget: Budget) -> None:
+    def _relax(self, evaluator: BranchAndCut, budget: Budget) -> None:
         limited = self.model.grid.has_ratings or len(self.model.graph.edge_root)
         if limited and not evaluator.at_bound and evaluator.bound == evaluator.floor:
             bound = transport_bound(
@@ -156,13 +156,13 @@ class _Search:
             )
             evaluator.bound = max(evaluator.floor, bound)
 
-    def _list_candidates(self, evaluator: Evaluator) -> None:
+    def _list_candidates(self, evaluator: BranchAndCut) -> None:
         self.candidates = configurations_within_reach(evaluator, self.most_configurations)
         if self.candidates is None:
             self.notes += too_many_note(self.method)
             self.most_configurations = 0
 
-    def _prefer(self, evaluator: Evaluator, budget: Budget) -> None:
+    def _prefer(self, evaluator: BranchAndCut, budget: Budget) -> None:
         if self.best is not None and not evaluator.at_bound:
             evaluator.improve(self.best.closed[None], budget, 200)
             descend(evaluator, budget)
@@ -172,7 +172,7 @@ class _Search:
             evaluator.improve(self.candidates, budget, 200)
         self.best = evaluator.best
 
-    def _settle(self, evaluator: Evaluator, tolerance: float) -> None:
+    def _settle(self, evaluator: BranchAndCut, tolerance: float) -> None:
         """From here on, allow only solutions that are as good as the best one in this cost."""
         cost, controls = evaluator.cost, self.controls
         slack = evaluator.best_cost - evaluator.floor
@@ -200,7 +200,9 @@ class _Search:
         fewest.descend()
         self.best = fewest.best
 
-    def set_controls(self, closed: Bools, controls: Controls, costs: tuple[Cost, ...]) -> None:
+    def set_controls(
+        self, closed: Bools, controls: Controls, costs: tuple[LinearCost, ...]
+    ) -> None:
         """With the switching settled, minimise these costs in order."""
         self.controls = controls
         for cost in costs:

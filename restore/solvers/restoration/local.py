@@ -10,7 +10,7 @@ from restore.problems.restoration.controls import demand_pu
 from restore.problems.restoration.plan.plan import Solution
 from restore.problems.switching.moves import NOTHING, Moves
 from restore.solvers.branch_cut.branching import FOUND
-from restore.solvers.branch_cut.solver import Evaluator
+from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 
 _QUICK_NODES, _DEEP_NODES = 12, 3000
@@ -18,7 +18,7 @@ _HOT, _COLD = 0.08, 0.003  # temperatures, as shares of the gap to the floor
 _TABU_STEPS = 60
 
 
-def descend(evaluator: Evaluator, budget: Budget) -> None:
+def descend(evaluator: BranchAndCut, budget: Budget) -> None:
     """Take the best move until none is better, from the best solution or the isolated state."""
     graph, moves = evaluator.model.graph, Moves(evaluator.model.graph)
     if evaluator.best is None:
@@ -42,12 +42,12 @@ def descend(evaluator: Evaluator, budget: Budget) -> None:
             return
 
 
-def _dive_nodes(evaluator: Evaluator) -> int:
+def _dive_nodes(evaluator: BranchAndCut) -> int:
     """Enough to reach a first solution, even if every integer column needs a branch."""
     return 2 * int(evaluator.controls.integer.sum()) + 50
 
 
-def _find_any(evaluator: Evaluator, budget: Budget, moves: Moves) -> None:
+def _find_any(evaluator: BranchAndCut, budget: Budget, moves: Moves) -> None:
     """Walk towards less violation, with all that may be shed off, until some plan is feasible."""
     model, controls = evaluator.model, evaluator.controls
     graph, closed = model.graph, model.graph.normal
@@ -71,7 +71,9 @@ def _find_any(evaluator: Evaluator, budget: Budget, moves: Moves) -> None:
         visited.add(closed.tobytes())
 
 
-def anneal(evaluator: Evaluator, budget: Budget, rng: np.random.Generator, patience: int) -> None:
+def anneal(
+    evaluator: BranchAndCut, budget: Budget, rng: np.random.Generator, patience: int
+) -> None:
     """Cool from the best solution again, until `patience` rounds in a row bring nothing."""
     moves = Moves(evaluator.model.graph)
     seen: dict[bytes, tuple[float, Solution | None]] = {}
@@ -87,7 +89,7 @@ def anneal(evaluator: Evaluator, budget: Budget, rng: np.random.Generator, patie
 
 
 def _cool(
-    evaluator: Evaluator,
+    evaluator: BranchAndCut,
     budget: Budget,
     rng: np.random.Generator,
     moves: Moves,

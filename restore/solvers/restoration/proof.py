@@ -9,13 +9,13 @@ from restore.arrays import Bools
 from restore.problems.restoration.controls import NO_BUS
 from restore.problems.switching.enumeration import all_configurations
 from restore.solvers.branch_cut.branching import PROVED, RELAXED, WORK
-from restore.solvers.branch_cut.solver import Evaluator
+from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 
 _FIRST_NODES = 300
 
 
-def configurations_within_reach(evaluator: Evaluator, limit: int) -> Bools | None:
+def configurations_within_reach(evaluator: BranchAndCut, limit: int) -> Bools | None:
     """Every configuration that could equal the best solution, or None if they are too many."""
     model, controls, per_column = evaluator.model, evaluator.controls, evaluator.cost.per_column
     dark_cost = -(controls.bounds * per_column).min(axis=0)
@@ -28,12 +28,12 @@ def configurations_within_reach(evaluator: Evaluator, limit: int) -> Bools | Non
     return all_configurations(model.graph, limit, by_block, slack, model.darkness_can_help)
 
 
-def prove(evaluator: Evaluator, candidates: Bools, budget: Budget) -> tuple[float, Bools]:
+def prove(evaluator: BranchAndCut, candidates: Bools, budget: Budget) -> tuple[float, Bools]:
     """Improve the evaluator's best solution over all candidates.
 
     Returns a lower bound on them, and those that could still equal the best solution.
     """
-    prover = Evaluator(evaluator.model, evaluator.controls, evaluator.cost, may_estimate=False)
+    prover = BranchAndCut(evaluator.model, evaluator.controls, evaluator.cost, may_estimate=False)
     prover.bound = evaluator.bound
     prover.offer(evaluator.best)
     started = time.perf_counter()

@@ -9,7 +9,7 @@ from restore.problems.restoration.plan.plan import Plan, Solution
 from restore.problems.restoration.plan.reasons import first_broken_limit
 from restore.problems.restoration.region import Region, growing_regions
 from restore.problems.switching.enumeration import count_configurations
-from restore.solvers.branch_cut.solver import Evaluator
+from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 from restore.solvers.restoration.lexicographic import (
     MOST_CONFIGURATIONS,
@@ -33,7 +33,7 @@ def search_outwards(
     if bus_count < FEWEST_BUSES or len(model.strict_list):
         return search(model, method, budget, rng)
     best: Solution | None = None
-    whole = Evaluator(model, model.controls, model.objective)
+    whole = BranchAndCut(model, model.controls, model.objective)
     for region in growing_regions(model):
         if region.bus_count > _LARGEST_SHARE * bus_count:
             break
@@ -80,7 +80,7 @@ def _ranks(model: RestorationModel, solution: Solution) -> list[float]:
     return [round(float(cost(solution.values)), 7) for cost in model.objectives]
 
 
-def _is_proved(model: RestorationModel, whole: Evaluator) -> bool:
+def _is_proved(model: RestorationModel, whole: BranchAndCut) -> bool:
     """With several classes, a bound on their sum proves a plan only if nothing is lost."""
     at_floor = whole.best_cost - whole.tolerance < whole.floor
     return at_floor or (whole.at_bound and len(model.objectives) == 1)

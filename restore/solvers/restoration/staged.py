@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from restore.problems.restoration.controls import Cost
+from restore.problems.restoration.controls import LinearCost
 from restore.problems.restoration.model import RestorationModel
 from restore.solvers.budget import Budget
 from restore.solvers.restoration.lexicographic import Outcome
@@ -44,7 +44,7 @@ def _limited_to(model: RestorationModel, stage: str) -> RestorationModel:
     limited.controls = model.controls._replace(bounds=bounds)
     per_column = np.zeros(len(bounds[0]))
     per_column[model.served] = -np.ceil(np.abs(model.load_kva).max(axis=0) + 1.0)
-    limited.objectives = [Cost("shedding", -per_column.sum(), per_column), model.objective]
+    limited.objectives = [LinearCost("shedding", -per_column.sum(), per_column), model.objective]
     if stage == "diesel":  # the diesel is raised only as far as needed, and then DSM is cut back
         limited.objectives.insert(1, model.diesel_kwh)
     return limited

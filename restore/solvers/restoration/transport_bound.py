@@ -8,7 +8,7 @@ from scipy import sparse
 
 from restore.arrays import Floats, Ints
 from restore.network.model import BOTH_ENDS
-from restore.problems.restoration.controls import Controls, Cost, row_matrix
+from restore.problems.restoration.controls import Controls, LinearCost, row_matrix
 from restore.problems.restoration.space import SearchSpace
 from restore.stdout import without_native_output
 
@@ -17,7 +17,7 @@ _MOST_RADIAL_FLOWS = 1000  # with more, HiGHS gets no further than the meshed bo
 
 
 def transport_bound(
-    model: SearchSpace, controls: Controls, cost: Cost, time_limit_s: float
+    model: SearchSpace, controls: Controls, cost: LinearCost, time_limit_s: float
 ) -> float:
     """The least cost if only radiality, ratings and units limited the flow of active power.
 

@@ -23,7 +23,7 @@ from restore.resources.candidates import Candidate
 from restore.resources.units import Battery, Diesel, Renewable, Unit
 from restore.scenario.schema import Scenario
 from restore.studies.reliability.analytical import classical_study
-from restore.studies.reliability.restorer import Optimiser, networks_by_level
+from restore.studies.reliability.restorer import PlanRestorer, networks_by_level
 
 _UNITS = {"saifi": "per year", "saidi": "h/yr", "ens": "kWh/yr", "interruption_cost": "per year"}
 _MOST_SHORTFALLS = 100  # the estimate follows the costliest; the final figures cover all
@@ -69,7 +69,7 @@ class DeliveredReliability:
         levels = partial(networks_by_level, network, study.data.protection, study.demand)
         self._by_level, _ = levels(scenario.limits.accept_existing)
         # The time limit is for the search of the sites, not for each plan inside it.
-        optimiser = Optimiser.for_scenario(
+        optimiser = PlanRestorer.for_scenario(
             network, scenario.model_copy(update={"time_limit_s": None, "solver": "auto"})
         )
         batteries = any(candidate.kind == "battery" for candidate in self._candidates)

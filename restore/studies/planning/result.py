@@ -10,7 +10,7 @@ import pandas as pd
 from restore.errors import RestoreError
 from restore.network.model import Network, PandapowerNet
 from restore.powerflow.audit import Audit
-from restore.problems.planning.plan import PlannedState, PlannedUnit
+from restore.problems.planning.plan import OperatingPlan, PlannedUnit
 from restore.studies.front_result import FrontResult
 
 _UNIT_KEYS = ("bus", "kind", "p_kw", "q_kvar", "energy_kwh", "investment")
@@ -48,7 +48,7 @@ class ReconfigurationResult(FrontResult):
     evaluations: int
     search_seconds: float
     _network: Network = field(repr=False)
-    _planned: PlannedState | None = field(default=None, repr=False)
+    _planned: OperatingPlan | None = field(default=None, repr=False)
 
     def apply(self, net: PandapowerNet, step: int | None = None) -> PandapowerNet:
         """A copy of `net` in the planned state at one step, by default that of the peak load."""

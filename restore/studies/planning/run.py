@@ -13,9 +13,9 @@ from restore.network.topology import operable_switches
 from restore.powerflow.audit import Audit
 from restore.powerflow.batch import LIMIT_TOLERANCE
 from restore.powerflow.state import State, solve_state
-from restore.problems.base import PlanProblem, Plans, shared_out
+from restore.problems.base import PlanProblem, PlanRows, shared_out
 from restore.problems.planning.periods import Periods
-from restore.problems.planning.plan import PlannedState
+from restore.problems.planning.plan import OperatingPlan
 from restore.problems.planning.reconfiguration import ReconfigurationProblem
 from restore.problems.planning.siting import SitingProblem
 from restore.problems.restoration.model import accepting
@@ -154,7 +154,7 @@ def _why_infeasible(problem: Problem, found: Found) -> str:
     return f"{verdict}; in the nearest one: {'; '.join(causes)}"
 
 
-def broken_constraints(problem: PlanProblem, plans: Plans) -> list[str]:
+def broken_constraints(problem: PlanProblem, plans: PlanRows) -> list[str]:
     """Of the one plan in `plans`."""
     evaluation = problem.solve(plans, detailed=True)
     state = State.from_flows(evaluation.network, evaluation.ends[0], evaluation.flows)
@@ -164,15 +164,15 @@ def broken_constraints(problem: PlanProblem, plans: Plans) -> list[str]:
     return causes or ["several limits are each just broken"]
 
 
-def _planned(problem: Problem, plan: Plans) -> PlannedState:
+def _planned(problem: Problem, plan: PlanRows) -> OperatingPlan:
     evaluation = problem.solve(plan[None], detailed=True)
     if isinstance(problem, SitingProblem):
         closed = problem.closed(plan[None])[0]
-        return PlannedState(problem.operation, closed, evaluation, problem.fleet.candidates)
-    return PlannedState(problem.operation, plan, evaluation)
+        return OperatingPlan(problem.operation, closed, evaluation, problem.fleet.candidates)
+    return OperatingPlan(problem.operation, plan, evaluation)
 
 
-def _audits(problem: Problem, plans: Plans) -> list[Audit]:
+def _audits(problem: Problem, plans: PlanRows) -> list[Audit]:
     return [_planned(problem, plan).audit() for plan in plans]
 
 
@@ -195,7 +195,7 @@ def _audited(problem: Problem, found: Found, empty: AnyResult) -> list[AnyResult
     return solutions
 
 
-def _figures(problem: Problem, planned: PlannedState) -> dict[str, Any]:
+def _figures(problem: Problem, planned: OperatingPlan) -> dict[str, Any]:
     network, state, hours = planned.network, planned.state, planned.periods.hours
     before, after = network.branch_ends() == BOTH_ENDS, state.ends == BOTH_ENDS
     labels = np.array(network.branches.labels, dtype=object)

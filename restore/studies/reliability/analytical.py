@@ -108,12 +108,12 @@ def classical_study(network: Network, scenario: Scenario, levels: int) -> FaultS
 
 
 def _with_plans(study: FaultStudy, scenario: Scenario) -> FaultStudy:
-    from restore.studies.reliability.restorer import Optimiser, networks_by_level, plan_warnings
+    from restore.studies.reliability.restorer import PlanRestorer, networks_by_level, plan_warnings
 
     by_level, warnings = networks_by_level(
         study.network, study.data.protection, study.demand, scenario.limits.accept_existing
     )
-    optimiser = Optimiser.for_scenario(study.network, scenario)
+    optimiser = PlanRestorer.for_scenario(study.network, scenario)
     optimiser.compile(by_level[-1])
     started = time.perf_counter()
     planned = plan_effects(by_level, study.zones, study.classical, optimiser)

@@ -21,7 +21,7 @@ _BUS_SOLVES_PER_PLAN, _FEWEST_SOLVES = 4_000_000, 10_000
 
 
 @dataclass(frozen=True, eq=False)
-class Optimiser:
+class PlanRestorer:
     """A `Restorer` that solves the problem of `restore solve`, in one step up to the repair."""
 
     scenario: Scenario
@@ -29,7 +29,7 @@ class Optimiser:
     has_storage: bool
 
     @classmethod
-    def for_scenario(cls, network: Network, scenario: Scenario) -> "Optimiser":
+    def for_scenario(cls, network: Network, scenario: Scenario) -> "PlanRestorer":
         outage = Outage(
             faults=(),
             cold_load_pickup=tuple(sorted(scenario.outage.cold_load_pickup)[-1:]),
@@ -58,7 +58,7 @@ class Optimiser:
         )
         return self.has_storage or any(runs_out) or self.outage.objective == "weighted"
 
-    def with_units(self, units: tuple[Unit, ...]) -> "Optimiser":
+    def with_units(self, units: tuple[Unit, ...]) -> "PlanRestorer":
         return replace(self, outage=replace(self.outage, units=self.outage.units + units))
 
     def model(self, isolated: Network, duration_h: float) -> RestorationModel:

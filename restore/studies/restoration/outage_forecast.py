@@ -10,7 +10,7 @@ from restore.arrays import Floats
 from restore.errors import InputError
 from restore.forecasting.model import forecast_at
 from restore.network.model import Network
-from restore.problems.restoration.draws import Scenarios
+from restore.problems.restoration.draws import Draws
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.outage import Outage
 from restore.resources.units import Renewable, Unit
@@ -73,7 +73,7 @@ class OutageForecast:
                     units[k] = unit.model_copy(update={"available_kw": available_kw})
         return replace(outage, units=tuple(units), generation_share=share if self.kinds else None)
 
-    def scenarios(self, model: RestorationModel, stream: int, count: int) -> Scenarios:
+    def scenarios(self, model: RestorationModel, stream: int, count: int) -> Draws:
         """Draws around a model that was built from `mean_outage`."""
         means = self._means
         ratios = {
@@ -90,7 +90,7 @@ class OutageForecast:
                 unit_ratios[k] = ratios[kind_of[unit.name]]
         load_ratio = ratios.get(LOAD, np.ones((count, model.outage.steps)))
         noise = self.scenario.forecast.load_noise
-        return Scenarios(model, load_ratio, unit_ratios, noise, (self.scenario.seed, stream))
+        return Draws(model, load_ratio, unit_ratios, noise, (self.scenario.seed, stream))
 
     @cached_property
     def _means(self) -> dict[str, Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from restore.errors import InputError
-from restore.problems.restoration.draws import Scenarios
+from restore.problems.restoration.draws import Draws
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.reasons import UnservedLoad
@@ -87,7 +87,7 @@ def solve_for_share(model: RestorationModel, scenario: Scenario) -> StochasticRe
 
 
 def _with_shares(
-    result: StochasticResult, plan: Plan, planning: Scenarios, fresh: Scenarios
+    result: StochasticResult, plan: Plan, planning: Draws, fresh: Draws
 ) -> StochasticResult:
     used, unseen = (_table(plan, *pair) for pair in (("planning", planning), ("fresh", fresh)))
     target, fresh_share = result.target_share, float(unseen["holds"].mean())
@@ -109,7 +109,7 @@ def _with_shares(
     )
 
 
-def _table(plan: Plan, name: str, scenarios: Scenarios) -> pd.DataFrame:
+def _table(plan: Plan, name: str, scenarios: Draws) -> pd.DataFrame:
     violation, ens_kwh = scenarios.outcomes(plan)
     numbers = np.arange(len(scenarios)) + 1
     return pd.DataFrame(
