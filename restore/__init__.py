@@ -71,7 +71,7 @@ _HOMES = {
     "PlanResult": "studies.planning.result",
     "ReconfigurationProblem": "problems.planning.reconfiguration",
     "SitingProblem": "problems.planning.siting",
-    "radial_nsga2": "solvers.nsga2",
+    "radial_nsga2": "solvers.generic.nsga2",
     "sweep": "studies.sweep.run",
     "SweepCase": "studies.sweep.result",
     "SweepResult": "studies.sweep.result",
