@@ -10,6 +10,7 @@ Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
+Records = NDArray[np.void]  # with named fields, which kernels can read and write too
 
 
 class ReadOnlyArrays:

@@ -26,7 +26,7 @@ MOST_ITERATIONS = 200
 _COLLAPSED_PU = 0.2
 
 
-class Flow(NamedTuple):
+class TreeFlow(NamedTuple):
     """The referred state of a tree, by node."""
 
     voltage: Complexes
@@ -37,9 +37,9 @@ class Flow(NamedTuple):
     sensitivity: Floats  # between regulated buses: d|V|/dQ
 
 
-def empty_flow(grid: Grid) -> Flow:
+def empty_flow(grid: Grid) -> TreeFlow:
     buses, regulated = len(grid.shunt), len(grid.regulated_bus)
-    return Flow(
+    return TreeFlow(
         voltage=np.zeros(buses, dtype=np.complex128),
         current=np.zeros(buses, dtype=np.complex128),
         power=np.zeros(buses, dtype=np.complex128),
@@ -50,7 +50,7 @@ def empty_flow(grid: Grid) -> Flow:
 
 
 @subroutine
-def start_flat(grid: Grid, tree: Tree, demand: Complexes, flow: Flow) -> None:
+def start_flat(grid: Grid, tree: Tree, demand: Complexes, flow: TreeFlow) -> None:
     """Prepare `sweep` for a `demand` of shape (parts, buses)."""
     for node in range(tree.sizes[NODES]):
         flow.power[node] = demand[0, tree.bus[node]]
@@ -63,7 +63,7 @@ def start_flat(grid: Grid, tree: Tree, demand: Complexes, flow: Flow) -> None:
 
 
 @subroutine
-def draw_currents(grid: Grid, tree: Tree, demand: Complexes, flow: Flow) -> None:
+def draw_currents(grid: Grid, tree: Tree, demand: Complexes, flow: TreeFlow) -> None:
     """What each node draws at its present voltage."""
     voltage, current, power = flow.voltage, flow.current, flow.power
     nodes = tree.sizes[NODES]
@@ -86,7 +86,7 @@ def draw_currents(grid: Grid, tree: Tree, demand: Complexes, flow: Flow) -> None
 
 
 @subroutine
-def sweep(grid: Grid, tree: Tree, demand: Complexes, flow: Flow, tolerance_pu: float) -> bool:
+def sweep(grid: Grid, tree: Tree, demand: Complexes, flow: TreeFlow, tolerance_pu: float) -> bool:
     """Iterate from the present voltages until none moves by `tolerance_pu`; False if they do."""
     voltage, updated = flow.voltage, flow.scratch[0]
     roots, nodes = tree.sizes[ROOTS], tree.sizes[NODES]
@@ -110,7 +110,7 @@ def sweep(grid: Grid, tree: Tree, demand: Complexes, flow: Flow, tolerance_pu: f
 
 
 @subroutine
-def _regulate(grid: Grid, tree: Tree, flow: Flow) -> float:
+def _regulate(grid: Grid, tree: Tree, flow: TreeFlow) -> float:
     """Move each regulating generator's Q towards its set voltage; the largest effect in pu."""
     units, slope = len(grid.regulated_bus), flow.sensitivity
     q, step, missing = flow.regulator[0], flow.regulator[1], flow.regulator[2]
@@ -154,7 +154,7 @@ def _regulate(grid: Grid, tree: Tree, flow: Flow) -> float:
 
 
 @subroutine
-def series_current(grid: Grid, tree: Tree, flow: Flow, branch: int) -> complex:
+def series_current(grid: Grid, tree: Tree, flow: TreeFlow, branch: int) -> complex:
     """The true current through a supplied, closed branch, from its from end to its to end."""
     start, end = tree.node[grid.from_bus[branch]], tree.node[grid.to_bus[branch]]
     child = max(start, end)
@@ -169,7 +169,7 @@ def series_current(grid: Grid, tree: Tree, flow: Flow, branch: int) -> complex:
 
 @subroutine
 def end_currents(
-    grid: Grid, tree: Tree, flow: Flow, ends: Bytes, branch: int
+    grid: Grid, tree: Tree, flow: TreeFlow, ends: Bytes, branch: int
 ) -> tuple[complex, complex]:
     """The true currents into a branch at its from and its to end."""
     start, end = tree.node[grid.from_bus[branch]], tree.node[grid.to_bus[branch]]
@@ -189,7 +189,7 @@ def end_currents(
 
 
 @subroutine
-def branch_loading(grid: Grid, tree: Tree, flow: Flow, ends: Bytes, branch: int) -> float:
+def branch_loading(grid: Grid, tree: Tree, flow: TreeFlow, ends: Bytes, branch: int) -> float:
     """Current over rating, at the worse end."""
     into_from, into_to = end_currents(grid, tree, flow, ends, branch)
     at_from = squared(into_from) / grid.rating[branch, 0] ** 2
@@ -197,7 +197,7 @@ def branch_loading(grid: Grid, tree: Tree, flow: Flow, ends: Bytes, branch: int)
 
 
 @subroutine
-def total_loss(grid: Grid, tree: Tree, flow: Flow) -> float:
+def total_loss(grid: Grid, tree: Tree, flow: TreeFlow) -> float:
     """Active loss in all branches, in per unit."""
     loss = 0.0
     for at in range(np.uint64(tree.sizes[ROOTS]), np.uint64(tree.sizes[NODES])):
@@ -212,7 +212,9 @@ def total_loss(grid: Grid, tree: Tree, flow: Flow) -> float:
 
 
 @subroutine
-def extremes(grid: Grid, tree: Tree, flow: Flow, ends: Bytes) -> tuple[float, float, float, float]:
+def extremes(
+    grid: Grid, tree: Tree, flow: TreeFlow, ends: Bytes
+) -> tuple[float, float, float, float]:
     """Lowest and highest voltage, highest loading, and the summed excess over all limits."""
     lowest, highest, loading, excess = math.inf, 0.0, 0.0, 0.0
     for node in range(np.uint64(tree.sizes[NODES])):

@@ -10,7 +10,7 @@ from restore.compiled import kernel
 from restore.network.model import KW_PER_PU
 from restore.powerflow.backward_forward import (
     TOLERANCE_PU,
-    Flow,
+    TreeFlow,
     empty_flow,
     end_currents,
     extremes,
@@ -99,7 +99,7 @@ def _solve_all(
     all_demand: Complexes,
     tolerance_pu: float,
     tree: Tree,
-    flow: Flow,
+    flow: TreeFlow,
     rows: Floats,
     out: Flows,
 ) -> None:

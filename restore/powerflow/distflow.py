@@ -8,7 +8,7 @@ import numpy as np
 
 from restore.arrays import Complexes, Floats
 from restore.compiled import subroutine
-from restore.powerflow.backward_forward import Flow
+from restore.powerflow.backward_forward import TreeFlow
 from restore.powerflow.grid import Grid
 from restore.powerflow.tree import CHORDS, NODES, ROOTS, Tree, squared
 
@@ -24,7 +24,7 @@ def empty_rows(grid: Grid) -> Floats:
 
 @subroutine
 def solve_radial(
-    grid: Grid, tree: Tree, demand: Complexes, flow: Flow, rows: Floats, tolerance_pu: float
+    grid: Grid, tree: Tree, demand: Complexes, flow: TreeFlow, rows: Floats, tolerance_pu: float
 ) -> bool:
     """Leave `flow` as `start_flat` and `sweep` would; False if this case needs those."""
     if tree.sizes[CHORDS] or len(grid.regulated_bus) or len(demand) > 1:
@@ -77,7 +77,7 @@ def solve_radial(
 
 
 @subroutine
-def _find_angles(tree: Tree, flow: Flow, rows: Floats) -> None:
+def _find_angles(tree: Tree, flow: TreeFlow, rows: Floats) -> None:
     """On entry `flow.current` holds the conjugate of the power sent towards each node."""
     voltage, current = flow.voltage, flow.current
     roots, nodes = np.uint64(tree.sizes[ROOTS]), np.uint64(tree.sizes[NODES])

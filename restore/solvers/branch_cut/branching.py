@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.arrays import Bools, Bytes, Floats, Ints
+from restore.arrays import Bools, Bytes, Floats, Ints, Records
 from restore.compiled import kernel, subroutine
-from restore.powerflow.backward_forward import Flow
+from restore.powerflow.backward_forward import TreeFlow
 from restore.powerflow.grid import Grid
 from restore.powerflow.tree import DARK, ROOTS, Tree, grow_tree
 from restore.problems.restoration.controls import Controls
@@ -23,7 +23,16 @@ from restore.solvers.branch_cut.separation import (
 )
 from restore.solvers.branch_cut.simplex import Lp, clear_rows, drop_slack_rows, solve_lp
 
-RELAXED, PROVED, FOUND, LOSS, WORK = range(5)  # columns of the outcome, one row per configuration
+OUTCOME = np.dtype(
+    [
+        ("relaxed", np.float64),  # the bound of the relaxation
+        ("proved", np.float64),  # any better solution within the cutoff costs at least this
+        ("found", np.float64),  # the cost of the best solution within the cutoff, else infinite
+        ("loss_pu", np.float64),  # of that solution, summed over the steps
+        ("solves", np.int64),
+    ]
+)
+"""What branch and cut learns of one configuration."""
 SAME_COST = 5e-7
 """Costs this close, as a share of the largest column's, are equal."""
 _WHOLE = 1e-9
@@ -131,7 +140,7 @@ def _fix(lp: Lp, stack: Stack, changes: int, column: int, value: float) -> int:
 def _solve_tree(
     grid: Grid,
     tree: Tree,
-    flow: Flow,
+    flow: TreeFlow,
     ends: Bytes,
     controls: Controls,
     lp: Lp,
@@ -140,7 +149,7 @@ def _solve_tree(
     stack: Stack,
     goal: Goal,
     cutoffs: tuple[float, float],
-    outcome: Floats,
+    outcome: np.void,
 ) -> None:
     counts, columns = checker.counts, len(lp.cost)
     cutoff, solution_cutoff = cutoffs
@@ -154,7 +163,7 @@ def _solve_tree(
     while True:
         column, bound = -1, above
         for turn in range(_MOST_ROUNDS + 1):
-            outcome[WORK] += 1
+            outcome["solves"] += 1
             solved = solve_lp(lp)
             if math.isnan(solved) or turn == _MOST_ROUNDS:
                 unresolved, column = min(unresolved, bound), -1
@@ -179,17 +188,17 @@ def _solve_tree(
                 else:
                     column = _branching_column(controls, lp, column >= 0)
             elif column < 0 and bound <= solution_cutoff:
-                outcome[FOUND], outcome[LOSS] = 0.0, checker.loss[0]
+                outcome["found"], outcome["loss_pu"] = 0.0, checker.loss[0]
                 for index in range(columns):
                     value = lp.value[index]
                     stack.best[index] = np.rint(value) if controls.integer[index] else value
-                    outcome[FOUND] += lp.cost[index] * stack.best[index]
-                cutoff = solution_cutoff = outcome[FOUND] - goal.least_gain
+                    outcome["found"] += lp.cost[index] * stack.best[index]
+                cutoff = solution_cutoff = outcome["found"] - goal.least_gain
                 if bound <= cutoff:  # the certificate is weaker than the point it came from
                     unresolved = min(unresolved, bound)
             break
         if nodes == 0:
-            outcome[RELAXED] = bound
+            outcome["relaxed"] = bound
             cutoff = min(cutoff, solution_cutoff)
             for index in range(columns):
                 stack.relaxed[index] = lp.value[index]
@@ -225,14 +234,14 @@ def _solve_tree(
         column, stack.frame[1, depth - 1] = stack.frame[1, depth - 1], -1
         changes = _fix(lp, stack, changes, column, stack.frame_values[0, depth - 1])
         above = stack.frame_values[1, depth - 1]
-    outcome[PROVED] = valid_bound if counts[ESTIMATES] else unresolved
+    outcome["proved"] = valid_bound if counts[ESTIMATES] else unresolved
 
 
 @kernel
 def solve_configurations(
     grid: Grid,
     tree: Tree,
-    flow: Flow,
+    flow: TreeFlow,
     controls: Controls,
     lp: Lp,
     cut: Cut,
@@ -241,18 +250,14 @@ def solve_configurations(
     goal: Goal,
     all_ends: Bytes,
     root_on: Bools,
-    outcomes: Floats,
+    outcomes: Records,
 ) -> None:
-    """Fill one row of `outcomes` per configuration.
-
-    RELAXED is its relaxation's bound. FOUND and LOSS describe its best solution, if any is within
-    the cutoff. Any other solution within the cutoff that is better costs at least PROVED.
-    """
+    """Fill one OUTCOME per configuration."""
     cutoff, solution_cutoff = goal.cutoff, goal.solution_cutoff
     for case in range(len(all_ends)):
         ends, outcome = all_ends[case], outcomes[case]
-        outcome[RELAXED] = outcome[PROVED] = outcome[FOUND] = outcome[LOSS] = math.inf
-        outcome[WORK] = 1
+        outcome["relaxed"] = outcome["proved"] = outcome["found"] = outcome["loss_pu"] = math.inf
+        outcome["solves"] = 1
         grow_tree(grid, ends, root_on[case], tree)
         if not _set_bounds(tree, controls, lp, stack, cutoff):
             continue
@@ -262,6 +267,6 @@ def solve_configurations(
         _solve_tree(
             grid, tree, flow, ends, controls, lp, cut, checker, stack, goal, cutoffs, outcome
         )
-        if goal.shared_cutoff and outcome[FOUND] < math.inf:
-            cutoff = min(cutoff, outcome[FOUND] + SAME_COST)
-            solution_cutoff = outcome[FOUND] - goal.least_gain
+        if goal.shared_cutoff and outcome["found"] < math.inf:
+            cutoff = min(cutoff, outcome["found"] + SAME_COST)
+            solution_cutoff = outcome["found"] - goal.least_gain

@@ -13,7 +13,7 @@ import numpy as np
 
 from restore.arrays import Complexes, Floats
 from restore.compiled import subroutine
-from restore.powerflow.backward_forward import Flow, series_current
+from restore.powerflow.backward_forward import TreeFlow, series_current
 from restore.powerflow.grid import Grid
 from restore.powerflow.tree import DARK, NODES, ROOTS, Tree, inverse, solve_linear, squared
 from restore.problems.restoration.controls import Controls
@@ -84,7 +84,7 @@ def bound_currents(grid: Grid, tree: Tree, cut: Cut) -> None:
 def price_nodes(
     grid: Grid,
     tree: Tree,
-    flow: Flow,
+    flow: TreeFlow,
     cut: Cut,
     at: int,
     on_power: complex,
@@ -134,7 +134,7 @@ def price_nodes(
 
 
 @subroutine
-def price_meshed_current(grid: Grid, tree: Tree, flow: Flow, cut: Cut, branch: int) -> None:
+def price_meshed_current(grid: Grid, tree: Tree, flow: TreeFlow, cut: Cut, branch: int) -> None:
     """Fill `cut.price` with the gradient of a branch's current, by reciprocity."""
     drawn, response = flow.scratch[1], flow.scratch[0]
     start, end = tree.node[grid.from_bus[branch]], tree.node[grid.to_bus[branch]]
@@ -152,7 +152,7 @@ def price_meshed_current(grid: Grid, tree: Tree, flow: Flow, cut: Cut, branch: i
 
 @subroutine
 def price_columns(
-    grid: Grid, tree: Tree, flow: Flow, controls: Controls, step: int, cut: Cut, valid: bool
+    grid: Grid, tree: Tree, flow: TreeFlow, controls: Controls, step: int, cut: Cut, valid: bool
 ) -> None:
     """Turn node prices into one coefficient per column."""
     for column in range(len(cut.coefficients)):

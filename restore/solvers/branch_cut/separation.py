@@ -10,7 +10,7 @@ from restore.compiled import subroutine
 from restore.network.model import BOTH_ENDS
 from restore.powerflow.backward_forward import (
     TOLERANCE_PU,
-    Flow,
+    TreeFlow,
     branch_loading,
     draw_currents,
     start_flat,
@@ -78,7 +78,7 @@ def add_broken_rows(controls: Controls, lp: Lp, cut: Cut, checker: Checker) -> N
 
 @subroutine
 def _worst_limits(
-    grid: Grid, tree: Tree, flow: Flow, ends: Bytes
+    grid: Grid, tree: Tree, flow: TreeFlow, ends: Bytes
 ) -> tuple[int, float, int, float, int, float]:
     """The node furthest below and above its limit, in v^2, and the most overloaded branch."""
     low = high = overloaded = 0
@@ -103,7 +103,7 @@ def _worst_limits(
 def _cut_off(
     grid: Grid,
     tree: Tree,
-    flow: Flow,
+    flow: TreeFlow,
     controls: Controls,
     step: int,
     lp: Lp,
@@ -146,7 +146,9 @@ def _cut_off(
 
 
 @subroutine
-def _estimate_collapse(grid: Grid, tree: Tree, demand: Complexes, flow: Flow) -> tuple[int, float]:
+def _estimate_collapse(
+    grid: Grid, tree: Tree, demand: Complexes, flow: TreeFlow
+) -> tuple[int, float]:
     """With no solution to linearise at, take the flat start; its lowest node and that one's v^2."""
     start_flat(grid, tree, demand, flow)
     draw_currents(grid, tree, demand, flow)
@@ -167,7 +169,7 @@ def _estimate_collapse(grid: Grid, tree: Tree, demand: Complexes, flow: Flow) ->
 def check_point(
     grid: Grid,
     tree: Tree,
-    flow: Flow,
+    flow: TreeFlow,
     ends: Bytes,
     controls: Controls,
     lp: Lp,

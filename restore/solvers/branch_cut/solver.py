@@ -4,19 +4,15 @@ import math
 
 import numpy as np
 
-from restore.arrays import Bools, Floats
+from restore.arrays import Bools, Records
 from restore.powerflow.backward_forward import empty_flow
 from restore.powerflow.tree import empty_tree
 from restore.problems.restoration.controls import Controls, LinearCost
 from restore.problems.restoration.plan.plan import Solution
 from restore.problems.restoration.space import SearchSpace
 from restore.solvers.branch_cut.branching import (
-    FOUND,
-    LOSS,
-    PROVED,
-    RELAXED,
+    OUTCOME,
     SAME_COST,
-    WORK,
     Goal,
     empty_stack,
     solve_configurations,
@@ -77,7 +73,7 @@ class BranchAndCut:
         cutoff: float,
         solution_cutoff: float | None = None,
         first_only: bool = False,
-    ) -> tuple[Floats, Solution | None]:
+    ) -> tuple[Records, Solution | None]:
         """One compiled call: the outcomes in the cost's unit, and the last solution found.
 
         Unless `first_only`, each solution lowers the cutoff for the configurations after it.
@@ -90,15 +86,16 @@ class BranchAndCut:
             most_nodes,
             not first_only,
         )
-        graph, outcomes = self.model.graph, np.empty((len(closed), WORK + 1))
+        graph, outcomes = self.model.graph, np.empty(len(closed), OUTCOME)
         # The kernel takes "at most infinity" to admit an infeasible configuration.
         goal = goal._replace(cutoff=min(goal.cutoff, 1e30), solution_cutoff=min(goal[1], 1e30))
         solve_configurations(
             *self._workspace, goal, graph.ends(closed), graph.roots(closed), outcomes
         )
-        budget.spend(outcomes[:, WORK].sum() * self.work_per_solve)
-        outcomes[:, :LOSS] = outcomes[:, :LOSS] * self._scale + self._constant
-        (solved,) = np.nonzero(outcomes[:, FOUND] < math.inf)
+        budget.spend(outcomes["solves"].sum() * self.work_per_solve)
+        for cost in ("relaxed", "proved", "found"):
+            outcomes[cost] = outcomes[cost] * self._scale + self._constant
+        (solved,) = np.nonzero(outcomes["found"] < math.inf)
         if not len(solved):
             return outcomes, None
         values = np.clip(self._stack.best, *self.controls.bounds)
@@ -108,13 +105,14 @@ class BranchAndCut:
 
     def improve(
         self, closed: Bools, budget: Budget, most_nodes: int, keep_ties: bool = False
-    ) -> Floats:
+    ) -> Records:
         """Try to beat the best solution on each configuration, until the budget is spent.
 
         Rows that were not reached have the floor as their bound and no work.
         """
-        outcomes = np.zeros((len(closed), WORK + 1))
-        outcomes[:, [RELAXED, PROVED]], outcomes[:, [FOUND, LOSS]] = self.floor, math.inf
+        outcomes = np.zeros(len(closed), OUTCOME)
+        outcomes["relaxed"] = outcomes["proved"] = self.floor
+        outcomes["found"] = outcomes["loss_pu"] = math.inf
         done, solves_each = 0, 10.0 + most_nodes
         while done < len(closed) and not (budget.spent or self.at_bound):
             size = int(min(_WORK_PER_CALL / (solves_each * self.work_per_solve) + 1, 4 * done + 8))
@@ -122,7 +120,7 @@ class BranchAndCut:
             cutoff = self.best_cost + self.tolerance if keep_ties else better
             chunk, _ = self.solve(closed[done : done + size], budget, most_nodes, cutoff, better)
             outcomes[done : done + size] = chunk
-            done, solves_each = done + size, float(chunk[:, WORK].mean())
+            done, solves_each = done + size, float(chunk["solves"].mean())
         return outcomes
 
     def troubled_blocks(self, solution: Solution) -> Bools:

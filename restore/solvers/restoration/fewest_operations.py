@@ -7,7 +7,6 @@ import numpy as np
 from restore.arrays import Bools
 from restore.problems.restoration.plan.plan import Solution
 from restore.problems.switching.moves import NOTHING, Moves
-from restore.solvers.branch_cut.branching import LOSS
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 
@@ -41,9 +40,10 @@ class FewestOperations:
             outcome, solution = self._evaluator.solve(
                 closed[index][None], self._budget, _MOST_NODES, self._cutoff, first_only=True
             )
-            rank = int(operations[index]), float(outcome[0, LOSS]) + 1e-12
+            loss_pu = float(outcome["loss_pu"][0])
+            rank = int(operations[index]), loss_pu + 1e-12
             if solution is not None and rank < (self._operations, self._loss):
-                self.best, self._operations, self._loss = solution, rank[0], outcome[0, LOSS]
+                self.best, self._operations, self._loss = solution, rank[0], loss_pu
 
     def descend(self) -> None:
         """Undo operations one move at a time; that may leave a fully shed area dark."""

@@ -9,7 +9,6 @@ from restore.powerflow.batch import solve_flows
 from restore.problems.restoration.controls import demand_pu
 from restore.problems.restoration.plan.plan import Solution
 from restore.problems.switching.moves import NOTHING, Moves
-from restore.solvers.branch_cut.branching import FOUND
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 
@@ -126,7 +125,7 @@ def _cool(
         found, solution = seen.get(key, (-math.inf, None))
         if solution is None and found < threshold:
             outcome, solution = evaluator.solve(closed, budget, _QUICK_NODES, threshold)
-            found = outcome[0, FOUND] if solution else threshold
+            found = outcome["found"][0] if solution else threshold
             if len(seen) * (len(key) + 8 * len(start.values)) > 1e8:
                 seen.clear()
             seen[key] = found, solution

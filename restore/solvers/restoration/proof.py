@@ -8,7 +8,6 @@ import numpy as np
 from restore.arrays import Bools
 from restore.problems.restoration.controls import NO_BUS
 from restore.problems.switching.enumeration import all_configurations
-from restore.solvers.branch_cut.branching import PROVED, RELAXED, WORK
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 
@@ -38,7 +37,7 @@ def prove(evaluator: BranchAndCut, candidates: Bools, budget: Budget) -> tuple[f
     prover.offer(evaluator.best)
     started = time.perf_counter()
     outcomes = prover.improve(candidates, budget, 0, keep_ties=True)
-    relaxed, bound, solves = outcomes[:, RELAXED], outcomes[:, PROVED], outcomes[:, WORK].sum()
+    relaxed, bound, solves = outcomes["relaxed"], outcomes["proved"], outcomes["solves"].sum()
     waiting, most_nodes = np.argsort(relaxed, kind="stable"), _FIRST_NODES
 
     def still_open() -> Bools:
@@ -49,13 +48,13 @@ def prove(evaluator: BranchAndCut, candidates: Bools, budget: Budget) -> tuple[f
         affordable = min(affordable, budget.work_left / prover.work_per_solve)
         most_nodes = int(min(most_nodes, max(affordable, _FIRST_NODES)))
         outcomes = prover.improve(candidates[waiting], budget, most_nodes)
-        bound[waiting] = np.maximum(bound[waiting], outcomes[:, PROVED])
-        solves += outcomes[:, WORK].sum()
+        bound[waiting] = np.maximum(bound[waiting], outcomes["proved"])
+        solves += outcomes["solves"].sum()
         # Where no valid cut was found, estimates may still find the solution that the bound allows.
         evaluator.offer(prover.best)
         evaluator.improve(candidates[waiting[still_open()[waiting]]], budget, most_nodes)
         prover.offer(evaluator.best)
-        waiting = waiting[outcomes[:, WORK] > most_nodes]
+        waiting = waiting[outcomes["solves"] > most_nodes]
         most_nodes *= 10
     evaluator.offer(prover.best)
     lower_bound = float(bound[still_open()].min(initial=prover.best_cost))
