@@ -1,1 +1,1 @@
-"""The rows of `scripts/benchmark.py`, and the peers that they are compared with."""
+"""The rows of the benchmark, and the peers that they are compared with."""

@@ -3,10 +3,10 @@
 from functools import partial
 
 import restore
-from benchmarks.measuring import Row, Target, cpu_seconds, reference, reference_rows
-from benchmarks.peers import least_shedding_by_scip
 from restore.scenario.loading import load_scenario
 from restore.studies.restoration.search import build_model, find_plan
+from scripts.benchmarks.measuring import Row, Target, cpu_seconds, feeder_folder, reference_rows
+from scripts.benchmarks.peers import least_shedding_by_scip
 
 _SAME_KW = 0.01
 _AUDIT_S = 0.3  # kept back from a time limit, so that the whole study fits in it
@@ -89,7 +89,7 @@ searching on both sides; ours also minimises the switching.""",
 def shedding(size: str) -> Row:
     rows = reference_rows("restoration-study", "larger_feeders_shedding.csv")
     rows = rows[:1] if size == "quick" else rows
-    networks = {r["feeder"]: restore.read_network(reference("feeders", r["feeder"])) for r in rows}
+    networks = {r["feeder"]: restore.read_network(feeder_folder(r["feeder"])) for r in rows}
     table, missed, sound, longest_s = [], [], 0, 0.0
     for row in rows:
         known_kw, proven = float(row["best_shed_kw"]), row["proven"] == "1"
@@ -140,7 +140,7 @@ def reconfiguration(size: str) -> Row:
     seeds = range(1 if size == "quick" else 3)
     table, targets, audited = [], [], 0
     for feeder, wanted_s, published_s in (("mantovani136", 1, 2.95), ("bernal415", 10, 265)):
-        run = partial(restore.reconfigure, restore.read_network(reference("feeders", feeder)))
+        run = partial(restore.reconfigure, restore.read_network(feeder_folder(feeder)))
         run(time_limit_s=0.05)
         results = [run(time_limit_s=wanted_s - _AUDIT_S, seed=seed) for seed in seeds]
         audited += sum(result.status != "infeasible" for result in results)

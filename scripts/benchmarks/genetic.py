@@ -5,14 +5,14 @@ from unittest.mock import patch
 import numpy as np
 
 import restore
-from benchmarks.measuring import Row, Target, cpu_seconds
-from benchmarks.peers import Pandapower
 from restore.arrays import Bools, Bytes, Complexes
 from restore.network.model import BOTH_ENDS
 from restore.powerflow.batch import Flows, solve_flows
 from restore.powerflow.grid import Grid
 from restore.solvers.generic.ibga import run_ibga
 from restore.solvers.settings import IbgaSettings
+from scripts.benchmarks.measuring import Row, Target, cpu_seconds
+from scripts.benchmarks.peers import Pandapower
 
 _AGREEMENT = 1e-5
 

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-ROOT = Path(__file__).resolve().parents[2]
+from scripts.paths import REFERENCE, ROOT, SHARED
+
 Answer = TypeVar("Answer")
 
 
@@ -73,14 +74,14 @@ def _owner(file: str) -> str:
     return "Python"
 
 
-def reference(*parts: str) -> Path:
-    """A path under the reference data that the project may not carry."""
-    path = ROOT.parent.joinpath("shared", "data", *parts)
+def feeder_folder(name: str) -> Path:
+    """A published feeder, which the project may not carry."""
+    path = SHARED / "feeders" / name
     if not path.exists():
-        raise UnavailableError(f"the reference data {'/'.join(parts)} is absent")
+        raise UnavailableError(f"the feeder {name} is absent from {path.parent}")
     return path
 
 
 def reference_rows(*parts: str) -> list[dict[str, str]]:
-    with reference(*parts).open(encoding="utf-8", newline="") as file:
+    with REFERENCE.joinpath(*parts).open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))

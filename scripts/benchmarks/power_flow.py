@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 import restore
-from benchmarks.measuring import Row, Target, cpu_seconds, reference
-from benchmarks.peers import TOLERANCE_PU, Pandapower, PowerGridModel
 from restore.arrays import Bytes
 from restore.network.model import BOTH_ENDS, Network
 from restore.powerflow.batch import Flows, solve_flows
 from restore.powerflow.grid import bus_demand_pu, compile_grid
 from restore.problems.switching.graph import SwitchingGraph
+from scripts.benchmarks.measuring import Row, Target, cpu_seconds, feeder_folder
+from scripts.benchmarks.peers import TOLERANCE_PU, Pandapower, PowerGridModel
 
 _LOWEST_PU = 0.8
 _AGREEMENT_PU = 1e-6
@@ -40,7 +40,7 @@ def measure(size: str) -> Row:
     table, targets, differences_pu = [], [], []
     for name, source, count in (
         ("ieee33", "ieee33", 5000),
-        ("bernal415", reference("feeders", "bernal415"), 1000),
+        ("bernal415", feeder_folder("bernal415"), 1000),
     ):
         network = restore.read_network(source)
         ends = _configurations(network, count // 5 if size == "quick" else count)

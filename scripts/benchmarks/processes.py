@@ -9,8 +9,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.measuring import ROOT, Row, Target
 from restore.network.synthetic import synthetic_network
+from scripts.benchmarks.measuring import Row, Target
+from scripts.paths import ROOT
 
 _SOLVE = ("solve", "--network", "ieee33", "--fault", "5", "--v-min", "0.95", "--objective", "ens")
 _PROVEN_KWH = 260.0

@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 
 import restore
-from benchmarks.measuring import Row, Target, cpu_seconds
 from restore.network.model import BOTH_ENDS, Network, PandapowerNet
 from restore.network.synthetic import synthetic_network
 from restore.problems.restoration.model import RestorationModel
@@ -23,6 +22,7 @@ from restore.scenario.schema import Scenario
 from restore.solvers.restoration.lexicographic import Outcome
 from restore.studies.restoration.result import conclude
 from restore.studies.restoration.search import build_model, compile_solver, find_plan
+from scripts.benchmarks.measuring import Row, Target, cpu_seconds
 
 SIMBENCH = "1-MVLV-rural-all-0-no_sw"
 _TIME_LIMIT_S = 3.0

@@ -1,4 +1,4 @@
-"""benchmarks.md, from the latest figures of each row in benchmarks.json."""
+"""The page of the benchmarks, from the latest figures of each row in benchmarks.json."""
 
 import json
 import os
@@ -8,14 +8,14 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measuring import Row, profile
 from restore.files.writing import write_files
+from scripts.benchmarks.measuring import Row, profile
 
 Entry = dict[str, Any]
 _PACKAGES = ("numba", "numpy", "pandapower", "power-grid-model", "pyscipopt", "simbench")
 _INTRODUCTION = """# Benchmarks
 
-Written by `python scripts/benchmark.py`. Each row times restore and its peers in one run, and
+Written by `python -m scripts.benchmarks`. Each row times restore and its peers in one run, and
 checks their answers. Times are processor seconds on one core, with compiled code and imports
 loaded, unless a row says otherwise. Compilation and start-up have a row of their own.
 """
@@ -28,7 +28,7 @@ def record(row: Row, name: str, size: str, seconds: float) -> Entry:
         "targets": [{**target._asdict(), "met": bool(target.met)} for target in row.targets],
         "agrees": bool(row.agrees),
         "profile": profile(row.work) if missed and row.work else "",
-        "command": f"python scripts/benchmark.py {name}" + f" --size {size}" * (size != "normal"),
+        "command": f"python -m scripts.benchmarks {name}" + f" --size {size}" * (size != "normal"),
         "run": f"{date.today()}, {seconds:.0f} s",
         "machine": _machine(),
     }
@@ -104,5 +104,5 @@ def save(folder: Path, entry: Entry, order: list[str]) -> None:
     ]
     sections = [section(each, with_targets=False) for each in entries]
     page = "\n".join([_INTRODUCTION, *hardware, _targets(entries), *sections])
-    files = {"benchmarks.md": page, path.name: json.dumps(entries, indent=1) + "\n"}
+    files = {"README.md": page, path.name: json.dumps(entries, indent=1) + "\n"}
     write_files(folder, files, overwrite=True)

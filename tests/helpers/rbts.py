@@ -1,6 +1,6 @@
 """The RBTS systems of the reference data, as network folders."""
 
-from scripts.build_rbts import write_system
+from scripts.data.rbts import write_system
 from tests.helpers.support import shared
 
 

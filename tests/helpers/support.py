@@ -1,23 +1,29 @@
-"""What tests share: reference data, random feeders and a way to run the command."""
+"""What tests share: reference data and random feeders."""
 
 import csv
-from pathlib import Path
 
 import numpy as np
 import pandapower as pp
 import pytest
 
-ROOT = Path(__file__).parents[2]
-SCENARIOS = ROOT / "scenarios"
+from scripts.paths import REFERENCE, ROOT, SCENARIOS, SHARED
+
+__all__ = ["REFERENCE", "ROOT", "SCENARIOS"]  # passed on to the tests
+
 FEEDERS = ["civanlar16", "ieee33", "ieee69", "tpc84", "zhang118", "mantovani136", "bernal415"]
 
 
 def shared(*parts):
     """A path under the reference data that the project may not carry; skips where it is absent."""
-    path = ROOT.parent.joinpath("shared", "data", *parts)
+    path = SHARED.joinpath(*parts)
     if not path.exists():
         pytest.skip(f"the reference data ../shared/data/{'/'.join(parts)} is absent")
     return path
+
+
+def published_feeder(name):
+    """One of `FEEDERS`, for `read_network`. Only `ieee33` is bundled."""
+    return name if name == "ieee33" else shared("feeders", name)
 
 
 def rows_of(path):

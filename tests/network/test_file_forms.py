@@ -16,7 +16,7 @@ from restore.network.attributes import with_customers, with_ratings
 from restore.network.load_series import read_load_series
 from restore.scenario.loading import load_scenario
 from tests.helpers.network_files import FORMS, TABLES, as_text, as_workbook, write_tables
-from tests.powerflow.test_powerflow import assert_agrees
+from tests.helpers.power_flows import assert_agrees
 
 
 def assert_is_the_small_feeder(network):

@@ -25,10 +25,16 @@ from restore.network.formats.opendss.script import read_circuit
 from restore.network.formats.registry import read_network
 from restore.network.load_series import read_load_series
 from restore.scenario.loading import load_scenario
-from tests.helpers.network_files import CASE, TABLES, as_text, as_workbook, write_tables
+from tests.helpers.network_files import (
+    CASE,
+    TABLES,
+    as_text,
+    as_workbook,
+    meshed_case,
+    write_tables,
+)
+from tests.helpers.rings import ring
 from tests.helpers.support import ROOT, SCENARIOS
-from tests.network.test_matpower import meshed_case
-from tests.network.test_network_conditions import ring
 
 SLIPS = [
     "",

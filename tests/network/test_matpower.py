@@ -7,9 +7,9 @@ import scipy.io
 import restore
 from restore.errors import InputError
 from restore.network.formats.matpower.script import read_script
-from tests.helpers.network_files import CASE
+from tests.helpers.network_files import CASE, meshed_case
+from tests.helpers.power_flows import base_case
 from tests.helpers.support import shared
-from tests.powerflow.test_powerflow import base_case
 
 
 @pytest.fixture
@@ -96,34 +96,6 @@ def test_every_problem_is_listed(read):
     expected = ["DC lines", "row 2, column PD", "row 3, column T_BUS: 99", "no source"]
     for problem, words in zip(raised.value.problems, expected, strict=True):
         assert words in problem
-
-
-def meshed_case():
-    """Taps on step-up and step-down sides, shifts, charging, shunts and every kind of generator."""
-    bus = [
-        [1, 3, 0, 0, 0, 0, 1, 1, 10, 33, 1, 1.1, 0.9],
-        [2, 1, 2, 1, 0.1, 0.5, 1, 1, 0, 11, 1, 1.1, 0.9],
-        [3, 2, 1, 0.2, 0, 0, 1, 1, 0, 11, 1, 1.1, 0.9],
-        [4, 1, -0.4, 0.1, 0, -0.2, 1, 1, 0, 11, 1, 1.1, 0.9],
-        [5, 1, 0.3, 0.1, 0, 0, 1, 1, 0, 0.4, 1, 1.1, 0.9],
-    ]
-    gen = [
-        [1, 0, 0, 9, -9, 1.02, 10, 1],
-        [3, 0.3, 0, 9, -9, 1.01, 10, 1],
-        [3, 0.2, 0, 9, -9, 1.01, 10, 1],
-        [4, 0.1, 0.05, 9, -9, 1.0, 10, 1],
-        [2, 5.0, 0, 9, -9, 1.0, 10, 0],
-    ]
-    branch = [
-        [1, 2, 0.005, 0.08, 0.02, 12, 0, 0, 0.975, 30, 1],
-        [2, 3, 0.05, 0.04, 0.003, 0, 0, 0, 0, 0, 1],
-        [4, 3, 0.06, 0.05, 0, 0, 0, 0, 1.01, 0, 1],
-        [2, 4, 0.09, -0.01, 0, 0, 0, 0, 1, 0, 1],
-        [5, 4, 0.1, 0.5, 0, 0, 0, 0, 1.04, -150, 1],
-        [1, 4, 0.01, 0.1, 0, 0, 0, 0, 0, 0, 0],
-    ]
-    matrices = {"bus": bus, "gen": gen, "branch": branch}
-    return {"baseMVA": 10.0} | {key: np.array(rows, float) for key, rows in matrices.items()}
 
 
 @pytest.mark.parametrize("form", ["struct", "compressed", "version 1"])

@@ -10,9 +10,9 @@ import pytest
 
 import restore
 from restore.errors import InputError
-from restore.network.formats.pandapower.tables import empty_net
+from tests.helpers.power_flows import assert_agrees
+from tests.helpers.rings import ring
 from tests.helpers.support import random_feeder
-from tests.powerflow.test_powerflow import assert_agrees
 
 
 def audited(net, fault, **arguments):
@@ -20,22 +20,6 @@ def audited(net, fault, **arguments):
     assert result.status != "infeasible", result.reason
     assert result.audit.passed
     return result
-
-
-def ring(switched=False):
-    """Source 0 feeds 1-2-3 and 4-5 by lines 0 to 4. Line 5 ties 3 to 5. Each load is 100 kW."""
-    net = empty_net()
-    pp.create_buses(net, 6, 20.0)
-    pp.create_ext_grid(net, 0)
-    pp.create_lines_from_parameters(
-        net, [0, 1, 2, 0, 4, 3], [1, 2, 3, 4, 5, 5], 2, 0.3, 0.1, 300, 1
-    )
-    pp.create_loads(net, range(1, 6), 0.1, 0.02)
-    if switched:
-        pp.create_switches(net, [0, 2, 3, 0, 3], [0, 2, 2, 3, 5], "l", closed=[True] * 4 + [False])
-    else:
-        net.line.loc[5, "in_service"] = False
-    return net
 
 
 def loops(net):

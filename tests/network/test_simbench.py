@@ -3,7 +3,7 @@
 import pytest
 
 import restore
-from tests.powerflow.test_powerflow import assert_agrees
+from tests.helpers.power_flows import assert_agrees
 
 pytestmark = pytest.mark.slow
 

@@ -9,7 +9,7 @@ import restore
 from restore.decision.pareto import non_dominated
 from restore.resources.battery_schedule import cycle_kw
 from tests.helpers.brute_force import power_flows
-from tests.helpers.support import random_feeder, shared
+from tests.helpers.support import published_feeder, random_feeder
 
 slow = pytest.mark.slow
 BEST_KNOWN_KW = {
@@ -22,10 +22,6 @@ HOUR = np.arange(24)
 LOAD_PU = 0.6 + 0.4 * np.exp(-(((HOUR - 19) / 2.5) ** 2)) - 0.2 * (HOUR < 6)
 PV_PU = np.sin((HOUR - 6) / 12 * np.pi).clip(min=0)
 PRICE = np.where((HOUR >= 17) & (HOUR < 21), 0.3, 0.1)
-
-
-def feeder(name):
-    return name if name == "ieee33" else shared("feeders", name)
 
 
 @pytest.fixture
@@ -47,7 +43,7 @@ def with_units(net, buses, p_kw):
 @pytest.mark.parametrize("units", [pytest.param(1, marks=slow), pytest.param(2, marks=slow), 3])
 @pytest.mark.parametrize(("name", "power_factor"), BEST_KNOWN_KW)
 def test_the_best_known_sites_and_sizes_are_reached(name, power_factor, units):
-    result = restore.plan(feeder(name), units, power_factor=power_factor)
+    result = restore.plan(published_feeder(name), units, power_factor=power_factor)
     assert result.loss_kw == pytest.approx(BEST_KNOWN_KW[name, power_factor][units - 1], abs=0.05)
     assert len({unit.bus for unit in result.units}) == units
 
@@ -55,7 +51,7 @@ def test_the_best_known_sites_and_sizes_are_reached(name, power_factor, units):
 @pytest.mark.parametrize(("name", "power_factor"), BEST_KNOWN_KW)
 @pytest.mark.slow
 def test_the_best_known_joint_plans_are_reached(name, power_factor):
-    result = restore.plan(feeder(name), 3, power_factor=power_factor, reconfigure=True)
+    result = restore.plan(published_feeder(name), 3, power_factor=power_factor, reconfigure=True)
     assert result.loss_kw == pytest.approx(BEST_KNOWN_KW[name, power_factor][3], rel=0.01)
 
 

@@ -12,8 +12,8 @@ from pymoo.optimize import minimize
 import restore
 from restore.solvers.generic.ibga import run_ibga
 from restore.solvers.settings import IbgaSettings
+from tests.helpers.processes import Cluster
 from tests.helpers.support import SCENARIOS, random_feeder
-from tests.restoration.test_sweep_workers import Cluster
 
 NET = random_feeder(5, buses=9, ties=3)
 LOOSE = {"v_min_pu": 0.7}

@@ -11,11 +11,19 @@ import restore
 from restore.decision.pareto import non_dominated
 from restore.problems.switching.enumeration import all_configurations
 from tests.helpers.brute_force import power_flows
-from tests.helpers.support import FEEDERS, random_feeder, rows_of, shared
+from tests.helpers.support import (
+    FEEDERS,
+    REFERENCE,
+    published_feeder,
+    random_feeder,
+    rows_of,
+)
 
 
 def best_known_kw(feeder):
-    row = next(r for r in rows_of(shared("feeders", "best_known.csv")) if r["feeder"] == feeder)
+    row = next(
+        r for r in rows_of(REFERENCE / "feeders" / "best_known.csv") if r["feeder"] == feeder
+    )
     return float(row["best_loss_kw"])
 
 
@@ -36,7 +44,7 @@ def every_tree(net, factors=(1.0,)):
 @pytest.mark.parametrize("feeder", FEEDERS)
 def test_the_best_known_loss_is_reached(feeder):
     solver = "local" if feeder == "ieee69" else "auto"  # its proof takes seconds
-    result = restore.reconfigure(shared("feeders", feeder), v_min_pu=0.8, solver=solver)
+    result = restore.reconfigure(published_feeder(feeder), v_min_pu=0.8, solver=solver)
     assert result.loss_kw == pytest.approx(best_known_kw(feeder), abs=0.01)
     assert result.status == ("optimal" if feeder in ("civanlar16", "ieee33") else "feasible")
     assert result.audit.passed
@@ -45,7 +53,7 @@ def test_the_best_known_loss_is_reached(feeder):
 @pytest.mark.slow
 @pytest.mark.parametrize("feeder", FEEDERS)
 def test_other_seeds_reach_it_too(feeder):
-    network = restore.read_network(shared("feeders", feeder))
+    network = restore.read_network(published_feeder(feeder))
     found = [
         restore.reconfigure(network, v_min_pu=0.8, solver="local", seed=seed).loss_kw
         for seed in range(1, 11)

@@ -12,7 +12,7 @@ from restore.reliability.islands.states import MOST_LEVELS, TEN_LOAD_LEVELS, Sta
 from restore.scenario.loading import load_scenario
 from restore.studies.inputs.network import prepare_network
 from restore.studies.reliability.islands import assess_islands
-from tests.helpers.support import SCENARIOS, random_feeder, shared
+from tests.helpers.support import REFERENCE, SCENARIOS, random_feeder
 
 ISLAND_NUMBERS = {"1": 1, "31": 2, "4": 3, "40": 4, "60": 5, "11": 6}
 STUDY, AS_PUBLISHED = SCENARIOS / "islands69.toml", SCENARIOS / "islands69_as_published.toml"
@@ -24,7 +24,7 @@ def study(source, overrides=None):
 
 
 def reference(name):
-    return pd.read_csv(shared("multi-microgrid-study", f"{name}.csv"))
+    return pd.read_csv(REFERENCE / "multi-microgrid-study" / f"{name}.csv")
 
 
 def in_source_order(islands):

@@ -16,7 +16,7 @@ from restore.scenario.loading import load_scenario
 from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.reliability import prepare_failure_data
 from restore.studies.reliability.markov import assess_markov, build_screen
-from tests.helpers.support import SCENARIOS, random_feeder, shared
+from tests.helpers.support import REFERENCE, SCENARIOS, random_feeder
 
 
 def study(source, overrides=None):
@@ -35,7 +35,7 @@ def case_file(case):
 
 
 def reference(name):
-    return pd.read_csv(shared("markov-study", f"{name}.csv"), dtype={"outaged_branches": str})
+    return pd.read_csv(REFERENCE / "markov-study" / f"{name}.csv", dtype={"outaged_branches": str})
 
 
 def assert_system_indices(result, case, origin="recomputed"):

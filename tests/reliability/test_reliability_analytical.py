@@ -10,9 +10,9 @@ from restore.errors import InputError
 from restore.network.formats.registry import read_network
 from restore.reliability.indices import LoadPointIndices, system_indices
 from restore.studies.reliability.assess import assess_reliability
-from scripts.build_rbts import case_keys
+from scripts.data.rbts import case_keys
 from tests.helpers.rbts import rbts_folder
-from tests.helpers.support import SCENARIOS, random_feeder, shared
+from tests.helpers.support import REFERENCE, SCENARIOS, random_feeder
 
 
 def of_case(network, folder, case):
@@ -38,7 +38,7 @@ def rbts(tmp_path_factory):
 
 
 def test_every_computed_row(rbts):
-    rows = pd.read_csv(shared("rbts", "computed_system_indices.csv"))
+    rows = pd.read_csv(REFERENCE / "rbts" / "computed_system_indices.csv")
     assert len(rows) == len(rbts)
     for system, case, *expected in rows.itertuples(index=False):
         result = rbts[system, case]
@@ -47,7 +47,7 @@ def test_every_computed_row(rbts):
 
 
 def test_published_system_indices(rbts):
-    rows = pd.read_csv(shared("rbts", "published_system_indices.csv"), dtype=str)
+    rows = pd.read_csv(REFERENCE / "rbts" / "published_system_indices.csv", dtype=str)
     known_gaps = {("bus2", "D", 1): 0.01, ("bus6", "A", 3): 0.003 * 72.815}
     known_gaps["bus6_f4_modified", "1", 3] = 0.0302  # the misprinted LP13
     for system, case, _, *printed in rows[rows.method == "analytical"].iloc[:, :7].values:
@@ -61,7 +61,7 @@ def test_published_system_indices(rbts):
 
 
 def test_published_load_points(rbts):
-    rows = pd.read_csv(shared("rbts", "published_load_point_indices.csv"))
+    rows = pd.read_csv(REFERENCE / "rbts" / "published_load_point_indices.csv")
     rows = rows[rows.method == "analytical"]
     assert len(rows) == 111
     for system, case, _, label, rate, hours in rows.itertuples(index=False):

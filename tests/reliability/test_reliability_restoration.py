@@ -8,6 +8,7 @@ import pytest
 
 from restore import assess_reliability
 from restore.errors import InputError
+from tests.helpers.rings import rated_ring
 from tests.helpers.support import SCENARIOS
 
 WIDE_OPEN = {"v_min_pu": 0.01, "v_max_pu": 10}
@@ -42,22 +43,10 @@ def least_unserved_kw(net, fault, v_min_pu):
     return load_kw[dark].sum()
 
 
-def ring():
-    """Two feeders of two loads each, with a tie between their ends."""
-    net = pp.create_empty_network()
-    pp.create_buses(net, 5, 11.0)
-    pp.create_ext_grid(net, 0)
-    for ends, max_ka in [((0, 1), 1), ((1, 2), 1), ((0, 3), 0.14), ((3, 4), 1), ((2, 4), 1)]:
-        pp.create_line_from_parameters(net, *ends, 3.0, 0.5, 0.3, 0, max_ka)
-    net.line.loc[4, "in_service"] = False
-    pp.create_loads(net, [1, 2, 3, 4], [0.9, 0.7, 1.1, 0.5], 0.2)
-    return net
-
-
 @pytest.mark.parametrize("v_min_pu", [0.85, 0.9, 0.93])
 def test_a_ring_agrees_with_brute_force_in_pandapower(v_min_pu):
-    found = optimised(ring(), v_min_pu=v_min_pu)
-    waiting_kw = sum(least_unserved_kw(ring(), fault, v_min_pu) for fault in range(4))
+    found = optimised(rated_ring(), v_min_pu=v_min_pu)
+    waiting_kw = sum(least_unserved_kw(rated_ring(), fault, v_min_pu) for fault in range(4))
     # Each feeder carries 1600 kW. Switching takes one hour, and the repair four more.
     assert found.details["classical"]["ens_kwh"] == pytest.approx(0.195 * 4 * 1600)
     assert found.ens_kwh == pytest.approx(0.195 * (4 * 1600 + 4 * waiting_kw))
@@ -66,18 +55,18 @@ def test_a_ring_agrees_with_brute_force_in_pandapower(v_min_pu):
 
 def test_the_simulation_uses_the_plan_of_each_load_level():
     keys = {"reliability": {"load": "hourly"}, "failures": {"repair_distribution": "fixed"}}
-    exact = optimised(ring(), keys, v_min_pu=0.93)
-    found = optimised(ring(), keys, v_min_pu=0.93, method="monte-carlo")
+    exact = optimised(rated_ring(), keys, v_min_pu=0.93)
+    found = optimised(rated_ring(), keys, v_min_pu=0.93, method="monte-carlo")
     for name in INDICES:
         assert abs(getattr(found, name) - getattr(exact, name)) < 4 * found.standard_error[name]
-    at_peak = optimised(ring(), v_min_pu=0.93)
+    at_peak = optimised(rated_ring(), v_min_pu=0.93)
     assert exact.details["classical"]["saidi_h"] < exact.saidi_h < at_peak.saidi_h
 
 
 def test_hourly_load_with_a_component_of_one_load(tmp_path):
     (tmp_path / "f.csv").write_text("load,failure_rate_per_yr,repair_time_h\nload:0,0.5,10\n")
     keys = {"reliability": {"load": "hourly"}, "failures": {"line_rate_per_km_yr": 0}}
-    found = optimised(ring(), keys, failures=tmp_path / "f.csv")
+    found = optimised(rated_ring(), keys, failures=tmp_path / "f.csv")
     assert found.to_frame().unavailability_h_per_yr.tolist() == pytest.approx([5, 0, 0, 0])
 
 
@@ -92,35 +81,36 @@ def test_hourly_load_with_a_component_of_one_load(tmp_path):
 )
 def test_an_island_needs_a_forming_unit_with_energy_until_the_repair(unit, waiting_h):
     keys = {"failures": {"ties": False}, "units": [unit | {"bus": 2}]}
-    hours = optimised(ring(), keys).to_frame().unavailability_h_per_yr[1]  # the 700 kW load
+    hours = optimised(rated_ring(), keys).to_frame().unavailability_h_per_yr[1]  # the 700 kW load
     assert hours == pytest.approx(2 * 0.195 * (1 + waiting_h))
 
 
 def test_without_load_breakers_no_supplied_load_is_dropped():
     keys = {"shedding": "switching"}
-    found = optimised(ring(), keys, v_min_pu=0.93)
+    found = optimised(rated_ring(), keys, v_min_pu=0.93)
     assert found.details["plans"]["infeasible"] == 0
-    assert found.ens_kwh >= optimised(ring(), v_min_pu=0.93).ens_kwh
+    assert found.ens_kwh >= optimised(rated_ring(), v_min_pu=0.93).ens_kwh
 
 
 def test_a_locked_tie_restores_nobody():
-    found = optimised(ring(), {"locked": ["line:4"]})
+    found = optimised(rated_ring(), {"locked": ["line:4"]})
     assert (
-        found.ens_kwh == assess_reliability(ring(), scenario={"failures": {"ties": False}}).ens_kwh
+        found.ens_kwh
+        == assess_reliability(rated_ring(), scenario={"failures": {"ties": False}}).ens_kwh
     )
 
 
 def test_limits_broken_before_any_fault_are_reported_or_accepted():
-    broken = optimised(ring(), v_min_pu=0.99)
+    broken = optimised(rated_ring(), v_min_pu=0.99)
     assert any("already broken before any fault" in text for text in broken.warnings)
     assert broken.details["plans"]["infeasible"] == 4
-    accepted = optimised(ring(), v_min_pu=0.99, accept_existing=True)
+    accepted = optimised(rated_ring(), v_min_pu=0.99, accept_existing=True)
     assert accepted.details["plans"] == {"optimal": 4, "feasible": 0, "infeasible": 0}
 
 
 @pytest.mark.slow
 def test_plans_do_not_depend_on_the_workers():
-    one, two = (optimised(ring(), jobs=jobs, v_min_pu=0.93) for jobs in (1, 2))
+    one, two = (optimised(rated_ring(), jobs=jobs, v_min_pu=0.93) for jobs in (1, 2))
     assert one.to_dict() | {"seconds": 0} == two.to_dict() | {"seconds": 0}
     assert one.ens_kwh > one.details["classical"]["ens_kwh"]
 
@@ -140,7 +130,7 @@ def test_the_command_shows_both_methods(cli):
 )
 def test_bad_units_are_named(unit, cause):
     with pytest.raises(InputError, match=cause):
-        optimised(ring(), {"units": [unit]})
+        optimised(rated_ring(), {"units": [unit]})
 
 
 def test_a_microgrid_supplies_the_loads_that_the_tie_cannot_take(tmp_path):
@@ -152,7 +142,9 @@ def test_a_microgrid_supplies_the_loads_that_the_tie_cannot_take(tmp_path):
     def hours_per_fault(p_kw):
         units = [{"kind": "diesel", "bus": 2, "p_kw": p_kw}]
         microgrids = {"microgrids": [{"branch": "line:0", "units": units}]}
-        found = optimised(ring(), keys | microgrids, method="monte-carlo", years=50, v_min_pu=0.8)
+        found = optimised(
+            rated_ring(), keys | microgrids, method="monte-carlo", years=50, v_min_pu=0.8
+        )
         points = found.to_frame()[:2]
         return (points.unavailability_h_per_yr / points.failure_rate_per_yr).tolist()
 

@@ -10,9 +10,9 @@ import pytest
 from restore.errors import InputError
 from restore.network.formats.registry import BUNDLED, read_network
 from restore.studies.reliability.assess import assess_reliability
+from tests.helpers.processes import Cluster
 from tests.helpers.rbts import rbts_folder
 from tests.helpers.support import SCENARIOS, shared
-from tests.restoration.test_sweep_workers import Cluster
 
 INDICES = ("saifi", "saidi_h", "caidi_h", "ens_kwh")
 

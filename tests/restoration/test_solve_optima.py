@@ -9,7 +9,7 @@ from restore.scenario.loading import load_scenario
 from restore.solvers.restoration.transport_bound import transport_bound
 from restore.studies.restoration.search import build_model
 from tests.helpers.brute_force import best_plan
-from tests.helpers.support import random_feeder, rows_of, shared
+from tests.helpers.support import REFERENCE, published_feeder, random_feeder, rows_of
 
 KINDS = ["plain", "cable", "rated", "impedance loads", "generation", "interrupted", "switching"]
 
@@ -103,7 +103,7 @@ def test_an_island_equals_brute_force(seed):
 
 @pytest.mark.parametrize("solver", ["auto", pytest.param("local", marks=pytest.mark.slow)])
 def test_every_reference_optimum_of_ieee33(solver):
-    rows = rows_of(shared("restoration-study", "ieee33_optimal_shedding.csv"))
+    rows = rows_of(REFERENCE / "restoration-study" / "ieee33_optimal_shedding.csv")
     network = restore.read_network("ieee33")
     assert len(rows) == 62
     for row in rows:
@@ -121,9 +121,9 @@ def test_every_reference_optimum_of_ieee33(solver):
 @pytest.mark.slow
 @pytest.mark.parametrize("number", range(10))
 def test_larger_feeders(number):
-    row = rows_of(shared("restoration-study", "larger_feeders_shedding.csv"))[number]
+    row = rows_of(REFERENCE / "restoration-study" / "larger_feeders_shedding.csv")[number]
     result = restore.solve(
-        shared("feeders", row["feeder"]),
+        published_feeder(row["feeder"]),
         row["faulted_branch"],
         scenario={"search_budget": 400_000},
         v_min_pu=float(row["v_min_pu"]),

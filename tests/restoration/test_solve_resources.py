@@ -6,8 +6,8 @@ import pandapower.networks as pn
 import pytest
 
 import restore
-from scripts.results_restoration import evaluate_published
-from tests.helpers.support import SCENARIOS, random_feeder, rows_of, shared
+from scripts.results.restoration import evaluate_published
+from tests.helpers.support import REFERENCE, SCENARIOS, random_feeder, rows_of
 
 PUBLISHED = {3: 1.750, 4: 2.131}
 CONIC_STRICT = {3: 0.1926, 4: 0.7140}
@@ -20,7 +20,7 @@ def case(number, **arguments):
 
 @pytest.mark.parametrize("number", range(6))
 def test_published_plans(number):
-    row = rows_of(shared("restoration-study", "published_plans.csv"))[number]
+    row = rows_of(REFERENCE / "restoration-study" / "published_plans.csv")[number]
     result = evaluate_published(row)
     assert result.audit.passed
     assert result.ens_kwh == pytest.approx(float(row["ens_kwh"]), abs=0.011)

@@ -5,7 +5,7 @@ import pytest
 
 import restore
 from restore.studies.sweep import cases as sweep_cases
-from tests.helpers.support import SCENARIOS, random_feeder, rows_of, shared, untimed
+from tests.helpers.support import REFERENCE, SCENARIOS, random_feeder, rows_of, untimed
 
 
 @pytest.fixture(scope="module")
@@ -14,7 +14,7 @@ def ieee33():
 
 
 def test_every_single_fault_is_ranked_and_matches_the_proven_optima(cli, tmp_path):
-    rows = rows_of(shared("restoration-study", "ieee33_optimal_shedding.csv"))
+    rows = rows_of(REFERENCE / "restoration-study" / "ieee33_optimal_shedding.csv")
     known = {r["faulted_branch"]: float(r["min_shed_kw"]) for r in rows if r["v_min_pu"] == "0.9"}
     run = cli("sweep", "--network", "ieee33", "--objective", "ens", "--json", "--out", tmp_path)
     cases = run.json["cases"]

@@ -1,27 +1,24 @@
 """Real processes: local workers, a Dask cluster on loopback, and sweeps that are killed."""
 
-import json
 import os
 import signal
 import socket
 import subprocess
-import sys
-import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from unittest.mock import patch
 
 import pytest
 
 import restore
 from restore.parallel.workers import as_finished, workers
-from tests.helpers.support import ROOT, untimed
+from tests.helpers.processes import Cluster, process, wait_until
+from tests.helpers.support import untimed
 
 # The local solver at 0.95 pu proves nothing, so its plans depend on the seed and the budget.
 FAULTS = (3, 4, 5, 8, 12, 18, 24, 29)
 SETTINGS = {"v_min_pu": 0.95, "solver": "local", "search_budget": 2000, "seed": 7}
 FLAGS = ["--network", "ieee33", "--v-min", "0.95", "--solver", "local", "--search-budget", "2000"]
 FLAGS += ["--seed", "7", *(word for fault in FAULTS for word in ("--fault", str(fault)))]
-LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
 def sweep(**where):
@@ -33,26 +30,6 @@ def alone():
     document = sweep()
     assert document["counts"]["feasible"] == len(FAULTS)
     return document
-
-
-@contextmanager
-def process(*arguments, stderr=subprocess.DEVNULL):
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
-    command = [sys.executable, "-m", *map(str, arguments)]
-    with subprocess.Popen(
-        command, env=environment, stdout=subprocess.DEVNULL, stderr=stderr, start_new_session=True
-    ) as running:
-        try:
-            yield running
-        finally:
-            running.kill()
-
-
-def wait_until(condition):
-    deadline_s = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline_s, "gave up waiting"
-        time.sleep(0.01)
 
 
 def squared_unless_three():
@@ -95,26 +72,6 @@ def test_a_resumed_sweep_equals_an_unbroken_one(alone, cli, tmp_path, stop, jobs
     assert 0 < resumed["resumed"] < len(FAULTS)
     assert resumed | {"resumed": 0} == alone
     assert cli(*command, "--resume", "--json").json["resumed"] == len(FAULTS)
-
-
-class Cluster:
-    def __init__(self, stack, folder):
-        self._stack, self._folder, file = stack, folder, folder / "scheduler.json"
-        self.scheduler = self._start("scheduler", "--port", 0, "--scheduler-file", file)
-        wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-        self.address = json.loads(file.read_text())["address"]
-
-    def _start(self, *arguments):
-        return self._stack.enter_context(process("dask", *arguments, *LOOPBACK))
-
-    def add_workers(self, count, nanny="--no-nanny"):
-        from distributed import Client
-
-        flags = ("--nthreads", 1, nanny, "--local-directory", self._folder)
-        started = [self._start("worker", self.address, *flags) for _ in range(count)]
-        with Client(self.address) as client:
-            client.wait_for_workers(count, timeout=300)
-        return started
 
 
 @pytest.fixture

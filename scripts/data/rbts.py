@@ -4,9 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-ROOT = Path(__file__).parents[1]
-SOURCE = ROOT.parent / "shared" / "data"
-NETWORKS = ROOT / "restore" / "data" / "networks"
+from scripts.paths import NETWORKS, REFERENCE, SHARED
+
 OHM_PER_KM = 0.14 + 0.412j  # of Bus 2's main lines; assumed for every other line
 KVAR_PER_KW = 0.484322  # a power factor of 0.9
 SECTOR_BY_PEAK_MW = {
@@ -77,7 +76,7 @@ def write(folder: Path, named: dict[str, pd.DataFrame]) -> None:
 def write_system(folder: Path, system: str, without_transformers: tuple[str, ...] = ()) -> None:
     """One of the systems that the project reads in place and does not carry, such as `bus4`."""
     sections, points, ties = (
-        pd.read_csv(SOURCE / "rbts" / f"{name}.csv")
+        pd.read_csv(SHARED / "rbts" / f"{name}.csv")
         for name in (f"{system}_sections", f"{system}_load_points", "ties")
     )
     sections.loc[sections.to_node.isin(without_transformers), "transformer_at_to"] = None
@@ -88,7 +87,7 @@ def write_system(folder: Path, system: str, without_transformers: tuple[str, ...
 
 def case_keys(case: str) -> dict[str, bool | str]:
     """The `[failures]` section of one of the cases A to F."""
-    row = pd.read_csv(SOURCE / "rbts" / "cases.csv").set_index("case").loc[case]
+    row = pd.read_csv(SHARED / "rbts" / "cases.csv").set_index("case").loc[case]
     return {
         "disconnectors": bool(row.disconnectors),
         "fuses": bool(row.lateral_fuses),
@@ -99,8 +98,8 @@ def case_keys(case: str) -> dict[str, bool | str]:
 
 def bus2() -> tuple[pd.DataFrame, pd.DataFrame]:
     """Feeder breakers, a disconnector at the sending end of other main sections, fused laterals."""
-    mains = pd.read_csv(SOURCE / "markov-study" / "branches.csv")
-    points = pd.read_csv(SOURCE / "markov-study" / "load_points.csv")
+    mains = pd.read_csv(REFERENCE / "markov-study" / "branches.csv")
+    points = pd.read_csv(REFERENCE / "markov-study" / "load_points.csv")
     is_tie, is_head = mains.branch.str.startswith("T"), mains.from_bus == 1
     node = {1: "SP"} | dict(zip(mains.to_bus[~is_tie], "N" + mains.branch[~is_tie], strict=True))
     points["load_point"] = "LP" + points.load_point.astype(str)
@@ -132,7 +131,7 @@ def bus2() -> tuple[pd.DataFrame, pd.DataFrame]:
 def main() -> None:
     write(NETWORKS / "rbts2", tables(*bus2(), kv=11.0))
     sections, points = (
-        pd.read_csv(SOURCE / "rbts" / f"bus6_f4_modified_{name}.csv")
+        pd.read_csv(REFERENCE / "rbts" / f"bus6_f4_modified_{name}.csv")
         for name in ("sections", "load_points")
     )
     write(NETWORKS / "rbts6_microgrid", tables(sections, points, kv=33.0))

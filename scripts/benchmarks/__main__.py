@@ -1,8 +1,8 @@
-"""Time restore and its peers in one run, check that they agree, and write results/benchmarks.md.
+"""Time restore and its peers in one run, check that they agree, and write results/benchmarks/.
 
-    python scripts/benchmark.py                     every row, in about 12 minutes
-    python scripts/benchmark.py power-flow scale    these rows; the others keep their figures
-    python scripts/benchmark.py --size quick        a trial that writes nothing
+    python -m scripts.benchmarks                     every row, in about 12 minutes
+    python -m scripts.benchmarks power-flow scale    these rows; the others keep their figures
+    python -m scripts.benchmarks --size quick        a trial that writes nothing
 
 It needs the extra `bench` and a quiet machine. The exit status is 1 if any answers disagree.
 """
@@ -16,7 +16,8 @@ import warnings
 from importlib import import_module
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
+from scripts.paths import RESULTS, ROOT
+
 ROWS = {
     "power-flow": "power_flow.measure",
     "faults": "feeders.all_faults",
@@ -40,7 +41,9 @@ def parse_arguments() -> argparse.Namespace:
         default="normal",
         help="normal samples the slow peers; full gives SCIP every fault, and takes an hour or two",
     )
-    parser.add_argument("--out", type=Path, help="the folder to write to; by default results/")
+    parser.add_argument(
+        "--out", type=Path, help="the folder to write to; by default results/benchmarks/"
+    )
     arguments = parser.parse_args()
     for name in set(arguments.rows) - set(ROWS):
         parser.error(f"unknown row {name!r}; choose from {', '.join(ROWS)}")
@@ -52,19 +55,18 @@ def main() -> int:
     # Before numpy is imported, here and in every process that a row starts.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     os.environ["PYTHONPATH"] = str(ROOT)
-    sys.path.insert(0, str(ROOT))
     logging.disable(logging.CRITICAL)
     warnings.simplefilter("ignore")
-    from benchmarks.measuring import UnavailableError
-    from benchmarks.writing import record, save, section
+    from scripts.benchmarks.measuring import UnavailableError
+    from scripts.benchmarks.writing import record, save, section
 
-    folder = arguments.out or (None if arguments.size == "quick" else ROOT / "results")
+    folder = arguments.out or (None if arguments.size == "quick" else RESULTS / "benchmarks")
     agreed = True
     for name in arguments.rows or ROWS:
         module, function = ROWS[name].split(".")
         started_s = time.perf_counter()
         try:
-            row = getattr(import_module(f"benchmarks.{module}"), function)(arguments.size)
+            row = getattr(import_module(f"scripts.benchmarks.{module}"), function)(arguments.size)
         except (UnavailableError, ModuleNotFoundError) as error:
             print(f"{name} was not run: {error}\n", flush=True)
             continue

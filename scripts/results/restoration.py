@@ -1,4 +1,4 @@
-"""Run the fault cases of Pathan (2017), and write them beside the thesis's to results/."""
+"""Write the cases of Pathan (2017), a front and plans for scenarios to results/restoration/."""
 
 import csv
 import tomllib
@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 import restore
+from scripts.paths import SCENARIOS
+from scripts.results.tables import write_tables
 
-ROOT = Path(__file__).parents[1]
 SEEDS = 20
 FIGURES = ("ens_kwh", "saifi", "saidi_h", "objective")
 Row = dict[str, Any]
 
 
 def scenario_of(case: str) -> Path:
-    return ROOT / "scenarios" / f"ieee33_case{case}.toml"
+    return SCENARIOS / f"ieee33_case{case}.toml"
 
 
 def evaluate_published(row: dict[str, str]) -> restore.RestorationResult:
@@ -54,7 +55,13 @@ def described(case: str, plan: str, result: restore.RestorationResult) -> Row:
     }
 
 
-def comparison(published: list[dict[str, str]]) -> Iterator[Row]:
+def published_plans() -> list[dict[str, str]]:
+    with (SCENARIOS / "data" / "ieee33_published_plans.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def thesis_cases() -> Iterator[Row]:
+    published = published_plans()
     for case in dict.fromkeys(row["case"] for row in published):
         for row in (row for row in published if row["case"] == case):
             printed = {name: float(row[name]) for name in FIGURES}
@@ -67,10 +74,10 @@ def comparison(published: list[dict[str, str]]) -> Iterator[Row]:
         yield described(case, "ours, priority off", restore.solve(scenario=path, priority="off"))
 
 
-def ibga_spread(published: list[dict[str, str]]) -> Iterator[Row]:
+def ibga_spread() -> Iterator[Row]:
     from restore.scenario.loading import load_scenario
 
-    for row in (row for row in published if row["shed_buses"]):
+    for row in (row for row in published_plans() if row["shed_buses"]):
         for selection in ("tournament", "random"):
             scenario = load_scenario(scenario_of(row["case"]), {"ibga.selection": selection})
             runs = [restore.solve(scenario=scenario, solver="ibga", seed=k) for k in range(SEEDS)]
@@ -85,15 +92,17 @@ def ibga_spread(published: list[dict[str, str]]) -> Iterator[Row]:
             }
 
 
-def main() -> None:
-    with (ROOT / "scenarios/data/ieee33_published_plans.csv").open(encoding="utf-8") as file:
-        published = list(csv.DictReader(file))
-    (ROOT / "results").mkdir(exist_ok=True)
-    for name, rows in (("thesis_cases", comparison), ("ibga_spread", ibga_spread)):
-        table = pd.DataFrame(rows(published))
-        table.to_csv(ROOT / "results" / f"restoration_{name}.csv", index=False, float_format="%.6g")
-        print(table.iloc[:, :9].to_string(index=False), flush=True)
+def front() -> pd.DataFrame:
+    return restore.solve(scenario=SCENARIOS / "ieee33_restoration_front.toml").tables()["front"]
+
+
+def stochastic_plans() -> Iterator[Row]:
+    names = ["share_held", "fresh_share_held", "expected_ens_kwh", "worst_ens_kwh"]
+    names += ["mean_plan_fresh_share_held", "mean_plan_ens_kwh"]
+    for seed in range(5):
+        result = restore.solve(scenario=SCENARIOS / "ieee33_stochastic.toml", seed=seed)
+        yield {"seed": seed} | {name: getattr(result, name) for name in names}
 
 
 if __name__ == "__main__":
-    main()
+    write_tables("restoration", (thesis_cases, ibga_spread, front, stochastic_plans), digits=6)

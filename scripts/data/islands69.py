@@ -1,12 +1,11 @@
 """Write the tables of the bundled 69-bus island study from the figures in Abdelaty (2012)."""
 
-from pathlib import Path
-
 import pandas as pd
 
-ROOT = Path(__file__).parents[1]
-SOURCE = ROOT.parent / "shared" / "data" / "multi-microgrid-study"
-FOLDER = ROOT / "scenarios" / "islands69"
+from scripts.paths import REFERENCE, SCENARIOS
+
+SOURCE = REFERENCE / "multi-microgrid-study"
+FOLDER = SCENARIOS / "islands69"
 
 
 def main() -> None:

@@ -1,16 +1,13 @@
 """Draw docs/restored_feeder.png, which the README shows."""
 
-from pathlib import Path
-
 from matplotlib.figure import Figure
 
 import restore
-
-ROOT = Path(__file__).resolve().parents[1]
+from scripts.paths import ROOT, SCENARIOS
 
 
 def main() -> None:
-    plan = restore.solve(scenario=ROOT / "scenarios" / "ieee33_case3.toml")
+    plan = restore.solve(scenario=SCENARIOS / "ieee33_case3.toml")
     figure = Figure((9.0, 3.9), layout="constrained")
     ax = restore.plot(plan, "after", figure.gca())
     title = (

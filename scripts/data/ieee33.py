@@ -1,11 +1,11 @@
 """Write the bundled IEEE 33-bus feeder from pandapower's `case33bw`, numbered from one."""
 
-from pathlib import Path
-
 import pandapower.networks
 import pandas as pd
 
-FOLDER = Path(__file__).parents[1] / "restore" / "data" / "networks" / "ieee33"
+from scripts.paths import NETWORKS
+
+FOLDER = NETWORKS / "ieee33"
 
 
 def main() -> None:

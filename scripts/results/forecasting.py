@@ -1,7 +1,7 @@
-"""Write the backtest, the model checks, the sizing front and the plan for scenarios to results/."""
+"""Write the backtest, the model checks and the sizing front to results/forecasting/."""
 
 import time
-from pathlib import Path
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -10,25 +10,25 @@ import restore
 from restore.arrays import Floats
 from restore.resources.pv import DEFAULT_MODULE, module_from_table
 from restore.timeseries.weather_files import BUNDLED_YEARS, read_weather
+from scripts.paths import SCENARIOS
+from scripts.results.tables import write_tables
 
-ROOT = Path(__file__).parents[1]
 YEARS = 10
-
-
-def write(name: str, table: pd.DataFrame) -> None:
-    (ROOT / "results").mkdir(exist_ok=True)
-    table.to_csv(ROOT / "results" / f"{name}.csv", index=False, float_format="%.5g")
 
 
 def lag_one(values: Floats) -> float:
     return float(np.corrcoef(values[:-1], values[1:])[0, 1])
 
 
-def forecasts() -> None:
-    scores, samples = [], []
+@cache
+def forecast_tables(site: str) -> dict[str, pd.DataFrame]:
+    return restore.forecast(site, sampled_years=YEARS).tables()
+
+
+def sampled_years() -> pd.DataFrame:
+    samples = []
     for site in BUNDLED_YEARS:
-        tables = restore.forecast(site, sampled_years=YEARS).tables()
-        scores.append(tables["backtest"].assign(site=site))
+        tables = forecast_tables(site)
         for variable, source in read_weather(site).values.items():
             years = tables["sampled_years"][variable].to_numpy().reshape(YEARS, -1)
             mean_error = np.abs(years.mean(axis=1) - source.mean()).max() / source.std()
@@ -41,13 +41,17 @@ def forecasts() -> None:
                     "std_over_source": years.std() / source.std(),
                 }
             )
+    return pd.DataFrame(samples)
+
+
+def backtest() -> pd.DataFrame:
+    scores = [forecast_tables(site)["backtest"].assign(site=site) for site in BUNDLED_YEARS]
     table = pd.concat(scores).pivot(index=["site", "variable", "horizon_h"], columns="model")
     table.columns = [f"{model}_{error}" for error, model in table.columns]
-    write("forecast_backtest", table.reset_index())
-    write("forecast_sampled_years", pd.DataFrame(samples))
+    return table.reset_index()
 
 
-def published_figures() -> None:
+def published() -> pd.DataFrame:
     series = [5, 6, 6, 7, 9, 12, 6, 6, 14, 15]
     chain, module = restore.fit_chain(series, 6, (1, 1)), module_from_table(DEFAULT_MODULE)
     rows = [
@@ -56,30 +60,17 @@ def published_figures() -> None:
         ("CS6X-320P at 1000 W/m2 and 25 C (W)", 318.97, float(module.power_w(1000, 25))),
         ("CS6X-320P at 800 W/m2 and 47 C (W)", 234.91, float(module.power_w(800, 47))),
     ]
-    write("forecast_published", pd.DataFrame(rows, columns=["figure", "pathan_2017", "ours"]))
+    return pd.DataFrame(rows, columns=["figure", "pathan_2017", "ours"])
 
 
-def storage() -> None:
-    scenario = ROOT / "scenarios" / "storage_sizing.toml"
+def storage_front() -> pd.DataFrame:
+    scenario = SCENARIOS / "storage_sizing.toml"
     restore.size_storage(scenario=scenario, sizes=2)  # loads the libraries and the kernel
     started_s = time.process_time()
     result = restore.size_storage(scenario=scenario)
     print(f"{len(result.sizes)} sizes in {time.process_time() - started_s:.1f} s of CPU")
-    write("storage_front", result.to_frame().query("on_front").drop(columns="on_front"))
-
-
-def plans_for_scenarios() -> None:
-    names = ["share_held", "fresh_share_held", "expected_ens_kwh", "worst_ens_kwh"]
-    names += ["mean_plan_fresh_share_held", "mean_plan_ens_kwh"]
-    rows = []
-    for seed in range(5):
-        result = restore.solve(scenario=ROOT / "scenarios" / "ieee33_stochastic.toml", seed=seed)
-        rows.append({"seed": seed} | {name: getattr(result, name) for name in names})
-    write("stochastic_plans", pd.DataFrame(rows))
+    return result.to_frame().query("on_front").drop(columns="on_front")
 
 
 if __name__ == "__main__":
-    forecasts()
-    published_figures()
-    storage()
-    plans_for_scenarios()
+    write_tables("forecasting", (backtest, sampled_years, published, storage_front), digits=5)

@@ -1,6 +1,5 @@
 """Write results/reliability/. Name some of the tables as arguments to write only those."""
 
-import sys
 import time
 import tomllib
 from collections.abc import Iterator
@@ -9,11 +8,12 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
-from build_rbts import ROOT, SOURCE, case_keys, write_system
 
 from restore import ReliabilityResult, assess_reliability, read_network
+from scripts.data.rbts import case_keys, write_system
+from scripts.paths import REFERENCE, SCENARIOS
+from scripts.results.tables import write_tables
 
-OUT, SCENARIOS = ROOT / "results" / "reliability", ROOT / "scenarios"
 INDICES = ("saifi", "saidi_h", "ens_kwh")
 Rows = Iterator[dict[str, Any]]
 
@@ -32,7 +32,7 @@ def published(row: pd.Series) -> dict[str, float]:
 
 def rbts() -> Rows:
     """Cases A to F by both radial methods, beside Allan et al. (1991) and later sources."""
-    printed = pd.read_csv(SOURCE / "rbts" / "published_system_indices.csv")
+    printed = pd.read_csv(REFERENCE / "rbts" / "published_system_indices.csv")
     analytical = printed[printed.method == "analytical"]
     by_case = {(row.system, row.case): published(row) for _, row in analytical.iterrows()}
     for system in ("bus2", "bus4", "bus5", "bus6"):
@@ -98,7 +98,7 @@ def four_microgrids() -> Rows:
 
 def markov() -> Rows:
     """Beside Al-Sakkaf (2014)."""
-    printed = pd.read_csv(SOURCE / "markov-study" / "system_indices.csv")
+    printed = pd.read_csv(REFERENCE / "markov-study" / "system_indices.csv")
     printed = printed[printed.origin == "published"].set_index("case")
     for case in "12345":
         result = assess_reliability(scenario=SCENARIOS / f"rbts2_markov_case{case}.toml")
@@ -157,18 +157,6 @@ def speed() -> Rows:
         yield {"scenario": name, "years": years, "years_per_cpu_second": int(per_s)}
 
 
-def main(wanted: list[str]) -> None:
-    OUT.mkdir(parents=True, exist_ok=True)
-    for table in (rbts, microgrid_cases, four_microgrids, markov, islands, optimism, speed):
-        if wanted and table.__name__ not in wanted:
-            continue
-        if table in (rbts, markov) and not SOURCE.exists():
-            print(f"{table.__name__}.csv is left as it is: {SOURCE} is absent")
-            continue
-        path = OUT / f"{table.__name__}.csv"
-        pd.DataFrame(table()).to_csv(path, index=False, float_format="%.6g")
-        print(path.relative_to(ROOT))
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    tables = (rbts, microgrid_cases, four_microgrids, markov, islands, optimism, speed)
+    write_tables("reliability", tables, digits=6, need_shared_data=(rbts,))

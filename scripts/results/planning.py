@@ -1,23 +1,17 @@
-"""Run the bundled fronts and the benchmark siting cases, and write them to results/planning/."""
+"""Run the bundled front and the benchmark feeders, and write them to results/planning/."""
 
-import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import restore
+from scripts.paths import REFERENCE, SCENARIOS, SHARED
+from scripts.results.tables import write_tables
 
-ROOT = Path(__file__).resolve().parents[1]
-OUT, SCENARIOS = ROOT / "results" / "planning", ROOT / "scenarios"
-FEEDERS = ROOT.parent / "shared" / "data" / "feeders"
+FEEDERS = SHARED / "feeders"
 SEEDS = range(1, 11)
 Rows = Iterator[dict[str, Any]]
-
-
-def restoration_front() -> pd.DataFrame:
-    return restore.solve(scenario=SCENARIOS / "ieee33_restoration_front.toml").tables()["front"]
 
 
 def der_front() -> pd.DataFrame:
@@ -37,7 +31,7 @@ def custom_objective() -> Rows:
 
 
 def reconfiguration() -> Rows:
-    for known in pd.read_csv(FEEDERS / "best_known.csv").itertuples():
+    for known in pd.read_csv(REFERENCE / "feeders" / "best_known.csv").itertuples():
         network = restore.read_network(FEEDERS / known.feeder)
         result = restore.reconfigure(network, v_min_pu=0.8)
         others = (
@@ -64,18 +58,6 @@ def siting() -> Rows:
                 yield {"feeder": feeder} | keys | {"loss_kw": result.loss_kw, "bus_kva": sites}
 
 
-def main(wanted: list[str]) -> None:
-    OUT.mkdir(parents=True, exist_ok=True)
-    for table in (restoration_front, der_front, custom_objective, reconfiguration, siting):
-        if wanted and table.__name__ not in wanted:
-            continue
-        if table in (reconfiguration, siting) and not FEEDERS.exists():
-            print(f"{table.__name__}.csv is left as it is: {FEEDERS} is absent")
-            continue
-        path = OUT / f"{table.__name__}.csv"
-        pd.DataFrame(table()).to_csv(path, index=False, float_format="%.7g")
-        print(path.relative_to(ROOT))
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    tables = (der_front, custom_objective, reconfiguration, siting)
+    write_tables("planning", tables, digits=7, need_shared_data=(reconfiguration, siting))

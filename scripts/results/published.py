@@ -95,7 +95,7 @@ def islands(table: pd.DataFrame) -> Iterator[Figure]:
 SOURCES = (
     Source(
         "Restoration plans: Pathan (2017)",
-        "restoration_thesis_cases.csv",
+        "restoration/thesis_cases.csv",
         thesis_plans,
         "The thesis's own plans, evaluated by us. It leaves a shed load's reactive power connected "
         "and we do not, so the losses of cases 3 and 4 differ. The same file has our own plans; "
@@ -110,7 +110,7 @@ SOURCES = (
     ),
     Source(
         "Forecast and PV models: Pathan (2017)",
-        "forecast_published.csv",
+        "forecasting/published.csv",
         thesis_models,
         "Our PV parameters are those of pvlib's module table. "
         "See [Forecasting](../docs/forecasting.md).",
@@ -152,10 +152,15 @@ SOURCES = (
     ),
 )
 
-HEAD = f"""# Results
+HEAD = """# Results
 
-`python scripts/rebuild_results.py` rebuilds this page and the tables in this folder. The timings
-against other tools are written by `python scripts/benchmark.py`.
+`python -m scripts.results` rebuilds this page and the tables in this folder. The
+[timings against other tools](benchmarks/README.md) are written by `python -m scripts.benchmarks`.
+
+How many published figures reproduce, by source. [Published figures](published.md) has each beside
+ours, and defines the verdicts.
+"""
+PUBLISHED_HEAD = f"""# Published figures
 
 A published figure reproduces (**yes**) if ours is within {SAME:.1%} of it or rounds to it. It is
 **close** within {CLOSE:.0%}, and otherwise it does not reproduce (**no**).
@@ -172,7 +177,8 @@ def row_of(figure: Figure) -> list[str]:
     return [figure.case, figure.name, *numbers, figure.verdict]
 
 
-def comparison_page(folder: Path) -> str:
+def pages(folder: Path) -> dict[str, str]:
+    """The summary with an index of the tables, and the comparison figure by figure."""
     summary, sections = [], []
     for source in SOURCES:
         figures = list(source.figures(pd.read_csv(folder / source.file, dtype={"case": str})))
@@ -182,8 +188,17 @@ def comparison_page(folder: Path) -> str:
         table = markdown(header, list(map(row_of, figures)))
         link = f"From [{source.file}]({source.file})."
         sections.append(f"## {source.title}\n\n{link} {source.note}\n\n{table}")
-    files = (path.relative_to(folder).as_posix() for path in folder.rglob("*.*"))
-    others = sorted(set(files) - {"README.md", *(source.file for source in SOURCES)})
-    listing = "## Other files\n\n" + "".join(f"- [{name}]({name})\n" for name in others)
     overview = markdown(["Source", "Yes", "Close", "No"], summary)
-    return "\n".join([HEAD, overview, *sections, listing])
+    return {
+        "README.md": "\n".join([HEAD, overview, "## Tables\n", index_of(folder)]),
+        "published.md": "\n".join([PUBLISHED_HEAD, *sections]),
+    }
+
+
+def index_of(folder: Path) -> str:
+    links: dict[str, list[str]] = {}
+    for path in sorted(folder.glob("*/*.csv")):
+        subject = path.parent.name
+        links.setdefault(subject, []).append(f"[{path.stem}]({subject}/{path.name})")
+    rows = [[subject, ", ".join(tables)] for subject, tables in links.items()]
+    return markdown(["Subject", "Tables"], rows)

@@ -1,0 +1,1 @@
+"""Each module writes one of the bundled networks from its source."""

@@ -1,0 +1,1 @@
+"""The studies behind results/, one module for each subject."""
