@@ -3,7 +3,8 @@
 import io
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from restore.errors import InputError
+from restore.errors import InputError, RestoreError
 from restore.files.text import read_text
 from restore.report.diagram.network import Drawing, describe_network
 from restore.studies.result import RESULT_FORMAT_VERSION, Result, plain
@@ -19,6 +20,8 @@ from restore.studies.result import RESULT_FORMAT_VERSION, Result, plain
 RESULT_FILE, CONTEXT_FILE = "result.json", "report_data.json"
 _TABLE_NAME = r"\w[\w.-]*"
 _MOST_BYTES = 2_000_000_000
+# What unexpected content raises on its way into a page.
+MISFITS = (LookupError, ValueError, TypeError, AttributeError, ArithmeticError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,3 +123,17 @@ def _read_csv(path: Path, text_columns: list[int]) -> pd.DataFrame:
     for column in table.columns[text_columns]:
         table[column] = table[column].str.removeprefix("'")
     return table.rename(columns=lambda name: name.removeprefix("'"))
+
+
+@contextmanager
+def reading_saved(folder: Path) -> Iterator[None]:
+    """Blame the files for what goes wrong with their content."""
+    try:
+        yield
+    except RestoreError:
+        raise
+    except MISFITS as error:
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
+        raise InputError(
+            f"the files in {folder} are damaged, or are not all from one run ({cause})"
+        ) from error

@@ -16,8 +16,8 @@ from restore.network.formats.pandapower.writer import to_pandapower
 from restore.network.formats.registry import read_network
 from restore.network.model import PandapowerNet
 from restore.report.folder.net_changes import with_changes
-from restore.report.folder.record import RESULT_FILE, Record, read_record
-from restore.report.folder.saving import FRONT_NETS_FILE, NET_FILE, reading_saved
+from restore.report.folder.record import RESULT_FILE, Record, read_record, reading_saved
+from restore.report.folder.saving import FRONT_NETS_FILE, NET_FILE
 from restore.studies.front_result import Front, FrontResult
 
 _ADDED_BY_RESULTS = ("format_version", "warnings", "seconds", "objectives", "score")

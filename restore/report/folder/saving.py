@@ -1,20 +1,21 @@
 """A result as a folder of files, and its report again from that folder."""
 
 import json
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from restore.errors import InputError, RestoreError
+from restore.errors import InputError
 from restore.files.writing import require_free, table_to_csv, write_files
 from restore.report.folder.net_changes import changes_from
 from restore.report.folder.record import (
     CONTEXT_FILE,
+    MISFITS,
     RESULT_FILE,
     Record,
     read_record,
+    reading_saved,
     record_of,
     saved_table_files,
 )
@@ -28,8 +29,6 @@ REPORT_FILE = "report.html"
 NET_FILE, FRONT_NETS_FILE = "network.json", "front_networks.json"
 _LIKE_INPUTS = ("buses.csv", "branches.csv", NET_FILE)
 FIGURE_FORMATS = ("png", "svg", "pdf")
-# What unexpected content raises on its way into a page.
-_MISFITS = (LookupError, ValueError, TypeError, AttributeError, ArithmeticError)
 
 
 def to_json(result: Result) -> str:
@@ -74,24 +73,10 @@ def _report_at_any_rate(record: Record) -> str:
     """A long study must not lose its results to a fault in drawing them."""
     try:
         return render(build_page(record), record)
-    except _MISFITS as error:
+    except MISFITS as error:
         warnings = [*record.document["warnings"], f"only tables are shown, because of {error!r}"]
         bare = replace(record, document={**record.document, "warnings": warnings}, context={})
         return render(generic_page(bare), bare)
-
-
-@contextmanager
-def reading_saved(folder: Path) -> Iterator[None]:
-    """Blame the files for what goes wrong with their content."""
-    try:
-        yield
-    except RestoreError:
-        raise
-    except _MISFITS as error:
-        cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
-        raise InputError(
-            f"the files in {folder} are damaged, or are not all from one run ({cause})"
-        ) from error
 
 
 def write_report(folder: str | PathLike[str], figures: str | None = None) -> list[Path]:
