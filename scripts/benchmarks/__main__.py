@@ -3,8 +3,10 @@
     python -m scripts.benchmarks                     every row, in about 12 minutes
     python -m scripts.benchmarks power-flow scale    these rows; the others keep their figures
     python -m scripts.benchmarks --size quick        a trial that writes nothing
+    python -m scripts.benchmarks --against PATH      restore alone, here and in another checkout
 
-It needs the extra `bench` and a quiet machine. The exit status is 1 if any answers disagree.
+The peers need the extra `bench`, and all timings a quiet machine. The exit status is 1 if any
+answers disagree with a peer's or, with --against, if any work is over 10 % slower here.
 """
 
 import argparse
@@ -16,6 +18,7 @@ import warnings
 from importlib import import_module
 from pathlib import Path
 
+from scripts.benchmarks.against import compare_checkouts
 from scripts.paths import RESULTS, ROOT
 
 ROWS = {
@@ -44,7 +47,14 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--out", type=Path, help="the folder to write to; by default results/benchmarks/"
     )
+    parser.add_argument(
+        "--against", type=Path, metavar="PATH", help="another checkout; nothing is written"
+    )
     arguments = parser.parse_args()
+    if arguments.against and not (arguments.against / "restore" / "__init__.py").exists():
+        parser.error(f"{arguments.against} is not a checkout of restore")
+    if arguments.against and (arguments.out or arguments.size != "normal"):
+        parser.error("--against takes neither --size nor --out")
     for name in set(arguments.rows) - set(ROWS):
         parser.error(f"unknown row {name!r}; choose from {', '.join(ROWS)}")
     return arguments
@@ -54,6 +64,8 @@ def main() -> int:
     arguments = parse_arguments()
     # Before numpy is imported, here and in every process that a row starts.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    if arguments.against:
+        return 0 if compare_checkouts(arguments.against, arguments.rows or ROWS) else 1
     os.environ["PYTHONPATH"] = str(ROOT)
     logging.disable(logging.CRITICAL)
     warnings.simplefilter("ignore")
