@@ -10,6 +10,7 @@ from importlib import import_module
 import typer
 
 from restore.cli import commands
+from restore.cli.flags import with_flags
 from restore.cli.terminal import BAD_INPUT, complain
 from restore.errors import RestoreError
 
@@ -24,7 +25,8 @@ def build_app() -> typer.Typer:
     app.callback()(lambda: None)
     for module in pkgutil.iter_modules(commands.__path__):
         command = getattr(import_module(f"{commands.__name__}.{module.name}"), module.name)
-        app.command(module.name.replace("_", "-"))(command)
+        name = module.name.replace("_", "-")
+        app.command(name)(with_flags(name, command))
     return app
 
 

@@ -1,10 +1,13 @@
 """What every command does around its study."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from restore.cli.terminal import complain, say
+from typer import Exit
+
+from restore.cli.terminal import NO_FEASIBLE_PLAN, complain, say
 from restore.stdout import printing_to_stderr
 
 if TYPE_CHECKING:
@@ -13,29 +16,36 @@ if TYPE_CHECKING:
 AnyResult = TypeVar("AnyResult", bound="Result")
 
 
+@dataclass(frozen=True)
+class Output:
+    """Where a command's result goes."""
+
+    folder: Path | None = None
+    overwrite: bool = False
+    as_json: bool = False
+
+
 def run_study(
-    study: Callable[[], AnyResult],
-    show: Callable[[AnyResult], None],
-    out: Path | None,
-    overwrite: bool,
-    as_json: bool,
+    study: Callable[[], AnyResult], show: Callable[[AnyResult], None], output: Output
 ) -> AnyResult:
     """Run, save, then print, so that a failure leaves no partial output."""
     from restore.report.folder.saving import require_room, save, to_json
 
-    if out:
-        require_room(out, overwrite)
+    if output.folder:
+        require_room(output.folder, output.overwrite)
     with printing_to_stderr():
         result = study()
-    if out:
-        save(result, out, overwrite)
+    if output.folder:
+        save(result, output.folder, output.overwrite)
     for warning in result.warnings:
         complain(f"warning: {warning}")
-    if as_json:
+    if output.as_json:
         print(to_json(result))
     else:
         show(result)
-        if out:
+        if output.folder:
             say()
-            say(f"Saved to {out}")
+            say(f"Saved to {output.folder}")
+    if getattr(result, "status", None) == "infeasible":
+        raise Exit(NO_FEASIBLE_PLAN)
     return result

@@ -1,16 +1,17 @@
 """What a user prefers on a front: the `[pick]` section of a scenario."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
+from restore.choices import PickMethod
 from restore.settings import OneOrMore, Settings
 
 
 class Preferences(Settings):
     """Weights and bounds are by objective name. An objective without a weight has weight 1."""
 
-    method: Literal["compromise", "max-min", "rules"] | None = None
+    method: PickMethod | None = None
     weights: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     rules: Annotated[tuple[str, ...], OneOrMore] = ()
     at_most: dict[str, float] = Field(default_factory=dict)

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from restore.choices import CandidateKind
 from restore.settings import Labels, OneOrMore, Settings
 
 MOST_UNITS = 100
-Kind = Literal["dg", "pv", "wind", "battery"]
 PowerFactor = Literal["unity", "optimal"] | float
 
 _BATTERY_KEYS = ("min_duration_h", "max_duration_h", "efficiency", "min_soc", "cost_per_kwh")
@@ -48,7 +48,7 @@ class Candidate(Settings):
     A power factor below zero absorbs reactive power. `efficiency` applies once each way.
     """
 
-    kind: Kind = "dg"
+    kind: CandidateKind = "dg"
     count: int = Field(default=1, ge=1, le=MOST_UNITS)
     required: bool = False
     buses: Labels = ()

@@ -1,10 +1,11 @@
 """The scenario keys of forecasting, time series and storage sizing."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
+from restore.choices import SizeBy
 from restore.forecasting.settings import DEFAULT_INTERVALS, MAX_HORIZON_H
 from restore.resources.load_profile import LOAD_NOISE_3_SIGMA
 from restore.resources.pv import PvArray
@@ -52,7 +53,7 @@ class StorageSizing(Settings):
     wind_kw: NonNegativeFloat | None = None
     flat_load: bool = False
     availability: float | None = Field(default=None, gt=0, le=1)
-    size_by: Literal["chronological", "markov"] = "chronological"
+    size_by: SizeBy = "chronological"
     max_kwh: PositiveFloat | None = None
     sizes: int = Field(default=100, ge=2, le=10_000)
     states: int = Field(default=3001, ge=2, le=100_001)

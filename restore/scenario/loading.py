@@ -20,6 +20,9 @@ from restore.scenario.schema import Scenario
 ScenarioSource: TypeAlias = "Scenario | Mapping[str, Any] | str | PathLike[str] | None"
 KeyPath: TypeAlias = tuple[str | int, ...]
 
+DROPPED = object()
+"""As an override, it gives a key its default again."""
+
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n.]*+"|'[^'\n.]*+')[ \t]*+){30}""")
 _TOML_SLIPS = {
     "\xa0": "; replace the no-break space with a plain one",
@@ -47,19 +50,21 @@ def load_scenario(
     if not isinstance(source, Scenario | Mapping | None):
         raise InputError(f"a scenario must be a TOML file or a mapping, not {type(source)}")
     scenario = source if isinstance(source, Scenario) else _validate(source or {}, place, folder)
-    keys = _given(scenario)
+    keys = given_keys(scenario)
     for dotted, value in (overrides or {}).items():
         if value is not None:
             *sections, key = dotted.split(".")
             target = keys
             for section in sections:
-                target[section] = _given(target.get(section))
+                target[section] = given_keys(target.get(section))
                 target = target[section]
             target[key] = value
+            if value is DROPPED:
+                del target[key]
     return _validate(keys, "", None)
 
 
-def _given(section: BaseModel | Mapping[str, Any] | None) -> dict[str, Any]:
+def given_keys(section: BaseModel | Mapping[str, Any] | None) -> dict[str, Any]:
     if isinstance(section, BaseModel):
         return {key: getattr(section, key) for key in section.model_fields_set}
     return dict(section or {})

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from restore.choices import ReliabilityMethod, RestorationRule
 from restore.problems.restoration.outage import ObjectiveName
 from restore.reliability.failure_data import MOST_YEARS, FailureSettings
 from restore.resources.microgrid_units import Microgrid
@@ -11,8 +12,8 @@ from restore.settings import InputPath, Label, Labels, OneOrMore, Settings
 
 
 class ReliabilitySettings(Settings):
-    method: Literal["analytical", "monte-carlo", "markov", "islands"] = "analytical"
-    restoration: Literal["classical", "optimised"] = "classical"
+    method: ReliabilityMethod = "analytical"
+    restoration: RestorationRule = "classical"
     restoration_objective: ObjectiveName = "ens"
     load: Literal["constant", "hourly"] = "constant"
     load_levels: int = Field(default=4, ge=1, le=50)

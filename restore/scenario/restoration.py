@@ -1,11 +1,12 @@
 """The scenario keys of a restoration study, and those that choose the cases of a sweep."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
+from restore.choices import Priority, Shedding, Strategy
 from restore.files.limits import MAX_OUTAGE_STEPS
-from restore.problems.restoration.outage import Priority, Shedding, Weights
+from restore.problems.restoration.outage import Weights
 from restore.resources.units import Unit
 from restore.settings import InputPath, Labels, OneOrMore, Settings
 from restore.solvers.settings import IbgaSettings
@@ -25,7 +26,7 @@ class RestorationKeys(Settings):
     faults: Labels = ()
     shedding: Shedding = "anywhere"
     priority: Priority = "tiers"
-    strategy: Literal["joint", "staged"] = "joint"
+    strategy: Strategy = "joint"
     search_budget: int | None = Field(default=None, ge=1)  # solves, instead of the clock
     dsm_share: float = Field(default=0.05, ge=0, le=1)
     dispatch_network_units: bool = True

@@ -14,7 +14,8 @@ from restore.network.load_series import read_load_series
 from restore.network.model import Network
 from restore.powerflow.audit import AGREEMENT_PU, Audit, audit_state
 from restore.powerflow.state import State, solve_state
-from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.scenario.arguments import load_arguments
+from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.network import given_network, with_scenario_data
 from restore.studies.result import Result
@@ -51,18 +52,19 @@ class CheckResult(Result):
 
 
 def check(
-    network: NetworkSource = None,
+    network: NetworkSource | None = None,
     *,
     scenario: ScenarioSource = None,
+    steps: int | None = None,
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
 ) -> CheckResult:
     """Validate a network and solve its normal state, with our kernel and with pandapower.
 
-    The `problems` of an `InputError` list all that is wrong in the files.
+    The `problems` of an `InputError` list all that is wrong in the files. A load series must
+    cover the `steps` of the outage.
     """
-    overrides = {"network": network, "limits.v_min_pu": v_min_pu, "limits.v_max_pu": v_max_pu}
-    model = _checked_network(load_scenario(scenario, overrides))
+    model = _checked_network(load_arguments("check", locals()))
     solve_state(model)  # compiles the kernel, which `seconds` leaves out
     started = time.perf_counter()
     state = solve_state(model)

@@ -15,7 +15,8 @@ from restore.forecasting.backtest import backtest as run_backtest
 from restore.forecasting.model import forecast_at, sample_years
 from restore.forecasting.reconstruction import one_step_estimates
 from restore.forecasting.settings import LEAST_HISTORY_H
-from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.scenario.arguments import load_arguments
+from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.series import KINDS, SeriesInputs
 from restore.studies.result import Result
@@ -73,19 +74,7 @@ def forecast(
 
     `weather` is a TMY2, TMY3, EPW or CSV file, or `greensboro`, `sand_point` or `miami`.
     """
-    keys = {
-        "weather": weather,
-        "load": load,
-        "horizon_h": horizon_h,
-        "paths": paths,
-        "sampled_years": sampled_years,
-        "intervals": intervals,
-        "margins": margins,
-        "backtest": backtest,
-        "published_reconstruction": published_reconstruction,
-    }
-    overrides = {f"forecast.{key}": value for key, value in keys.items()}
-    return _run(load_scenario(scenario, overrides | {"outage.start_hour": hour, "seed": seed}))
+    return _run(load_arguments("forecast", locals()))
 
 
 def _run(scenario: Scenario) -> ForecastResult:

@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar
 
 import pandas as pd
 
+from restore.choices import PickMethod
 from restore.decision.choice import choose
 from restore.decision.preferences import Preferences
 from restore.errors import InputError
@@ -48,7 +49,7 @@ class FrontResult(Result):
     def pick(
         self,
         *,
-        method: str | None = None,
+        method: PickMethod | None = None,
         weights: Mapping[str, float] | None = None,
         rules: str | Sequence[str] | None = None,
         at_most: Mapping[str, float] | None = None,

@@ -20,7 +20,8 @@ from restore.network.formats.registry import NetworkSource
 from restore.network.load_series import series_dates
 from restore.network.model import Network
 from restore.resources.load_profile import PROFILE_YEAR_H
-from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.scenario.arguments import load_arguments
+from restore.scenario.loading import ScenarioSource
 from restore.scenario.reliability import PrioritySettings
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.network import prepare_network
@@ -93,7 +94,7 @@ class _Ranking:
 
 
 def priorities(
-    network: NetworkSource = None,
+    network: NetworkSource | None = None,
     *,
     scenario: ScenarioSource = None,
     hour: int | None = None,
@@ -106,7 +107,7 @@ def priorities(
     """
     if hour is not None and hour not in range(LAST_HOUR + 1):
         raise InputError(f"the hour of the year runs from 0 to {LAST_HOUR}, not {hour!r}")
-    settings = load_scenario(scenario, {"network": network, "seed": seed})
+    settings = load_arguments("priorities", locals())
     model = prepare_network(settings)
     ranking, loads = _Ranking(model, settings), model.loads
     memberships([[0.0]])  # imports the fuzzy library, which `seconds` leaves out

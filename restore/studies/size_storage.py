@@ -11,6 +11,9 @@ import numpy as np
 import pandas as pd
 
 from restore.arrays import Floats
+from restore.choices import (
+    SizeBy,
+)
 from restore.decision.choice import check_preferences, choose
 from restore.decision.pareto import non_dominated
 from restore.decision.preferences import Preferences
@@ -18,7 +21,8 @@ from restore.errors import InputError
 from restore.network.formats.registry import NetworkSource
 from restore.resources.battery_adequacy import StorageDuty
 from restore.resources.units import Renewable
-from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.scenario.arguments import load_arguments
+from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.network import annual_peak_kw, prepare_network
 from restore.studies.inputs.periods import Years
@@ -55,7 +59,7 @@ class StorageResult(Result):
     status: Literal["feasible", "infeasible"]
     reason: str
     picked: StorageSize | None
-    size_by: str
+    size_by: SizeBy
     target_availability: float | None
     states: int
     mean_load_kw: float
@@ -90,7 +94,7 @@ class StorageResult(Result):
 
 
 def size_storage(
-    network: NetworkSource = None,
+    network: NetworkSource | None = None,
     *,
     scenario: ScenarioSource = None,
     weather: str | PathLike[str] | None = None,
@@ -99,7 +103,7 @@ def size_storage(
     pv_kw: float | None = None,
     wind_kw: float | None = None,
     availability: float | None = None,
-    size_by: str | None = None,
+    size_by: SizeBy | None = None,
     max_kwh: float | None = None,
     sizes: int | None = None,
     states: int | None = None,
@@ -110,24 +114,7 @@ def size_storage(
 
     The load is a measured series, `peak_load_kw` times the load factors, or the network's.
     """
-    storage = {
-        "peak_load_kw": peak_load_kw,
-        "pv_kw": pv_kw,
-        "wind_kw": wind_kw,
-        "availability": availability,
-        "size_by": size_by,
-        "max_kwh": max_kwh,
-        "sizes": sizes,
-        "states": states,
-    }
-    overrides = {f"storage.{key}": value for key, value in storage.items()} | {
-        "network": network,
-        "forecast.weather": weather,
-        "forecast.load": load,
-        "forecast.sampled_years": sampled_years,
-        "seed": seed,
-    }
-    settings = load_scenario(scenario, overrides)
+    settings = load_arguments("size-storage", locals())
     check_preferences(_OBJECTIVES, settings.pick)
     years = Years(settings)
     load_kw, generation_kw = _hourly_powers(settings, years)

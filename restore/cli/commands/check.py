@@ -1,13 +1,12 @@
 """`restore check`."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from typer import Exit
 
 import restore
-from restore.cli import options
-from restore.cli.running import run_study
+from restore.cli.running import Output, run_study
 from restore.cli.terminal import BAD_INPUT, SWITCHING_RULES, complain, say, show_table
 from restore.errors import InputError
 
@@ -15,24 +14,10 @@ if TYPE_CHECKING:
     from restore.studies.check import CheckResult
 
 
-def check(
-    scenario: options.ScenarioFile = None,
-    network: options.Network = None,
-    v_min: options.VMin = None,
-    v_max: options.VMax = None,
-    out: options.Out = None,
-    overwrite: options.Overwrite = False,
-    as_json: options.Json = False,
-) -> None:
+def check(output: Output, **arguments: Any) -> None:
     """List every problem of a network or scenario, or print its summary and power flow."""
     try:
-        run_study(
-            lambda: restore.check(network, scenario=scenario, v_min_pu=v_min, v_max_pu=v_max),
-            _show,
-            out,
-            overwrite,
-            as_json,
-        )
+        run_study(lambda: restore.check(**arguments), _show, output)
     except InputError as error:
         for problem in error.problems:
             complain(f"error: {problem}")

@@ -1,12 +1,9 @@
 """`restore forecast`."""
 
-from typing import TYPE_CHECKING, Annotated
-
-from typer import Option
+from typing import TYPE_CHECKING, Any
 
 import restore
-from restore.cli import options, weather_options
-from restore.cli.running import run_study
+from restore.cli.running import Output, run_study
 from restore.cli.terminal import say, show_table
 
 if TYPE_CHECKING:
@@ -15,48 +12,9 @@ if TYPE_CHECKING:
 _HORIZONS_SHOWN_H = (1, 2, 3, 6, 12, 24)
 
 
-def forecast(
-    scenario: options.ScenarioFile = None,
-    weather: weather_options.Weather = None,
-    load: weather_options.Load = None,
-    hour: weather_options.Hour = None,
-    horizon: Annotated[int | None, Option("--horizon", help="Hours ahead; 24 by default.")] = None,
-    paths: Annotated[int | None, Option("--paths", help="Sample paths to save.")] = None,
-    years: weather_options.SampledYears = None,
-    intervals: Annotated[int | None, Option("--intervals", help="Fuzzy intervals, N.")] = None,
-    margins: Annotated[
-        tuple[float, float] | None, Option("--margins", help="D1 and D2 of the reconstruction.")
-    ] = None,
-    no_backtest: Annotated[bool, Option("--no-backtest", help="Skip the backtest.")] = False,
-    published_reconstruction: Annotated[
-        bool, Option("--published-reconstruction", help="Add the thesis's fit, which looks ahead.")
-    ] = False,
-    seed: options.Seed = None,
-    out: options.Out = None,
-    overwrite: options.Overwrite = False,
-    as_json: options.Json = False,
-) -> None:
+def forecast(output: Output, **arguments: Any) -> None:
     """Forecast weather or load, draw scenarios, and test the model on unseen hours."""
-    run_study(
-        lambda: restore.forecast(
-            weather,
-            scenario=scenario,
-            load=load,
-            hour=hour,
-            horizon_h=horizon,
-            paths=paths,
-            sampled_years=years,
-            intervals=intervals,
-            margins=margins,
-            backtest=False if no_backtest else None,
-            published_reconstruction=published_reconstruction or None,
-            seed=seed,
-        ),
-        _show,
-        out,
-        overwrite,
-        as_json,
-    )
+    run_study(lambda: restore.forecast(**arguments), _show, output)
 
 
 def _show(result: "ForecastResult") -> None:

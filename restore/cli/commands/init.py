@@ -1,19 +1,13 @@
 """`restore init`."""
 
-from pathlib import Path
-from typing import Annotated
-
-from typer import Argument
+from typing import Any
 
 import restore
-from restore.cli import options
+from restore.cli.running import Output
 from restore.cli.terminal import say
 
 
-def init(
-    folder: Annotated[Path, Argument(help="Where to write them.")],
-    overwrite: options.Overwrite = False,
-) -> None:
+def init(output: Output, **arguments: Any) -> None:
     """Write the bundled scenarios to a folder, to edit."""
-    for path in restore.init(folder, overwrite=overwrite):
+    for path in restore.init(**arguments, overwrite=output.overwrite):
         say(str(path))

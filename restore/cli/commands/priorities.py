@@ -1,41 +1,18 @@
 """`restore priorities`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any
 
-from typer import Option
-
-from restore.cli import options
-from restore.cli.running import run_study
+import restore
+from restore.cli.running import Output, run_study
 from restore.cli.terminal import say, show_table
 
 if TYPE_CHECKING:
     from restore.studies.priorities import PrioritiesResult
 
-Hour = Annotated[
-    int | None,
-    Option("--hour", help="Hour of the year, from 0 on a Monday at 00:00. Default: every hour."),
-]
 
-
-def priorities(
-    scenario: options.ScenarioFile = None,
-    network: options.Network = None,
-    hour: Hour = None,
-    seed: options.Seed = None,
-    out: options.Out = None,
-    overwrite: options.Overwrite = False,
-    as_json: options.Json = False,
-) -> None:
+def priorities(output: Output, **arguments: Any) -> None:
     """Rank the loads for restoration, hour by hour."""
-    from restore.studies.priorities import priorities as study
-
-    run_study(
-        lambda: study(network, scenario=scenario, hour=hour, seed=seed),
-        _show,
-        out,
-        overwrite,
-        as_json,
-    )
+    run_study(lambda: restore.priorities(**arguments), _show, output)
 
 
 def _show(result: "PrioritiesResult") -> None:

@@ -1,33 +1,14 @@
 """`restore reliability`."""
 
 import math
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any
 
-from typer import Option
-
-from restore.cli import options
-from restore.cli.running import run_study
+import restore
+from restore.cli.running import Output, run_study
 from restore.cli.terminal import say, show_table
 
 if TYPE_CHECKING:
     from restore.studies.reliability.result import ReliabilityResult
-
-Method = Annotated[
-    str | None, Option("--method", help="analytical (default), monte-carlo, markov or islands.")
-]
-Failures = Annotated[Path | None, Option("--failures", help="A table of failure data.")]
-Restoration = Annotated[
-    str | None,
-    Option(
-        "--restoration",
-        help="classical (default): ties of unlimited capacity; optimised: a plan within limits.",
-    ),
-]
-Years = Annotated[int | None, Option("--years", help="Years to simulate, at most.")]
-Precision = Annotated[
-    float | None, Option("--precision", help="Stop when standard error over mean falls to this.")
-]
 
 _INDICES = {
     "saifi": ("SAIFI", ".4f", "per customer and year"),
@@ -54,50 +35,9 @@ _COLUMNS = {
 _MOST_ROWS = {"load_points": 40, "components": 5, "microgrids": 40, "sweep": 40}
 
 
-def reliability(
-    scenario: options.ScenarioFile = None,
-    network: options.Network = None,
-    method: Method = None,
-    failures: Failures = None,
-    restoration: Restoration = None,
-    years: Years = None,
-    precision: Precision = None,
-    v_min: options.VMin = None,
-    v_max: options.VMax = None,
-    accept_existing: options.AcceptExisting = False,
-    time_limit: options.TimeLimit = None,
-    seed: options.Seed = None,
-    jobs: options.Jobs = 1,
-    cluster: options.Cluster = None,
-    out: options.Out = None,
-    overwrite: options.Overwrite = False,
-    as_json: options.Json = False,
-) -> None:
+def reliability(output: Output, **arguments: Any) -> None:
     """Find how often, and for how long, customers lose supply."""
-    from restore.studies.reliability.assess import assess_reliability
-
-    run_study(
-        lambda: assess_reliability(
-            network,
-            scenario=scenario,
-            method=method,
-            failures=failures,
-            restoration=restoration,
-            years=years,
-            precision=precision,
-            v_min_pu=v_min,
-            v_max_pu=v_max,
-            accept_existing=accept_existing or None,
-            time_limit_s=time_limit,
-            seed=seed,
-            jobs=jobs,
-            cluster=cluster,
-        ),
-        _show,
-        out,
-        overwrite,
-        as_json,
-    )
+    run_study(lambda: restore.assess_reliability(**arguments), _show, output)
 
 
 def _show(result: "ReliabilityResult") -> None:

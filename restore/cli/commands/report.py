@@ -1,20 +1,13 @@
 """`restore report`."""
 
-from pathlib import Path
-from typing import Annotated
-
-from typer import Argument, Option
+from typing import Any
 
 import restore
+from restore.cli.running import Output
 from restore.cli.terminal import say
 
 
-def report(
-    folder: Annotated[Path, Argument(help="A folder that --out has written.")],
-    figures: Annotated[
-        str | None, Option("--figures", help="Also write every figure, as png, svg or pdf.")
-    ] = None,
-) -> None:
+def report(output: Output, **arguments: Any) -> None:
     """Write report.html again, from saved results."""
-    for path in restore.write_report(folder, figures=figures):
+    for path in restore.write_report(**arguments):
         say(str(path))

@@ -1,116 +1,38 @@
 """`restore sweep`."""
 
 import math
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from typer import Exit, Option
+from typer import Exit
 
 import restore
-from restore.cli import options, weather_options
 from restore.cli.progress import progress_bar
-from restore.cli.running import run_study
+from restore.cli.running import Output, run_study
 from restore.cli.terminal import NO_FEASIBLE_PLAN, SWITCHING_RULES, complain, say, show_table
+from restore.options import CHECKPOINT_FILE
 
 if TYPE_CHECKING:
     from restore.studies.sweep.result import SweepResult
 
-CHECKPOINT_FILE = "checkpoint.jsonl"
 INTERRUPTED = 130
 _MOST_ROWS = 40
 
 
-def sweep(
-    scenario: options.ScenarioFile = None,
-    network: options.Network = None,
-    fault: Annotated[
-        list[str] | None,
-        Option("--fault", help="One case: a branch, or several as 5+20. Repeat it for more."),
-    ] = None,
-    fault_sets: Annotated[
-        Path | None,
-        Option("--fault-sets", help="A table of case and branch; a case's rows fail together."),
-    ] = None,
-    steps: Annotated[
-        int | None, Option("--steps", help="Steps in each outage; by default of one hour each.")
-    ] = None,
-    hour: Annotated[
-        list[int] | None,
-        Option("--hour", help="The hour at which each fault happens; repeat it for more."),
-    ] = None,
-    weather: weather_options.Weather = None,
-    load: weather_options.Load = None,
-    v_min: options.VMin = None,
-    v_max: options.VMax = None,
-    accept_existing: options.AcceptExisting = False,
-    objective: options.Objective = None,
-    shedding: options.Shedding = None,
-    priority: options.Priority = None,
-    lock: options.Lock = None,
-    solver: options.Solver = None,
-    strategy: Annotated[str | None, Option("--strategy", help="joint or staged.")] = None,
-    time_limit: Annotated[
-        float | None, Option("--time-limit", help="Seconds of search for each case.")
-    ] = None,
-    search_budget: Annotated[
-        int | None,
-        Option("--search-budget", help="Work for each case instead of seconds, so results repeat."),
-    ] = None,
-    seed: options.Seed = None,
-    jobs: options.Jobs = 1,
-    cluster: options.Cluster = None,
-    checkpoint: Annotated[
-        Path | None,
-        Option("--checkpoint", help=f"File of finished cases; by default OUT/{CHECKPOINT_FILE}."),
-    ] = None,
-    resume: Annotated[
-        bool, Option("--resume", help="Finish a run that was stopped, from its checkpoint.")
-    ] = False,
-    out: options.Out = None,
-    overwrite: options.Overwrite = False,
-    as_json: options.Json = False,
-) -> None:
+def sweep(output: Output, **arguments: Any) -> None:
     """Plan for every single fault, and rank the faults by what is still lost."""
-    own_checkpoint = out / CHECKPOINT_FILE if out else None
-    checkpoint = checkpoint or own_checkpoint
+    own_checkpoint = output.folder / CHECKPOINT_FILE if output.folder else None
+    checkpoint = arguments.setdefault("checkpoint", own_checkpoint)
     # Results that lie beside the checkpoint being resumed are that run's own.
-    replaces = (
-        resume and checkpoint is not None and checkpoint == own_checkpoint and checkpoint.exists()
-    )
+    is_own = checkpoint is not None and checkpoint == own_checkpoint and checkpoint.exists()
+    replaces = is_own and "resume" in arguments
 
     def study() -> "SweepResult":
         with progress_bar("cases") as progress:
-            return restore.sweep(
-                network,
-                fault or None,
-                scenario=scenario,
-                fault_sets=fault_sets,
-                steps=steps,
-                hours=hour or None,
-                weather=weather,
-                load=load,
-                v_min_pu=v_min,
-                v_max_pu=v_max,
-                accept_existing=accept_existing or None,
-                objective=objective or None,
-                shedding=shedding,
-                priority=priority,
-                locked=lock or None,
-                solver=solver,
-                strategy=strategy,
-                time_limit_s=time_limit,
-                search_budget=search_budget,
-                seed=seed,
-                jobs=jobs,
-                cluster=cluster,
-                checkpoint=checkpoint,
-                resume=resume,
-                overwrite=overwrite,
-                progress=progress,
-            )
+            return restore.sweep(**arguments, overwrite=output.overwrite, progress=progress)
 
     try:
-        result = run_study(study, _show, out, overwrite or replaces, as_json)
+        result = run_study(study, _show, replace(output, overwrite=output.overwrite or replaces))
     except KeyboardInterrupt:
         if checkpoint is None:
             complain("stopped; with --out or --checkpoint, a sweep can be resumed")

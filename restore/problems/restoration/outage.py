@@ -7,12 +7,11 @@ import numpy as np
 from pydantic import NonNegativeFloat
 
 from restore.arrays import Complexes, Floats, ReadOnlyArrays
+from restore.choices import Priority, Shedding
 from restore.errors import InputError
 from restore.resources.units import Unit
 from restore.settings import Settings
 
-Shedding = Literal["anywhere", "interrupted", "switching"]
-Priority = Literal["strict", "tiers", "weighted", "off"]
 ObjectiveName = Literal["weighted", "ens", "saifi", "saidi"]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from restore.arrays import Bools, Floats
+from restore.choices import Priority, Shedding
 from restore.errors import InputError
 from restore.network.attributes import with_voltage_limits
 from restore.network.formats.registry import NetworkSource, read_network
@@ -15,7 +16,7 @@ from restore.problems.objectives.evaluated import EvaluatedPlan
 from restore.problems.restoration.controls import demand_pu
 from restore.problems.restoration.encoding import BinaryEncoding
 from restore.problems.restoration.model import RestorationModel
-from restore.problems.restoration.outage import ObjectiveName, Outage, Priority, Shedding
+from restore.problems.restoration.outage import ObjectiveName, Outage
 from restore.problems.restoration.plan.plan import Plan, Solution
 from restore.problems.restoration.unit_limits import UNIT_TOLERANCE, unit_excess
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from restore.choices import PickMethod
 from restore.errors import InputError
 from restore.files.text import read_text
 from restore.network.formats.pandapower.writer import to_pandapower
@@ -73,7 +74,7 @@ class SavedSolution(FrontResult):
 def pick(
     folder: str | PathLike[str],
     *,
-    method: str | None = None,
+    method: PickMethod | None = None,
     weights: Mapping[str, float] | None = None,
     rules: str | Sequence[str] | None = None,
     at_most: Mapping[str, float] | None = None,

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import get_args
 
+from restore.choices import FigureFormat
 from restore.errors import InputError
 from restore.files.writing import require_free, table_to_csv, write_files
 from restore.report.folder.net_changes import changes_from
@@ -28,7 +30,7 @@ from restore.studies.result import Result
 REPORT_FILE = "report.html"
 NET_FILE, FRONT_NETS_FILE = "network.json", "front_networks.json"
 _LIKE_INPUTS = ("buses.csv", "branches.csv", NET_FILE)
-FIGURE_FORMATS = ("png", "svg", "pdf")
+FIGURE_FORMATS = get_args(FigureFormat)
 
 
 def to_json(result: Result) -> str:
@@ -79,7 +81,7 @@ def _report_at_any_rate(record: Record) -> str:
         return render(generic_page(bare), bare)
 
 
-def write_report(folder: str | PathLike[str], figures: str | None = None) -> list[Path]:
+def write_report(folder: str | PathLike[str], figures: FigureFormat | None = None) -> list[Path]:
     """Write `report.html` again from the results saved in `folder`, and return what was written.
 
     With `figures` as "png", "svg" or "pdf", every figure is written to `figures/` there too.

@@ -1,7 +1,6 @@
 """The objectives and constraints of a study, from its scenario, arguments and plug-ins."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
 from restore.decision.preferences import Preferences
 from restore.errors import InputError
@@ -58,13 +57,3 @@ def asked_for(
         from_plugins(limits, "constraint", functions),
         warnings,
     )
-
-
-def pick_overrides(pick: Mapping[str, Any] | None) -> dict[str, Any]:
-    """A method or rules given as arguments replace both of the scenario's."""
-    keys = {key: value for key, value in (pick or {}).items() if value is not None}
-    if keys.get("rules"):
-        keys.setdefault("method", "rules")
-    elif keys.get("method", "rules") != "rules":
-        keys["rules"] = ()
-    return {f"pick.{key}": value for key, value in keys.items()}

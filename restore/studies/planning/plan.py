@@ -4,27 +4,32 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
+from restore.choices import (
+    CandidateKind,
+    SolverName,
+)
 from restore.errors import InputError
 from restore.network.formats.registry import NetworkSource
 from restore.parallel.workers import workers
 from restore.problems.objectives.plugins import PluginFiles, Wanted
 from restore.problems.planning.siting import SitingProblem
-from restore.resources.candidates import MOST_UNITS, Candidate
-from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.resources.candidates import MOST_UNITS, Candidate, PowerFactor
+from restore.scenario.arguments import PickSource, load_arguments
+from restore.scenario.loading import ScenarioSource
 from restore.settings import validated
-from restore.studies.inputs.objectives import asked_for, pick_overrides
+from restore.studies.inputs.objectives import asked_for
 from restore.studies.planning.reliability_objectives import reliability_objectives
 from restore.studies.planning.result import PlanResult
 from restore.studies.planning.run import prepare_operation, run_planning
 
 
 def plan(
-    network: NetworkSource = None,
-    units: int | Sequence[Mapping[str, Any]] | None = None,
+    network: NetworkSource | None = None,
+    units: int | Sequence[Candidate | Mapping[str, Any]] | None = None,
     *,
     scenario: ScenarioSource = None,
-    kind: str | None = None,
-    power_factor: str | float | None = None,
+    kind: CandidateKind | None = None,
+    power_factor: PowerFactor | None = None,
     buses: Sequence[str | int] | None = None,
     max_kw: float | None = None,
     grid_forming: bool | None = None,
@@ -42,9 +47,10 @@ def plan(
     weather: str | PathLike[str] | None = None,
     load: str | PathLike[str] | None = None,
     locked: Sequence[str | int] | None = None,
-    pick: Mapping[str, Any] | None = None,
-    solver: str | None = None,
+    pick: PickSource = None,
+    solver: SolverName | None = None,
     time_limit_s: float | None = None,
+    search_budget: int | None = None,
     seed: int | None = None,
     jobs: int = 1,
     cluster: str | None = None,
@@ -56,26 +62,7 @@ def plan(
     give a front. `scenario` is a TOML file or a mapping; every other argument wins over it.
     """
     is_count = not hasattr(units, "__iter__")
-    overrides = {
-        "network": network,
-        "plan.units": None if is_count else units,
-        "plan.reconfigure": reconfigure,
-        "plan.budget": budget,
-        "plan.max_penetration": max_penetration,
-        "limits.v_min_pu": v_min_pu,
-        "limits.v_max_pu": v_max_pu,
-        "limits.accept_existing": accept_existing,
-        "periods.profile": profile,
-        "periods.load_factors": profile and (),
-        "periods.days": days,
-        "forecast.weather": weather,
-        "forecast.load": load,
-        "locked": locked,
-        "solver": solver,
-        "time_limit_s": time_limit_s,
-        "seed": seed,
-    }
-    settings = load_scenario(scenario, overrides | pick_overrides(pick))
+    settings = load_arguments("plan", locals() | {"units": None if is_count else units})
     for_all = {"kind": kind, "power_factor": power_factor, "buses": buses, "max_kw": max_kw}
     for_all["grid_forming"] = grid_forming
     entries = _entries(settings.plan.units, for_all | {"count": units if is_count else None})

@@ -3,11 +3,16 @@
 from dataclasses import replace
 from os import PathLike
 
+from restore.choices import (
+    ReliabilityMethod,
+    RestorationRule,
+)
 from restore.errors import InputError
 from restore.network.formats.registry import NetworkSource
 from restore.network.model import Network
 from restore.parallel.workers import workers
-from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.scenario.arguments import load_arguments
+from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.network import prepare_network
 from restore.studies.reliability.result import ReliabilityResult
@@ -25,18 +30,19 @@ _USED_BY = {
 
 
 def assess_reliability(
-    network: NetworkSource = None,
+    network: NetworkSource | None = None,
     *,
     scenario: ScenarioSource = None,
-    method: str | None = None,
+    method: ReliabilityMethod | None = None,
     failures: str | PathLike[str] | None = None,
-    restoration: str | None = None,
+    restoration: RestorationRule | None = None,
     years: int | None = None,
     precision: float | None = None,
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
     accept_existing: bool | None = None,
     time_limit_s: float | None = None,
+    search_budget: int | None = None,
     seed: int | None = None,
     jobs: int = 1,
     cluster: str | None = None,
@@ -44,23 +50,10 @@ def assess_reliability(
     """Load-point and system indices by `analytical`, `monte-carlo`, `markov` or `islands`.
 
     `failures` is a table of failure data. With `restoration="optimised"`, each outage gets a plan
-    within the voltage limits and ratings; `time_limit_s` is for each such plan. A simulation runs
-    for `years`, or until the standard error over the mean falls to `precision`.
+    within the voltage limits and ratings; `time_limit_s` and `search_budget` are for each one.
+    A simulation runs for `years`, or until the standard error over the mean falls to `precision`.
     """
-    overrides = {
-        "network": network,
-        "reliability.method": method,
-        "failures.table": failures,
-        "reliability.restoration": restoration,
-        "reliability.years": years,
-        "reliability.precision": precision,
-        "limits.v_min_pu": v_min_pu,
-        "limits.v_max_pu": v_max_pu,
-        "limits.accept_existing": accept_existing,
-        "time_limit_s": time_limit_s,
-        "seed": seed,
-    }
-    settings = load_scenario(scenario, overrides)
+    settings = load_arguments("reliability", locals())
     model = prepare_network(settings)
     with workers(jobs, cluster):
         result = assess(model, settings)

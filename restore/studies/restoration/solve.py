@@ -6,19 +6,27 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
+from restore.choices import (
+    Priority,
+    Shedding,
+    SolverName,
+    Strategy,
+)
 from restore.network.formats.registry import NetworkSource
 from restore.parallel.workers import workers
 from restore.problems.objectives.plugins import PluginFiles, Wanted
-from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.resources.units import Unit
+from restore.scenario.arguments import PickSource, load_arguments
+from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
-from restore.studies.inputs.objectives import asked_for, pick_overrides
+from restore.studies.inputs.objectives import asked_for
 from restore.studies.restoration.result import RestorationResult, conclude
 from restore.studies.restoration.search import build_model, compile_solver, find_plan
 from restore.studies.restoration.stochastic import solve_for_share
 
 
 def solve(
-    network: NetworkSource = None,
+    network: NetworkSource | None = None,
     faults: str | int | Sequence[str | int] | None = None,
     *,
     scenario: ScenarioSource = None,
@@ -29,19 +37,21 @@ def solve(
     constraints: "Wanted | None" = None,
     plugins: PluginFiles = None,
     supply_first: bool | None = None,
-    pick: Mapping[str, Any] | None = None,
-    shedding: str | None = None,
-    priority: str | None = None,
+    pick: PickSource = None,
+    shedding: Shedding | None = None,
+    priority: Priority | None = None,
     locked: Sequence[str | int] | None = None,
-    units: Sequence[Mapping[str, Any]] | None = None,
+    units: Sequence[Unit | Mapping[str, Any]] | None = None,
+    steps: int | None = None,
     hour: int | None = None,
     weather: str | PathLike[str] | None = None,
     load: str | PathLike[str] | None = None,
     scenarios: int | None = None,
     share: float | None = None,
-    solver: str | None = None,
-    strategy: str | None = None,
+    solver: SolverName | None = None,
+    strategy: Strategy | None = None,
     time_limit_s: float | None = None,
+    search_budget: int | None = None,
     seed: int | None = None,
     jobs: int = 1,
     cluster: str | None = None,
@@ -51,28 +61,7 @@ def solve(
     Objectives and constraints are names or functions of an `EvaluatedPlan`; several objectives
     give a front. `scenario` is a TOML file or a mapping; every other argument wins over it.
     """
-    overrides = {
-        "network": network,
-        "faults": faults,
-        "limits.v_min_pu": v_min_pu,
-        "limits.v_max_pu": v_max_pu,
-        "limits.accept_existing": accept_existing,
-        "supply_first": supply_first,
-        "shedding": shedding,
-        "priority": priority,
-        "locked": locked,
-        "units": units,
-        "outage.start_hour": hour,
-        "forecast.weather": weather,
-        "forecast.load": load,
-        "uncertainty.scenarios": scenarios,
-        "uncertainty.share": share,
-        "solver": solver,
-        "strategy": strategy,
-        "time_limit_s": time_limit_s,
-        "seed": seed,
-    }
-    settings = load_scenario(scenario, overrides | pick_overrides(pick))
+    settings = load_arguments("solve", locals())
     asked = asked_for(settings, objective, constraints, plugins, "weighted")
     with workers(jobs, cluster):
         if not asked.is_one_index or settings.solver == "nsga2":

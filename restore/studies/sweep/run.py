@@ -8,11 +8,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from restore.choices import (
+    Priority,
+    Shedding,
+    SolverName,
+    Strategy,
+)
 from restore.errors import InputError
 from restore.network.formats.registry import NetworkSource
 from restore.network.model import Network
 from restore.parallel.checkpoint import Checkpoint
 from restore.parallel.workers import as_finished, workers
+from restore.problems.objectives.plugins import PluginFiles, Wanted
+from restore.resources.units import Unit
+from restore.scenario.arguments import load_arguments
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.network import prepare_network
@@ -23,7 +32,7 @@ Progress = Callable[[int, int], None]
 
 
 def sweep(
-    network: NetworkSource = None,
+    network: NetworkSource | None = None,
     faults: Iterable[str | int | Sequence[str | int]] | None = None,
     *,
     scenario: ScenarioSource = None,
@@ -35,13 +44,16 @@ def sweep(
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
     accept_existing: bool | None = None,
-    objective: str | Sequence[str] | None = None,
-    shedding: str | None = None,
-    priority: str | None = None,
+    objective: "Wanted | None" = None,
+    constraints: "Wanted | None" = None,
+    plugins: PluginFiles = None,
+    supply_first: bool | None = None,
+    shedding: Shedding | None = None,
+    priority: Priority | None = None,
     locked: Sequence[str | int] | None = None,
-    units: Sequence[Mapping[str, Any]] | None = None,
-    solver: str | None = None,
-    strategy: str | None = None,
+    units: Sequence[Unit | Mapping[str, Any]] | None = None,
+    solver: SolverName | None = None,
+    strategy: Strategy | None = None,
     time_limit_s: float | None = None,
     search_budget: int | None = None,
     seed: int | None = None,
@@ -58,33 +70,10 @@ def sweep(
     cases are added to the file `checkpoint`, which `resume` continues and `overwrite` replaces.
     `progress` is called with the number of finished cases and the number of all.
     """
-    overrides = {
-        "network": network,
-        "sweep.faults": faults,
-        "sweep.fault_sets": fault_sets,
-        "sweep.hours": hours,
-        "forecast.weather": weather,
-        "forecast.load": load,
-        "outage.steps": steps,
-        "limits.v_min_pu": v_min_pu,
-        "limits.v_max_pu": v_max_pu,
-        "limits.accept_existing": accept_existing,
-        "objective": objective,
-        "shedding": shedding,
-        "priority": priority,
-        "locked": locked,
-        "units": units,
-        "solver": solver,
-        "strategy": strategy,
-        "time_limit_s": time_limit_s,
-        "search_budget": search_budget,
-        "seed": seed,
-    }
-    if faults is not None or fault_sets is not None:  # either replaces the scenario's whole list
-        scenario = load_scenario(scenario)
-        unlisted = scenario.sweep.model_copy(update={"faults": (), "fault_sets": None})
-        scenario = scenario.model_copy(update={"sweep": unlisted})
-    settings = load_scenario(scenario, overrides)
+    settings = load_arguments("sweep", locals())
+    settings = load_scenario(settings, {"objective": objective, "constraints": constraints})
+    if plugins:
+        raise InputError("a sweep takes no plug-ins; use `restore solve` for each fault")
     if len(settings.objective) > 1:
         raise InputError("a sweep takes one objective")
     if settings.constraints:

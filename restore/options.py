@@ -1,0 +1,370 @@
+"""Every option, once: its flag, scenario key, argument and help, and the commands that take it.
+
+`cli/flags.py` builds the commands from this table, and `scenario/arguments.py` lays a study's
+arguments over its scenario. `restore --help` reads it, so it must load no numerical library.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from restore import choices
+
+CHECKPOINT_FILE = "checkpoint.jsonl"
+
+
+@dataclass(frozen=True)
+class Option:
+    """One row. A flag in capitals is positional, and a switch named `--no-...` passes False."""
+
+    flag: str | None  # None: in Python only
+    key: str | None  # None: no scenario can set it
+    type: Any  # of the flag: a list repeats it, and a dict repeats NAME=NUMBER
+    help: str | Callable[[str], str]  # a function is given the command's name
+    name: str = ""  # of the argument, where the key or flag does not give it
+    replaces: tuple[str, ...] = ()  # other keys of the scenario that are dropped if this is given
+    by_study: bool = False  # the study itself weighs the argument against the key
+    group: str = ""
+    commands: tuple[str, ...] = ()
+
+    @property
+    def argument(self) -> str:
+        """The name in Python; `pick.keep` is an entry of the mapping `pick`."""
+        spelt = self.key or self.flag or ""
+        if spelt.startswith("pick."):
+            return spelt
+        return self.name or spelt.rpartition(".")[2].lstrip("-").replace("-", "_").lower()
+
+
+def _group(title: str, commands: tuple[str, ...], *rows: Option) -> Iterator[Option]:
+    return (replace(row, group=title, commands=commands) for row in rows)
+
+
+def _objective_help(command: str) -> str:
+    operating = "loss, switching, voltage_deviation, loading, cost, emissions"
+    of_supply = "ens, saifi, saidi, interruption_cost"
+    names = {"reconfigure": operating, "plan": f"{operating}, {of_supply}"}.get(
+        command, f"weighted, {of_supply}, {operating}"
+    )
+    several = "" if command == "sweep" else " Several give a Pareto front."
+    return f"What to minimise, by default the first of: {names}, or a plug-in's.{several}"
+
+
+def _solver_help(command: str) -> str:
+    names = "auto, local, ibga, nsga2" if command == "plan" else "auto, exact, local, ibga, nsga2"
+    return f"The search method: {names}."
+
+
+RESTORING = ("solve", "sweep")
+PLANNING = ("reconfigure", "plan")
+OPTIMISING = (*RESTORING, *PLANNING)
+SEARCHING = (*OPTIMISING, "reliability")
+ON_A_NETWORK = (*SEARCHING, "check", "priorities", "size-storage")
+STUDIES = (*ON_A_NETWORK, "forecast")
+OUTPUT = "Output"  # the group that is the command line's own, and is not passed to the study
+_FAULT_LISTS = ("sweep.faults", "sweep.fault_sets")
+
+OPTIONS = (
+    *_group(
+        "Input", STUDIES, Option("SCENARIO", None, Path, "A TOML scenario; flags win over it.")
+    ),
+    *_group("Input", ("init",), Option("FOLDER", None, Path, "Where to write them.")),
+    *_group(
+        "Input", ("pick", "report"), Option("FOLDER", None, Path, "A folder that --out wrote.")
+    ),
+    *_group(
+        "Input",
+        ON_A_NETWORK,
+        Option(
+            "--network",
+            "network",
+            str,
+            "A bundled name such as ieee33, pandapower:NAME, a file or a folder.",
+        ),
+    ),
+    *_group(
+        "Outage",
+        ("solve",),
+        Option("--fault", "faults", list[str], "A faulted branch; repeat it for several."),
+        Option("--hour", "outage.start_hour", int, "The fault's hour of the year.", name="hour"),
+        Option(
+            "--scenarios",
+            "uncertainty.scenarios",
+            int,
+            "Plan for this many draws of load and generation.",
+        ),
+        Option(
+            "--share",
+            "uncertainty.share",
+            float,
+            "The share of the draws to hold in; 0.95 by default.",
+        ),
+    ),
+    *_group(
+        "Outage",
+        ("sweep",),
+        Option(
+            "--fault",
+            "sweep.faults",
+            list[str],
+            "One case: a branch, or several as 5+20. Repeat it for more.",
+            replaces=_FAULT_LISTS,
+        ),
+        Option(
+            "--fault-sets",
+            "sweep.fault_sets",
+            Path,
+            "A table of case and branch; a case's rows fail together.",
+            replaces=_FAULT_LISTS,
+        ),
+        Option("--hour", "sweep.hours", list[int], "Each fault's hour; repeat it for more."),
+    ),
+    *_group(
+        "Outage",
+        (*RESTORING, "check"),
+        Option("--steps", "outage.steps", int, "Steps in the outage; by default one, of an hour."),
+    ),
+    *_group(
+        "Outage",
+        RESTORING,
+        Option("--shedding", "shedding", choices.Shedding, "Which loads may be shed."),
+        Option("--priority", "priority", choices.Priority, "How the loads' priorities count."),
+        Option(
+            "--strategy",
+            "strategy",
+            choices.Strategy,
+            "staged adds DSM, diesel and shedding one at a time, as the thesis does.",
+        ),
+        Option("--supply-first", "supply_first", bool, "Restore all that can be, then optimise."),
+        Option(None, "units", list, "The generation and storage that a plan may use."),
+    ),
+    *_group(
+        "Units to place",
+        ("plan",),
+        Option("--units", "plan.units", int, "How many units to place."),
+        Option("--kind", "plan.units.kind", choices.CandidateKind, "Their kind.", by_study=True),
+        Option(
+            "--power-factor",
+            "plan.units.power_factor",
+            str,
+            "unity, optimal, or a number such as 0.9.",
+            by_study=True,
+        ),
+        Option(
+            "--bus",
+            "plan.units.buses",
+            list[str],
+            "A candidate bus; repeat it for several.",
+            by_study=True,
+        ),
+        Option("--max-kw", "plan.units.max_kw", float, "A unit's largest size.", by_study=True),
+        Option(
+            "--grid-forming",
+            "plan.units.grid_forming",
+            bool,
+            "The units can hold up an island after a fault.",
+            by_study=True,
+        ),
+        Option("--reconfigure", "plan.reconfigure", bool, "Choose the open switches too."),
+        Option("--budget", "plan.budget", float, "The most to invest."),
+        Option(
+            "--max-penetration",
+            "plan.max_penetration",
+            float,
+            "New generation over peak load; 0.5 is half.",
+        ),
+    ),
+    *_group(
+        "Reliability",
+        ("reliability",),
+        Option("--method", "reliability.method", choices.ReliabilityMethod, "Default: analytical."),
+        Option("--failures", "failures.table", Path, "A table of failure data.", name="failures"),
+        Option(
+            "--restoration",
+            "reliability.restoration",
+            choices.RestorationRule,
+            "classical (default): ties of unlimited capacity; optimised: a plan within limits.",
+        ),
+        Option("--years", "reliability.years", int, "Years to simulate, at most."),
+        Option(
+            "--precision",
+            "reliability.precision",
+            float,
+            "Stop when standard error over mean falls to this.",
+        ),
+    ),
+    *_group(
+        "Storage",
+        ("size-storage",),
+        Option("--peak-load-kw", "storage.peak_load_kw", float, "Annual peak."),
+        Option("--pv-kw", "storage.pv_kw", float, "Rated power of the PV."),
+        Option("--wind-kw", "storage.wind_kw", float, "Rated power of the wind."),
+        Option(
+            "--availability",
+            "storage.availability",
+            float,
+            "Find the smallest battery for this, as 0.99.",
+        ),
+        Option("--size-by", "storage.size_by", choices.SizeBy, "Default: chronological."),
+        Option("--max-kwh", "storage.max_kwh", float, "The largest size to try."),
+        Option("--sizes", "storage.sizes", int, "Sizes to try; 100 by default."),
+        Option("--states", "storage.states", int, "Of the chain; 3001 by default."),
+    ),
+    *_group(
+        "Load and weather",
+        (*RESTORING, "plan", "forecast", "size-storage"),
+        Option(
+            "--weather",
+            "forecast.weather",
+            str,
+            "A TMY2, TMY3, EPW or CSV file, or greensboro, sand_point or miami.",
+        ),
+        Option("--load", "forecast.load", Path, "A measured load series: time and load_kw."),
+    ),
+    *_group(
+        "Load and weather",
+        PLANNING,
+        Option(
+            "--profile",
+            "periods.profile",
+            Path,
+            "A table of load_pu, pv_pu and wind_pu by step.",
+            replaces=("periods.load_factors",),
+        ),
+    ),
+    *_group(
+        "Load and weather",
+        ("plan",),
+        Option("--days", "periods.days", int, "Plan over this many representative days."),
+    ),
+    *_group(
+        "Load and weather",
+        ("forecast", "size-storage"),
+        Option("--years", "forecast.sampled_years", int, "Synthetic years to draw."),
+    ),
+    *_group(
+        "Load and weather",
+        ("priorities",),
+        Option("--hour", None, int, "Of the year, from 0 on a Monday at 00:00. Default: all."),
+    ),
+    *_group(
+        "Forecast",
+        ("forecast",),
+        Option(
+            "--hour",
+            "outage.start_hour",
+            int,
+            "Forecast from this hour; 0 is the first of the series.",
+            name="hour",
+        ),
+        Option("--horizon", "forecast.horizon_h", int, "Hours ahead; 24 by default."),
+        Option("--paths", "forecast.paths", int, "Sample paths to save."),
+        Option("--intervals", "forecast.intervals", int, "Fuzzy intervals, N."),
+        Option(
+            "--margins", "forecast.margins", tuple[float, float], "D1 and D2 of the reconstruction."
+        ),
+        Option("--no-backtest", "forecast.backtest", bool, "Skip the backtest."),
+        Option(
+            "--published-reconstruction",
+            "forecast.published_reconstruction",
+            bool,
+            "Add the thesis's fit, which looks ahead.",
+        ),
+    ),
+    *_group(
+        "Limits",
+        (*SEARCHING, "check"),
+        Option("--v-min", "limits.v_min_pu", float, "Lowest voltage allowed, in pu."),
+        Option("--v-max", "limits.v_max_pu", float, "Highest voltage allowed, in pu."),
+    ),
+    *_group(
+        "Limits",
+        SEARCHING,
+        Option(
+            "--accept-existing",
+            "limits.accept_existing",
+            bool,
+            "Allow broken limits that are no worse than before.",
+        ),
+    ),
+    *_group(
+        "Limits",
+        OPTIMISING,
+        Option("--lock", "locked", list[str], "A switch or branch that must not be operated."),
+    ),
+    *_group(
+        "Objectives",
+        OPTIMISING,
+        Option("--objective", "objective", list[str], _objective_help, by_study=True),
+        Option(
+            "--constraint", "constraints", list[str], "A custom constraint, by name.", by_study=True
+        ),
+        Option(
+            "--plugin",
+            None,
+            list[Path],
+            "A Python file that defines objectives or constraints; it is run.",
+            name="plugins",
+        ),
+    ),
+    *_group(
+        "Picking from a front",
+        ("solve", *PLANNING, "pick"),
+        Option("--pick", "pick.method", choices.PickMethod, "How to pick from a front."),
+        Option("--weight", "pick.weights", dict, "An objective's weight in the pick, as loss=2."),
+        Option("--rule", "pick.rules", list[str], "A preference, as 'if loss is low then good'."),
+        Option("--at-most", "pick.at_most", dict, "Leave out what is above this, as switching=4."),
+        Option("--keep", "pick.keep", int, "Thin the front to this many solutions."),
+    ),
+    *_group("Search", OPTIMISING, Option("--solver", "solver", str, _solver_help)),
+    *_group(
+        "Search",
+        SEARCHING,
+        Option("--time-limit", "time_limit_s", float, "Seconds of search for each plan or front."),
+        Option(
+            "--search-budget",
+            "search_budget",
+            int,
+            "Power flows of search, instead of seconds, so that results repeat.",
+        ),
+    ),
+    *_group(
+        "Search",
+        (*SEARCHING, "priorities", "forecast", "size-storage"),
+        Option("--seed", "seed", int, "Seed of every random draw."),
+    ),
+    *_group(
+        "Running",
+        SEARCHING,
+        Option("--jobs", None, int, "Worker processes: 1 by default, and -1 uses every core."),
+        Option("--cluster", None, str, "The address of a Dask scheduler."),
+    ),
+    *_group(
+        "Running",
+        ("sweep",),
+        Option("--checkpoint", None, Path, f"Finished cases; by default OUT/{CHECKPOINT_FILE}."),
+        Option("--resume", None, bool, "Finish a run that was stopped, from its checkpoint."),
+    ),
+    *_group(
+        "Figures",
+        ("report",),
+        Option("--figures", None, choices.FigureFormat, "Also write every figure, in this format."),
+    ),
+    *_group(
+        OUTPUT,
+        (*STUDIES, "pick"),
+        Option("--out", None, Path, "Folder to write the results to.", name="folder"),
+        Option("--json", None, bool, "Print one JSON document and nothing else.", name="as_json"),
+    ),
+    *_group(
+        OUTPUT,
+        (*STUDIES, "pick", "init"),
+        Option("--overwrite", None, bool, "Replace files that exist."),
+    ),
+)
+
+
+def options_of(command: str) -> tuple[Option, ...]:
+    """In the order of `--help`."""
+    return tuple(option for option in OPTIONS if command in option.commands)
