@@ -18,7 +18,7 @@ from restore.network.formats.pandapower.reader import from_pandapower
 from restore.network.formats.tables import read_folder, read_workbook
 from restore.network.model import Network, PandapowerNet
 
-NetworkSource: TypeAlias = "Network | PandapowerNet | str | PathLike[str]"
+NetworkSource: TypeAlias = Network | PandapowerNet | str | PathLike[str]
 
 BUNDLED = PACKAGE_ROOT / "data" / "networks"
 PANDAPOWER_PREFIX = "pandapower:"
