@@ -1,1 +1,0 @@
-"""Tools for maintainers. Run each from the root of the checkout: `python -m scripts.NAME`."""
