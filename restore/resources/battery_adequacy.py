@@ -9,6 +9,7 @@ from scipy.linalg import solve_toeplitz
 
 from restore.arrays import Bools, Floats, Ints, ReadOnlyArrays
 from restore.compiled import kernel
+from restore.resources.records import drawn_kw
 
 DEFAULT_STATES = 3001
 _ROUNDING = 1e-9
@@ -45,7 +46,7 @@ class StorageDuty(ReadOnlyArrays):
     def change_kwh(self) -> Floats:
         """Of the stored energy in each hour, if the battery is neither empty nor full."""
         power_kw = np.clip(self.surplus_kw, -self.power_kw, self.power_kw)
-        return np.where(power_kw > 0, power_kw * self.efficiency, power_kw / self.efficiency)
+        return -drawn_kw(-power_kw, self.efficiency, self.efficiency)
 
     @cached_property
     def beyond_power(self) -> Bools:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from restore.choices import CandidateKind
+from restore.resources.records import Battery, EnergyStore, Fuel, Generator
 from restore.settings import Labels, OneOrMore, Settings
 
 MOST_UNITS = 100
@@ -103,6 +104,29 @@ class Candidate(Settings):
         """Whether the user said what buying one costs, even if that is nothing."""
         listed = bool(self.catalogue) and all(p.price is not None for p in self.catalogue)
         return listed or bool(self.model_fields_set & {"fixed_cost", "cost_per_kw", "cost_per_kwh"})
+
+    def store(self, energy_kwh: float) -> EnergyStore:
+        """Of a battery of this size, when it is full."""
+        least_kwh, efficiency = self.min_soc * energy_kwh, self.efficiency
+        return EnergyStore(energy_kwh, least_kwh, energy_kwh, energy_kwh, efficiency, efficiency)
+
+    def built(
+        self, name: str, bus: str, rated_kva: complex, energy_kwh: float
+    ) -> Generator | Battery:
+        """One unit of this site and size, free to give any output up to its rating."""
+        common: dict[str, Any] = {
+            "name": name,
+            "buses": (bus,),
+            "rated_kw": float(rated_kva.real),
+            "reactive_support": bool(rated_kva.imag),
+            "q_max_kvar": float(rated_kva.imag) or None,
+            "grid_forming": self.grid_forming,
+        }
+        if self.kind == "battery":
+            return Battery(**common, store=self.store(float(energy_kwh)))
+        if self.kind == "dg":
+            return Generator(**common, kind="diesel", fuel=Fuel())
+        return Generator(**common, kind=self.kind)
 
 
 class Costs(Settings):

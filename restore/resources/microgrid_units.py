@@ -1,66 +1,48 @@
 """What a scenario can say about a microgrid and its units."""
 
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from restore.resources.wind import WindTurbine
-from restore.settings import InputPath, Label, Settings
-from restore.timeseries.weather_files import BUNDLED_YEARS
+from restore.resources.records import Battery, EnergyStore, Generator
+from restore.resources.weather_models import PvWeather, WindWeather
+from restore.settings import Label, Settings
 
 
 class _Unit(Settings):
+    kind: str
     bus: Label
     p_kw: float = Field(ge=0)
     failure_rate_per_yr: float = Field(default=0.0, ge=0, le=1000)
     repair_h: float = Field(default=24.0, gt=0)
 
+    def _common(self) -> dict[str, Any]:
+        same = self.model_dump(include={"kind", "failure_rate_per_yr", "repair_h"})
+        return same | {"buses": (self.bus,), "rated_kw": self.p_kw}
 
-class GasTurbine(_Unit):
+
+class _Generator(_Unit):
+    @property
+    def record(self) -> Generator:
+        weather = self if isinstance(self, PvWeather | WindWeather) else None
+        return Generator(**self._common(), weather=weather)
+
+
+class GasTurbine(_Generator):
     """Gives its rating whenever it is up."""
 
     kind: Literal["gas_turbine", "diesel"]
 
 
-class _Renewable(_Unit):
-    weather: InputPath | None = None
-
-    @field_validator("weather", mode="wrap")
-    @classmethod
-    def _bundled_name_is_no_path(cls, given: Any, as_path: Any) -> Any:
-        return Path(given) if str(given) in BUNDLED_YEARS else as_path(given)
-
-
-class Pv(_Renewable):
+class Pv(PvWeather, _Generator):
     kind: Literal["pv"]
-    peak_w_m2: float = Field(default=1000.0, gt=0)
-    noise_w_m2: float = Field(default=0.0, ge=0)
 
 
-class Wind(_Renewable):
-    """The defaults are those of Enevoldsen and Johansen (2021)."""
-
+class Wind(WindWeather, _Generator):
     kind: Literal["wind"]
-    mean_m_s: float = Field(default=7.5, ge=0.1, le=50)
-    std_m_s: float = Field(default=2.6, ge=0.1, le=10)
-    cut_in_m_s: float = Field(default=3.0, ge=0)
-    rated_m_s: float = 12.0
-    cut_out_m_s: float = 25.0
-
-    @property
-    def turbine(self) -> WindTurbine:
-        speeds = self.model_dump(include={"cut_in_m_s", "rated_m_s", "cut_out_m_s"})
-        return WindTurbine(curve="quadratic", **speeds)
-
-    @model_validator(mode="after")
-    def _speeds_rise(self) -> Self:
-        if not self.cut_in_m_s < self.rated_m_s < self.cut_out_m_s:
-            raise ValueError("cut_in_m_s, rated_m_s and cut_out_m_s must rise in that order")
-        return self
 
 
-class Battery(_Unit):
+class MicrogridBattery(_Unit):
     """Full whenever an island starts."""
 
     kind: Literal["battery"]
@@ -75,8 +57,17 @@ class Battery(_Unit):
             raise ValueError("reserve_kwh is above energy_kwh")
         return self
 
+    @property
+    def record(self) -> Battery:
+        full_kwh, efficiencies = (
+            self.energy_kwh,
+            (self.charge_efficiency, self.discharge_efficiency),
+        )
+        store = EnergyStore(full_kwh, self.reserve_kwh, full_kwh, full_kwh, *efficiencies)
+        return Battery(**self._common(), store=store)
 
-MicrogridUnit = Annotated[GasTurbine | Pv | Wind | Battery, Field(discriminator="kind")]
+
+MicrogridUnit = Annotated[GasTurbine | Pv | Wind | MicrogridBattery, Field(discriminator="kind")]
 
 
 class Microgrid(Settings):

@@ -1,15 +1,17 @@
-"""The generation and storage that a restoration plan may use."""
+"""The generation and storage that a restoration plan may use, as `[[units]]` gives them.
 
-from typing import Annotated, Literal, Self
+Checkpoints hash the names and values of these fields, so an `Outage` holds the entries themselves.
+"""
+
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
+from restore.resources.records import Battery, EnergyStore, Fuel, Generator
 from restore.settings import Labels, OneOrMore, Settings
 
 PerStep = Annotated[tuple[NonNegativeFloat, ...], OneOrMore, Field(min_length=1)]
 """One value for the whole outage, or one for each step."""
-
-_FORMING_KVAR_PER_KW = 0.75  # a power factor of 0.8 at rated power
 
 
 class BaseUnit(Settings):
@@ -29,8 +31,8 @@ class BaseUnit(Settings):
             raise ValueError("reactive_support needs q_max_kvar")
         return self
 
-    def reactive_limit_kvar(self, rated_kw: float) -> float:
-        return _FORMING_KVAR_PER_KW * rated_kw if self.q_max_kvar is None else self.q_max_kvar
+    def _common(self) -> dict[str, Any]:
+        return self.model_dump(include=set(BaseUnit.model_fields) - {"bus"}) | {"buses": self.bus}
 
 
 class Renewable(BaseUnit):
@@ -46,8 +48,17 @@ class Renewable(BaseUnit):
             raise ValueError("give either available_kw, or rated_kw to follow the weather")
         return self
 
+    @property
+    def record(self) -> Generator:
+        return Generator(
+            **self._common(),
+            rated_kw=max(self.available_kw, default=self.rated_kw or 0.0),
+            available_kw=self.available_kw,
+            follows_forecast=self.rated_kw is not None,
+        )
 
-class Battery(BaseUnit):
+
+class BatteryUnit(BaseUnit):
     """`efficiency` applies once on charging and once on discharging."""
 
     kind: Literal["battery"] = "battery"
@@ -64,6 +75,13 @@ class Battery(BaseUnit):
             raise ValueError("initial_soc must lie between min_soc and max_soc")
         return self
 
+    @property
+    def record(self) -> Battery:
+        shares = (self.initial_soc, self.min_soc, self.max_soc)
+        initial, least, most = (share * self.energy_kwh for share in shares)
+        store = EnergyStore(initial, least, most, self.energy_kwh, self.efficiency, self.efficiency)
+        return Battery(**self._common(), rated_kw=self.power_kw, store=store)
+
 
 class Diesel(BaseUnit):
     """Off, or between `min_kw` and `max_kw`. Without `fuel_l` the fuel does not run out."""
@@ -72,7 +90,7 @@ class Diesel(BaseUnit):
     max_kw: float = Field(gt=0)
     min_kw: NonNegativeFloat = 0.0
     fuel_l: NonNegativeFloat | None = None
-    fuel_l_per_kwh: NonNegativeFloat = 0.27
+    fuel_l_per_kwh: NonNegativeFloat = Fuel.l_per_kwh
     idle_fuel_l_per_h: NonNegativeFloat = 0.0
 
     @model_validator(mode="after")
@@ -81,5 +99,10 @@ class Diesel(BaseUnit):
             raise ValueError(f"min_kw {self.min_kw:g} is above max_kw {self.max_kw:g}")
         return self
 
+    @property
+    def record(self) -> Generator:
+        fuel = Fuel(self.fuel_l_per_kwh, self.idle_fuel_l_per_h, self.fuel_l)
+        return Generator(**self._common(), rated_kw=self.max_kw, min_kw=self.min_kw, fuel=fuel)
 
-Unit = Annotated[Renewable | Battery | Diesel, Field(discriminator="kind")]
+
+Unit = Annotated[Renewable | BatteryUnit | Diesel, Field(discriminator="kind")]

@@ -57,14 +57,6 @@ def weibull_parameters(mean_m_s: float, std_m_s: float) -> tuple[float, float]:
     return shape, mean_m_s / math.gamma(1 + 1 / shape)
 
 
-def sample_weibull_speed_m_s(
-    mean_m_s: float, std_m_s: float, size: int | tuple[int, ...], rng: np.random.Generator
-) -> Floats:
-    """Independent speeds: they have no calm spells."""
-    shape, scale_m_s = weibull_parameters(mean_m_s, std_m_s)
-    return scale_m_s * rng.weibull(shape, size)
-
-
 def hub_speed_m_s(
     speed_m_s: ArrayLike, measured_at_m: float, hub_height_m: float, shear_exponent: float = 1 / 7
 ) -> Floats:
@@ -74,22 +66,27 @@ def hub_speed_m_s(
     return at_hub_m_s
 
 
-class WindTurbine(Settings):
-    """A power curve and a hub height. The default speeds are those of Pathan 2017."""
+class TurbineSpeeds(Settings):
+    """The defaults are those of Pathan 2017."""
 
-    curve: Literal["cubic", "quadratic"] = "cubic"
     cut_in_m_s: float = Field(default=1.2, ge=0)
     rated_m_s: float = 9.0
     cut_out_m_s: float = 25.0
-    hub_height_m: float | None = Field(default=None, gt=0)
-    measured_at_m: float = Field(default=10.0, gt=0)
-    shear_exponent: float = Field(default=1 / 7, ge=0, le=1)
 
     @model_validator(mode="after")
     def _speeds_rise(self) -> Self:
         if not self.cut_in_m_s < self.rated_m_s < self.cut_out_m_s:
             raise ValueError("cut_in_m_s, rated_m_s and cut_out_m_s must rise in that order")
         return self
+
+
+class WindTurbine(TurbineSpeeds):
+    """A power curve and a hub height."""
+
+    curve: Literal["cubic", "quadratic"] = "cubic"
+    hub_height_m: float | None = Field(default=None, gt=0)
+    measured_at_m: float = Field(default=10.0, gt=0)
+    shear_exponent: float = Field(default=1 / 7, ge=0, le=1)
 
     def output_pu(self, measured_speed_m_s: ArrayLike) -> Floats:
         hub_m = self.hub_height_m or self.measured_at_m

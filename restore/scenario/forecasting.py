@@ -1,9 +1,6 @@
 """The scenario keys of forecasting, time series and storage sizing."""
 
-from pathlib import Path
-from typing import Any
-
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from restore.choices import SizeBy
 from restore.forecasting.settings import DEFAULT_INTERVALS, MAX_HORIZON_H
@@ -11,13 +8,13 @@ from restore.resources.load_profile import LOAD_NOISE_3_SIGMA
 from restore.resources.pv import PvArray
 from restore.resources.wind import WindTurbine
 from restore.settings import InputPath, Settings
-from restore.timeseries.weather_files import BUNDLED_YEARS
+from restore.timeseries.weather_files import WeatherSource
 
 
 class ForecastSettings(Settings):
     """Where weather and load come from, and how they are forecast and turned into power."""
 
-    weather: InputPath | None = None
+    weather: WeatherSource = None
     load: InputPath | None = None
     load_factors: InputPath | None = None
     load_noise: float = Field(default=LOAD_NOISE_3_SIGMA, ge=0, le=1)
@@ -30,11 +27,6 @@ class ForecastSettings(Settings):
     published_reconstruction: bool = False
     pv: PvArray = PvArray()
     wind: WindTurbine = WindTurbine()
-
-    @field_validator("weather", mode="wrap")
-    @classmethod
-    def _bundled_name_is_no_path(cls, given: Any, as_path: Any) -> Any:
-        return Path(given) if str(given) in BUNDLED_YEARS else as_path(given)
 
 
 class Uncertainty(Settings):

@@ -1,4 +1,4 @@
-"""The scenario keys of the reliability studies and the priority list."""
+"""The scenario keys of the four reliability methods, and of the priority list."""
 
 from typing import Annotated, Literal, Self
 
@@ -8,6 +8,7 @@ from restore.choices import ReliabilityMethod, RestorationRule
 from restore.problems.restoration.outage import ObjectiveName
 from restore.reliability.failure_data import MOST_YEARS, FailureSettings
 from restore.resources.microgrid_units import Microgrid
+from restore.resources.records import Generator
 from restore.settings import InputPath, Label, Labels, OneOrMore, Settings
 
 
@@ -69,6 +70,16 @@ class MarkovGenerator(Settings):
             raise ValueError("q_min_kvar is above q_max_kvar")
         return self
 
+    @property
+    def record(self) -> Generator:
+        return Generator(
+            kind="dispatchable",
+            buses=(self.bus,),
+            rated_kw=self.p_kw,
+            holds_voltage=self.v_set_pu is not None,
+            **self.model_dump(exclude={"bus", "p_kw"}, exclude_none=True),
+        )
+
 
 class MarkovSettings(Settings):
     order: int = Field(default=2, ge=1)
@@ -96,6 +107,11 @@ class IslandUnit(Settings):
         if self.kind == "renewable" and self.states is None:
             raise ValueError("a renewable unit needs `states`, a table of level_pu and probability")
         return self
+
+    @property
+    def records(self) -> list[Generator]:
+        same = self.model_dump(exclude={"bus", "rating_kw"})
+        return [Generator(buses=(bus,), rated_kw=self.rating_kw, **same) for bus in self.bus]
 
 
 class Penetration(Settings):

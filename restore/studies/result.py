@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,9 +22,10 @@ class Result(ABC):
     seconds: float
     warnings: tuple[str, ...] = ()
 
-    @abstractmethod
     def _document(self) -> dict[str, Any]:
-        """The keys that this study adds to the JSON document."""
+        """The keys that this study adds to the JSON document: by default, its public fields."""
+        own = (f.name for f in fields(self) if f.name not in ("seconds", "warnings"))
+        return {name: getattr(self, name) for name in own if not name.startswith("_")}
 
     @abstractmethod
     def tables(self) -> dict[str, pd.DataFrame]:

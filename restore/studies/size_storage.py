@@ -20,7 +20,7 @@ from restore.decision.preferences import Preferences
 from restore.errors import InputError
 from restore.network.formats.registry import NetworkSource
 from restore.resources.battery_adequacy import StorageDuty
-from restore.resources.units import Renewable
+from restore.resources.records import Generator
 from restore.scenario.arguments import load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
@@ -78,10 +78,8 @@ class StorageResult(Result):
                 "objectives": {name: getattr(size, name) for name in _OBJECTIVES}
             }
 
-        names = ("status", "reason", "size_by", "target_availability", "states")
-        head = {
-            name: getattr(self, name) for name in (*names, "mean_load_kw", "mean_generation_kw")
-        }
+        head = super()._document()
+        del head["picked"], head["front"], head["sizes"]
         picked = solution(self.picked) if self.picked else {}
         return head | picked | {"front": [solution(size) for size in self.front]}
 
@@ -135,8 +133,10 @@ def _hourly_powers(scenario: Scenario, years: Years) -> tuple[Floats, Floats]:
     generation_kw = np.zeros(len(years))
     for kind, rated_kw in zip(KINDS, (storage.pv_kw, storage.wind_kw), strict=True):
         if rated_kw is None:
-            units = (u for u in scenario.units if isinstance(u, Renewable) and u.kind == kind)
-            rated_kw = sum(unit.rated_kw or 0.0 for unit in units)
+            units = (unit.record for unit in scenario.units if unit.kind == kind)
+            rated_kw = sum(
+                u.rated_kw for u in units if isinstance(u, Generator) and u.follows_forecast
+            )
             if network:
                 rated_kw += float(network.generators.p_kw[generators_of_kind(network, kind)].sum())
         if rated_kw:

@@ -6,14 +6,17 @@ from functools import lru_cache
 from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import WrapValidator
 
 from restore.errors import InputError, did_you_mean
 from restore.files.limits import MAX_ROWS
 from restore.files.tables.reader import Table, read_table
 from restore.files.tables.rows import is_workbook, text_rows
 from restore.files.text import decode, read_bytes
+from restore.settings import InputPath
 from restore.timeseries.columns import read_variable
 from restore.timeseries.hourly import hourly_series, row_times, whole_numbers
 from restore.timeseries.series import (
@@ -44,6 +47,14 @@ _TMY2_FIELDS = {
     TEMPERATURE: slice(67, 71),
     WIND_SPEED: slice(95, 98),
 }
+
+
+def _bundled_name_is_no_path(given: Any, as_path: Any) -> Any:
+    return Path(given) if str(given) in BUNDLED_YEARS else as_path(given)
+
+
+WeatherSource = Annotated[InputPath | None, WrapValidator(_bundled_name_is_no_path)]
+"""In a scenario: a file, or the name of a bundled year."""
 
 
 def read_weather(source: str | PathLike[str] | None = None) -> HourlySeries:

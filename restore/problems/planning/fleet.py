@@ -124,7 +124,7 @@ class Slot:
             value.reshape(-1, periods.steps_per_cycle),
             slope,
             np.repeat(p_kw, days),
-            np.repeat(energy_kwh * (1.0 - candidate.min_soc), days),
+            np.repeat(energy_kwh * candidate.store(1.0).usable_kwh, days),
             candidate.efficiency,
             periods.step_h,
         ).reshape(value.shape)

@@ -7,7 +7,6 @@ import numpy as np
 from restore.arrays import Bools, Floats, Ints
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.unit_columns import UnitColumns
-from restore.resources.units import Diesel
 
 _LEVEL_BITS = 4
 
@@ -56,7 +55,7 @@ class BinaryEncoding:
 
     def _unit_genes(self, unit: UnitColumns) -> tuple[Ints, Ints, Ints]:
         steps = self._model.outage.steps
-        supports = unit.settings is not None and unit.settings.reactive_support
+        supports = unit.record is not None and unit.record.reactive_support
         return (
             self._genes((len(unit.buses) - 1).bit_length()),
             self._genes(steps, _LEVEL_BITS + (unit.intake.size > 0)),
@@ -128,8 +127,8 @@ class BinaryEncoding:
 
     def _output_share(self, unit: UnitColumns, bits: Bools) -> Floats:
         """(cases, steps): of the most output if positive, of the most intake if negative."""
-        if isinstance(unit.settings, Diesel):
-            least, level = unit.settings.min_kw / unit.settings.max_kw, _gray_value(bits)
+        if unit.fuel:
+            least, level = unit.min_kw / unit.most_kw[0], _gray_value(bits)
             return np.where(
                 level > 0, least + (1 - least) * (level - 1) / (2**_LEVEL_BITS - 2), 0.0
             )
@@ -144,8 +143,8 @@ class BinaryEncoding:
             step_h, energy_kwh = self._model.outage.step_h, np.full(len(bits), store.initial_kwh)
             for step in range(p_kw.shape[1]):
                 p_kw[:, step] = p_kw[:, step].clip(
-                    (energy_kwh - store.most_kwh) / store.efficiency / step_h,
-                    (energy_kwh - store.least_kwh) * store.efficiency / step_h,
+                    (energy_kwh - store.most_kwh) / store.charge_efficiency / step_h,
+                    (energy_kwh - store.least_kwh) * store.discharge_efficiency / step_h,
                 )
                 energy_kwh = store.trajectory_kwh(p_kw[:, : step + 1], step_h)[:, -1]
         return np.asarray(

@@ -9,6 +9,7 @@ from pydantic import NonNegativeFloat
 from restore.arrays import Complexes, Floats, ReadOnlyArrays
 from restore.choices import Priority, Shedding
 from restore.errors import InputError
+from restore.resources.records import Battery, Generator
 from restore.resources.units import Unit
 from restore.settings import Settings
 
@@ -33,7 +34,7 @@ class Outage(ReadOnlyArrays):
     load_kva: Complexes | None = None  # (steps, loads)
     generation_share: Floats | None = None  # (steps, the network's generators), of their set point
     cold_load_pickup: tuple[float, ...] = ()  # factors on interrupted loads, in the first steps
-    units: tuple[Unit, ...] = ()
+    units: tuple[Unit | Generator | Battery, ...] = ()
     dispatch_network_units: bool = True
     dsm_share: float = 0.0
     shedding: Shedding = "anywhere"

@@ -9,7 +9,8 @@ from restore.errors import InputError
 from restore.network.model import KW_PER_PU, Network
 from restore.problems.restoration.controls import NO_BUS, ControlsBuilder
 from restore.problems.restoration.outage import Outage
-from restore.resources.units import Battery, Diesel, Renewable, Unit
+from restore.resources.records import Battery, EnergyStore, Fuel, Generator
+from restore.resources.units import Unit
 
 # For a network's storage without data: half full, and two hours at its rated power.
 DEFAULT_STATE_OF_CHARGE, DEFAULT_STORAGE_H = 0.5, 2.0
@@ -17,20 +18,6 @@ DEFAULT_STATE_OF_CHARGE, DEFAULT_STORAGE_H = 0.5, 2.0
 
 def _no_columns() -> Ints:
     return np.zeros((0, 0), dtype=np.int64)
-
-
-@dataclass(frozen=True)
-class EnergyStore:
-    initial_kwh: float
-    least_kwh: float
-    most_kwh: float
-    capacity_kwh: float
-    efficiency: float
-
-    def trajectory_kwh(self, p_kw: Floats, step_h: float) -> Floats:
-        """The energy after each step, for (..., steps) of output."""
-        drawn_kw = np.where(p_kw > 0, p_kw / self.efficiency, p_kw * self.efficiency)
-        return np.asarray(self.initial_kwh - np.cumsum(drawn_kw, axis=-1) * step_h)
 
 
 @dataclass(eq=False)
@@ -50,9 +37,11 @@ class UnitColumns:
     running: Ints | None = None  # (steps,): a diesel is on, or a battery is discharging
     departure: Ints | None = None  # (steps,): how far a network's storage leaves its set point
     store: EnergyStore | None = None
+    fuel: Fuel | None = None  # of a diesel
+    min_kw: float = 0.0  # while it runs
     roots: tuple[int, ...] = ()  # by site, if it can form an island
     q_limit_kvar: float = 0.0
-    settings: Unit | None = None  # None for the network's own units
+    record: Generator | Battery | None = None  # None for the network's own units
     element: tuple[str, int] | None = None  # their pandapower table and index
 
     def power_kva(self, values: Floats) -> Complexes:
@@ -80,9 +69,11 @@ class UnitColumns:
         return 0 if self.sites is None else int(values[self.sites].argmax())
 
 
-def unit_buses(network: Network, unit: Unit) -> Ints:
+def unit_buses(network: Network, unit: Unit | Generator | Battery) -> Ints:
     try:
-        return np.array(list(dict.fromkeys(map(network.find_bus, unit.bus))), dtype=np.int64)
+        return np.array(
+            list(dict.fromkeys(map(network.find_bus, unit.record.buses))), dtype=np.int64
+        )
     except InputError as error:
         raise InputError(f"unit {unit.name or unit.kind}: {error}") from None
 
@@ -104,38 +95,37 @@ def add_scenario_units(
         if names.count(name) > 1:
             raise InputError(f"two units are named {name!r}")
     return [
-        _add_unit(builder, outage, unit, name, unit_buses(network, unit))
+        _add_unit(builder, outage, unit.record, name, unit_buses(network, unit))
         for unit, name in zip(outage.units, names, strict=True)
     ]
 
 
 def _add_unit(
-    builder: ControlsBuilder, outage: Outage, unit: Unit, name: str, buses: Ints
+    builder: ControlsBuilder, outage: Outage, unit: Generator | Battery, name: str, buses: Ints
 ) -> UnitColumns:
     at_sites = np.tile(buses, (outage.steps, 1))
     no_bus = np.full(outage.steps, NO_BUS)
-    if isinstance(unit, Renewable):
-        most_kw = outage.per_step(unit.available_kw, f"available_kw of unit {name}")
-    else:
-        most_kw = np.full(outage.steps, unit.max_kw if isinstance(unit, Diesel) else unit.power_kw)
+    offered_kw = unit.available_kw if isinstance(unit, Generator) else ()
+    most_kw = outage.per_step(offered_kw or (unit.rated_kw,), f"available_kw of unit {name}")
+    is_renewable = isinstance(unit, Generator) and unit.fuel is None
     at_first_site = np.arange(len(buses)) == 0
-    output = builder.add_columns(at_sites, resting=isinstance(unit, Renewable) & at_first_site)
+    output = builder.add_columns(at_sites, resting=is_renewable & at_first_site)
     builder.add_demand(output, -most_kw[:, None] / KW_PER_PU)
-    columns = UnitColumns(name, unit.kind, buses, most_kw, output, settings=unit)
-    columns.q_limit_kvar = unit.reactive_limit_kvar(float(most_kw.max()))
+    columns = UnitColumns(name, unit.kind, buses, most_kw, output, record=unit)
+    columns.q_limit_kvar = unit.reactive_limit_kvar
     if unit.reactive_support:
         columns.most_kvar = columns.q_limit_kvar
         columns.reactive = builder.add_columns(at_sites, lower=-1.0)
         builder.add_demand(columns.reactive, -1j * columns.q_limit_kvar / KW_PER_PU)
     if isinstance(unit, Battery):
-        columns.intake_kw, columns.intake = unit.power_kw, builder.add_columns(at_sites)
-        builder.add_demand(columns.intake, unit.power_kw / KW_PER_PU)
-        shares = np.array([unit.initial_soc, unit.min_soc, unit.max_soc, 1.0])
-        initial, least, most, capacity = (shares * unit.energy_kwh).tolist()
-        columns.store = EnergyStore(initial, least, most, capacity, unit.efficiency)
+        columns.intake_kw, columns.intake = unit.rated_kw, builder.add_columns(at_sites)
+        builder.add_demand(columns.intake, unit.rated_kw / KW_PER_PU)
+        columns.store = unit.store
+    else:
+        columns.fuel, columns.min_kw = unit.fuel, unit.min_kw
     if len(buses) > 1:
         _add_sites(builder, columns, at_first_site)
-    if isinstance(unit, Diesel) or (columns.store and columns.store.efficiency < 1.0):
+    if columns.fuel or (columns.store and columns.store.has_losses):
         columns.running = builder.add_columns(no_bus, integer=True)
 
     spill_kw = float(most_kw.max()) + columns.intake_kw
@@ -143,12 +133,12 @@ def _add_unit(
     _add_power_rows(builder, columns, spill, spill_kw)
     if columns.store:
         _add_energy_rows(builder, columns, outage.step_h, spill, spill_kw)
-    if isinstance(unit, Diesel) and unit.fuel_l is not None and columns.running is not None:
+    if (fuel := columns.fuel) and fuel.tank_l is not None and columns.running is not None:
         burnt_l = [
-            (output, unit.max_kw * unit.fuel_l_per_kwh * outage.step_h),
-            (columns.running, unit.idle_fuel_l_per_h * outage.step_h),
+            (output, unit.rated_kw * fuel.l_per_kwh * outage.step_h),
+            (columns.running, fuel.idle_l_per_h * outage.step_h),
         ]
-        builder.add_row(burnt_l, unit.fuel_l)
+        builder.add_row(burnt_l, fuel.tank_l)
     if unit.grid_forming:
         _add_roots(builder, columns, spill, spill_kw)
     return columns
@@ -173,7 +163,6 @@ def _add_power_rows(
     builder: ControlsBuilder, unit: UnitColumns, spill: Ints, spill_kw: float
 ) -> None:
     """In an island the true output lies between the columns' and that less the spill."""
-    diesel = unit.settings if isinstance(unit.settings, Diesel) else None
     for step in range(builder.steps):
         least = [(unit.output[step], -unit.most_kw[step]), (spill[step : step + 1], spill_kw)]
         if unit.intake.size:
@@ -181,13 +170,13 @@ def _add_power_rows(
         if unit.running is not None:
             running = unit.running[step : step + 1]
             builder.add_row([(unit.output[step], 1.0), (running, -1.0)], 0.0)
-            if diesel:
-                least.append((running, diesel.min_kw))
+            if unit.fuel:
+                least.append((running, unit.min_kw))
                 for sign in (1.0, -1.0) if unit.reactive.size else ():
                     builder.add_row([(unit.reactive[step], sign), (running, -1.0)], 0.0)
             else:  # charging and discharging at once would burn energy
                 builder.add_row([(unit.intake[step], 1.0), (running, 1.0)], 1.0)
-        if spill.size or (diesel and diesel.min_kw > 0):
+        if spill.size or unit.min_kw > 0:
             builder.add_row(least, unit.intake_kw)
 
 
@@ -196,14 +185,14 @@ def _add_energy_rows(
 ) -> None:
     store = unit.store
     assert store is not None
-    drawn_kwh = unit.most_kw[0] * step_h / store.efficiency
-    stored_kwh = unit.intake_kw * step_h * store.efficiency
+    drawn_kwh = unit.most_kw[0] * step_h / store.discharge_efficiency
+    stored_kwh = unit.intake_kw * step_h * store.charge_efficiency
     for steps in range(1, builder.steps + 1):
         output, intake = unit.output[:steps], unit.intake[:steps]
         builder.add_row(
             [(output, drawn_kwh), (intake, -stored_kwh)], store.initial_kwh - store.least_kwh
         )
-        spared = (spill[:steps], spill_kw * step_h / store.efficiency)
+        spared = (spill[:steps], spill_kw * step_h / store.discharge_efficiency)
         builder.add_row(
             [(output, -drawn_kwh), (intake, stored_kwh), spared], store.most_kwh - store.initial_kwh
         )
@@ -214,7 +203,7 @@ def _add_roots(builder: ControlsBuilder, unit: UnitColumns, spill: Ints, spill_k
         pins = dict.fromkeys(unit.reactive.ravel().tolist(), 0.0)  # the island sets its Q
         if unit.sites is not None:
             pins[int(unit.sites[site])] = 1.0
-        if unit.kind == "diesel" and unit.running is not None:
+        if unit.fuel and unit.running is not None:
             pins |= dict.fromkeys(unit.running.tolist(), 1.0)
         root = builder.add_former(spill, spill_kw / KW_PER_PU, unit.q_limit_kvar / KW_PER_PU, pins)
         unit.roots += (root,)
@@ -283,7 +272,7 @@ def _add_storage(builder: ControlsBuilder, network: Network, outage: Outage, k: 
         most_kwh = least_kwh + DEFAULT_STORAGE_H * max(out_kw, in_kw)
     soc = float(np.nan_to_num(storage.state_of_charge[k], nan=DEFAULT_STATE_OF_CHARGE))
     initial_kwh = min(max(soc * most_kwh, least_kwh), most_kwh)
-    unit.store = EnergyStore(initial_kwh, min(least_kwh, most_kwh), most_kwh, most_kwh, 1.0)
+    unit.store = EnergyStore(initial_kwh, min(least_kwh, most_kwh), most_kwh, most_kwh)
     _add_energy_rows(builder, unit, outage.step_h, np.zeros(0, dtype=np.int64), 0.0)
     unit.departure = builder.add_columns(np.full(outage.steps, NO_BUS))
     for step in range(outage.steps):

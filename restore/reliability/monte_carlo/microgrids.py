@@ -1,9 +1,8 @@
 """The islands that each fault leaves in the microgrids, and the units that can supply them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,14 +15,11 @@ from restore.reliability.protection import supply_ends
 from restore.reliability.radial.effects import Effects, Mode
 from restore.reliability.radial.zones import Zones
 from restore.resources.load_profile import PROFILE_YEAR_H
-from restore.resources.microgrid_units import Battery, Microgrid, MicrogridUnit, Pv, Wind
-from restore.resources.pv import clear_day_irradiance_w_m2, sample_irradiance_w_m2, simple_pv_pu
-from restore.resources.wind import weibull_parameters
+from restore.resources.microgrid_units import Microgrid
+from restore.resources.records import Battery, EnergyStore, Generator
+from restore.resources.weather_models import MeasuredWeather
 
-MeasuredWeather: TypeAlias = Callable[[Path, str], Floats]
-"""From a file and a unit's kind, the speed or irradiance of whole years of 8736 hours."""
-
-_NOISY_YEARS = 32
+_NO_STORE = EnergyStore(0.0, 0.0, 0.0, 0.0)
 
 
 class Groups(NamedTuple):
@@ -142,42 +138,29 @@ def _starts(lengths: Sequence[int]) -> Ints:
 def build_fleet(
     microgrids: Sequence[Microgrid], measured: MeasuredWeather, rng: np.random.Generator
 ) -> Fleet:
-    units = [unit for microgrid in microgrids for unit in microgrid.units]
-    outputs = [unit.p_kw * _output_pu(unit, measured, rng) for unit in units]
-    storage = np.array(
-        [
-            (u.p_kw, u.energy_kwh - u.reserve_kwh, u.charge_efficiency, u.discharge_efficiency)
-            if isinstance(u, Battery)
-            else (0.0, 0.0, 1.0, 1.0)
-            for u in units
-        ]
-    ).reshape(-1, 4)
+    units = [unit.record for microgrid in microgrids for unit in microgrid.units]
+    outputs = [unit.rated_kw * _output_pu(unit, measured, rng) for unit in units]
+    weathers = [unit.weather if isinstance(unit, Generator) else None for unit in units]
+    stores = [unit.store if isinstance(unit, Battery) else _NO_STORE for unit in units]
+    efficiencies = [(store.charge_efficiency, store.discharge_efficiency) for store in stores]
     return Fleet(
         output_start=_starts([len(output) for output in outputs]),
         output_kw=np.concatenate([np.zeros(0), *outputs]),
-        drawn=np.array([isinstance(u, Wind) and not u.weather for u in units], dtype=np.bool_),
+        drawn=np.array([w is not None and not w.in_time_order for w in weathers], dtype=np.bool_),
         failure_rate_per_yr=np.array([unit.failure_rate_per_yr for unit in units]),
         repair_h=np.array([unit.repair_h for unit in units]),
-        battery_kw=storage[:, 0].copy(),
-        usable_kwh=storage[:, 1].copy(),
-        efficiency=storage[:, 2:].copy(),
+        battery_kw=np.array([unit.rated_kw * isinstance(unit, Battery) for unit in units]),
+        usable_kwh=np.array([store.usable_kwh for store in stores]),
+        efficiency=np.array(efficiencies).reshape(-1, 2),
         by_priority=np.array([grid.shedding == "priority" for grid in microgrids], dtype=np.bool_),
         stay_dark=np.array([grid.stay_dark for grid in microgrids], dtype=np.bool_),
         success_probability=np.array([grid.success_probability for grid in microgrids]),
     )
 
 
-def _output_pu(unit: MicrogridUnit, measured: MeasuredWeather, rng: np.random.Generator) -> Floats:
-    if isinstance(unit, Wind):
-        if unit.weather:
-            return unit.turbine.output_pu(measured(unit.weather, unit.kind))
-        shape, scale_m_s = weibull_parameters(unit.mean_m_s, unit.std_m_s)
-        exceeded = (np.arange(PROFILE_YEAR_H) + 0.5) / PROFILE_YEAR_H
-        return unit.turbine.output_pu(scale_m_s * (-np.log(exceeded)) ** (1 / shape))
-    if isinstance(unit, Pv):
-        if unit.weather:
-            return simple_pv_pu(measured(unit.weather, unit.kind))
-        hours = np.arange(PROFILE_YEAR_H * (_NOISY_YEARS if unit.noise_w_m2 else 1))
-        clear_w_m2 = clear_day_irradiance_w_m2(hours, unit.peak_w_m2)
-        return simple_pv_pu(sample_irradiance_w_m2(clear_w_m2, unit.noise_w_m2, rng))
+def _output_pu(
+    unit: Generator | Battery, measured: MeasuredWeather, rng: np.random.Generator
+) -> Floats:
+    if isinstance(unit, Generator) and unit.weather:
+        return unit.weather.output_pu(measured, rng)
     return np.full(PROFILE_YEAR_H, 0.0 if isinstance(unit, Battery) else 1.0)

@@ -14,6 +14,8 @@ from restore.reliability.failure_reader import read_failure_data
 from restore.resources.load_profile import PROFILE_YEAR_H, read_sector_factors
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.network import annual_peak_kw, beside_network
+from restore.timeseries.series import YEAR_H, hour_of_year
+from restore.timeseries.weather_files import read_weather
 
 
 def prepare_failure_data(network: Network, scenario: Scenario) -> FailureData:
@@ -36,13 +38,10 @@ def prepare_damage(network: Network, scenario: Scenario) -> Damage | None:
     return read_damage(path, network.loads) if path else None
 
 
-def measured_weather(path: Path, kind: str) -> Floats:
+def measured_weather(path: Path, variable: str) -> Floats:
     """Wind speed or irradiance for each whole year of a weather file, from 1 January."""
-    from restore.timeseries.series import IRRADIANCE, WIND_SPEED, YEAR_H, hour_of_year
-    from restore.timeseries.weather_files import read_weather
-
     series = read_weather(path)
-    values = series.variable(WIND_SPEED if kind == "wind" else IRRADIANCE)
+    values = series.variable(variable)
     if len(values) < YEAR_H:
         raise InputError(f"{path}: a simulation needs a year of weather, not {len(values)} hours")
     hour = hour_of_year(series.times())

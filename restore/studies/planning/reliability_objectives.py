@@ -19,8 +19,7 @@ from restore.reliability.failure_data import NOWHERE
 from restore.reliability.radial.analytical import expected_indices, worth_of_restoring
 from restore.reliability.radial.planned_effects import Planned, isolate, plan_effects
 from restore.reliability.radial.siting_estimate import AddedUnits, Shortfall, TopUp
-from restore.resources.candidates import Candidate
-from restore.resources.units import Battery, Diesel, Renewable, Unit
+from restore.resources.records import Battery, Generator
 from restore.scenario.schema import Scenario
 from restore.studies.reliability.analytical import classical_study
 from restore.studies.reliability.restorer import PlanRestorer, networks_by_level
@@ -77,7 +76,7 @@ class DeliveredReliability:
         self._without = plan_effects(self._by_level, study.zones, study.classical, self._optimiser)
         self._indices_without = self._indices(self._without)
         self._top_up = self._build_top_up(levels(True)[0])
-        self._found: dict[tuple[Unit, ...], Floats] = {(): self._indices_without}
+        self._found: dict[tuple[Generator | Battery, ...], Floats] = {(): self._indices_without}
         flows = self._top_up.flows_per_plan if self._top_up else 0
         self.microseconds = 0.2 * flows * len(network.buses)
         self.warnings = study.warnings
@@ -100,7 +99,7 @@ class DeliveredReliability:
             added.bus, added.power_kva, evaluation.units.energy_kwh, strict=True
         ):
             units = tuple(
-                _as_unit(candidate, k, labels[bus[k]], power_kva[k], energy_kwh[k])
+                candidate.built(f"planned {k + 1}", labels[bus[k]], power_kva[k], energy_kwh[k])
                 for k, candidate in enumerate(self._candidates)
                 if power_kva[k].real > 0
             )
@@ -125,7 +124,8 @@ class DeliveredReliability:
         units, kinds = evaluation.units, np.array(evaluation.units.kinds)
         mean_kw = evaluation.generated_kwh / evaluation.hours.sum()
         p_kw = np.where(np.isin(kinds, ("pv", "wind")), mean_kw, units.rated_kw)
-        usable = np.array([c.efficiency * (1.0 - c.min_soc) for c in self._candidates])
+        stores = [candidate.store(1.0) for candidate in self._candidates]
+        usable = np.array([store.usable_kwh * store.discharge_efficiency for store in stores])
         return AddedUnits(
             units.bus,
             np.asarray(p_kw + 1j * np.abs(units.rated_kvar), dtype=np.complex128),
@@ -194,18 +194,3 @@ class DeliveredReliability:
             load_parts_pu(network, model.drawn_kva[0]).T[loads],
             worth[loads],
         )
-
-
-def _as_unit(
-    candidate: Candidate, number: int, bus: str, power_kva: complex, energy_kwh: float
-) -> Unit:
-    """A planned unit as restoration may use it: at any output up to its rating."""
-    keys = {"name": f"planned {number + 1}", "bus": bus, "grid_forming": candidate.grid_forming}
-    if power_kva.imag:
-        keys |= {"reactive_support": True, "q_max_kvar": power_kva.imag}
-    if candidate.kind == "dg":
-        return Diesel.model_validate(keys | {"max_kw": power_kva.real})
-    if candidate.kind == "battery":
-        keys |= candidate.model_dump(include={"efficiency", "min_soc"})
-        return Battery.model_validate(keys | {"power_kw": power_kva.real, "energy_kwh": energy_kwh})
-    return Renewable.model_validate(keys | {"kind": candidate.kind, "available_kw": power_kva.real})

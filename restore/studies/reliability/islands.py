@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -193,23 +194,23 @@ def _sweep(study: _Study, units: Sequence[Unit]) -> dict[str, pd.DataFrame]:
 
 
 def _units(network: Network, segments: Segments, settings: IslandSettings) -> list[Unit]:
+    @cache  # equal units share one model, which is what lumps them
+    def output_pu(kind: str, states: Path | None, forced_outage_rate: float) -> StateModel:
+        normalise = settings.formulation != "as-published"
+        while_up = read_states(states, normalise) if states else StateModel.constant(1.0)
+        return while_up.with_outages(forced_outage_rate)
+
     units = []
-    models: dict[tuple[str, Path | None, float], StateModel] = {}
-    for number, unit in enumerate(settings.units, 1):
-        model = (unit.kind, unit.states, unit.forced_outage_rate)
-        if model not in models:
-            output_pu = StateModel.constant(1.0)
-            if unit.states:
-                output_pu = read_states(unit.states, settings.formulation != "as-published")
-            models[model] = output_pu.with_outages(unit.forced_outage_rate)
-        for label in unit.bus:
+    for number, entry in enumerate(settings.units, 1):
+        for unit in entry.records:
+            model, (label,) = output_pu(unit.kind, unit.states, unit.forced_outage_rate), unit.buses
             try:
                 segment = int(segments.of_bus[network.find_bus(label)])
             except InputError as error:
                 raise InputError(f"islands.units[{number}]: {error}") from None
             if segment == UNSUPPLIED:
                 raise InputError(f"islands.units[{number}]: bus {label} is not joined to a source")
-            units.append(Unit(segment, unit.kind == "dispatchable", unit.rating_kw, models[model]))
+            units.append(Unit(segment, unit.kind == "dispatchable", unit.rated_kw, model))
     return units
 
 

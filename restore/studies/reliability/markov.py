@@ -177,7 +177,7 @@ def _peak_load_kva(network: Network, scenario: Scenario) -> Complexes:
 
 def _with_generators(network: Network, settings: MarkovSettings) -> Network:
     """Add the scenario's generators, and give those that hold a voltage their reactive limits."""
-    own, added = network.generators, settings.generators
+    own, added = network.generators, [entry.record for entry in settings.generators]
     holding = np.array(own.tables, dtype=str) == "gen"
     limits_kvar = np.full((len(own), 2), np.nan)
     if holding.any():
@@ -192,18 +192,20 @@ def _with_generators(network: Network, settings: MarkovSettings) -> Network:
     limits_kvar = np.concatenate([limits_kvar, given("q_min_kvar", "q_max_kvar")])
     unlimited = np.isnan(limits_kvar) | (not settings.reactive_limits)
     try:
-        buses = np.array([network.find_bus(unit.bus) for unit in added], dtype=np.int64)
+        buses = np.array([network.find_bus(unit.buses[0]) for unit in added], dtype=np.int64)
     except InputError as error:
         raise InputError(f"markov.generators: {error}") from None
     generators = Generators(
         labels=own.labels + tuple(f"generator {k + 1}" for k in range(len(added))),
         index=np.append(own.index, np.full(len(added), -1)),
-        tables=own.tables + tuple("gen" if unit.v_set_pu else "sgen" for unit in added),
+        tables=own.tables + tuple("gen" if unit.holds_voltage else "sgen" for unit in added),
         types=own.types + ("",) * len(added),
         bus=np.append(own.bus, buses),
-        p_kw=np.append(own.p_kw, given("p_kw")),
+        p_kw=np.append(own.p_kw, given("rated_kw")),
         q_kvar=np.append(own.q_kvar, given("q_kvar")),
-        v_set_pu=np.append(own.v_set_pu, given("v_set_pu")),
+        v_set_pu=np.append(
+            own.v_set_pu, [u.v_set_pu if u.holds_voltage else np.nan for u in added]
+        ),
         curtailable=np.append(own.curtailable, np.zeros(len(added), dtype=bool)),
         q_limits_kvar=np.where(unlimited, [-np.inf, np.inf], limits_kvar),
     )

@@ -10,7 +10,8 @@ from restore.problems.restoration.plan.plan import Plan
 from restore.reliability.demand import Demand
 from restore.reliability.failure_data import Protection
 from restore.reliability.radial.planned_effects import Planned, Supply, at_load, with_devices
-from restore.resources.units import Battery, Diesel, Renewable, Unit
+from restore.resources.records import Battery, Generator
+from restore.resources.units import Renewable, Unit
 from restore.scenario.schema import Scenario
 from restore.solvers.restoration.lexicographic import Outcome
 from restore.studies.check import normal_state_warnings
@@ -53,12 +54,12 @@ class PlanRestorer:
     @property
     def minds_duration(self) -> bool:
         runs_out = (
-            isinstance(unit, Battery) or (isinstance(unit, Diesel) and unit.fuel_l is not None)
-            for unit in self.outage.units
+            isinstance(unit, Battery) or (unit.fuel is not None and unit.fuel.tank_l is not None)
+            for unit in (entry.record for entry in self.outage.units)
         )
         return self.has_storage or any(runs_out) or self.outage.objective == "weighted"
 
-    def with_units(self, units: tuple[Unit, ...]) -> "PlanRestorer":
+    def with_units(self, units: tuple[Generator | Battery, ...]) -> "PlanRestorer":
         return replace(self, outage=replace(self.outage, units=self.outage.units + units))
 
     def model(self, isolated: Network, duration_h: float) -> RestorationModel:

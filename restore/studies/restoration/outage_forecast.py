@@ -13,7 +13,8 @@ from restore.network.model import Network
 from restore.problems.restoration.draws import Draws
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.outage import Outage
-from restore.resources.units import Renewable, Unit
+from restore.resources.records import Generator, UnitRecord
+from restore.resources.units import Renewable
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.series import KINDS, SeriesInputs, generators_of_kind, peak_ratio
 from restore.timeseries.series import LOAD, Times
@@ -22,8 +23,8 @@ MEAN, PLANNING, FRESH = range(3)  # independent streams of random numbers
 _PATHS_FOR_THE_MEAN = 2000
 
 
-def _follows_weather(unit: Unit) -> bool:
-    return isinstance(unit, Renewable) and unit.rated_kw is not None
+def _follows_weather(unit: UnitRecord) -> bool:
+    return isinstance(unit, Generator) and unit.follows_forecast
 
 
 class OutageForecast:
@@ -37,7 +38,7 @@ class OutageForecast:
         with_weather = self.forecasts_load or (self.hour is not None and scenario.forecast.weather)
         running = (network.generators.p_kw != 0) & bool(with_weather)
         self.generators = {kind: generators_of_kind(network, kind) & running for kind in KINDS}
-        rated = {unit.kind for unit in scenario.units if _follows_weather(unit)}
+        rated = {unit.kind for unit in scenario.units if _follows_weather(unit.record)}
         if rated and self.hour is None:
             raise InputError(
                 "a unit with rated_kw follows the weather: pass --hour, or set outage.start_hour"
@@ -84,9 +85,9 @@ class OutageForecast:
         kind_of = {label: kind for kind in self.kinds for label in labels[self.generators[kind]]}
         unit_ratios = {}
         for k, unit in enumerate(model.units):
-            if unit.settings is not None and _follows_weather(unit.settings):
+            if unit.record is not None and _follows_weather(unit.record):
                 unit_ratios[k] = ratios[unit.kind]
-            elif unit.settings is None and unit.name in kind_of:
+            elif unit.record is None and unit.name in kind_of:
                 unit_ratios[k] = ratios[kind_of[unit.name]]
         load_ratio = ratios.get(LOAD, np.ones((count, model.outage.steps)))
         noise = self.scenario.forecast.load_noise

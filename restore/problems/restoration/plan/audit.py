@@ -72,8 +72,8 @@ def _place_unit(
         ]
         if plan.supplied[position] and not all(as_set):
             net[table].loc[index, [*wanted, "scaling"]] = [*wanted.values(), 1.0]
-    elif dispatch.forms_island and unit.settings is not None:
-        pp.create_ext_grid(net, bus, vm_pu=unit.settings.v_set_pu, name=unit.name)
+    elif dispatch.forms_island and unit.record is not None:
+        pp.create_ext_grid(net, bus, vm_pu=unit.record.v_set_pu, name=unit.name)
     elif unit.store is not None:
         pp.create_storage(net, bus, -p_mw, unit.store.capacity_kwh / 1000, -q_mvar, name=unit.name)
     else:

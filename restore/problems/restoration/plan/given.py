@@ -95,7 +95,7 @@ def _set_unit(
     put(unit.output, p_kw.clip(min=0.0), unit.most_kw, "p_kw")
     put(unit.intake, (-p_kw).clip(min=0.0), unit.intake_kw, "p_kw")
     if given.q_kvar is not None:
-        if unit.settings is None:
+        if unit.record is None:
             raise InputError(f"the q_kvar of {unit.name} follows the network's own set point")
         q_kvar = model.outage.per_step(given.q_kvar, f"q_kvar of unit {unit.name}")
         put(unit.reactive, q_kvar, unit.most_kvar, "q_kvar")

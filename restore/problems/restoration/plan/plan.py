@@ -13,7 +13,6 @@ from restore.problems.restoration.controls import demand_pu
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.unit_columns import UnitColumns
 from restore.problems.restoration.unit_limits import fuel_l
-from restore.resources.units import Diesel
 
 
 class Solution(NamedTuple):
@@ -100,7 +99,6 @@ class Plan:
         step_h = self.model.outage.step_h
         power_kva = unit.true_power_kva(self.values, self.state.root_kva)
         p_kw, q_kvar, forming = power_kva.real, power_kva.imag, unit.forming(self.root_on)
-        diesel = unit.settings if isinstance(unit.settings, Diesel) else None
         has_output = unit.kind in ("pv", "wind", "sgen", "gen")
         return Dispatch(
             unit.name,
@@ -111,5 +109,5 @@ class Plan:
             bool(forming),
             unit.most_kw if has_output else None,
             unit.store.trajectory_kwh(p_kw, step_h) if unit.store else None,
-            fuel_l(diesel, power_kva, forming, step_h) if diesel else None,
+            fuel_l(unit.fuel, power_kva, forming, step_h) if unit.fuel else None,
         )
