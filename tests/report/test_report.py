@@ -16,7 +16,7 @@ import restore
 from restore.report.blocks import Explorer
 from restore.report.diagram.network import Drawing, describe_network
 from restore.report.folder.record import read_record, record_of
-from restore.report.pages import build_page
+from restore.report.pages.registry import build_page
 from restore.studies.result import Result
 from tests.helpers.reports import ODD_LABELS, odd_feeder
 from tests.helpers.support import SCENARIOS, random_feeder

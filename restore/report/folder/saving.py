@@ -21,8 +21,8 @@ from restore.report.folder.record import (
     record_of,
     saved_table_files,
 )
-from restore.report.pages import build_page
 from restore.report.pages.generic import generic_page
+from restore.report.pages.registry import build_page
 from restore.report.render.html import render
 from restore.studies.front_result import FrontResult
 from restore.studies.result import Result

@@ -1,4 +1,4 @@
-"""Reliability indices, and the priority list that follows from them."""
+"""Reliability indices, and what lies behind them."""
 
 from dataclasses import replace
 
@@ -30,7 +30,6 @@ _OF_LOAD_POINTS = {
     "ens_kwh": ("ens", "ENS", "kWh/yr"),
 }
 _METHODS = {"monte-carlo": "Monte Carlo", "markov": "Markov", "islands": "island adequacy"}
-_HOURS_SHOWN = 168
 
 
 def reliability_page(record: Record) -> Page:
@@ -157,40 +156,3 @@ def _transient(table: pd.DataFrame | None) -> list[Chart]:
     ]
     labels = ("Worst load points, from all in service", "Time (h)", "Unavailability (%)")
     return [Chart("transient", *labels, series)]
-
-
-def priorities_page(record: Record) -> Page:
-    document, maps = record.document, []
-    listed = pd.DataFrame(document["priorities"])
-    if drawing := record.drawing:
-        best = listed.groupby("bus").priority_rank.min()
-        heat = heat_of(drawing, "Rank (1 is served first)", best.index, best, low_is_bad=True)
-        maps = [Diagram(heated(normal_view(drawing), "ranks", "Rank", heat))]
-    first = listed.iloc[0]
-    return Page(
-        "Priority list",
-        f"{record.network_name}: {document['time']}",
-        [
-            Fact("Loads", figure(len(listed))),
-            Fact("Served first", f"bus {first.bus}", note=first.sector),
-            Fact("Hour of the year", figure(document["hour"])),
-        ],
-        [
-            Section("The list", [*maps, Table("", listed, "priorities.csv")]),
-            Section("Through the week", _weekly_ranks(record.tables.get("hourly_ranks"))),
-            data_section(record),
-        ],
-    )
-
-
-def _weekly_ranks(table: pd.DataFrame | None) -> list[Chart]:
-    if table is None or len(table) < 2:
-        return []
-    hours, ranks = table.iloc[:_HOURS_SHOWN, 0], table.iloc[:_HOURS_SHOWN, 1:]
-    moving = (ranks.max() - ranks.min()).nlargest(5).index
-    series = [
-        Series("line", f"Load {load}", hours, ranks[load], colour, width=1.5)
-        for load, colour in zip(moving, SERIES, strict=False)
-    ]
-    labels = ("The loads whose rank moves most", "Time from Monday 00:00 (h)", "Rank (1 is first)")
-    return [Chart("weekly_ranks", *labels, series)]

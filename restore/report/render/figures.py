@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from restore.errors import InputError, did_you_mean
 from restore.report.blocks import Chart, Page, Series, View
 from restore.report.folder.record import Record, read_record, reading_saved, record_of
-from restore.report.pages import build_page
+from restore.report.pages.registry import build_page
 from restore.report.render.diagram_figure import diagram_size_in, draw_diagram
 from restore.report.style import RAMP, SLATE
 from restore.studies.result import Result

@@ -1,0 +1,49 @@
+"""The priority list, and how it moves through the week."""
+
+import pandas as pd
+
+from restore.report.blocks import Chart, Diagram, Fact, Page, Section, Series, Table
+from restore.report.diagram.views import heat_of, heated, normal_view
+from restore.report.folder.record import Record
+from restore.report.labels import figure
+from restore.report.pages.generic import data_section
+from restore.report.style import SERIES
+
+_HOURS_SHOWN = 168
+
+
+def priorities_page(record: Record) -> Page:
+    document, maps = record.document, []
+    listed = pd.DataFrame(document["priorities"])
+    if drawing := record.drawing:
+        best = listed.groupby("bus").priority_rank.min()
+        heat = heat_of(drawing, "Rank (1 is served first)", best.index, best, low_is_bad=True)
+        maps = [Diagram(heated(normal_view(drawing), "ranks", "Rank", heat))]
+    first = listed.iloc[0]
+    return Page(
+        "Priority list",
+        f"{record.network_name}: {document['time']}",
+        [
+            Fact("Loads", figure(len(listed))),
+            Fact("Served first", f"bus {first.bus}", note=first.sector),
+            Fact("Hour of the year", figure(document["hour"])),
+        ],
+        [
+            Section("The list", [*maps, Table("", listed, "priorities.csv")]),
+            Section("Through the week", _weekly_ranks(record.tables.get("hourly_ranks"))),
+            data_section(record),
+        ],
+    )
+
+
+def _weekly_ranks(table: pd.DataFrame | None) -> list[Chart]:
+    if table is None or len(table) < 2:
+        return []
+    hours, ranks = table.iloc[:_HOURS_SHOWN, 0], table.iloc[:_HOURS_SHOWN, 1:]
+    moving = (ranks.max() - ranks.min()).nlargest(5).index
+    series = [
+        Series("line", f"Load {load}", hours, ranks[load], colour, width=1.5)
+        for load, colour in zip(moving, SERIES, strict=False)
+    ]
+    labels = ("The loads whose rank moves most", "Time from Monday 00:00 (h)", "Rank (1 is first)")
+    return [Chart("weekly_ranks", *labels, series)]

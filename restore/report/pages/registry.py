@@ -1,0 +1,31 @@
+"""Which page each study has."""
+
+from restore.report.blocks import Page
+from restore.report.folder.record import Record
+from restore.report.pages.forecast import forecast_page
+from restore.report.pages.front import with_front
+from restore.report.pages.generic import generic_page
+from restore.report.pages.network import check_page
+from restore.report.pages.planning import planning_page
+from restore.report.pages.priorities import priorities_page
+from restore.report.pages.reliability import reliability_page
+from restore.report.pages.restoration import restoration_page
+from restore.report.pages.storage import storage_page
+from restore.report.pages.sweep import sweep_page
+
+_PAGES = {
+    "check": check_page,
+    "solve": restoration_page,
+    "sweep": sweep_page,
+    "reconfigure": planning_page,
+    "plan": planning_page,
+    "reliability": reliability_page,
+    "priorities": priorities_page,
+    "forecast": forecast_page,
+    "size-storage": storage_page,
+}
+
+
+def build_page(record: Record) -> Page:
+    page = _PAGES.get(record.document["study"], generic_page)(record)
+    return with_front(page, record) if record.document.get("front") else page
