@@ -34,11 +34,6 @@ def max_min_scores(values: ArrayLike, weights: ArrayLike | None = None) -> Float
     return np.asarray(1.0 - (shortfall * weight / weight.max()).max(axis=1))
 
 
-def best_compromise(values: ArrayLike, weights: ArrayLike | None = None) -> int:
-    """The row with the highest compromise score; of equals, the first."""
-    return int(compromise_scores(values, weights).round(12).argmax())
-
-
 def _checked(weights: ArrayLike | None, count: int) -> Floats:
     weight = np.ones(count) if weights is None else np.asarray(weights, dtype=np.float64)
     if weight.shape != (count,):

@@ -1,4 +1,4 @@
-"""How critical each load is, and the order in which loads are served."""
+"""How critical each load is, and the order of service: fixed, or for each hour of the year."""
 
 import re
 from collections.abc import Collection
@@ -11,7 +11,8 @@ from restore.decision.fuzzy import memberships
 from restore.network.model import Network
 
 _SECTOR_CLASSES = {"hospital": 2, "fire_service": 2, "institution": 1, "government": 1}
-_CONTRACT_BONUS = {"premium": 1, "": 0, "curtailable": -1}
+_DAYTIME_CLASS = 1
+_CONTRACT_SIGN = {"premium": 1.0, "": 0.0, "curtailable": -1.0}
 
 
 def sector_class(sector: str) -> int:
@@ -62,7 +63,7 @@ def priority_order(network: Network) -> Ints:
     A given rank decides. The others follow, by criticality, DSM contract, customers and size.
     """
     loads = network.loads
-    bonus = np.array([_CONTRACT_BONUS[contract] for contract in loads.dsm_contracts])
+    bonus = np.array([_CONTRACT_SIGN[contract] for contract in loads.dsm_contracts])
     rank = np.nan_to_num(loads.priority_rank, nan=np.inf)
     return np.lexsort((-loads.p_kw, -loads.customers, -bonus, -class_of_loads(network), rank))
 
@@ -74,10 +75,6 @@ def priority_scores(network: Network) -> Floats:
     scores = np.empty(len(network.loads))
     scores[priority_order(network)] = np.arange(len(scores), 0, -1) / len(scores)
     return scores
-
-
-_DAYTIME_CLASS = 1
-_CONTRACT_SIGN = {"premium": 1.0, "": 0.0, "curtailable": -1.0}
 
 
 def working_hours(

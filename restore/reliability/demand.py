@@ -8,7 +8,7 @@ import numpy as np
 from restore.arrays import Floats, Ints
 from restore.network.model import Loads
 from restore.reliability.indices import demand_kw
-from restore.resources.load_profile import PROFILE_YEAR_H, LoadFactors, rts79_factors
+from restore.resources.load_profile import PROFILE_YEAR_H, LoadFactors, sector_shapes
 
 
 class Demand(NamedTuple):
@@ -38,11 +38,8 @@ def constant_demand(loads: Loads) -> Demand:
 def hourly_demand(
     loads: Loads, peak_kw: Floats, by_sector: Mapping[str, LoadFactors], levels: int = 1
 ) -> Demand:
-    """A sector without factors of its own follows those of the RTS-79."""
-    number = {sector: k + 1 for k, sector in enumerate(by_sector)}
-    wanted = np.array([number.get(sector.lower(), 0) for sector in loads.sectors], dtype=np.int64)
-    shapes = np.array([factors.year_pu() for factors in (rts79_factors(), *by_sector.values())])
-    return _demand(np.maximum(peak_kw, 0.0), wanted, shapes, levels)
+    shapes, profile = sector_shapes(loads.sectors, by_sector)
+    return _demand(np.maximum(peak_kw, 0.0), profile, shapes, levels)
 
 
 def _demand(scale_kw: Floats, profile: Ints, shape: Floats, levels: int) -> Demand:

@@ -48,8 +48,7 @@ def _check_columns(table: Table) -> None:
     for names in (PLACES, RATE_COLUMNS + TIME_COLUMNS + DEVICE_COLUMNS):
         if not any(table.has(name) for name in names):
             raise InputError(f"{table.source}: none of the columns {', '.join(names)}")
-    if not len(table):
-        raise InputError(f"{table.source}: the table has no rows")
+    table.require_rows()
 
 
 def _places(network: Network, table: Table) -> Ints:

@@ -1,12 +1,13 @@
 """Hourly load as annual peak times a weekly, a daily and an hourly factor."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from restore.arrays import Floats, ReadOnlyArrays
+from restore.arrays import Floats, Ints, ReadOnlyArrays
 from restore.errors import did_you_mean
 from restore.files.bundled import PACKAGE_ROOT
 from restore.files.tables.reader import read_table
@@ -52,9 +53,13 @@ def rts79_factors() -> LoadFactors:
     )
 
 
-def rts79_load_pu() -> Floats:
-    """The 8736 hourly RTS-79 loads per unit of the peak, from a Monday at 00:00."""
-    return rts79_factors().year_pu()
+def sector_shapes(
+    sectors: Sequence[str], by_sector: Mapping[str, LoadFactors]
+) -> tuple[Floats, Ints]:
+    """The (shapes, hours) of a year, and each sector's shape: 0, the RTS-79, if it has none."""
+    number = {sector: k + 1 for k, sector in enumerate(by_sector)}
+    shapes = np.array([factors.year_pu() for factors in (rts79_factors(), *by_sector.values())])
+    return shapes, np.array([number.get(sector.lower(), 0) for sector in sectors], dtype=np.int64)
 
 
 def sample_load(

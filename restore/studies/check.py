@@ -41,9 +41,6 @@ class CheckResult(Result):
     pandapower_difference_pu: float
     _state: State
 
-    def _document(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
-
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"buses": self._state.bus_table(), "branches": self._state.branch_table()}
 

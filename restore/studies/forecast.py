@@ -43,13 +43,8 @@ class ForecastResult(Result):
 
     def _document(self) -> dict[str, Any]:
         rows = self._tables["forecast"].to_dict("records") if self.start else []
-        return {
-            "sources": self.sources,
-            "start": self.start,
-            "units": self.units,
-            "forecast": rows,
-            "backtest": [asdict(score) for score in self.backtest],
-        }
+        scores = [asdict(score) for score in self.backtest]
+        return super()._document() | {"forecast": rows, "backtest": scores}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return dict(self._tables)

@@ -53,7 +53,7 @@ class PrioritiesResult(Result):
         return list(self._list.to_dict("records"))
 
     def _document(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("network", "hour", "time", "priorities")}
+        return super()._document() | {"priorities": self.priorities}
 
     def _report_context(self) -> dict[str, Any]:
         return {"network": self._network}

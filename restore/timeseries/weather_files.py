@@ -87,8 +87,7 @@ def _read_file(path: Path, variables: tuple[str, ...]) -> HourlySeries:
 @lru_cache(maxsize=4)  # a study asks for the same file at several of its stages
 def _parse(path: Path, content: bytes, variables: tuple[str, ...]) -> HourlySeries:
     table, typical = _read_records(path, content)
-    if not len(table):
-        raise InputError(f"{table.source}: the table has no rows")
+    table.require_rows()
     found = {variable: read_variable(table, variable) for variable in variables}
     by_row = {name: v for name, v in found.items() if v is not None and np.isfinite(v).any()}
     if not by_row:

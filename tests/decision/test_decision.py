@@ -3,7 +3,7 @@ import pytest
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
 from restore.decision.choice import choose
-from restore.decision.fuzzy import best_compromise, compromise_scores, max_min_scores, memberships
+from restore.decision.fuzzy import compromise_scores, max_min_scores, memberships
 from restore.decision.pareto import non_dominated, thin
 from restore.decision.preferences import Preferences
 from restore.decision.rules import rule_scores
@@ -17,7 +17,7 @@ FRONT = [[0, 100], [10, 60], [45, 45], [100, 0]]
 def test_the_worked_example():
     assert memberships(FRONT) == pytest.approx(np.array([[1, 0], [0.9, 0.4], [0.55, 0.55], [0, 1]]))
     assert compromise_scores(FRONT) == pytest.approx(np.array([1, 1.3, 1.1, 1]) / 4.4)
-    assert best_compromise(FRONT) == 1
+    assert choose(["first", "second"], FRONT).picked == 1
     assert max_min_scores(FRONT) == pytest.approx([0, 0.4, 0.55, 0])
 
 
@@ -57,7 +57,7 @@ def test_empty_one_point_and_constant_fronts(keys):
 def test_a_constant_objective_is_fully_met_even_with_rounding_noise():
     assert memberships([[0, 0.3, 1], [0, 0.1 + 0.2, 2]]).tolist() == [[1, 1, 1], [1, 1, 0]]
     with pytest.raises(InputError, match="empty"):
-        best_compromise([])
+        compromise_scores([])
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from scipy.stats import norm
 import restore
 from restore.forecasting.backtest import backtest, crps
 from restore.forecasting.model import fit_forecaster, forecast_at, sample_years
-from restore.resources.load_profile import rts79_load_pu
+from restore.resources.load_profile import rts79_factors
 from restore.timeseries.series import HourlySeries
 from restore.timeseries.weather_files import BUNDLED_YEARS, read_weather
 
@@ -93,7 +93,7 @@ def test_crps_is_below_both_baselines(cli, name):
 
 def test_a_measured_load_is_forecast_too(tmp_path):
     drift = np.convolve(rng().normal(size=1700), 0.9 ** np.arange(50))[:1700]
-    load_kw = 1000 * rts79_load_pu()[:1700] + 15 * drift
+    load_kw = 1000 * rts79_factors().year_pu()[:1700] + 15 * drift
     result = restore.forecast(load=load_file(tmp_path, load_kw))
     assert result.units == {"load": "kW"}
     assert_beats_both_baselines(result.backtest)

@@ -5,7 +5,7 @@ import pandapower as pp
 import pytest
 
 import restore
-from restore.decision.fuzzy import best_compromise
+from restore.decision.fuzzy import compromise_scores
 from restore.decision.pareto import non_dominated
 from tests.helpers.brute_force import power_flows, radial_states
 from tests.helpers.support import SCENARIOS, random_feeder
@@ -47,7 +47,8 @@ def test_energy_against_switching_is_the_front_of_brute_force(seed, solver):
     result = restore.solve(net, "line:1", objective=["ens", "switching"], **keys)
     assert values_of(result) == pytest.approx(points[non_dominated(points)])
     assert len(result.front) > 1
-    assert result.objectives == result.front[best_compromise(values_of(result))].objectives
+    best = compromise_scores(values_of(result)).round(12).argmax()
+    assert result.objectives == result.front[best].objectives
 
 
 @pytest.mark.slow

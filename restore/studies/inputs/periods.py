@@ -1,4 +1,4 @@
-"""The loadings that a scenario asks a configuration or a DER plan to be judged over."""
+"""The loadings that a plan is judged over: given ones, or days that stand for whole years."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -15,11 +15,18 @@ from restore.network.model import Network
 from restore.problems.planning.periods import HOURS_PER_YEAR, Periods
 from restore.resources.load_profile import sample_load
 from restore.scenario.schema import Scenario
-from restore.studies.inputs.series import KINDS, SeriesInputs, generators_of_kind, peak_ratio
+from restore.studies.inputs.series import (
+    KINDS,
+    SeriesInputs,
+    generation_share,
+    generators_of_kind,
+    peak_ratio,
+)
 from restore.timeseries.representative_days import representative_days
 from restore.timeseries.series import LOAD, YEAR_H, HourlySeries
 
 MOST_BUS_STEPS = 20_000_000
+_DEFAULT_DAYS = 8
 _ROUNDING = 0.01  # of a step
 _HIGHEST_PU = {"load_pu": 10.0, "pv_pu": 1.5, "wind_pu": 1.5}
 
@@ -68,8 +75,7 @@ def _scaled(network: Network, factors: Floats, step_h: float) -> Periods:
 def _read_profile(
     network: Network, table: Table, step_h: float | None, has_series: bool
 ) -> Periods:
-    if not len(table):
-        raise InputError(f"{table.source}: the table has no rows")
+    table.require_rows()
 
     def shares(column: str) -> Floats:
         values = table.numbers(column, minimum=0.0)
@@ -84,10 +90,8 @@ def _read_profile(
         wind=shares("wind_pu") if table.has("wind_pu") else None,
         price_per_kwh=table.numbers("price_per_kwh") if table.has("price_per_kwh") else None,
     )
-    share = np.ones((len(table), len(network.generators)))
-    for kind in KINDS:
-        if (output_pu := getattr(periods, kind)) is not None:
-            share[:, generators_of_kind(network, kind)] = output_pu[:, None]
+    own = {kind: generators_of_kind(network, kind) for kind in KINDS}
+    share = generation_share(len(table), own, {"pv": periods.pv, "wind": periods.wind})
     periods = replace(periods, generation_share=share)
     if not table.has("weight"):
         return periods
@@ -112,9 +116,6 @@ def _step_h(table: Table) -> float:
     cause = f"rows are {step_h:g} h apart, but not this one; fill the gap, or set periods.step_h"
     table.refuse(column, ((row, cause) for row in uneven.tolist()))
     return step_h
-
-
-_DEFAULT_DAYS = 8
 
 
 class Years:
@@ -197,14 +198,12 @@ def representative_periods(network: Network, scenario: Scenario) -> Periods:
     scale = np.divide(
         chosen.load_pu.ravel(), total_kw[at], np.ones(len(at)), where=total_kw[at] > 0
     )
-    output = {"pv": chosen.pv_pu.ravel(), "wind": chosen.wind_pu.ravel()}
-    share = np.ones((len(at), len(network.generators)))
-    for kind in used:
-        share[:, own[kind]] = output[kind][:, None]
+    by_kind = {"pv": chosen.pv_pu, "wind": chosen.wind_pu}
+    output = {kind: by_kind[kind].ravel() for kind in used}
     return Periods(
         peak_kva * by_shape[at][:, shape] * scale[:, None],
         np.repeat(chosen.weight_days, 24),
-        output["pv"] if "pv" in used else None,
-        output["wind"] if "wind" in used else None,
-        share,
+        output.get("pv"),
+        output.get("wind"),
+        generation_share(len(at), own, output),
     )

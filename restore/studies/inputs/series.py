@@ -1,6 +1,7 @@
 """A scenario's weather and load series, and which loads and generators follow them."""
 
 import re
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from restore.arrays import Bools, Floats, Ints
 from restore.errors import InputError
 from restore.network.model import Network
-from restore.resources.load_profile import read_sector_factors, rts79_factors
+from restore.resources.load_profile import read_sector_factors, sector_shapes
 from restore.scenario.forecasting import ForecastSettings
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.network import annual_peak_kw
@@ -33,6 +34,17 @@ def generators_of_kind(network: Network, kind: str) -> Bools:
     """The network's generators whose type says PV, or wind."""
     types = network.generators.types
     return np.array([bool(re.search(_TYPE_WORDS[kind], word.lower())) for word in types], np.bool_)
+
+
+def generation_share(
+    steps: int, followers: Mapping[str, Bools], output_pu: Mapping[str, Floats | None]
+) -> Floats:
+    """(steps, generators): the followers of a kind take its output, and others their set point."""
+    share = np.ones((steps, len(followers["pv"])))
+    for kind, generators in followers.items():
+        if (output := output_pu.get(kind)) is not None:
+            share[:, generators] = output[:, None]
+    return share
 
 
 def peak_ratio(network: Network, scenario: Scenario) -> Floats:
@@ -87,14 +99,10 @@ class SeriesInputs:
     def sector_load_pu(self, sectors: tuple[str, ...], times: Times) -> tuple[Floats, Ints]:
         """The (hours, shapes) of the load factors, and the shape that each of `sectors` has."""
         path = self.settings.load_factors
-        factors = {"": rts79_factors()} | (read_sector_factors(path) if path else {})
-        names = list(factors)
-        shape = [names.index(name.lower()) if name.lower() in factors else 0 for name in sectors]
+        shapes, shape = sector_shapes(sectors, read_sector_factors(path) if path else {})
         if path and not any(shape):
             raise InputError(f"{path}: no load has any of its sectors; loads.customers gives them")
-        hours = profile_hour(times)
-        by_shape = np.column_stack([each.year_pu()[hours] for each in factors.values()])
-        return by_shape, np.array(shape, dtype=np.int64)
+        return shapes.T[profile_hour(times)], shape
 
     def variables_of(self, kind: str) -> tuple[str, ...]:
         if kind == "wind":

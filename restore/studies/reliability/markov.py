@@ -17,6 +17,7 @@ from restore.reliability.failure_data import FailureData
 from restore.reliability.indices import HOURS_PER_YEAR, LoadPointIndices
 from restore.reliability.markov.load_points import LoadPointModel, LoadPointModels
 from restore.reliability.markov.screening import INTACT, Screen, Verdict
+from restore.reliability.radial.planned_effects import at_load
 from restore.scenario.reliability import MarkovSettings
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.reliability import prepare_demand, prepare_failure_data
@@ -167,12 +168,10 @@ def _warnings(
 
 
 def _peak_load_kva(network: Network, scenario: Scenario) -> Complexes:
-    """Each load keeps its power factor, and one that generates keeps its power."""
-    p_kw, q_kvar = network.loads.p_kw, network.loads.q_kvar
-    peak_kw = prepare_demand(network, scenario, hourly=True).scale_kw
-    peak_kvar = q_kvar * np.divide(peak_kw, p_kw, out=np.ones(len(p_kw)), where=p_kw > 0)
-    peak_kva = (peak_kw + 1j * peak_kvar) * scenario.markov.peak_factor
-    return np.where(p_kw < 0, p_kw + 1j * q_kvar, peak_kva)
+    """A load that generates keeps its power."""
+    loads = at_load(network, prepare_demand(network, scenario, hourly=True).scale_kw).loads
+    factor = np.where(loads.p_kw < 0, 1.0, scenario.markov.peak_factor)
+    return np.asarray((loads.p_kw + 1j * loads.q_kvar) * factor)
 
 
 def _with_generators(network: Network, settings: MarkovSettings) -> Network:

@@ -41,9 +41,9 @@ class ReliabilityResult(Result):
         return list(self._tables["load_points"].to_dict("records"))
 
     def _document(self) -> dict[str, Any]:
-        left_out = ("seconds", "warnings", "details", "_tables", "_network")
-        keys = {k: v for k, v in vars(self).items() if k not in left_out and v is not None}
-        return keys | dict(self.details) | {"load_points": self.load_points}
+        keys = {key: value for key, value in super()._document().items() if value is not None}
+        details = keys.pop("details")
+        return keys | dict(details) | {"load_points": self.load_points}
 
     def _report_context(self) -> dict[str, Any]:
         return {"network": self._network}

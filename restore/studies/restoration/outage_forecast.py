@@ -16,7 +16,13 @@ from restore.problems.restoration.outage import Outage
 from restore.resources.records import Generator, UnitRecord
 from restore.resources.units import Renewable
 from restore.scenario.schema import Scenario
-from restore.studies.inputs.series import KINDS, SeriesInputs, generators_of_kind, peak_ratio
+from restore.studies.inputs.series import (
+    KINDS,
+    SeriesInputs,
+    generation_share,
+    generators_of_kind,
+    peak_ratio,
+)
 from restore.timeseries.series import LOAD, Times
 
 MEAN, PLANNING, FRESH = range(3)  # independent streams of random numbers
@@ -64,10 +70,9 @@ class OutageForecast:
             load_pu = means[LOAD][:, None] if LOAD in means else self._sector_load_pu()
             peak_kva = outage.load_kva * peak_ratio(self.network, self.scenario)
             outage = replace(outage, load_kva=peak_kva * load_pu)
-        share = np.ones((outage.steps, len(self.network.generators)))
+        share = generation_share(outage.steps, self.generators, means)
         units = list(outage.units)
         for kind in self.kinds:
-            share[:, self.generators[kind]] = means[kind][:, None]
             for k, unit in enumerate(units):
                 if isinstance(unit, Renewable) and unit.kind == kind and unit.rated_kw is not None:
                     available_kw = tuple((unit.rated_kw * means[kind]).tolist())

@@ -88,8 +88,7 @@ def _branches(network: Network, text: str) -> list[int]:
 def _read_fault_sets(network: Network, path: Path) -> list[list[int]]:
     """A table of `branch` and optionally `case`; the rows of one case fail together."""
     table = read_table(path, ["branch"])
-    if not len(table):
-        raise InputError(f"{table.source}: the table has no rows")
+    table.require_rows()
     sets: dict[str | int, list[int]] = {}
     for row, (case, text) in enumerate(
         zip(table.text("case", ""), table.text("branch"), strict=True)

@@ -94,8 +94,7 @@ class SweepResult(Result):
 
     def _document(self) -> dict[str, Any]:
         cases = [{"rank": rank} | case.to_dict() for rank, case in enumerate(self.cases, 1)]
-        public = {key: value for key, value in vars(self).items() if key[0] != "_"}
-        return public | {"counts": self.counts, "cases": cases}
+        return super()._document() | {"counts": self.counts, "cases": cases}
 
     def _report_context(self) -> dict[str, Any]:
         return {"network": self._network}
