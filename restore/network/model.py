@@ -3,10 +3,10 @@
 Elements refer to each other by position. Impedances are per unit on 1 MVA and the bus voltage.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -19,7 +19,16 @@ KW_PER_PU = 1000.0
 # Which ends of a branch: those that a switch opens, or those that are connected.
 FROM_END, TO_END, BOTH_ENDS = 1, 2, 3
 
-PandapowerNet = Any
+
+class PandapowerNet(Protocol):
+    """A `pandapower.pandapowerNet`, which ships no types: its tables, by key or by attribute."""
+
+    def __getattr__(self, name: str, /) -> Any: ...
+    def __setattr__(self, name: str, value: Any, /) -> None: ...
+    def __getitem__(self, name: str, /) -> Any: ...
+    def __setitem__(self, name: str, value: Any, /) -> None: ...
+    def __iter__(self) -> Iterator[str]: ...
+    def __contains__(self, name: object, /) -> bool: ...
 
 
 @dataclass(frozen=True, eq=False)

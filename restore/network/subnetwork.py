@@ -1,7 +1,7 @@
 """A part of a network, as a network."""
 
 from dataclasses import fields, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def subnetwork(network: Network, kept_buses: Bools) -> Network:
             branches, kept_branches, from_bus=bus[branches.from_bus], to_bus=bus[branches.to_bus]
         ),
         switches=_rows(network.switches, switch_branch >= 0, branch=switch_branch),
-        _origin=None,
+        _origin=cast(Any, None),
         **on_buses,
     )
 

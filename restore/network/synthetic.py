@@ -7,7 +7,7 @@ Every size has the same density, so a larger network is wider, not more heavily 
 
 import json
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -72,7 +72,7 @@ def synthetic_network(buses: int, seed: int = 0) -> PandapowerNet:
     one, other = _ties(feeders).T + 2 * count
     tie_km = _route_km(xy_km[one], xy_km[other])
     _add_lines(net, one, other, tie_km, np.ones_like(one), in_service=False)
-    return net
+    return cast(PandapowerNet, net)
 
 
 def _route_km(one: Floats, other: Floats) -> Floats:

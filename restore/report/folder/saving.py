@@ -46,7 +46,7 @@ def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -
 
         files[NET_FILE] = pp.to_json(net)
         if isinstance(result, FrontResult) and result.front:
-            changes = [changes_from(net, solution.to_pandapower()) for solution in result.front]
+            changes = [changes_from(net, one.to_pandapower() or net) for one in result.front]
             files[FRONT_NETS_FILE] = json.dumps(changes, separators=(",", ":")) + "\n"
     files[CONTEXT_FILE] = json.dumps(record.context, separators=(",", ":"), allow_nan=False) + "\n"
     files[REPORT_FILE] = _report_at_any_rate(record)

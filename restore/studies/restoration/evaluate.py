@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from restore.errors import InputError
-from restore.problems.restoration.plan.given import GivenPlan, as_solution
+from restore.problems.restoration.plan.given import GivenPlan, SetPoint, as_solution
 from restore.problems.restoration.plan.reasons import as_chosen
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.solvers.restoration.lexicographic import Outcome
@@ -22,7 +22,7 @@ def evaluate(
     *,
     shed_buses: Sequence[str | int] = (),
     dsm_buses: Sequence[str | int] = (),
-    dispatch: Mapping[str, Mapping[str, Any]] | None = None,
+    dispatch: Mapping[str, SetPoint | Mapping[str, Any]] | None = None,
 ) -> RestorationResult:
     """Check a given plan for the scenario's outage; it is `infeasible` if it breaks a limit.
 

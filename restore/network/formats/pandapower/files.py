@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -47,7 +47,7 @@ def read_json(path: Path) -> Network:
     def build() -> PandapowerNet:
         from pandapower import from_json_string
 
-        return from_json_string(text, empty_dict_like_object=empty_net())
+        return cast(PandapowerNet, from_json_string(text, empty_dict_like_object=empty_net()))
 
     return _converted(build, path, "JSON", left_out)
 
@@ -68,7 +68,7 @@ def read_excel(content: bytes, path: Path, sheet_names: Iterable[str]) -> Networ
             for name in rows.columns.intersection(_JSON_COLUMNS):
                 rows[name] = [_trusted_cell(cell, left_out) for cell in rows[name]]
         sheets["dtypes"] = _lossless_types(sheets)
-        return from_dict_of_dfs(sheets, empty_net())
+        return cast(PandapowerNet, from_dict_of_dfs(sheets, empty_net()))
 
     return _converted(build, path, "Excel", left_out)
 

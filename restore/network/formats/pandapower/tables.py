@@ -2,6 +2,7 @@
 
 import copy
 from functools import cache
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from restore.network.model import PandapowerNet
 
 def copy_net(net: PandapowerNet) -> PandapowerNet:
     """A net with its own tables; many times faster than a deep copy, which copies every cell."""
-    duplicate: PandapowerNet = dict.__new__(type(net))
+    duplicate: PandapowerNet = dict.__new__(cast(Any, type(net)))
     duplicate.__dict__.update(vars(net))
     for key, value in net.items():
         if not key.startswith("_ppc"):
@@ -33,7 +34,7 @@ def empty_net(name: str = "") -> PandapowerNet:
 def _first_empty_net() -> PandapowerNet:
     import pandapower as pp
 
-    return pp.create_empty_network(add_stdtypes=False)
+    return cast(PandapowerNet, pp.create_empty_network(add_stdtypes=False))
 
 
 def column(rows: pd.DataFrame, name: str, default: float = np.nan) -> Floats:

@@ -1,0 +1,62 @@
+# The public names. Type checkers read this file, and `__init__.py` imports from it on first use.
+
+from restore.decision.preferences import Preferences as Preferences
+from restore.errors import InputError as InputError
+from restore.errors import RestoreError as RestoreError
+from restore.forecasting.backtest import Score as Score
+from restore.forecasting.chain import FuzzyMarkovChain as FuzzyMarkovChain
+from restore.forecasting.chain import fit_chain as fit_chain
+from restore.network.formats.registry import NetworkSource as NetworkSource
+from restore.network.formats.registry import read_network as read_network
+from restore.network.model import Network as Network
+from restore.network.model import PandapowerNet as PandapowerNet
+from restore.powerflow.audit import Audit as Audit
+from restore.problems.objectives.evaluated import EvaluatedPlan as EvaluatedPlan
+from restore.problems.objectives.registry import batch as batch
+from restore.problems.planning.plan import PlannedUnit as PlannedUnit
+from restore.problems.planning.reconfiguration import (
+    ReconfigurationProblem as ReconfigurationProblem,
+)
+from restore.problems.planning.siting import SitingProblem as SitingProblem
+from restore.problems.restoration.plan.given import SetPoint as SetPoint
+from restore.problems.restoration.plan.plan import Dispatch as Dispatch
+from restore.problems.restoration.plan.reasons import UnservedLoad as UnservedLoad
+from restore.problems.restoration.plan.sequence import Step as Step
+from restore.problems.restoration.problem import RestorationProblem as RestorationProblem
+from restore.report.folder.saved_front import SavedSolution as SavedSolution
+from restore.report.folder.saved_front import pick as pick
+from restore.report.folder.saving import save as save
+from restore.report.folder.saving import write_report as write_report
+from restore.report.render.figures import plot as plot
+from restore.resources.candidates import Candidate as Candidate
+from restore.resources.candidates import Costs as Costs
+from restore.resources.units import Diesel as Diesel
+from restore.resources.units import Renewable as Renewable
+from restore.scenario.schema import Scenario as Scenario
+from restore.solvers.generic.nsga2 import radial_nsga2 as radial_nsga2
+from restore.studies.check import CheckResult as CheckResult
+from restore.studies.check import check as check
+from restore.studies.forecast import ForecastResult as ForecastResult
+from restore.studies.forecast import forecast as forecast
+from restore.studies.front_result import FrontResult as FrontResult
+from restore.studies.init import init as init
+from restore.studies.planning.plan import plan as plan
+from restore.studies.planning.reconfigure import reconfigure as reconfigure
+from restore.studies.planning.result import PlanResult as PlanResult
+from restore.studies.planning.result import ReconfigurationResult as ReconfigurationResult
+from restore.studies.priorities import PrioritiesResult as PrioritiesResult
+from restore.studies.priorities import priorities as priorities
+from restore.studies.reliability.assess import assess_reliability as assess_reliability
+from restore.studies.reliability.result import ReliabilityResult as ReliabilityResult
+from restore.studies.restoration.evaluate import evaluate as evaluate
+from restore.studies.restoration.result import RestorationResult as RestorationResult
+from restore.studies.restoration.search import restoration_problem as restoration_problem
+from restore.studies.restoration.solve import solve as solve
+from restore.studies.restoration.stochastic import StochasticResult as StochasticResult
+from restore.studies.result import Result as Result
+from restore.studies.size_storage import StorageResult as StorageResult
+from restore.studies.size_storage import StorageSize as StorageSize
+from restore.studies.size_storage import size_storage as size_storage
+from restore.studies.sweep.result import SweepCase as SweepCase
+from restore.studies.sweep.result import SweepResult as SweepResult
+from restore.studies.sweep.run import sweep as sweep
