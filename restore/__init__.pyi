@@ -30,6 +30,7 @@ from restore.report.folder.saving import write_report as write_report
 from restore.report.render.figures import plot as plot
 from restore.resources.candidates import Candidate as Candidate
 from restore.resources.candidates import Costs as Costs
+from restore.resources.units import BatteryUnit as BatteryUnit
 from restore.resources.units import Diesel as Diesel
 from restore.resources.units import Renewable as Renewable
 from restore.scenario.schema import Scenario as Scenario

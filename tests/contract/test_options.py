@@ -119,6 +119,11 @@ def test_every_search_takes_a_budget(cli, command):
     assert "search_budget: should be greater than or equal to 1" in refused.err
 
 
+def test_a_reliability_study_that_does_not_search_says_so(cli):
+    done = cli("reliability", "--network", "rbts2", "--search-budget", 100)
+    assert "does not use search_budget" in done.err
+
+
 def test_steps_lengthen_the_outage(cli):
     one, three = (
         cli("solve", "--network", FEEDER, "--fault", "L1", "--v-min", 0.99, *more, "--json").json

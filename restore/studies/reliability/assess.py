@@ -84,6 +84,8 @@ def _unused_keys(scenario: Scenario) -> tuple[str, ...]:
     unused = [f"reliability.{key}" for key in changed if method not in _USED_BY.get(key, (method,))]
     if method != "monte-carlo" and any(microgrid.units for microgrid in scenario.microgrids):
         unused.append("the units of [[microgrids]]")
+    if scenario.reliability.restoration != "optimised" or method not in _RADIAL:
+        unused += [key for key in ("time_limit_s", "search_budget") if getattr(scenario, key)]
     given = {"loads.series": scenario.loads.series, "forecast.load": scenario.forecast.load}
     unused += [key for key, path in given.items() if path]
     return (f"the {method} method does not use {', '.join(unused)}",) if unused else ()
