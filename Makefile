@@ -3,16 +3,27 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(shell grep -rl --include='*.py' 'restore.compiled' restore)
 
-.PHONY: demo test test-slow lint
+# Each worker has a core to itself, so threads inside it would only compete.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+# With work stealing, neighbouring tests share their fixtures and no worker idles at the end.
+PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+# Without bytecode, every process that a test starts would parse the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test test-reference test-slow lint
 
 demo: $(VENV)/.kernels
 	$(BIN)/restore solve --network ieee33 --fault 5 --v-min 0.95 --objective ens
 
-test: $(VENV)/.kernels
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+test: $(VENV)/.compiled
+	$(PYTEST)
 
-test-slow: $(VENV)/.kernels
-	$(BIN)/python -m pytest -m slow
+test-reference: $(VENV)/.compiled
+	$(PYTEST) -m 'slow and reference'
+
+test-slow: $(VENV)/.compiled
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .
@@ -28,4 +39,8 @@ $(VENV)/.installed: pyproject.toml
 # numba does not notice when a kernel that another one calls has changed.
 $(VENV)/.kernels: $(VENV)/.installed $(KERNELS)
 	find restore -name '*.nb[ic]' -delete
+	touch $@
+
+$(VENV)/.compiled: $(VENV)/.kernels
+	$(ONE_THREAD) $(BIN)/python -m scripts.compile_kernels
 	touch $@

@@ -29,7 +29,7 @@ COMPARISONS = (
     Comparison("power-flow", "power flows, bernal415", 7, needs_feeders=True),
     Comparison("ibga", "IBGA", 4),
     Comparison("faults", "every fault of ieee33", 2),
-    Comparison("shedding", "shedding on four feeders", 2, needs_feeders=True),
+    Comparison("shedding", "shedding on four feeders", 3, needs_feeders=True),
     Comparison("reconfiguration", "reconfiguration of two feeders", 3, needs_feeders=True),
     Comparison("scale", "three faults on 10,000 buses", 2),
     Comparison("start-up", "restore --help", 9),

@@ -33,9 +33,9 @@ def _feeder(name: str) -> restore.Network:
 
 def power_flows(feeder: str, count: int) -> Work:
     """The bare power flow is not public, so each checkout's own benchmark calls it."""
-    try:
+    if Path("scripts/benchmarks/__main__.py").exists():
         row = import_module("scripts.benchmarks.power_flow")
-    except ModuleNotFoundError:  # release 0.1 has its scripts outside any package
+    else:  # release 0.1 runs its scripts by their paths
         sys.path.append("scripts")
         row = import_module("benchmarks.power_flow")
     network = _feeder(feeder)

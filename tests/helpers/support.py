@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 
+from restore.network.formats.pandapower.tables import empty_net
 from scripts.paths import REFERENCE, ROOT, SCENARIOS, SHARED
 
 __all__ = ["REFERENCE", "ROOT", "SCENARIOS"]  # passed on to the tests
@@ -34,7 +35,7 @@ def rows_of(path):
 def random_feeder(seed, buses=8, ties=2, cable=False, rated=False):
     """A radial 11 kV net with out-of-service ties, loaded until its voltages sag by a few %."""
     rng = np.random.default_rng(seed)
-    net = pp.create_empty_network(add_stdtypes=False)
+    net = empty_net()
     pp.create_buses(net, buses, 11.0)
     pp.create_ext_grid(net, 0)
     pairs = [(int(rng.integers(max(0, bus - 3), bus)), bus) for bus in range(1, buses)]

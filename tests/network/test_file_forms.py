@@ -6,7 +6,6 @@ import sys
 import numpy as np
 import openpyxl
 import pandapower as pp
-import pandapower.networks as pn
 import pandas as pd
 import pytest
 
@@ -16,6 +15,7 @@ from restore.network.attributes import with_customers, with_ratings
 from restore.network.load_series import read_load_series
 from restore.scenario.loading import load_scenario
 from tests.helpers.network_files import FORMS, TABLES, as_text, as_workbook, write_tables
+from tests.helpers.pandapower_nets import create_cigre_network_mv
 from tests.helpers.power_flows import assert_agrees
 
 
@@ -197,7 +197,7 @@ def test_scenario_mistakes_are_named(tmp_path, text, message):
 
 @pytest.fixture(scope="module")
 def cigre():
-    net = pn.create_cigre_network_mv(with_der="all")
+    net = create_cigre_network_mv(with_der="all")
     net.bus.loc[3, "name"] = "NA"
     pp.control.ConstControl(net, "load", "p_mw", 0)
     return net

@@ -4,12 +4,12 @@ import copy
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pandapower.topology as topology
 import pytest
 
 import restore
 from restore.errors import InputError
+from tests.helpers.pandapower_nets import case33bw, create_cigre_network_mv, mv_oberrhein
 from tests.helpers.power_flows import assert_agrees
 from tests.helpers.rings import ring
 from tests.helpers.support import random_feeder
@@ -62,7 +62,7 @@ def test_an_open_coupler_is_a_tie_and_a_half_open_cable_charges():
 
 
 def test_a_transformer_is_isolated_by_its_switches():
-    net = pn.create_cigre_network_mv()
+    net = create_cigre_network_mv()
     net.load["scaling"] = 0.1
     result = audited(net, "trafo:1")
     planned = result.to_pandapower().switch
@@ -82,7 +82,7 @@ def test_parallel_branches_stay_closed_and_no_loop_is_added():
 
 @pytest.mark.slow
 def test_two_sources_with_taps_shifts_scaling_and_gapped_indices():
-    net = pn.mv_oberrhein()
+    net = mv_oberrhein()
     network = restore.read_network(net)
     assert network.loads.p_kw.sum() == pytest.approx(net.load.p_mw.sum() * 600)
     assert not network.generators.p_kw.any()
@@ -114,14 +114,14 @@ def test_voltage_dependent_loads_under_their_old_column_names():
 
 
 def test_a_generator_beside_a_constant_impedance_load_passes_the_audit():
-    net = pn.case33bw()
+    net = case33bw()
     net.load[["const_z_p_percent", "const_z_q_percent"]] = 100.0
     pp.create_sgen(net, 17, 0.8)
     assert audited(net, "line:12").audit.voltage_difference_pu < 1e-6
 
 
 def test_a_tap_without_a_type_is_ignored_with_a_warning():
-    net = pn.create_cigre_network_mv()
+    net = create_cigre_network_mv()
     untapped_pu = restore.check(net).v_min_pu
     net.trafo[["tap_pos", "tap_neutral", "tap_step_percent", "tap_side"]] = [-2.0, 0.0, 1.5, "hv"]
     result = restore.check(net)
@@ -148,7 +148,7 @@ def test_storage_without_a_state_of_charge_is_half_full(soc_percent, ens_kwh):
 
 
 def test_limits_that_are_broken_before_any_fault():
-    net = pn.case33bw()
+    net = case33bw()
     assert "already broken before any fault" in restore.check(net, v_min_pu=0.95).warnings[0]
     assert audited(net, "line:35", v_min_pu=0.95, accept_existing=True).ens_kwh == 0
 

@@ -42,6 +42,7 @@ def with_units(net, buses, p_kw):
 
 @pytest.mark.parametrize("units", [pytest.param(1, marks=slow), pytest.param(2, marks=slow), 3])
 @pytest.mark.parametrize(("name", "power_factor"), BEST_KNOWN_KW)
+@pytest.mark.reference
 def test_the_best_known_sites_and_sizes_are_reached(name, power_factor, units):
     result = restore.plan(published_feeder(name), units, power_factor=power_factor)
     assert result.loss_kw == pytest.approx(BEST_KNOWN_KW[name, power_factor][units - 1], abs=0.05)
@@ -50,6 +51,7 @@ def test_the_best_known_sites_and_sizes_are_reached(name, power_factor, units):
 
 @pytest.mark.parametrize(("name", "power_factor"), BEST_KNOWN_KW)
 @pytest.mark.slow
+@pytest.mark.reference
 def test_the_best_known_joint_plans_are_reached(name, power_factor):
     result = restore.plan(published_feeder(name), 3, power_factor=power_factor, reconfigure=True)
     assert result.loss_kw == pytest.approx(BEST_KNOWN_KW[name, power_factor][3], rel=0.01)

@@ -11,6 +11,7 @@ import restore
 from restore.decision.pareto import non_dominated
 from restore.problems.switching.enumeration import all_configurations
 from tests.helpers.brute_force import power_flows
+from tests.helpers.pandapower_nets import case33bw, mv_oberrhein
 from tests.helpers.support import (
     FEEDERS,
     REFERENCE,
@@ -52,6 +53,7 @@ def test_the_best_known_loss_is_reached(feeder):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("feeder", FEEDERS)
+@pytest.mark.reference
 def test_other_seeds_reach_it_too(feeder):
     network = restore.read_network(published_feeder(feeder))
     found = [
@@ -111,6 +113,7 @@ def test_the_front_of_a_small_feeder_is_that_of_brute_force():
 
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.slow
+@pytest.mark.reference
 def test_nsga2_reaches_the_hypervolume_of_the_enumerated_front(seed):
     problem = restore.ReconfigurationProblem("ieee33", ["loss", "switching"])
     scores = problem.score(all_configurations(problem.graph))
@@ -126,7 +129,7 @@ def test_nsga2_reaches_the_hypervolume_of_the_enumerated_front(seed):
 
 @pytest.mark.slow
 def test_a_net_with_switches_and_two_substations_keeps_its_indices():
-    net = pn.mv_oberrhein()
+    net = mv_oberrhein()
     before = net.switch.closed.copy()
     result = restore.reconfigure(net, solver="local")
     planned = result.apply(net)
@@ -162,7 +165,7 @@ def test_a_time_limit_is_no_proof():
 
 
 def test_the_networks_own_pv_follows_the_profile(tmp_path):
-    net = pn.case33bw()
+    net = case33bw()
     pp.create_sgens(net, [17, 32], 1.0, type="PV")
     (tmp_path / "night.csv").write_text("load_pu,pv_pu\n1,0\n")
     result = restore.reconfigure(net, profile=tmp_path / "night.csv", solver="local")

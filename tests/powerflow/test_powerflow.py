@@ -13,6 +13,7 @@ from restore.network.model import BOTH_ENDS
 from restore.powerflow.audit import run_newton_raphson
 from restore.powerflow.batch import solve_flows
 from restore.powerflow.grid import bus_demand_pu, compile_grid
+from tests.helpers.pandapower_nets import case33bw, create_cigre_network_mv, mv_oberrhein
 from tests.helpers.power_flows import assert_agrees, base_case
 from tests.helpers.support import FEEDERS, REFERENCE, published_feeder, random_feeder, rows_of
 
@@ -21,7 +22,7 @@ def test_ieee33_gives_the_textbook_base_case():
     flows = base_case(read_network("ieee33"))
     assert flows.loss_kw[0, 0] == pytest.approx(202.677, abs=0.001)
     assert flows.v_min_pu[0, 0] == pytest.approx(0.91309, abs=1e-5)
-    assert_agrees(pn.case33bw(), read_network("ieee33"))
+    assert_agrees(case33bw(), read_network("ieee33"))
 
 
 @pytest.mark.parametrize("name", FEEDERS)
@@ -38,9 +39,9 @@ def test_benchmark_feeders(name):
 @pytest.mark.parametrize(
     "build",
     [
-        pn.mv_oberrhein,
-        lambda: pn.mv_oberrhein("generation", include_substations=True),
-        lambda: pn.create_cigre_network_mv(with_der="all"),
+        mv_oberrhein,
+        lambda: mv_oberrhein("generation", include_substations=True),
+        lambda: create_cigre_network_mv(with_der="all"),
         pn.create_cigre_network_lv,
         pn.example_simple,
         pn.case9,
@@ -57,7 +58,7 @@ def test_random_radial_feeders(seed, buses, cable):
 
 
 def test_loops_with_unequal_taps_and_two_sources():
-    net = pn.create_cigre_network_mv(with_der="pv_wind")
+    net = create_cigre_network_mv(with_der="pv_wind")
     net.switch["closed"] = True
     net.trafo[["tap_neutral", "tap_step_percent", "tap_pos"]] = [[0, 1.5, -2], [0, 1.5, 1]]
     net.trafo[["tap_side", "tap_changer_type"]] = [["hv", "Ratio"], ["lv", "Ratio"]]
@@ -70,7 +71,7 @@ def test_loops_with_unequal_taps_and_two_sources():
 
 
 def test_transformer_fed_from_its_low_voltage_side_and_open_at_one_end():
-    net = pn.create_cigre_network_mv()
+    net = create_cigre_network_mv()
     net.trafo[["pfe_kw", "i0_percent", "vn_hv_kv"]] = [25.0, 0.3, 107.0]
     net.load["scaling"] = 0.1
     net.ext_grid["bus"] = 1
@@ -80,7 +81,7 @@ def test_transformer_fed_from_its_low_voltage_side_and_open_at_one_end():
 
 
 def test_voltage_dependent_loads():
-    net = pn.case33bw()
+    net = case33bw()
     net.load[["const_z_p_percent", "const_i_p_percent", "const_z_q_percent"]] = [30.0, 50.0, 100.0]
     network = read_network(net)
     assert_agrees(net, network, lambda net: pp.runpp(net, numba=False, max_iteration=50))
@@ -97,7 +98,7 @@ def test_line_to_a_bus_out_of_service_still_charges():
 
 
 def test_zero_impedance_is_solved_and_audited():
-    net = pn.case33bw()
+    net = case33bw()
     net.line.loc[4, ["r_ohm_per_km", "x_ohm_per_km"]] = 0.0
     net.line.loc[9, "length_km"] = 0.0
     network = read_network(net)

@@ -2,7 +2,6 @@ from itertools import combinations
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks
 import pandas as pd
 import pytest
 
@@ -16,6 +15,7 @@ from restore.scenario.loading import load_scenario
 from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.reliability import prepare_failure_data
 from restore.studies.reliability.markov import assess_markov, build_screen
+from tests.helpers.pandapower_nets import mv_oberrhein
 from tests.helpers.support import REFERENCE, SCENARIOS, random_feeder
 
 
@@ -289,7 +289,7 @@ def test_bad_settings_are_named(markov, message):
 
 @pytest.mark.slow
 def test_outage_voltages_of_a_real_net_with_its_ties_closed_agree_with_pandapower():
-    net = pandapower.networks.mv_oberrhein()
+    net = mv_oberrhein()
     outages = np.random.default_rng(0).integers(len(net.line), size=(12, 2))
     found_pu = screen_of({"network": net}).voltages_pu(outages)
     net.switch["closed"] = True

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pandapower.topology as top
 import pandas as pd
 import pytest
@@ -18,6 +17,7 @@ from restore.report.diagram.network import Drawing, describe_network
 from restore.report.folder.record import read_record, record_of
 from restore.report.pages.registry import build_page
 from restore.studies.result import Result
+from tests.helpers.pandapower_nets import mv_oberrhein
 from tests.helpers.reports import ODD_LABELS, odd_feeder
 from tests.helpers.support import SCENARIOS, random_feeder
 
@@ -104,7 +104,7 @@ def test_the_diagram_has_what_the_plan_says(plan):
 
 
 def test_each_step_darkens_the_buses_that_pandapower_finds_unsupplied():
-    net = pn.mv_oberrhein()
+    net = mv_oberrhein()
     plan = restore.solve(net, "line:40")
     record = record_of(plan)
     sequence, steps = sequence_of(record), plan.steps + plan.return_steps

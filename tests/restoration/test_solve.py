@@ -7,7 +7,6 @@ import sys
 import networkx as nx
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pytest
 from pandapower.topology import create_nxgraph
 from pymoo.algorithms.soo.nonconvex.ga import GA
@@ -18,6 +17,7 @@ from pymoo.optimize import minimize
 import restore
 from restore.network.synthetic import synthetic_network
 from restore.solvers.restoration import regional
+from tests.helpers.pandapower_nets import case33bw, mv_oberrhein
 from tests.helpers.support import ROOT, random_feeder
 
 FAULT_5 = ("solve", "--network", "ieee33", "--fault", "5", "--v-min", "0.95", "--objective", "ens")
@@ -59,7 +59,7 @@ def test_a_locked_tie_is_not_closed():
 
 
 def test_every_state_of_the_sequence_is_radial_and_as_claimed():
-    net = pn.case33bw()
+    net = case33bw()
     result = restore.solve(net, "line:4", v_min_pu=0.95, objective="ens")
     state = copy.deepcopy(net)
     phases = [step.phase for step in result.steps]
@@ -75,7 +75,7 @@ def test_every_state_of_the_sequence_is_radial_and_as_claimed():
 
 
 def test_apply_returns_a_planned_copy():
-    net = pn.case33bw()
+    net = case33bw()
     before = pp.to_json(net)
     result = restore.solve(net, "line:4", v_min_pu=0.95, objective="ens")
     planned = run(result.apply(net))
@@ -101,7 +101,7 @@ def check_oberrhein_fault(net, network, line, folder):
 
 @pytest.mark.parametrize("every", [45, pytest.param(1, marks=pytest.mark.slow)])
 def test_oberrhein_is_restored_by_its_own_switches(every, tmp_path):
-    net = pn.mv_oberrhein()
+    net = mv_oberrhein()
     network = restore.read_network(net)
     for line in net.line.index[::every]:
         check_oberrhein_fault(net, network, line, tmp_path)

@@ -102,6 +102,7 @@ def test_an_island_equals_brute_force(seed):
 
 
 @pytest.mark.parametrize("solver", ["auto", pytest.param("local", marks=pytest.mark.slow)])
+@pytest.mark.reference
 def test_every_reference_optimum_of_ieee33(solver):
     rows = rows_of(REFERENCE / "restoration-study" / "ieee33_optimal_shedding.csv")
     network = restore.read_network("ieee33")
@@ -120,6 +121,7 @@ def test_every_reference_optimum_of_ieee33(solver):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("number", range(10))
+@pytest.mark.reference
 def test_larger_feeders(number):
     row = rows_of(REFERENCE / "restoration-study" / "larger_feeders_shedding.csv")[number]
     result = restore.solve(

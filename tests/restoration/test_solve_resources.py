@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pytest
 
 import restore
 from scripts.results.restoration import evaluate_published
+from tests.helpers.pandapower_nets import create_cigre_network_mv
 from tests.helpers.support import REFERENCE, SCENARIOS, random_feeder, rows_of
 
 PUBLISHED = {3: 1.750, 4: 2.131}
@@ -53,6 +53,7 @@ def test_cases_3_and_4_reach_the_conic_model(number, priority, conic):
 @pytest.mark.parametrize("selection", ["tournament", "random"])
 @pytest.mark.parametrize("number", [3, 4])
 @pytest.mark.parametrize("seeds", [1, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.reference
 def test_the_ibga_beats_the_thesis(seeds, number, selection):
     from restore.scenario.loading import load_scenario
 
@@ -118,7 +119,7 @@ def test_cold_load_pickup_raises_only_interrupted_loads():
 
 
 def test_the_units_of_a_pandapower_net_are_used():
-    result = restore.solve(pn.create_cigre_network_mv(with_der="all"), "line:1")
+    result = restore.solve(create_cigre_network_mv(with_der="all"), "line:1")
     assert result.audit.passed
     assert {unit.kind for unit in result.dispatch} == {"sgen", "storage"}
 

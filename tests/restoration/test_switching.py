@@ -5,7 +5,6 @@ from itertools import product
 import networkx as nx
 import numpy as np
 import pandapower as pp
-import pandapower.networks as pn
 import pytest
 
 from restore.network.attributes import with_locked
@@ -13,6 +12,7 @@ from restore.network.formats.registry import read_network
 from restore.network.topology import fault_zone
 from restore.problems.switching.enumeration import all_configurations, count_configurations
 from restore.problems.switching.graph import SwitchingGraph
+from tests.helpers.pandapower_nets import create_cigre_network_mv
 from tests.helpers.support import random_feeder
 
 
@@ -46,7 +46,7 @@ def test_any_keys_decode_to_a_spanning_tree():
 
 
 def test_zone_reaches_to_the_nearest_switches():
-    network = read_network(pn.create_cigre_network_mv())
+    network = read_network(create_cigre_network_mv())
     zone = fault_zone(network, [network.find_branch("Line 12-13")])
     assert np.flatnonzero(zone.buses).tolist() == [12, 13, 14]
     [switch] = zone.boundary_switches
