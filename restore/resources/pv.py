@@ -1,6 +1,6 @@
 """PV output: the De Soto model through pvlib, and the simple curve of reliability studies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal, Self
 
@@ -53,6 +53,7 @@ def _monthly_levels() -> Floats:
 
 
 def cell_temperature_c(air_c: ArrayLike, irradiance_w_m2: ArrayLike, noct_c: float) -> Floats:
+    """Ross's model. pvlib's rounds differently, which would change the digests of checkpoints."""
     rise_c = np.asarray(irradiance_w_m2, dtype=float) * (noct_c - 20.0) / 800.0
     cell_c: Floats = np.asarray(air_c, dtype=float) + rise_c
     return cell_c
@@ -88,6 +89,7 @@ class Module:
     series_ohm: float
     i_sc_a_per_c: float
     noct_c: float
+    adjust_percent: float = 0.0  # the CEC table's sixth parameter, which corrects `i_sc_a_per_c`
 
     def power_w(self, irradiance_w_m2: ArrayLike, cell_c: ArrayLike) -> Floats:
         """Power at the maximum power point."""
@@ -99,7 +101,7 @@ class Module:
         power = np.zeros(irradiance.shape)
         lit = irradiance > 1e-3  # the shunt resistance is infinite in the dark
         if lit.any():
-            diode = pvsystem.calcparams_desoto(
+            diode = pvsystem.calcparams_cec(
                 irradiance[lit],
                 cell[lit],
                 alpha_sc=self.i_sc_a_per_c,
@@ -108,6 +110,7 @@ class Module:
                 I_o_ref=self.saturation_a,
                 R_sh_ref=self.shunt_ohm,
                 R_s=self.series_ohm,
+                Adjust=self.adjust_percent,
             )
             power[lit] = pvsystem.max_power_point(*diode, method="newton")["p_mp"]
         return power
@@ -123,7 +126,7 @@ def module_from_table(name: str) -> Module:
     if name not in table and key not in table:
         raise InputError(f"no PV module {name!r} in pvlib's table{did_you_mean(key, table)}")
     row = table[name if name in table else key]
-    fields = ("a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "alpha_sc", "T_NOCT")
+    fields = ("a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "alpha_sc", "T_NOCT", "Adjust")
     return Module(*(float(row[field]) for field in fields))
 
 
@@ -155,6 +158,7 @@ class PvArray(Settings):
     model: Literal["de_soto", "simple"] = "de_soto"
     module: str | None = None
     datasheet: Datasheet | None = None
+    adjust: bool = True  # whether a module of the CEC table takes its sixth parameter
 
     @model_validator(mode="after")
     def _one_module(self) -> Self:
@@ -173,6 +177,8 @@ class PvArray(Settings):
             if self.datasheet
             else module_from_table(self.module or DEFAULT_MODULE)
         )
+        if not self.adjust:
+            module = replace(module, adjust_percent=0.0)
         cell_c = cell_temperature_c(air_c, irradiance_w_m2, module.noct_c)
         rated_w = module.power_w(STANDARD_W_M2, STANDARD_CELL_C)
         return module.power_w(irradiance_w_m2, cell_c) / rated_w

@@ -7,7 +7,7 @@ import pytest
 
 import restore
 from restore.resources import pv, wind
-from restore.resources.load_profile import rts79_load_pu, sample_load
+from restore.resources.load_profile import rts79_factors, sample_load
 from restore.scenario.loading import load_scenario
 from restore.studies.inputs.periods import Years, representative_periods
 from tests.helpers.support import random_feeder
@@ -15,9 +15,33 @@ from tests.helpers.support import random_feeder
 
 def test_cs6x_320p_at_the_two_tabulated_conditions():
     module = pv.module_from_table("Canadian_Solar_Inc__CS6X_320P")
-    assert module.power_w([1000, 800, 0], [25, 47, 10]) == pytest.approx(
-        [319.8, 234.6, 0], abs=0.05
-    )
+    assert module.power_w([1000, 0], [25, 10]) == pytest.approx([319.8, 0], abs=0.05)
+    # The single-diode equation with the CEC table's six parameters, solved on a grid.
+    warmer_k, cell_k, boltzmann_ev = 22.0, 320.15, 8.617333e-5
+    gap_ev = 1.121 * (1 - 0.0002677 * warmer_k)
+    light_a = 0.8 * (module.light_a + module.i_sc_a_per_c * (1 - 0.05857377) * warmer_k)
+    rise = (cell_k / 298.15) ** 3 * np.exp((1.121 / 298.15 - gap_ev / cell_k) / boltzmann_ev)
+    diode_v = np.linspace(0, 45, 100_000)
+    diode_a = module.saturation_a * rise * np.expm1(diode_v / (module.ideality_v * cell_k / 298.15))
+    current_a = light_a - diode_a - diode_v * 0.8 / module.shunt_ohm
+    most_w = (current_a * (diode_v - current_a * module.series_ohm)).max()
+    assert module.power_w(800, 47) == pytest.approx(most_w, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("name", "listed_percent_per_c"),
+    [(pv.DEFAULT_MODULE, -0.4002), ("HHV_Solar_Technologies_HSTUAF12135M", -0.541)],
+)
+def test_a_module_of_the_table_loses_its_listed_power_to_heat(name, listed_percent_per_c):
+    """Without the table's `Adjust` these come out as -0.398 and -0.503."""
+    cold_w, rated_w, hot_w = pv.module_from_table(name).power_w(1000, [-10, 25, 50])
+    assert 100 * (hot_w - cold_w) / 60 / rated_w == pytest.approx(listed_percent_per_c, abs=0.0005)
+
+
+def test_the_cells_reach_their_noct_at_its_conditions():
+    module = pv.module_from_table(pv.DEFAULT_MODULE)
+    expected_pu = module.power_w(800, module.noct_c) / module.power_w(1000, 25)
+    assert pv.PvArray().output_pu([800], [20]) == pytest.approx([expected_pu])
 
 
 def test_a_module_from_its_datasheet():
@@ -49,7 +73,8 @@ def test_cubic_curve_at_hub_height():
 
 
 def test_rts79_load_and_its_noise():
-    assert (rts79_load_pu().max(), rts79_load_pu().mean()) == pytest.approx((1, 0.6144), abs=1e-4)
+    year_pu = rts79_factors().year_pu()
+    assert (year_pu.max(), year_pu.mean()) == pytest.approx((1, 0.6144), abs=1e-4)
     drawn = sample_load(np.full(100_000, 200.0), np.random.default_rng(0))
     assert 3 * drawn.std() == pytest.approx(30, rel=0.01)
 

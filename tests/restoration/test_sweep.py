@@ -4,6 +4,7 @@ import pandapower as pp
 import pytest
 
 import restore
+from restore.errors import InputError
 from restore.studies.sweep import cases as sweep_cases
 from tests.helpers.support import REFERENCE, SCENARIOS, random_feeder, rows_of, untimed
 
@@ -177,3 +178,13 @@ class TestCheckpoint:
             path.write_text(text)
             with pytest.raises(restore.InputError, match=cause):
                 restore.sweep(ieee33, self.FAULTS, checkpoint=path, resume=True)
+
+
+def test_a_run_begun_without_the_pv_adjustment_is_finished_without_it(tmp_path):
+    keys = {"network": "ieee33", "units": [{"kind": "pv", "bus": 14, "rated_kw": 600}]}
+    run = {"faults": [32], "hours": [4068], "objective": "ens", "checkpoint": tmp_path / "saved"}
+    restore.sweep(scenario=keys | {"forecast": {"pv": {"adjust": False}}}, **run)
+    resumed = restore.sweep(scenario=keys, resume=True, **run)
+    assert resumed.resumed == 1 and "forecast.pv.adjust = false" in resumed.warnings[0]
+    with pytest.raises(InputError, match=r"the outage .* changed"):
+        restore.sweep(scenario=keys, resume=True, steps=2, **run)

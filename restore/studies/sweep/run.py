@@ -103,6 +103,32 @@ class _Run:
             self.warnings += ("every single fault was swept; `faults` under [sweep] chooses some",)
 
     def keep_in(self, path: Path, resume: bool, overwrite: bool) -> None:
+        if resume and path.exists():
+            self._resume(path)
+            return
+        self.checkpoint = self._checkpoint_at(path)
+        self.checkpoint.start(overwrite)
+        if resume:
+            self.warnings += (f"there was no {path} to resume, so every case was run",)
+
+    def _resume(self, path: Path) -> None:
+        try:
+            self._read_done(path)
+        except InputError as refusal:
+            # Checkpoints older than this key have it off, and all cases must share one PV model.
+            unadjusted = load_scenario(self.scenario, {"forecast.pv.adjust": False})
+            self.cases = list_cases(self.network, unadjusted)
+            try:
+                self._read_done(path)
+            except InputError:
+                raise refusal from None
+            self.warnings += ("the run was finished as it began, with forecast.pv.adjust = false",)
+
+    def _read_done(self, path: Path) -> None:
+        self.checkpoint = self._checkpoint_at(path)
+        self.done = {k: SweepCase.from_dict(saved) for k, saved in self.checkpoint.saved()}
+
+    def _checkpoint_at(self, path: Path) -> Checkpoint:
         scenario = self.scenario
         hours = {case.conditions.start_hour: case.conditions for case in self.cases}.values()
         inputs = {
@@ -116,13 +142,7 @@ class _Run:
                 (scenario.time_limit_s, scenario.search_budget, scenario.seed),
             ),
         }
-        self.checkpoint = Checkpoint(path, SweepResult.study, inputs)
-        if resume and path.exists():
-            self.done = {k: SweepCase.from_dict(saved) for k, saved in self.checkpoint.saved()}
-            return
-        self.checkpoint.start(overwrite)
-        if resume:
-            self.warnings += (f"there was no {path} to resume, so every case was run",)
+        return Checkpoint(path, SweepResult.study, inputs)
 
     def finish(self, solve_case: CaseSolver, progress: Progress) -> SweepResult:
         started_s, resumed = time.perf_counter(), len(self.done)
