@@ -6,12 +6,15 @@ import sys
 import numpy as np
 import openpyxl
 import pandapower as pp
+import pandapower.networks as pn
 import pandas as pd
 import pytest
 
 import restore
 from restore.errors import InputError
 from restore.network.attributes import with_customers, with_ratings
+from restore.network.formats.pandapower.reader import from_pandapower
+from restore.network.formats.registry import READERS
 from restore.network.load_series import read_load_series
 from restore.scenario.loading import load_scenario
 from tests.helpers.network_files import FORMS, TABLES, as_text, as_workbook, write_tables
@@ -267,3 +270,17 @@ def test_other_files_are_refused_with_a_remedy(tmp_path, name, content, message)
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=message):
         restore.read_network(tmp_path / name)
+
+
+def test_a_new_format_takes_one_reader_and_one_row(cli, monkeypatch, tmp_path):
+    def read_named_case(path):
+        return from_pandapower(getattr(pn, path.read_text())(), path.stem)
+
+    monkeypatch.setitem(READERS, ".case", read_named_case)
+    (tmp_path / "feeder.case").write_text("case33bw")
+    (tmp_path / "study.toml").write_text('format_version = 1\nnetwork = "feeder.case"\n')
+    loss_kw = cli("check", tmp_path / "study.toml", "--json").json["loss_kw"]
+    assert loss_kw == pytest.approx(202.68, abs=0.01)
+    (tmp_path / "feeder.other").touch()
+    with pytest.raises(InputError, match=r"ending in .*\.case"):
+        restore.read_network(tmp_path / "feeder.other")
