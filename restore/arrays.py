@@ -1,6 +1,7 @@
-"""Array types, and a base for records whose arrays cannot be changed."""
+"""Array types, and bases for records: those that kernels change, and those that nothing may."""
 
-from typing import Any
+import inspect
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,28 @@ Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
-Records = NDArray[np.void]  # with named fields, which kernels can read and write too
+Records = NDArray[np.void]
+
+
+class Record:
+    """Declares a numpy record: named numbers that kernels change in place, as attributes.
+
+    An array of them gives one field of all by `records["field"]`.
+    """
+
+    _dtype: ClassVar[np.dtype[np.void]]
+
+    def __init_subclass__(cls) -> None:
+        fields = np.dtype(list(inspect.get_annotations(cls).items()), align=True)
+        cls._dtype = np.dtype((np.record, fields))
+
+    @classmethod
+    def zeros(cls, count: int) -> Records:
+        return np.zeros(count, cls._dtype)
+
+    @classmethod
+    def zero(cls) -> Self:
+        return cast(Self, cls.zeros(1)[0])
 
 
 class ReadOnlyArrays:

@@ -8,7 +8,12 @@ from numba import njit
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Infinities and NaN carry meaning in the kernels, so those two fast-math flags stay off.
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -21,8 +26,16 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Like `kernel`, for a function that only other kernels call: it compiles faster."""
-    options = {**_OPTIONS, "cache": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, njit(**options, _nrt=False)(function))
+    return cast(Function, njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A subroutine that is compiled as part of its caller.
+
+    Each level of calls optimises all the code below it again, so this suits a function that has
+    one caller and much below it. It also spares a tiny one a version for each constant argument.
+    """
+    return cast(Function, njit(**_OPTIONS, inline="always", _nrt=False)(function))
 
 
 def allocating_kernel(function: Function) -> Function:
@@ -32,6 +45,6 @@ def allocating_kernel(function: Function) -> Function:
 
 def _cached_if_possible(function: Function, **options: bool) -> Function:
     try:
-        return cast(Function, njit(**_OPTIONS, **options)(function))
+        return cast(Function, njit(**_OPTIONS, cache=True, **options)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written to
-        return cast(Function, njit(**_OPTIONS | {"cache": False}, **options)(function))
+        return cast(Function, njit(**_OPTIONS, **options)(function))

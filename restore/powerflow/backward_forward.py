@@ -5,25 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.arrays import Bytes, Complexes, Floats
+from restore.arrays import Bytes, Complexes, Floats, Record, Records
 from restore.compiled import subroutine
 from restore.network.model import BOTH_ENDS, FROM_END, TO_END
 from restore.powerflow.grid import Grid
-from restore.powerflow.tree import (
-    CHORDS,
-    DARK,
-    NODES,
-    ROOTS,
-    Tree,
-    end_admittance,
-    inverse,
-    solve_linear,
-    squared,
-)
+from restore.powerflow.tree import DARK, Tree, end_admittance, inverse, solve_linear, squared
 
 TOLERANCE_PU = 1e-9
 MOST_ITERATIONS = 200
 _COLLAPSED_PU = 0.2
+
+
+class _Regulator(Record):
+    q_pu: float
+    q_step_pu: float
+    missing_v_pu: float
 
 
 class TreeFlow(NamedTuple):
@@ -32,8 +28,9 @@ class TreeFlow(NamedTuple):
     voltage: Complexes
     current: Complexes  # into the node from its parent; at a root, from its source
     power: Complexes
-    scratch: Complexes  # (2, nodes)
-    regulator: Floats  # (3, regulated buses): Q, change of Q, voltage still missing
+    trial_current: Complexes  # room for one more linear solve
+    trial_voltage: Complexes
+    regulators: Records
     sensitivity: Floats  # between regulated buses: d|V|/dQ
 
 
@@ -43,8 +40,9 @@ def empty_flow(grid: Grid) -> TreeFlow:
         voltage=np.zeros(buses, dtype=np.complex128),
         current=np.zeros(buses, dtype=np.complex128),
         power=np.zeros(buses, dtype=np.complex128),
-        scratch=np.zeros((2, buses), dtype=np.complex128),
-        regulator=np.zeros((3, regulated)),
+        trial_current=np.zeros(buses, dtype=np.complex128),
+        trial_voltage=np.zeros(buses, dtype=np.complex128),
+        regulators=_Regulator.zeros(regulated),
         sensitivity=np.zeros((regulated, regulated)),
     )
 
@@ -52,21 +50,21 @@ def empty_flow(grid: Grid) -> TreeFlow:
 @subroutine
 def start_flat(grid: Grid, tree: Tree, demand: Complexes, flow: TreeFlow) -> None:
     """Prepare `sweep` for a `demand` of shape (parts, buses)."""
-    for node in range(tree.sizes[NODES]):
+    for node in range(tree.sizes.nodes):
         flow.power[node] = demand[0, tree.bus[node]]
-        if node < tree.sizes[ROOTS]:
+        if node < tree.sizes.roots:
             flow.voltage[node] = grid.root_voltage[tree.branch[node]]
         else:
             flow.voltage[node] = flow.voltage[tree.parent[node]]
     for unit in range(len(grid.regulated_bus)):
-        flow.regulator[0, unit] = 0.0
+        flow.regulators[unit].q_pu = 0.0
 
 
 @subroutine
 def draw_currents(grid: Grid, tree: Tree, demand: Complexes, flow: TreeFlow) -> None:
     """What each node draws at its present voltage."""
     voltage, current, power = flow.voltage, flow.current, flow.power
-    nodes = tree.sizes[NODES]
+    nodes = tree.sizes.nodes
     for index in range(nodes):
         node = np.uint64(index)
         v, s = voltage[node], power[node]
@@ -88,8 +86,8 @@ def draw_currents(grid: Grid, tree: Tree, demand: Complexes, flow: TreeFlow) -> 
 @subroutine
 def sweep(grid: Grid, tree: Tree, demand: Complexes, flow: TreeFlow, tolerance_pu: float) -> bool:
     """Iterate from the present voltages until none moves by `tolerance_pu`; False if they do."""
-    voltage, updated = flow.voltage, flow.scratch[0]
-    roots, nodes = tree.sizes[ROOTS], tree.sizes[NODES]
+    voltage, updated = flow.voltage, flow.trial_voltage
+    roots, nodes = tree.sizes.roots, tree.sizes.nodes
     for _ in range(MOST_ITERATIONS):
         change = _regulate(grid, tree, flow) if len(grid.regulated_bus) else 0.0
         draw_currents(grid, tree, demand, flow)
@@ -112,19 +110,18 @@ def sweep(grid: Grid, tree: Tree, demand: Complexes, flow: TreeFlow, tolerance_p
 @subroutine
 def _regulate(grid: Grid, tree: Tree, flow: TreeFlow) -> float:
     """Move each regulating generator's Q towards its set voltage; the largest effect in pu."""
-    units, slope = len(grid.regulated_bus), flow.sensitivity
-    q, step, missing = flow.regulator[0], flow.regulator[1], flow.regulator[2]
-    drawn, response = flow.scratch[1], flow.scratch[0]
+    units, slope, regulators = len(grid.regulated_bus), flow.sensitivity, flow.regulators
+    drawn, response = flow.trial_current, flow.trial_voltage
     for unit in range(units):
         node = tree.node[grid.regulated_bus[unit]]
-        step[unit] = missing[unit] = 0.0
+        regulators[unit].q_step_pu = regulators[unit].missing_v_pu = 0.0
         for other in range(units):
             slope[other, unit] = 0.0
-        if node < tree.sizes[ROOTS]:  # dark, or held by a source
+        if node < tree.sizes.roots:  # dark, or held by a source
             continue
         v_pu = math.sqrt(squared(tree.scale[node] * flow.voltage[node]))
-        missing[unit] = grid.regulation[unit, 0] - v_pu
-        for index in range(tree.sizes[NODES]):
+        regulators[unit].missing_v_pu = grid.regulation[unit, 0] - v_pu
+        for index in range(tree.sizes.nodes):
             drawn[index] = response[index] = 0.0
         drawn[node] = 1j * inverse(flow.voltage[node]).conjugate()
         solve_linear(grid, tree, drawn, response)
@@ -137,19 +134,20 @@ def _regulate(grid: Grid, tree: Tree, flow: TreeFlow) -> float:
     for _ in range(50 * units):  # projected Gauss-Seidel, which also keeps the reactive limits
         for unit in range(units):
             if slope[unit, unit] > 1e-12:
-                wanted = q[unit] + missing[unit] / slope[unit, unit]
-                move = (
-                    min(max(wanted, grid.regulation[unit, 1]), grid.regulation[unit, 2]) - q[unit]
-                )
-                q[unit] += move
-                step[unit] += move
+                own = regulators[unit]
+                wanted = own.q_pu + own.missing_v_pu / slope[unit, unit]
+                least_q, most_q = grid.regulation[unit, 1], grid.regulation[unit, 2]
+                move = min(max(wanted, least_q), most_q) - own.q_pu
+                own.q_pu += move
+                own.q_step_pu += move
                 for other in range(units):
-                    missing[other] -= slope[other, unit] * move
+                    regulators[other].missing_v_pu -= slope[other, unit] * move
     effect = 0.0
     for unit in range(units):
-        if step[unit] != 0.0:
-            flow.power[tree.node[grid.regulated_bus[unit]]] -= 1j * step[unit]
-            effect = max(effect, abs(step[unit]) * slope[unit, unit])
+        step = regulators[unit].q_step_pu
+        if step != 0.0:
+            flow.power[tree.node[grid.regulated_bus[unit]]] -= 1j * step
+            effect = max(effect, abs(step) * slope[unit, unit])
     return effect
 
 
@@ -158,12 +156,12 @@ def series_current(grid: Grid, tree: Tree, flow: TreeFlow, branch: int) -> compl
     """The true current through a supplied, closed branch, from its from end to its to end."""
     start, end = tree.node[grid.from_bus[branch]], tree.node[grid.to_bus[branch]]
     child = max(start, end)
-    if child >= tree.sizes[ROOTS] and tree.branch[child] == branch:
+    if child >= tree.sizes.roots and tree.branch[child] == branch:
         current: complex = flow.current[child] * inverse(tree.scale[end]).conjugate()
         return current if child == end else -current
-    for chord in range(tree.sizes[CHORDS]):
+    for chord in range(tree.sizes.chords):
         if tree.chord[chord] == branch:
-            return complex(tree.chord_current[0, chord])
+            return complex(tree.chord_current[chord])
     return 0j
 
 
@@ -200,12 +198,12 @@ def branch_loading(grid: Grid, tree: Tree, flow: TreeFlow, ends: Bytes, branch: 
 def total_loss(grid: Grid, tree: Tree, flow: TreeFlow) -> float:
     """Active loss in all branches, in per unit."""
     loss = 0.0
-    for at in range(np.uint64(tree.sizes[ROOTS]), np.uint64(tree.sizes[NODES])):
+    for at in range(np.uint64(tree.sizes.roots), np.uint64(tree.sizes.nodes)):
         loss += tree.z[at].real * squared(flow.current[at])
-    for chord in range(tree.sizes[CHORDS]):
-        loss += grid.z[tree.chord[chord]].real * squared(tree.chord_current[0, chord])
+    for chord in range(tree.sizes.chords):
+        loss += grid.z[tree.chord[chord]].real * squared(tree.chord_current[chord])
     if grid.has_shunts:
-        for node in range(tree.sizes[NODES]):
+        for node in range(tree.sizes.nodes):
             of_bus = grid.shunt[tree.bus[node]].real * squared(tree.scale[node])
             loss += (tree.y[node].real - of_bus) * squared(flow.voltage[node])
     return loss
@@ -217,7 +215,7 @@ def extremes(
 ) -> tuple[float, float, float, float]:
     """Lowest and highest voltage, highest loading, and the summed excess over all limits."""
     lowest, highest, loading, excess = math.inf, 0.0, 0.0, 0.0
-    for node in range(np.uint64(tree.sizes[NODES])):
+    for node in range(np.uint64(tree.sizes.nodes)):
         v_squared = squared(flow.voltage[node]) * squared(tree.scale[node])
         lowest, highest = min(lowest, v_squared), max(highest, v_squared)
         bus = np.uint64(tree.bus[node])

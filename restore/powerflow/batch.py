@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
+from restore.arrays import Bools, Bytes, Complexes, Floats, Ints, Records
 from restore.compiled import kernel
 from restore.network.model import KW_PER_PU
 from restore.powerflow.backward_forward import (
@@ -18,9 +18,9 @@ from restore.powerflow.backward_forward import (
     sweep,
     total_loss,
 )
-from restore.powerflow.distflow import empty_rows, solve_radial
+from restore.powerflow.distflow import DistFlowRow, solve_radial
 from restore.powerflow.grid import Grid
-from restore.powerflow.tree import CHORDS, DARK, NODES, ROOTS, Tree, empty_tree, grow_tree
+from restore.powerflow.tree import DARK, Tree, empty_tree, grow_tree
 
 LIMIT_TOLERANCE = 1e-8
 """An excess this small, in pu of voltage or as a share of a rating, is rounding."""
@@ -85,7 +85,9 @@ def solve_flows(
         current_pu=np.zeros((*shape, branches * detailed, 2), dtype=np.complex128),
     )
     tree, flow = empty_tree(grid), empty_flow(grid)
-    _solve_all(grid, ends, root_on, demand_pu, tolerance_pu, tree, flow, empty_rows(grid), flows)
+    _solve_all(
+        grid, ends, root_on, demand_pu, tolerance_pu, tree, flow, DistFlowRow.zeros(buses), flows
+    )
     for values in (flows.root_kva, flows.voltage_pu, flows.current_pu):
         values[~flows.converged] = math.nan
     return flows
@@ -100,14 +102,14 @@ def _solve_all(
     tolerance_pu: float,
     tree: Tree,
     flow: TreeFlow,
-    rows: Floats,
+    rows: Records,
     out: Flows,
 ) -> None:
     for case in range(len(out.converged)):
         ends = all_ends[min(case, len(all_ends) - 1)]
         if case == 0 or len(all_ends) > 1 or len(root_on) > 1:
             grow_tree(grid, ends, root_on[min(case, len(root_on) - 1)], tree)
-        out.loops[case] = tree.sizes[CHORDS]
+        out.loops[case] = tree.sizes.chords
         supplied = out.supplied[case]
         for bus in range(len(supplied)):
             supplied[bus] = tree.node[bus] != DARK
@@ -123,11 +125,11 @@ def _solve_all(
             out.v_min_pu[at], out.v_max_pu[at], out.loading[at], out.excess[at] = extremes(
                 grid, tree, flow, ends
             )
-            for root in range(tree.sizes[ROOTS]):
+            for root in range(tree.sizes.roots):
                 power = flow.voltage[root] * flow.current[root].conjugate()
                 out.root_kva[case, step, tree.branch[root]] = power * KW_PER_PU
             if out.voltage_pu.shape[2]:
-                for node in range(tree.sizes[NODES]):
+                for node in range(tree.sizes.nodes):
                     voltage = tree.scale[node] * flow.voltage[node]
                     out.voltage_pu[case, step, tree.bus[node]] = voltage
                 for branch in range(len(ends)):

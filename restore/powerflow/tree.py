@@ -8,23 +8,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.arrays import Bools, Bytes, Complexes, Ints
+from restore.arrays import Bools, Bytes, Complexes, Ints, Record
 from restore.compiled import subroutine
 from restore.network.model import BOTH_ENDS, FROM_END, TO_END
 from restore.network.topology import components
 from restore.powerflow.grid import Grid
 
-ROOTS, NODES, CHORDS = 0, 1, 2  # entries of Tree.sizes
 DARK = -1
 _ONE = np.uint64(1)
 # Loops of ideal couplers have no impedance to share the current by.
 _SMALLEST_LOOP_PU = 1e-12
 
 
+class TreeSizes(Record):
+    roots: int
+    nodes: int
+    chords: int
+
+
 class Tree(NamedTuple):
     """A node is a supplied bus, numbered so that the roots come first and parents lead children."""
 
-    sizes: Ints
+    sizes: TreeSizes
     node: Ints  # by bus; DARK where not supplied
     bus: Ints
     parent: Ints
@@ -34,7 +39,8 @@ class Tree(NamedTuple):
     y: Complexes
     chord: Ints
     loop_admittance: Complexes
-    chord_current: Complexes  # (2, chords): the currents, and the voltages that drive them
+    chord_current: Complexes
+    chord_voltage: Complexes  # across each chord while it is open
 
 
 def empty_tree(grid: Grid) -> Tree:
@@ -43,7 +49,7 @@ def empty_tree(grid: Grid) -> Tree:
     parts = int(components(buses, grid.from_bus, grid.to_bus).max()) + 1
     chords = len(grid.z) - buses + parts + len(grid.root_bus)
     return Tree(
-        sizes=np.zeros(3, dtype=np.int64),
+        sizes=TreeSizes.zero(),
         node=np.zeros(buses, dtype=np.int64),
         bus=np.zeros(buses, dtype=np.int64),
         parent=np.zeros(buses, dtype=np.int64),
@@ -53,7 +59,8 @@ def empty_tree(grid: Grid) -> Tree:
         y=np.zeros(buses, dtype=np.complex128),
         chord=np.zeros(chords, dtype=np.int64),
         loop_admittance=np.zeros((chords, chords), dtype=np.complex128),
-        chord_current=np.zeros((2, chords), dtype=np.complex128),
+        chord_current=np.zeros(chords, dtype=np.complex128),
+        chord_voltage=np.zeros(chords, dtype=np.complex128),
     )
 
 
@@ -108,7 +115,7 @@ def grow_tree(grid: Grid, ends: Bytes, root_on: Bools, tree: Tree) -> None:
                 tree.chord[chords] = branch
                 chords += 1
         near += 1
-    tree.sizes[ROOTS], tree.sizes[NODES], tree.sizes[CHORDS] = roots, nodes, chords
+    tree.sizes.roots, tree.sizes.nodes, tree.sizes.chords = roots, nodes, chords
     if grid.has_ratios:
         _refer_to_roots(grid, tree)
     if grid.has_shunts:
@@ -119,9 +126,9 @@ def grow_tree(grid: Grid, ends: Bytes, root_on: Bools, tree: Tree) -> None:
 
 @subroutine
 def _refer_to_roots(grid: Grid, tree: Tree) -> None:
-    for node in range(tree.sizes[ROOTS]):
+    for node in range(tree.sizes.roots):
         tree.scale[node] = 1.0
-    for node in range(tree.sizes[ROOTS], tree.sizes[NODES]):
+    for node in range(tree.sizes.roots, tree.sizes.nodes):
         branch, above = tree.branch[node], tree.scale[tree.parent[node]]
         if grid.to_bus[branch] == tree.bus[node]:
             tree.scale[node] = above * inverse(grid.ratio[branch])
@@ -133,7 +140,7 @@ def _refer_to_roots(grid: Grid, tree: Tree) -> None:
 
 @subroutine
 def _lump_shunts(grid: Grid, ends: Bytes, tree: Tree) -> None:
-    for node in range(tree.sizes[NODES]):
+    for node in range(tree.sizes.nodes):
         bus = tree.bus[node]
         y = grid.shunt[bus]
         for link in range(grid.link_start[bus], grid.link_start[bus + 1]):
@@ -158,11 +165,11 @@ def _shared_impedance(tree: Tree, one: int, other: int) -> complex:
     while one != other:
         if one < other:
             one, other = other, one
-        if one < tree.sizes[ROOTS]:
+        if one < tree.sizes.roots:
             return 0j
         one = tree.parent[one]
     z = 0j
-    while one >= tree.sizes[ROOTS]:
+    while one >= tree.sizes.roots:
         z += tree.z[one]
         one = tree.parent[one]
     return z
@@ -170,7 +177,7 @@ def _shared_impedance(tree: Tree, one: int, other: int) -> complex:
 
 @subroutine
 def _invert_loops(grid: Grid, tree: Tree) -> None:
-    chords, matrix = tree.sizes[CHORDS], tree.loop_admittance
+    chords, matrix = tree.sizes.chords, tree.loop_admittance
     for row in range(chords):
         start, end, a, b = chord_ends(grid, tree, row)
         for column in range(chords):
@@ -199,7 +206,7 @@ def _invert_loops(grid: Grid, tree: Tree) -> None:
 @subroutine
 def _drop_voltages(tree: Tree, current: Complexes, voltage: Complexes) -> None:
     parent, z = tree.parent, tree.z
-    roots, nodes = tree.sizes[ROOTS], tree.sizes[NODES]
+    roots, nodes = tree.sizes.roots, tree.sizes.nodes
     for node in range(nodes - 1, roots - 1, -1):
         current[np.uint64(parent[np.uint64(node)])] += current[np.uint64(node)]
     for index in range(roots, nodes):
@@ -215,19 +222,19 @@ def solve_linear(grid: Grid, tree: Tree, current: Complexes, voltage: Complexes)
     `current` flows into each node from its parent, and `voltage` is set everywhere.
     """
     _drop_voltages(tree, current, voltage)
-    chords = tree.sizes[CHORDS]
+    chords = tree.sizes.chords
     if not chords:
         return
     for chord in range(chords):
         start, end, a, b = chord_ends(grid, tree, chord)
-        tree.chord_current[1, chord] = a * voltage[start] - b * voltage[end]
-    for node in range(tree.sizes[ROOTS], tree.sizes[NODES]):  # back to what each node draws
+        tree.chord_voltage[chord] = a * voltage[start] - b * voltage[end]
+    for node in range(tree.sizes.roots, tree.sizes.nodes):  # back to what each node draws
         current[tree.parent[node]] -= current[node]
     for chord in range(chords):
         flow = 0j
         for other in range(chords):
-            flow += tree.loop_admittance[chord, other] * tree.chord_current[1, other]
-        tree.chord_current[0, chord] = flow
+            flow += tree.loop_admittance[chord, other] * tree.chord_voltage[other]
+        tree.chord_current[chord] = flow
         start, end, a, b = chord_ends(grid, tree, chord)
         current[start] += a.conjugate() * flow
         current[end] -= b.conjugate() * flow

@@ -1,18 +1,38 @@
 """Every radial configuration of a switching graph."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
-from restore.arrays import Bools, Floats, Ints
-from restore.compiled import kernel, subroutine
+from restore.arrays import Bools, Floats, Ints, Record, Records
+from restore.compiled import inlined, kernel
 from restore.problems.switching.graph import Blocks, SwitchingGraph
 
 _MOST_BYTES = 200_000_000
-_UNDECIDED, _CLOSED, _OPEN = 0, 1, 2
+
+
+class _Choice(Record):
+    """The state when the edge at `head` of the frontier was closed."""
+
+    head: int
+    tail: int
+    dark_cost: float
+
+
+class _Growth(NamedTuple):
+    """A tree that grows from block 0. An edge that is neither closed nor left open is undecided."""
+
+    closed: Bools
+    left_open: Bools
+    frontier: Ints  # links from a live block to one that was dark
+    choices: Records
+    live: Bools
+    seen: Bools  # by the search for another way to a block
+    queue: Ints
 
 
 def count_configurations(graph: SwitchingGraph) -> float:
@@ -44,44 +64,56 @@ def all_configurations(
     if dark_cost is None:
         dark_cost = np.full(graph.block_count, np.inf)
     found = np.empty((limit, graph.edge_count), dtype=np.bool_)
-    count = _enumerate(
-        graph.blocks,
-        dark_cost,
-        min(most_dark_cost, np.finfo(np.float64).max),
-        any_block_may_be_dark,
-        found,
-        np.zeros((5, graph.edge_count + 1), dtype=np.int64),
-        np.zeros(graph.edge_count + 1),
-        np.zeros((3, graph.block_count), dtype=np.int64),
+    growth = _Growth(
+        closed=np.zeros(graph.edge_count, dtype=np.bool_),
+        left_open=np.zeros(graph.edge_count, dtype=np.bool_),
+        frontier=np.zeros(graph.edge_count, dtype=np.int64),
+        choices=_Choice.zeros(graph.edge_count),
+        live=np.zeros(graph.block_count, dtype=np.bool_),
+        seen=np.zeros(graph.block_count, dtype=np.bool_),
+        queue=np.zeros(graph.block_count, dtype=np.int64),
     )
+    most_cost = min(most_dark_cost, np.finfo(np.float64).max)
+    count = _enumerate(graph.blocks, dark_cost, most_cost, any_block_may_be_dark, growth, found)
     return found[:count] if count <= limit else None
 
 
-@subroutine
+@inlined
 def _cost_of_losing(
-    blocks: Blocks, start: int, state: Ints, by_block: Ints, dark_cost: Floats, any_dark: bool
+    blocks: Blocks, start: int, growth: _Growth, dark_cost: Floats, any_dark: bool
 ) -> float:
     """The cost of the blocks that go dark with `start`; zero if it can still be reached."""
-    live, seen, queue = by_block[0], by_block[1], by_block[2]
-    queue[0], seen[start] = start, 1
+    live, seen, queue = growth.live, growth.seen, growth.queue
+    queue[0], seen[start] = start, True
     size, near, cost, reached = 1, 0, 0.0, False
     while near < size and not reached:
         block = queue[near]
         cost += dark_cost[block]
         for link in range(blocks.link_start[block], blocks.link_start[block + 1]):
             edge, other = blocks.link_edge[link], blocks.link_block[link]
-            if state[edge] == _OPEN:
+            if growth.left_open[edge]:
                 if not any_dark and edge < blocks.real_edges:
                     cost = math.inf
             elif live[other]:
                 reached = True
             elif not seen[other]:
-                queue[size], seen[other] = other, 1
+                queue[size], seen[other] = other, True
                 size += 1
         near += 1
     for index in range(size):
-        seen[queue[index]] = 0
+        seen[queue[index]] = False
     return 0.0 if reached else cost
+
+
+@inlined
+def _join(blocks: Blocks, block: int, growth: _Growth, tail: int) -> int:
+    """Make a block live, and put its links to dark blocks on the frontier; the new tail."""
+    growth.live[block] = True
+    for link in range(blocks.link_start[block], blocks.link_start[block + 1]):
+        if not growth.live[blocks.link_block[link]]:
+            growth.frontier[tail] = link
+            tail += 1
+    return tail
 
 
 @kernel
@@ -90,50 +122,45 @@ def _enumerate(
     dark_cost: Floats,
     most_dark_cost: float,
     any_dark: bool,
+    growth: _Growth,
     found: Bools,
-    by_edge: Ints,
-    cost_at: Floats,
-    by_block: Ints,
 ) -> int:
     """Grow a tree from block 0: each edge on its frontier is first closed, then left open."""
-    state, frontier, far_block = by_edge[0], by_edge[1], by_edge[2]
-    head_at, tail_at, live = by_edge[3], by_edge[4], by_block[0]
-    count = depth = head = tail = joined = 0
-    cost = 0.0
+    closed, left_open, frontier, live = (
+        growth.closed,
+        growth.left_open,
+        growth.frontier,
+        growth.live,
+    )
+    count = depth = head = 0
+    tail, cost = _join(blocks, 0, growth, 0), 0.0
     while True:
-        if joined >= 0:
-            live[joined] = 1
-            for link in range(blocks.link_start[joined], blocks.link_start[joined + 1]):
-                if not live[blocks.link_block[link]]:
-                    frontier[tail], far_block[tail] = (
-                        blocks.link_edge[link],
-                        blocks.link_block[link],
-                    )
-                    tail += 1
-        while head < tail and live[far_block[head]]:
+        while head < tail:
+            edge, block = blocks.link_edge[frontier[head]], blocks.link_block[frontier[head]]
+            if not live[block]:
+                choice = growth.choices[depth]
+                choice.head, choice.tail, choice.dark_cost = head, tail, cost
+                closed[edge], depth = True, depth + 1
+                tail = _join(blocks, block, growth, tail)
             head += 1
-        if head < tail:
-            head_at[depth], tail_at[depth], cost_at[depth] = head, tail, cost
-            state[frontier[head]], joined = _CLOSED, far_block[head]
-            depth, head = depth + 1, head + 1
-            continue
         if count == len(found):
             return count + 1
         for edge in range(found.shape[1]):
             dark = not (live[blocks.first[edge]] or live[blocks.second[edge]])
-            found[count, edge] = blocks.normal[edge] if dark else state[edge] == _CLOSED
+            found[count, edge] = blocks.normal[edge] if dark else closed[edge]
         count += 1
-        while True:
+        while True:  # back to the last closed edge that may be left open instead
             if depth == 0:
                 return count
-            head, tail = head_at[depth - 1], tail_at[depth - 1]
-            edge, block = frontier[head], far_block[head]
-            if state[edge] == _CLOSED:
-                state[edge], live[block] = _OPEN, 0
-                lost = _cost_of_losing(blocks, block, state, by_block, dark_cost, any_dark)
-                cost = cost_at[depth - 1] + lost
+            choice = growth.choices[depth - 1]
+            link = frontier[choice.head]
+            edge, block = blocks.link_edge[link], blocks.link_block[link]
+            if closed[edge]:
+                closed[edge], left_open[edge], live[block] = False, True, False
+                cost = choice.dark_cost + _cost_of_losing(
+                    blocks, block, growth, dark_cost, any_dark
+                )
                 if cost <= most_dark_cost:
-                    head, joined = head + 1, -1
+                    head, tail = choice.head + 1, choice.tail
                     break
-            state[edge] = _UNDECIDED
-            depth -= 1
+            left_open[edge], depth = False, depth - 1

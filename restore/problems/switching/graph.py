@@ -17,6 +17,7 @@ from restore.network.topology import (
 )
 
 UNREACHABLE = -1
+NOT_FED = -2  # the parent edge of a dark block
 
 
 class Blocks(NamedTuple):
@@ -178,16 +179,16 @@ class SwitchingGraph:
 def orient(blocks: Blocks, closed: Bools, order: Ints, parent_edge: Ints) -> int:
     """List the live blocks from block 0 outwards, and return how many there are.
 
-    `parent_edge` becomes -1 for block 0, and -2 for a dark block.
+    `parent_edge` becomes -1 for block 0, and NOT_FED for a dark block.
     """
     for block in range(len(parent_edge)):
-        parent_edge[block] = -2
+        parent_edge[block] = NOT_FED
     order[0], parent_edge[0] = 0, -1
     live, near = 1, 0
     while near < live:
         for link in range(blocks.link_start[order[near]], blocks.link_start[order[near] + 1]):
             edge, other = blocks.link_edge[link], blocks.link_block[link]
-            if closed[edge] and parent_edge[other] == -2:
+            if closed[edge] and parent_edge[other] == NOT_FED:
                 order[live], parent_edge[other] = other, edge
                 live += 1
         near += 1
@@ -199,7 +200,7 @@ def leave_dark_edges_alone(blocks: Blocks, closed: Bools, order: Ints, parent_ed
     """Switching between dark blocks does nothing, so put those edges back as they were."""
     if orient(blocks, closed, order, parent_edge) < len(order):
         for edge in range(len(closed)):
-            if parent_edge[blocks.first[edge]] == -2 and parent_edge[blocks.second[edge]] == -2:
+            if parent_edge[blocks.first[edge]] == parent_edge[blocks.second[edge]] == NOT_FED:
                 closed[edge] = blocks.normal[edge]
 
 

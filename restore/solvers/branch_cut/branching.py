@@ -5,34 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.arrays import Bools, Bytes, Floats, Ints, Records
-from restore.compiled import kernel, subroutine
-from restore.powerflow.backward_forward import TreeFlow
-from restore.powerflow.grid import Grid
-from restore.powerflow.tree import DARK, ROOTS, Tree, grow_tree
-from restore.problems.restoration.controls import Controls
-from restore.solvers.branch_cut.cuts import Cut, bound_currents
-from restore.solvers.branch_cut.separation import (
-    ACCEPTED,
-    CUTS,
-    ESTIMATES,
-    UNCUT,
-    Checker,
-    add_broken_rows,
-    check_point,
-)
+from restore.arrays import Bools, Bytes, Floats, Record, Records
+from restore.compiled import inlined, kernel, subroutine
+from restore.powerflow.tree import DARK, Tree, grow_tree
+from restore.problems.restoration.controls import NO_COLUMN, Controls
+from restore.solvers.branch_cut.cuts import bound_currents
+from restore.solvers.branch_cut.separation import ACCEPTED, Workspace, add_broken_rows, check_point
 from restore.solvers.branch_cut.simplex import Lp, clear_rows, drop_slack_rows, solve_lp
 
-OUTCOME = np.dtype(
-    [
-        ("relaxed", np.float64),  # the bound of the relaxation
-        ("proved", np.float64),  # any better solution within the cutoff costs at least this
-        ("found", np.float64),  # the cost of the best solution within the cutoff, else infinite
-        ("loss_pu", np.float64),  # of that solution, summed over the steps
-        ("solves", np.int64),
-    ]
-)
-"""What branch and cut learns of one configuration."""
 SAME_COST = 5e-7
 """Costs this close, as a share of the largest column's, are equal."""
 _WHOLE = 1e-9
@@ -50,33 +30,61 @@ class Goal(NamedTuple):
     shared_cutoff: bool  # a solution lowers the cutoff for the configurations after it
 
 
-class Stack(NamedTuple):
-    """The depth-first search: bound changes to undo, and branches still to take."""
+class Findings(Record):
+    """What branch and cut learns of one configuration."""
 
-    changed_column: Ints
-    changed_bounds: Floats  # (2, changes)
-    frame: Ints  # (2, depth): changes before the branch, and its column; -1 once both are taken
-    frame_values: Floats  # (2, depth): the value still to try, and the bound above it
+    relaxed: float  # the bound of the relaxation
+    proved: float  # any better solution within the cutoff costs at least this
+    found: float  # the cost of the best solution within the cutoff, else infinite
+    loss_pu: float  # of that solution, summed over the steps
+    solves: int
+
+
+class _Change(Record):
+    """A column that was fixed, and its bounds before."""
+
+    column: int
+    lower: float
+    upper: float
+
+
+class _Fork(Record):
+    """A node that was branched on."""
+
+    changes: int  # made before it
+    column: int  # NO_COLUMN once both branches are taken
+    other_value: float
+    bound: float
+
+
+class _Progress(Record):
+    depth: int
+    changes: int
+    cutoff: float
+    solution_cutoff: float
+    parent_bound: float
+    valid_bound: float  # the root's, before any estimate
+    unresolved: float  # the least bound of any node given up on
+
+
+class Search(NamedTuple):
+    """The depth-first search on one tree."""
+
+    now: _Progress
+    changes: Records
+    forks: Records
     cost_of_leaving: Floats
-    relaxed: Floats  # the values of the last relaxation
     best: Floats  # the values of the last solution
 
 
-def empty_stack(cost_of_leaving: Floats) -> Stack:
-    room = len(cost_of_leaving) + 1
-    return Stack(
-        changed_column=np.zeros(room, dtype=np.int64),
-        changed_bounds=np.zeros((2, room)),
-        frame=np.zeros((2, room), dtype=np.int64),
-        frame_values=np.zeros((2, room)),
-        cost_of_leaving=cost_of_leaving,
-        relaxed=np.zeros(room - 1),
-        best=np.zeros(room - 1),
-    )
+def empty_search(cost_of_leaving: Floats) -> Search:
+    columns = len(cost_of_leaving)
+    changes, forks = _Change.zeros(columns + 1), _Fork.zeros(columns + 1)
+    return Search(_Progress.zero(), changes, forks, cost_of_leaving, np.zeros(columns))
 
 
 @subroutine
-def _set_bounds(tree: Tree, controls: Controls, lp: Lp, stack: Stack, cutoff: float) -> bool:
+def _set_bounds(tree: Tree, controls: Controls, lp: Lp, search: Search) -> bool:
     """The columns' bounds on this tree; False if it cannot be feasible."""
     floor = 0.0
     for column in range(len(lp.cost)):
@@ -86,7 +94,7 @@ def _set_bounds(tree: Tree, controls: Controls, lp: Lp, stack: Stack, cutoff: fl
         )
     for column in range(len(lp.cost)):
         lower, upper = controls.bounds[0, column], controls.bounds[1, column]
-        if controls.integer[column] and floor + stack.cost_of_leaving[column] > cutoff:
+        if controls.integer[column] and floor + search.cost_of_leaving[column] > search.now.cutoff:
             if lp.cost[column] < 0.0:
                 lower = upper
             elif lp.cost[column] > 0.0:
@@ -100,7 +108,7 @@ def _set_bounds(tree: Tree, controls: Controls, lp: Lp, stack: Stack, cutoff: fl
         lp.lower[column], lp.upper[column] = lower, upper
         lp.value[column] = controls.resting[column]
     sources = len(controls.spill_column) - len(controls.root_pins)
-    for root in range(tree.sizes[ROOTS]):
+    for root in range(tree.sizes.roots):
         if tree.branch[root] >= sources:
             pins = controls.root_pins[tree.branch[root] - sources]
             for column in range(len(pins)):
@@ -112,13 +120,13 @@ def _set_bounds(tree: Tree, controls: Controls, lp: Lp, stack: Stack, cutoff: fl
 
 
 @subroutine
-def _branching_column(controls: Controls, lp: Lp, fractional_only: bool) -> int:
-    """The integer column with most at stake, or -1."""
-    best, most = -1, -1.0
+def _branching_column(controls: Controls, lp: Lp, least_doubt: float) -> int:
+    """The integer column with most at stake, of those further than `least_doubt` from whole."""
+    best, most = NO_COLUMN, -1.0
     for column in range(len(lp.cost)):
         if controls.integer[column] and lp.lower[column] < lp.upper[column]:
             doubt = min(lp.value[column], 1.0 - lp.value[column])
-            if doubt > _WHOLE or not fractional_only:
+            if doubt > least_doubt:
                 stake = abs(lp.cost[column]) * (0.5 + doubt) + 1e-3 * doubt
                 if controls.bus[column] < 0:  # a site or a running state moves far more power
                     stake += doubt
@@ -128,145 +136,147 @@ def _branching_column(controls: Controls, lp: Lp, fractional_only: bool) -> int:
 
 
 @subroutine
-def _fix(lp: Lp, stack: Stack, changes: int, column: int, value: float) -> int:
-    stack.changed_column[changes] = column
-    stack.changed_bounds[0, changes] = lp.lower[column]
-    stack.changed_bounds[1, changes] = lp.upper[column]
+def _fix(lp: Lp, search: Search, column: int, value: float) -> None:
+    change = search.changes[search.now.changes]
+    change.column, change.lower, change.upper = column, lp.lower[column], lp.upper[column]
     lp.lower[column] = lp.upper[column] = value
-    return changes + 1
+    search.now.changes += 1
 
 
 @subroutine
-def _solve_tree(
-    grid: Grid,
-    tree: Tree,
-    flow: TreeFlow,
-    ends: Bytes,
-    controls: Controls,
-    lp: Lp,
-    cut: Cut,
-    checker: Checker,
-    stack: Stack,
-    goal: Goal,
-    cutoffs: tuple[float, float],
-    outcome: np.void,
-) -> None:
-    counts, columns = checker.counts, len(lp.cost)
-    cutoff, solution_cutoff = cutoffs
-    depth, nodes = np.int64(0), 0
-    changes: int = np.int64(0)  # type: ignore[assignment]  # a literal would compile `_fix` twice
-    unresolved = math.inf  # the least bound of any node given up on
-    valid_bound = above = -math.inf  # the root's bound before any estimate, and the parent's bound
-    counts[ESTIMATES] = 0
-    most_nodes = columns + 1 if goal.most_nodes else 0  # the first dive is always finished
-    diving = True
-    while True:
-        column, bound = -1, above
-        for turn in range(_MOST_ROUNDS + 1):
-            outcome["solves"] += 1
-            solved = solve_lp(lp)
-            if math.isnan(solved) or turn == _MOST_ROUNDS:
-                unresolved, column = min(unresolved, bound), -1
-                break
-            bound, column = solved, -1
-            if depth == 0 and not counts[ESTIMATES]:
-                valid_bound = bound
-            if bound > cutoff:
-                break
-            column = _branching_column(controls, lp, column < 0)
-            drop_slack_rows(lp)
-            counts[CUTS] = counts[UNCUT] = 0
-            add_broken_rows(controls, lp, cut, checker)
-            if column < 0 or (depth == 0 and turn < _ROUNDS_AT_ROOT):
-                allowed = ACCEPTED if column < 0 else _FRACTIONAL_EXCESS
-                check_point(grid, tree, flow, ends, controls, lp, cut, checker, allowed)
-            if counts[CUTS]:
-                continue
-            if column < 0 and counts[UNCUT]:
-                if checker.margin > 0.0:  # continuous controls cannot be tried one by one
-                    unresolved = min(unresolved, bound)
-                else:
-                    column = _branching_column(controls, lp, column >= 0)
-            elif column < 0 and bound <= solution_cutoff:
-                outcome["found"], outcome["loss_pu"] = 0.0, checker.loss[0]
-                for index in range(columns):
-                    value = lp.value[index]
-                    stack.best[index] = np.rint(value) if controls.integer[index] else value
-                    outcome["found"] += lp.cost[index] * stack.best[index]
-                cutoff = solution_cutoff = outcome["found"] - goal.least_gain
-                if bound <= cutoff:  # the certificate is weaker than the point it came from
-                    unresolved = min(unresolved, bound)
+def _keep_solution(integer: Bools, lp: Lp, search: Search) -> float:
+    """Copy the LP's point, and return its cost."""
+    cost = 0.0
+    for column in range(len(lp.cost)):
+        search.best[column] = np.rint(lp.value[column]) if integer[column] else lp.value[column]
+        cost += lp.cost[column] * search.best[column]
+    return cost
+
+
+@inlined
+def _solve_node(
+    work: Workspace, search: Search, ends: Bytes, least_gain: float, findings: Findings
+) -> tuple[float, int]:
+    """Add cuts until the LP's point needs none. Returns its bound, and any column to branch on."""
+    controls, lp, tally, now = work.controls, work.lp, work.tally, search.now
+    bound = now.parent_bound
+    for turn in range(_MOST_ROUNDS + 1):
+        findings.solves += 1
+        solved = solve_lp(lp)
+        if math.isnan(solved) or turn == _MOST_ROUNDS:
             break
-        if nodes == 0:
-            outcome["relaxed"] = bound
-            cutoff = min(cutoff, solution_cutoff)
-            for index in range(columns):
-                stack.relaxed[index] = lp.value[index]
-        nodes += 1
-        if column >= 0 and bound <= cutoff:
-            if nodes > most_nodes:
-                unresolved = min(unresolved, bound)
-                for level in range(depth):
-                    if stack.frame[1, level] >= 0:
-                        unresolved = min(unresolved, stack.frame_values[1, level])
-                break
-            for index in range(columns):  # what the reduced costs rule out stays out below here
-                free = controls.integer[index] and lp.lower[index] < lp.upper[index]
-                if free and index != column and bound + abs(lp.certified[index]) > cutoff:
-                    changes = _fix(lp, stack, changes, index, 1.0 * (lp.certified[index] < 0.0))
-            first = 1.0 * (lp.value[column] > (0.5 if lp.cost[column] < 0.0 else 0.2))
-            stack.frame[0, depth], stack.frame[1, depth] = changes, column
-            stack.frame_values[0, depth], stack.frame_values[1, depth] = 1.0 - first, bound
-            changes, depth, above = _fix(lp, stack, changes, column, first), depth + 1, bound
+        bound = solved
+        if now.depth == 0 and not tally.estimates:
+            now.valid_bound = bound
+        if bound > now.cutoff:
+            return bound, NO_COLUMN
+        column = _branching_column(controls, lp, _WHOLE)
+        whole = column == NO_COLUMN
+        drop_slack_rows(lp)
+        tally.cuts = tally.uncut = 0
+        add_broken_rows(controls, lp, work.cut, tally)
+        if whole or (now.depth == 0 and turn < _ROUNDS_AT_ROOT):
+            check_point(work, ends, ACCEPTED if whole else _FRACTIONAL_EXCESS)
+        if tally.cuts:
             continue
-        if diving:
-            most_nodes, diving = nodes + goal.most_nodes, False
-        while depth and (
-            stack.frame[1, depth - 1] < 0 or stack.frame_values[1, depth - 1] > cutoff
-        ):
-            depth -= 1
-        if depth == 0:
+        if whole and tally.uncut:
+            if work.margin > 0.0:  # continuous controls cannot be tried one by one
+                break
+            column = _branching_column(controls, lp, -math.inf)
+        elif whole and bound <= now.solution_cutoff:
+            findings.found = _keep_solution(controls.integer, lp, search)
+            findings.loss_pu = tally.loss_pu
+            now.cutoff = now.solution_cutoff = findings.found - least_gain
+            if bound <= now.cutoff:  # the certificate is weaker than the point it came from
+                break
+        return bound, column
+    now.unresolved = min(now.unresolved, bound)
+    return bound, NO_COLUMN
+
+
+@subroutine
+def _branch(integer: Bools, lp: Lp, search: Search, column: int, bound: float) -> None:
+    """Go down the likelier side of `column`, and note the other."""
+    now = search.now
+    for other in range(len(lp.cost)):  # what the reduced costs rule out stays out below here
+        free = integer[other] and lp.lower[other] < lp.upper[other]
+        if free and other != column and bound + abs(lp.certified[other]) > now.cutoff:
+            _fix(lp, search, other, 1.0 * (lp.certified[other] < 0.0))
+    value = 1.0 * (lp.value[column] > (0.5 if lp.cost[column] < 0.0 else 0.2))
+    fork = search.forks[now.depth]
+    fork.changes, fork.column = now.changes, column
+    fork.other_value, fork.bound = 1.0 - value, bound
+    _fix(lp, search, column, value)
+    now.depth, now.parent_bound = now.depth + 1, bound
+
+
+@subroutine
+def _backtrack(lp: Lp, search: Search) -> bool:
+    """Go to the deepest branch that is not yet taken and within the cutoff; False if none is."""
+    now = search.now
+    while now.depth:
+        fork = search.forks[now.depth - 1]
+        if fork.column != NO_COLUMN and fork.bound <= now.cutoff:
+            while now.changes > fork.changes:
+                now.changes -= 1
+                change = search.changes[now.changes]
+                lp.lower[change.column], lp.upper[change.column] = change.lower, change.upper
+            _fix(lp, search, fork.column, fork.other_value)
+            fork.column, now.parent_bound = NO_COLUMN, fork.bound
+            return True
+        now.depth -= 1
+    return False
+
+
+@inlined
+def _solve_tree(
+    work: Workspace, search: Search, ends: Bytes, goal: Goal, findings: Findings
+) -> None:
+    now = search.now
+    now.depth = now.changes = work.tally.estimates = 0
+    now.valid_bound = now.parent_bound = -math.inf
+    now.unresolved = math.inf
+    most_nodes = len(work.lp.cost) + 1 if goal.most_nodes else 0  # the first dive is finished
+    nodes, diving = 0, True
+    while True:
+        bound, column = _solve_node(work, search, ends, goal.least_gain, findings)
+        if nodes == 0:
+            findings.relaxed = bound
+            now.cutoff = min(now.cutoff, now.solution_cutoff)
+        nodes += 1
+        if column == NO_COLUMN or bound > now.cutoff:
+            if diving:
+                most_nodes, diving = nodes + goal.most_nodes, False
+            if not _backtrack(work.lp, search):
+                break
+        elif nodes <= most_nodes:
+            _branch(work.controls.integer, work.lp, search, column, bound)
+        else:
+            now.unresolved = min(now.unresolved, bound)
+            for fork in search.forks[: now.depth]:
+                if fork.column != NO_COLUMN:
+                    now.unresolved = min(now.unresolved, fork.bound)
             break
-        while changes > stack.frame[0, depth - 1]:
-            changes -= 1
-            lp.lower[stack.changed_column[changes]] = stack.changed_bounds[0, changes]
-            lp.upper[stack.changed_column[changes]] = stack.changed_bounds[1, changes]
-        column, stack.frame[1, depth - 1] = stack.frame[1, depth - 1], -1
-        changes = _fix(lp, stack, changes, column, stack.frame_values[0, depth - 1])
-        above = stack.frame_values[1, depth - 1]
-    outcome["proved"] = valid_bound if counts[ESTIMATES] else unresolved
+    findings.proved = now.valid_bound if work.tally.estimates else now.unresolved
 
 
 @kernel
 def solve_configurations(
-    grid: Grid,
-    tree: Tree,
-    flow: TreeFlow,
-    controls: Controls,
-    lp: Lp,
-    cut: Cut,
-    checker: Checker,
-    stack: Stack,
-    goal: Goal,
-    all_ends: Bytes,
-    root_on: Bools,
-    outcomes: Records,
+    work: Workspace, search: Search, goal: Goal, all_ends: Bytes, root_on: Bools, out: Records
 ) -> None:
-    """Fill one OUTCOME per configuration."""
+    """Fill `out` with the `Findings` of each configuration."""
     cutoff, solution_cutoff = goal.cutoff, goal.solution_cutoff
     for case in range(len(all_ends)):
-        ends, outcome = all_ends[case], outcomes[case]
-        outcome["relaxed"] = outcome["proved"] = outcome["found"] = outcome["loss_pu"] = math.inf
-        outcome["solves"] = 1
-        grow_tree(grid, ends, root_on[case], tree)
-        if not _set_bounds(tree, controls, lp, stack, cutoff):
+        ends, findings = all_ends[case], out[case]
+        findings.relaxed = findings.proved = findings.found = findings.loss_pu = math.inf
+        findings.solves = 1
+        search.now.cutoff, search.now.solution_cutoff = cutoff, solution_cutoff
+        grow_tree(work.grid, ends, root_on[case], work.tree)
+        if not _set_bounds(work.tree, work.controls, work.lp, search):
             continue
-        bound_currents(grid, tree, cut)
-        clear_rows(lp)
-        cutoffs = (cutoff, solution_cutoff)
-        _solve_tree(
-            grid, tree, flow, ends, controls, lp, cut, checker, stack, goal, cutoffs, outcome
-        )
-        if goal.shared_cutoff and outcome["found"] < math.inf:
-            cutoff = min(cutoff, outcome["found"] + SAME_COST)
-            solution_cutoff = outcome["found"] - goal.least_gain
+        bound_currents(work.grid, work.tree, work.cut)
+        clear_rows(work.lp)
+        _solve_tree(work, search, ends, goal, findings)
+        if goal.shared_cutoff and findings.found < math.inf:
+            cutoff = min(cutoff, findings.found + SAME_COST)
+            solution_cutoff = findings.found - goal.least_gain

@@ -1,9 +1,16 @@
 """Linear inequalities in the controls, from the AC power flow of one tree.
 
-In a tree, the branch flow equations are linear but for `current^2 = (P^2 + Q^2) / v`, which is
-convex. Replacing it by a tangent gives a cut that every feasible plan obeys, for any sign of the
-injections. `docs/methods.md` derives it. Where no such cut exists (loops, regulating generators)
-or it is too weak (limits that losses relieve), the plain gradient gives an estimate instead.
+With v the squared voltage and l the squared current, the branch into node j of a tree obeys
+
+    S_j = (what j draws) + conj(y_j) v_j + z_j l_j + (the S of its children)
+    v_j = v_parent - 2 Re(conj(z_j) S_j) + |z_j|^2 l_j
+    l_j = |S_j - z_j l_j|^2 / v_j
+
+The first two are linear, so any limited quantity is a sum of prices times what the nodes draw and
+times the l_j. The third is convex in the arriving power and v_j, so its tangent lies below l_j.
+Putting the tangent for l_j gives a cut that every feasible plan obeys, for any sign of the
+injections. Where no such cut exists (loops, regulating generators) or it is too weak (limits that
+losses relieve), the plain gradient gives an estimate instead.
 """
 
 import math
@@ -15,16 +22,20 @@ from restore.arrays import Complexes, Floats
 from restore.compiled import subroutine
 from restore.powerflow.backward_forward import TreeFlow, series_current
 from restore.powerflow.grid import Grid
-from restore.powerflow.tree import DARK, NODES, ROOTS, Tree, inverse, solve_linear, squared
+from restore.powerflow.tree import DARK, Tree, inverse, solve_linear, squared
 from restore.problems.restoration.controls import Controls
+from restore.solvers.branch_cut.limits import Limit, referred_limit
 
 
 class Cut(NamedTuple):
     """Working arrays by node, and the result by column."""
 
     price: Complexes  # of P (real part) and Q (imaginary part) drawn at each node
-    weight: Floats  # (3, nodes): on each node's own -v, summed over its subtree, and as last used
-    most_current: Floats  # (2, buses): the most drawn at a bus, and through a node
+    own_weight: Floats  # on each node's own -v
+    used_weight: Floats  # the same, as the present pass assumed it
+    subtree_weight: Floats  # the used weights of a node and all below it
+    most_drawn: Floats  # by bus: the largest current that its columns can draw
+    most_current: Floats  # into each node
     coefficients: Floats
 
 
@@ -39,42 +50,26 @@ def empty_cut(grid: Grid, controls: Controls) -> Cut:
     np.add.at(drawn, (step, bus), np.abs(controls.entry_demand) * per_power[part, bus])
     return Cut(
         price=np.zeros(buses, dtype=np.complex128),
-        weight=np.zeros((3, buses)),
-        most_current=np.array([drawn.max(axis=0), np.zeros(buses)]),
+        own_weight=np.zeros(buses),
+        used_weight=np.zeros(buses),
+        subtree_weight=np.zeros(buses),
+        most_drawn=drawn.max(axis=0),
+        most_current=np.zeros(buses),
         coefficients=np.zeros(len(controls.bus)),
     )
 
 
 @subroutine
-def series_limit(grid: Grid, branch: int) -> float:
-    """The most that a branch's series element can carry while both ends keep their rating."""
-    ratio = math.sqrt(squared(grid.ratio[branch]))
-    v_from, v_to = grid.v_limits[grid.from_bus[branch], 1], grid.v_limits[grid.to_bus[branch], 1]
-    at_from = (
-        grid.rating[branch, 0] * ratio + math.sqrt(squared(grid.y[branch, 0])) * v_from / ratio
-    )
-    at_to = grid.rating[branch, 1] + math.sqrt(squared(grid.y[branch, 1])) * v_to
-    return float(min(at_from, at_to))
-
-
-@subroutine
-def referred_limit(grid: Grid, tree: Tree, node: int) -> float:
-    branch = tree.branch[node]
-    to_side = tree.scale[tree.node[grid.to_bus[branch]]]
-    return series_limit(grid, branch) * math.sqrt(squared(to_side))
-
-
-@subroutine
 def bound_currents(grid: Grid, tree: Tree, cut: Cut) -> None:
     """An upper bound on each branch's current in any feasible plan on this tree."""
-    most = cut.most_current[1]
-    for node in range(tree.sizes[NODES]):
+    most = cut.most_current
+    for node in range(tree.sizes.nodes):
         bus = tree.bus[node]
         scale = math.sqrt(squared(tree.scale[node])) if grid.has_ratios else 1.0
-        most[node] = cut.most_current[0, bus] * scale
+        most[node] = cut.most_drawn[bus] * scale
         if grid.has_shunts:
             most[node] += math.sqrt(squared(tree.y[node])) * grid.v_limits[bus, 1] / scale
-    for node in range(tree.sizes[NODES] - 1, tree.sizes[ROOTS] - 1, -1):
+    for node in range(tree.sizes.nodes - 1, tree.sizes.roots - 1, -1):
         if grid.has_ratings:
             most[node] = min(most[node], referred_limit(grid, tree, node))
         most[tree.parent[node]] += most[node]
@@ -82,25 +77,20 @@ def bound_currents(grid: Grid, tree: Tree, cut: Cut) -> None:
 
 @subroutine
 def price_nodes(
-    grid: Grid,
-    tree: Tree,
-    flow: TreeFlow,
-    cut: Cut,
-    at: int,
-    on_power: complex,
-    on_voltage: float,
-    accuracy: float,
-    valid: bool,
+    grid: Grid, tree: Tree, flow: TreeFlow, cut: Cut, limit: Limit, valid: bool
 ) -> float:
-    """Linearise `on_power · (P, Q) - on_voltage * v` at node `at`, in the power drawn everywhere.
+    """Linearise the limited quantity in the power drawn everywhere, into `cut.price`.
 
-    Fills `cut.price`. If `valid`, returns the constant that makes the result a lower bound.
+    If `valid`, returns the constant that makes the result a lower bound. The tangent of l is
+    2 (S / v) · (P, Q) - |S / v|^2 v, so it puts a weight on -v, as a shunt does. That weight moves
+    the prices above it, and the passes repeat until the weights settle.
     """
-    roots, nodes = tree.sizes[ROOTS], tree.sizes[NODES]
-    own, below, used, price = cut.weight[0], cut.weight[1], cut.weight[2], cut.price
+    roots, nodes = tree.sizes.roots, tree.sizes.nodes
+    own, used, below, price = cut.own_weight, cut.used_weight, cut.subtree_weight, cut.price
+    accuracy = 0.02 * limit.excess if valid else 1e-3
     for node in range(nodes):
         own[node] = 0.0
-    own[at] = on_voltage
+    own[limit.node] = limit.on_voltage
     constant = 0.0
     for _ in range(8):
         for node in range(nodes):
@@ -109,12 +99,12 @@ def price_nodes(
             below[tree.parent[node]] += below[node]
         constant = unsettled = 0.0
         for node in range(nodes):
-            here, weight = (on_power, on_voltage) if node == at else (0j, 0.0)
+            here, weight = (limit.on_power, limit.on_voltage) if node == limit.node else (0j, 0.0)
             if node >= roots:
                 z, above = tree.z[node], price[tree.parent[node]]
                 on_loss = below[node] * squared(z) + above.real * z.real + above.imag * z.imag
                 if valid and on_loss < 0.0:  # the tangent bounds the loss from the wrong side
-                    constant += on_loss * cut.most_current[1, node] ** 2
+                    constant += on_loss * cut.most_current[node] ** 2
                     on_loss = 0.0
                 slope = (flow.current[node] * inverse(flow.voltage[node])).conjugate()
                 here += above + 2.0 * below[node] * z + 2.0 * on_loss * slope
@@ -136,17 +126,17 @@ def price_nodes(
 @subroutine
 def price_meshed_current(grid: Grid, tree: Tree, flow: TreeFlow, cut: Cut, branch: int) -> None:
     """Fill `cut.price` with the gradient of a branch's current, by reciprocity."""
-    drawn, response = flow.scratch[1], flow.scratch[0]
+    drawn, response = flow.trial_current, flow.trial_voltage
     start, end = tree.node[grid.from_bus[branch]], tree.node[grid.to_bus[branch]]
     current = series_current(grid, tree, flow, branch)
     along = current.conjugate() * (1.0 / math.sqrt(squared(current) + 1e-30))
     admittance = along * inverse(grid.z[branch] + 1e-12)
-    for node in range(tree.sizes[NODES]):
+    for node in range(tree.sizes.nodes):
         drawn[node] = response[node] = 0.0
     drawn[start] = admittance * tree.scale[start] * inverse(grid.ratio[branch])
     drawn[end] = -admittance * tree.scale[end]
     solve_linear(grid, tree, drawn, response)
-    for node in range(tree.sizes[NODES]):
+    for node in range(tree.sizes.nodes):
         cut.price[node] = response[node] * inverse(flow.voltage[node]).conjugate()
 
 

@@ -5,20 +5,17 @@ import math
 import numpy as np
 
 from restore.arrays import Bools, Records
-from restore.powerflow.backward_forward import empty_flow
-from restore.powerflow.tree import empty_tree
 from restore.problems.restoration.controls import Controls, LinearCost
 from restore.problems.restoration.plan.plan import Solution
 from restore.problems.restoration.space import SearchSpace
 from restore.solvers.branch_cut.branching import (
-    OUTCOME,
     SAME_COST,
+    Findings,
     Goal,
-    empty_stack,
+    empty_search,
     solve_configurations,
 )
-from restore.solvers.branch_cut.cuts import empty_cut
-from restore.solvers.branch_cut.separation import empty_checker
+from restore.solvers.branch_cut.separation import empty_workspace
 from restore.solvers.branch_cut.simplex import empty_lp
 from restore.solvers.budget import Budget
 
@@ -45,17 +42,9 @@ class BranchAndCut:
         lean = 1.0 * (controls.resting <= controls.bounds[0]) - (
             controls.resting >= controls.bounds[1]
         )
-        self._stack = empty_stack(model.cost_of_leaving(cost, controls) / self._scale)
-        self._workspace = (
-            model.grid,
-            empty_tree(model.grid),
-            empty_flow(model.grid),
-            controls,
-            empty_lp(cost.per_column * free / self._scale, lean),
-            empty_cut(model.grid, controls),
-            empty_checker(controls, may_estimate),
-            self._stack,
-        )
+        self._search = empty_search(model.cost_of_leaving(cost, controls) / self._scale)
+        lp = empty_lp(cost.per_column * free / self._scale, lean)
+        self._workspace = empty_workspace(model.grid, controls, lp, may_estimate)
 
     @property
     def at_bound(self) -> bool:
@@ -74,7 +63,7 @@ class BranchAndCut:
         solution_cutoff: float | None = None,
         first_only: bool = False,
     ) -> tuple[Records, Solution | None]:
-        """One compiled call: the outcomes in the cost's unit, and the last solution found.
+        """One compiled call: the `Findings` in the cost's unit, and the last solution found.
 
         Unless `first_only`, each solution lowers the cutoff for the configurations after it.
         """
@@ -86,11 +75,11 @@ class BranchAndCut:
             most_nodes,
             not first_only,
         )
-        graph, outcomes = self.model.graph, np.empty(len(closed), OUTCOME)
+        graph, outcomes = self.model.graph, Findings.zeros(len(closed))
         # The kernel takes "at most infinity" to admit an infeasible configuration.
         goal = goal._replace(cutoff=min(goal.cutoff, 1e30), solution_cutoff=min(goal[1], 1e30))
         solve_configurations(
-            *self._workspace, goal, graph.ends(closed), graph.roots(closed), outcomes
+            self._workspace, self._search, goal, graph.ends(closed), graph.roots(closed), outcomes
         )
         budget.spend(outcomes["solves"].sum() * self.work_per_solve)
         for cost in ("relaxed", "proved", "found"):
@@ -98,7 +87,7 @@ class BranchAndCut:
         (solved,) = np.nonzero(outcomes["found"] < math.inf)
         if not len(solved):
             return outcomes, None
-        values = np.clip(self._stack.best, *self.controls.bounds)
+        values = np.clip(self._search.best, *self.controls.bounds)
         solution = Solution(closed[solved[-1]].copy(), values)
         self.offer(solution)
         return outcomes, solution
@@ -110,7 +99,7 @@ class BranchAndCut:
 
         Rows that were not reached have the floor as their bound and no work.
         """
-        outcomes = np.zeros(len(closed), OUTCOME)
+        outcomes = Findings.zeros(len(closed))
         outcomes["relaxed"] = outcomes["proved"] = self.floor
         outcomes["found"] = outcomes["loss_pu"] = math.inf
         done, solves_each = 0, 10.0 + most_nodes
