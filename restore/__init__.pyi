@@ -11,8 +11,8 @@ from restore.network.formats.registry import read_network as read_network
 from restore.network.model import Network as Network
 from restore.network.model import PandapowerNet as PandapowerNet
 from restore.powerflow.audit import Audit as Audit
+from restore.problems.objectives.criterion import batch as batch
 from restore.problems.objectives.evaluated import EvaluatedPlan as EvaluatedPlan
-from restore.problems.objectives.registry import batch as batch
 from restore.problems.planning.plan import PlannedUnit as PlannedUnit
 from restore.problems.planning.reconfiguration import (
     ReconfigurationProblem as ReconfigurationProblem,
@@ -20,6 +20,7 @@ from restore.problems.planning.reconfiguration import (
 from restore.problems.planning.siting import SitingProblem as SitingProblem
 from restore.problems.restoration.plan.given import SetPoint as SetPoint
 from restore.problems.restoration.plan.plan import Dispatch as Dispatch
+from restore.problems.restoration.plan.plan import Stage as Stage
 from restore.problems.restoration.plan.reasons import UnservedLoad as UnservedLoad
 from restore.problems.restoration.plan.sequence import Step as Step
 from restore.problems.restoration.problem import RestorationProblem as RestorationProblem
@@ -35,6 +36,7 @@ from restore.resources.units import Diesel as Diesel
 from restore.resources.units import Renewable as Renewable
 from restore.scenario.schema import Scenario as Scenario
 from restore.solvers.generic.nsga2 import radial_nsga2 as radial_nsga2
+from restore.studies.audited_result import audited_result as audited_result
 from restore.studies.check import CheckResult as CheckResult
 from restore.studies.check import check as check
 from restore.studies.forecast import ForecastResult as ForecastResult
@@ -50,8 +52,8 @@ from restore.studies.priorities import priorities as priorities
 from restore.studies.reliability.assess import assess_reliability as assess_reliability
 from restore.studies.reliability.result import ReliabilityResult as ReliabilityResult
 from restore.studies.restoration.evaluate import evaluate as evaluate
+from restore.studies.restoration.problem import restoration_problem as restoration_problem
 from restore.studies.restoration.result import RestorationResult as RestorationResult
-from restore.studies.restoration.search import restoration_problem as restoration_problem
 from restore.studies.restoration.solve import solve as solve
 from restore.studies.restoration.stochastic import StochasticResult as StochasticResult
 from restore.studies.result import Result as Result

@@ -1,6 +1,6 @@
 """The errors that a user can act on."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -59,3 +59,9 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A hint to append to a message, or nothing when no choice is close."""
     nearest = get_close_matches(word, list(choices), n=1)
     return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def one_of(what: str, given: str, choices: Collection[str]) -> None:
+    if given not in choices:
+        hint = did_you_mean(str(given), choices) or f"; choose from {', '.join(choices)}"
+        raise InputError(f"unknown {what} {given!r}{hint}")

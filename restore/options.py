@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from restore import choices
+from restore.problems.objectives.registry import objectives_of
+from restore.solvers.registry import solvers_of
 
 CHECKPOINT_FILE = "checkpoint.jsonl"
 
@@ -42,18 +44,13 @@ def _group(title: str, commands: tuple[str, ...], *rows: Option) -> Iterator[Opt
 
 
 def _objective_help(command: str) -> str:
-    operating = "loss, switching, voltage_deviation, loading, cost, emissions"
-    of_supply = "ens, saifi, saidi, interruption_cost"
-    names = {"reconfigure": operating, "plan": f"{operating}, {of_supply}"}.get(
-        command, f"weighted, {of_supply}, {operating}"
-    )
-    several = "" if command == "sweep" else " Several give a Pareto front."
-    return f"What to minimise, by default the first of: {names}, or a plug-in's.{several}"
+    default, *others = objectives_of(command)
+    names = f"{default} (default), {', '.join(others)}"
+    return f"What to minimise: {names}, or a plug-in's. Several give a Pareto front."
 
 
 def _solver_help(command: str) -> str:
-    names = "auto, local, ibga, nsga2" if command == "plan" else "auto, exact, local, ibga, nsga2"
-    return f"The search method: {names}."
+    return f"The search method: {', '.join(solvers_of(command))}."
 
 
 RESTORING = ("solve", "sweep")
@@ -310,7 +307,7 @@ OPTIONS = (
     ),
     *_group(
         "Picking from a front",
-        ("solve", *PLANNING, "pick"),
+        (*OPTIMISING, "pick"),
         Option("--pick", "pick.method", choices.PickMethod, "How to pick from a front."),
         Option("--weight", "pick.weights", dict, "An objective's weight in the pick, as loss=2."),
         Option("--rule", "pick.rules", list[str], "A preference, as 'if loss is low then good'."),

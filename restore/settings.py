@@ -27,10 +27,12 @@ class Settings(BaseModel):
 AnySettings = TypeVar("AnySettings", bound=Settings)
 
 
-def validated(kind: type[AnySettings], keys: Mapping[str, Any]) -> AnySettings:
+def validated(kind: type[AnySettings], keys: AnySettings | Mapping[str, Any] | None) -> AnySettings:
     """Settings that come from arguments, not from a scenario."""
+    if not isinstance(keys, kind | Mapping | None):
+        raise InputError(f"{kind.__name__} should be a mapping, not {type(keys).__name__}")
     try:
-        return kind.model_validate(dict(keys))
+        return kind.model_validate(keys or {})
     except ValidationError as error:
         first = error.errors()[0]
         cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")

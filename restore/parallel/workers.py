@@ -10,12 +10,16 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import closing, contextmanager
 from importlib.util import find_spec
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 from restore.errors import InputError
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+
+_MICROSECONDS_WORTH_A_WORKER = 50_000.0
 
 
 @contextmanager
@@ -35,6 +39,16 @@ def workers(jobs: int | None = 1, cluster: str | None = None) -> Iterator[None]:
 
     with connected(cluster) as backend, parallel_config(backend=backend, n_jobs=-1):
         yield
+
+
+def shared_out(work: Callable[[Any], Answer], rows: Any, microseconds_each: float) -> list[Answer]:
+    """`work` on consecutive parts of the rows: one part for each worker that is worth asking."""
+    from joblib import Parallel, delayed, effective_n_jobs
+
+    shares = int(len(rows) * microseconds_each / _MICROSECONDS_WORTH_A_WORKER)
+    if shares > 1 and (shares := min(shares, len(rows), effective_n_jobs(None))) > 1:
+        return list(Parallel()(delayed(work)(part) for part in np.array_split(rows, shares)))
+    return [work(rows)]
 
 
 def _start_worker(parent: int, silenced_level: int) -> None:

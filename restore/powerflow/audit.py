@@ -5,7 +5,7 @@ Nothing here uses the compiled kernel or its per-unit model.
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,9 @@ class Audit:
     @property
     def passed(self) -> bool:
         return not self.findings
+
+    def with_findings(self, *findings: str) -> "Audit":
+        return replace(self, findings=(*self.findings, *findings))
 
 
 def merge_audits(audits: Sequence[Audit]) -> Audit:

@@ -81,10 +81,13 @@ def load_parts_pu(network: Network, load_kva: Complexes) -> Complexes:
     return np.stack([power - current - impedance, current, impedance], axis=-2)
 
 
-def bus_demand_pu(network: Network, load_kva: Complexes | None = None) -> Complexes:
+def bus_demand_pu(
+    network: Network, load_kva: Complexes | None = None, generation_share: Floats | None = None
+) -> Complexes:
     """(..., parts, buses): the loads, less the network's generators and storage at their set point.
 
-    `load_kva` is (..., loads), and defaults to the network's own.
+    `load_kva` is (..., loads), and defaults to the network's own. `generation_share` is
+    (steps, generators), of their set point.
     """
     loads = network.loads
     parts = load_parts_pu(network, loads.p_kw + 1j * loads.q_kvar if load_kva is None else load_kva)
@@ -94,4 +97,8 @@ def bus_demand_pu(network: Network, load_kva: Complexes | None = None) -> Comple
         generated = np.zeros(len(network.buses), dtype=np.complex128)
         np.add.at(generated, units.bus, (units.p_kw + 1j * units.q_kvar) / KW_PER_PU)
         demand[..., 0, :] -= generated
+    if generation_share is not None:
+        generators = network.generators
+        unmade_kva = (1.0 - generation_share) * (generators.p_kw + 1j * generators.q_kvar)
+        np.add.at(demand[:, 0].T, generators.bus, unmade_kva.T / KW_PER_PU)
     return demand

@@ -1,15 +1,19 @@
 """One solved configuration in the user's units, and the limits that it breaks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, ReadOnlyArrays
+from restore.errors import InputError
 from restore.network.model import BOTH_ENDS, Network
-from restore.powerflow.batch import LIMIT_TOLERANCE, Flows, solve_flows
-from restore.powerflow.grid import Grid, bus_demand_pu, compile_grid
+from restore.powerflow.batch import LIMIT_TOLERANCE, Flows
+from restore.powerflow.engine import power_flow
+from restore.powerflow.grid import bus_demand_pu
+
+_AS_BEFORE = 1e-7  # room for rounding in "no worse than before"
 
 
 @dataclass(frozen=True)
@@ -132,14 +136,26 @@ class State(ReadOnlyArrays):
 
 
 def solve_state(
-    network: Network,
-    ends: Bytes | None = None,
-    demand_pu: Complexes | None = None,
-    grid: Grid | None = None,
-    root_on: Bools | None = None,
+    network: Network, ends: Bytes | None = None, demand_pu: Complexes | None = None
 ) -> State:
     """Solve one configuration; by default the normal one with the network's own loads."""
     ends = network.branch_ends() if ends is None else ends
     demand_pu = bus_demand_pu(network) if demand_pu is None else demand_pu
-    flows = solve_flows(grid or compile_grid(network), ends, demand_pu, root_on, detailed=True)
+    flows = power_flow(network).solve(ends, demand_pu, detailed=True)
     return State.from_flows(network, ends, flows)
+
+
+def accepting(network: Network, before: State) -> Network:
+    """Widen each limit that the normal state breaks, to just what that state needs."""
+    if not before.converged:
+        raise InputError("accept_existing needs a normal state, but its power flow has no solution")
+    buses, branches = network.buses, network.branches
+    v_pu = np.where(before.supplied, before.v_pu, np.nan)
+    widened = replace(
+        buses,
+        v_min_pu=np.fmin(buses.v_min_pu, v_pu.min(axis=0) - _AS_BEFORE),
+        v_max_pu=np.fmax(buses.v_max_pu, v_pu.max(axis=0) + _AS_BEFORE),
+    )
+    factor = np.maximum(before.loading.max(axis=0) + _AS_BEFORE, 1.0)
+    uprated = replace(branches, rating_a=branches.rating_a * factor[:, None])
+    return replace(network, buses=widened, branches=uprated)

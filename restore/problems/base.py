@@ -1,33 +1,33 @@
 """The base of every problem that is judged by named objectives and constraints."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
 from numpy.typing import NDArray
 from pymoo.core.problem import Problem
 
 from restore.arrays import Bools, Floats
 from restore.errors import InputError
+from restore.parallel.workers import shared_out
+from restore.powerflow.audit import Audit
 from restore.powerflow.batch import LIMIT_TOLERANCE
+from restore.powerflow.state import State
+from restore.problems.objectives.criterion import Criterion
 from restore.problems.objectives.evaluated import EvaluatedPlan, Evaluation
-from restore.problems.objectives.registry import Criterion
 from restore.problems.switching.exchanges import repair_radial
 from restore.problems.switching.graph import SwitchingGraph
 
 PlanRows = NDArray[Any]
 """One row per plan, in the problem's own form."""
 
-Done = TypeVar("Done")
-
 UNSOLVED = 1e15
 """Every objective and the violation of a plan whose power flow has no solution."""
 
 _BUS_STEPS_PER_BATCH = 500_000
 _BUS_STEPS_PER_MICROSECOND = 10.0
-_MICROSECONDS_WORTH_A_WORKER = 50_000.0
 
 
 class Scores(NamedTuple):
@@ -36,7 +36,14 @@ class Scores(NamedTuple):
     tie_break: Floats  # decides between plans with equal values
 
 
-class PlanProblem(Problem, ABC):  # type: ignore[misc]
+class Auditable(Protocol):
+    def audit(self) -> Audit: ...
+
+
+AnyPlan = TypeVar("AnyPlan", bound=Auditable)
+
+
+class PlanProblem(Problem, ABC, Generic[AnyPlan]):  # type: ignore[misc]
     """A pymoo problem over a bit string, with one constraint: the summed violation.
 
     Every bit string decodes to a radial plan, and starts with a bit for each edge of `graph`.
@@ -54,12 +61,27 @@ class PlanProblem(Problem, ABC):  # type: ignore[misc]
     ) -> None:
         super().__init__(n_var=bits, n_obj=len(objectives), n_ieq_constr=1, xl=0, xu=1, vtype=bool)
         self.objectives, self.constraints = tuple(objectives), tuple(constraints)
-        criteria = self.objectives + self.constraints
-        self.microseconds_per_plan = bus_steps / _BUS_STEPS_PER_MICROSECOND + sum(
-            criterion.microseconds for criterion in criteria
-        )
-        self._detailed = any(criterion.detailed for criterion in criteria)
+        self.bus_steps = bus_steps
         self.batch_size = max(1, _BUS_STEPS_PER_BATCH // bus_steps)
+
+    def with_objectives(self, *objectives: Criterion) -> Self:
+        """The same problem, judged by these."""
+        changed = copy.copy(self)
+        changed.objectives, changed.n_obj = objectives, len(objectives)
+        return changed
+
+    @property
+    def has_custom(self) -> bool:
+        return any(criterion.is_custom for criterion in self.objectives + self.constraints)
+
+    @property
+    def minimises_loss(self) -> bool:
+        return self.names == ("loss",) and not self.objectives[0].is_custom
+
+    @property
+    def microseconds_per_plan(self) -> float:
+        measuring = sum(criterion.microseconds for criterion in self.objectives + self.constraints)
+        return self.bus_steps / _BUS_STEPS_PER_MICROSECOND + measuring
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -74,6 +96,10 @@ class PlanProblem(Problem, ABC):  # type: ignore[misc]
     @abstractmethod
     def solve(self, plans: PlanRows, detailed: bool = False) -> Evaluation:
         """The power flows of these plans."""
+
+    @abstractmethod
+    def plan_of(self, row: PlanRows) -> AnyPlan:
+        """One row in the user's terms."""
 
     @abstractmethod
     def as_it_is(self) -> PlanRows:
@@ -100,13 +126,30 @@ class PlanProblem(Problem, ABC):  # type: ignore[misc]
         closed = repair_radial(self.graph, bits[:, :edges], before[:, :edges], rng)
         return np.hstack([closed, bits[:, edges:]])
 
+    def distance_to_better(self, bits: Bools, feasible: Bools) -> Floats | None:
+        """Where many plans have one value, how far each is from a better one; None if unknown."""
+        return None
+
+    def plan(self, bits: Any) -> AnyPlan:
+        """One solution of a pymoo run in the user's terms; `restore.audited_result` checks it."""
+        return self.plan_of(self.rows(bits)[0])
+
     def evaluated(self, bits: Any) -> EvaluatedPlan:
         """One solution of a pymoo run, as a custom objective would see it."""
-        return EvaluatedPlan(self.solve(self._decoded(bits), detailed=True), 0)
+        return EvaluatedPlan(self.solve(self.rows(bits), detailed=True), 0)
 
     def breaches(self, plans: PlanRows, evaluation: Evaluation) -> dict[str, Floats]:
         """By name, each constraint other than the network's limits; positive where broken."""
         return {f"the constraint {c.name!r}": c.measure(evaluation) for c in self.constraints}
+
+    def why_infeasible(self, row: PlanRows) -> str:
+        """What one plan breaks."""
+        evaluation = self.solve(row[None], detailed=True)
+        state = State.from_flows(evaluation.network, evaluation.ends[0], evaluation.flows)
+        causes = [violation.text for violation in state.violations()]
+        breaches = self.breaches(row[None], evaluation).items()
+        causes += [f"{name} is broken" for name, amount in breaches if amount[0] > LIMIT_TOLERANCE]
+        return "; ".join(causes) or "several limits are each just broken"
 
     def judge(self, plans: PlanRows, evaluation: Evaluation) -> Scores:
         values = np.column_stack([objective.measure(evaluation) for objective in self.objectives])
@@ -128,29 +171,24 @@ class PlanProblem(Problem, ABC):  # type: ignore[misc]
         if not len(plans):
             return Scores(np.zeros((0, self.n_obj)), np.zeros(0), np.zeros(0))
         parts = np.split(plans, range(self.batch_size, len(plans), self.batch_size))
-        return _joined([self.judge(part, self.solve(part, self._detailed)) for part in parts])
+        detailed = any(criterion.detailed for criterion in self.objectives + self.constraints)
+        return _joined([self.judge(part, self.solve(part, detailed)) for part in parts])
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
-        scores = self.score(self._decoded(x))
+        scores = self.score(self.rows(x))
         out["F"], out["G"] = scores.values, scores.violation[:, None]
         out["tie_breaks"] = scores.tie_break[:, None]
 
-    def _decoded(self, x: Any) -> PlanRows:
+    def rows(self, x: Any) -> PlanRows:
+        """The plans of pymoo's variables."""
+        return self.decode(self._bits(x))
+
+    def _bits(self, x: Any) -> Bools:
         """Real numbers are read as bits by whether they pass one half."""
         bits = np.atleast_2d(np.asarray(x, dtype=np.float64)) > 0.5
         if bits.shape[1] != self.n_var:
             raise InputError(f"a solution has {self.n_var} variables, not {bits.shape[1]}")
-        return self.decode(bits)
-
-
-def shared_out(
-    work: Callable[[PlanRows], Done], plans: PlanRows, microseconds_each: float
-) -> list[Done]:
-    """`work` on consecutive parts of the rows: one part for each worker that is worth asking."""
-    shares = int(len(plans) * microseconds_each / _MICROSECONDS_WORTH_A_WORKER)
-    if shares > 1 and (shares := min(shares, len(plans), effective_n_jobs(None))) > 1:
-        return list(Parallel()(delayed(work)(part) for part in np.array_split(plans, shares)))
-    return [work(plans)]
+        return bits
 
 
 def _joined(parts: Sequence[Scores]) -> Scores:

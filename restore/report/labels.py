@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from restore.problems.objectives.registry import OBJECTIVES
 from restore.report.blocks import Fact
 
 _UNITS = {  # by the end of a key; of two that match, the longer comes first
@@ -43,17 +44,6 @@ _NAMES = {
     "v_min_limit_pu": ("Lower limit", "pu"),
     "v_max_limit_pu": ("Upper limit", "pu"),
 }
-_OBJECTIVES = {
-    "weighted": ("Weighted objective", "no unit"),
-    "ens": ("ENS", "kWh"),
-    "saifi": ("SAIFI", "interruptions per customer"),
-    "saidi": ("SAIDI", "h"),
-    "loss": ("Loss", "kW"),
-    "switching": ("Switching", "operations"),
-    "voltage_deviation": ("Voltage deviation", "pu"),
-    "loading": ("Loading", "%"),
-    "lolp": ("LOLP", "share of hours"),
-}
 
 
 def name_and_unit(key: str) -> tuple[str, str]:
@@ -67,7 +57,9 @@ def name_and_unit(key: str) -> tuple[str, str]:
 
 
 def objective_name_and_unit(name: str) -> tuple[str, str]:
-    return _OBJECTIVES.get(name) or name_and_unit(name)
+    if row := OBJECTIVES.get(name):
+        return row.label, row.unit or row.unit_in_words
+    return ("LOLP", "share of hours") if name == "lolp" else name_and_unit(name)
 
 
 def with_unit(name: str, unit: str) -> str:

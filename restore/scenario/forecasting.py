@@ -3,30 +3,8 @@
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from restore.choices import SizeBy
-from restore.forecasting.settings import DEFAULT_INTERVALS, MAX_HORIZON_H
-from restore.resources.load_profile import LOAD_NOISE_3_SIGMA
-from restore.resources.pv import PvArray
-from restore.resources.wind import WindTurbine
-from restore.settings import InputPath, Settings
-from restore.timeseries.weather_files import WeatherSource
-
-
-class ForecastSettings(Settings):
-    """Where weather and load come from, and how they are forecast and turned into power."""
-
-    weather: WeatherSource = None
-    load: InputPath | None = None
-    load_factors: InputPath | None = None
-    load_noise: float = Field(default=LOAD_NOISE_3_SIGMA, ge=0, le=1)
-    horizon_h: int = Field(default=24, ge=1, le=MAX_HORIZON_H)
-    intervals: int = Field(default=DEFAULT_INTERVALS, ge=1, le=1000)
-    margins: tuple[NonNegativeFloat, NonNegativeFloat] = (0.0, 0.0)
-    paths: int = Field(default=100, ge=1, le=10_000)
-    sampled_years: int = Field(default=0, ge=0, le=100)
-    backtest: bool = True
-    published_reconstruction: bool = False
-    pv: PvArray = PvArray()
-    wind: WindTurbine = WindTurbine()
+from restore.forecasting.sources import ForecastSettings
+from restore.settings import Settings
 
 
 class Uncertainty(Settings):

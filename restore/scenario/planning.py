@@ -2,25 +2,17 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat
+from pydantic import BeforeValidator, NonNegativeFloat
 
 from restore.decision.preferences import Preferences
+from restore.problems.planning.period_sources import PeriodSettings
 from restore.resources.candidates import Candidate, Costs
-from restore.settings import InputPath, Labels, OneOrMore, Settings
+from restore.settings import Labels, Settings
 from restore.solvers.settings import FrontSettings
 
 
 def _count_as_entry(value: Any) -> Any:
     return value if hasattr(value, "__iter__") else [{"count": value}]
-
-
-class PeriodSettings(Settings):
-    """Without any of these, the network's own loads stand for the whole year."""
-
-    days: int | None = Field(default=None, ge=2, le=366)
-    profile: InputPath | None = None
-    load_factors: Annotated[tuple[NonNegativeFloat, ...], OneOrMore] = ()
-    step_h: float | None = Field(default=None, ge=1 / 60)
 
 
 class PlanSettings(Settings):

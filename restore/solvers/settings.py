@@ -1,11 +1,13 @@
 """The settings of the solvers, apart from them so that reading a scenario is quick."""
 
 import math
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from restore.settings import Settings
+from restore.solvers.budget import Budget
+from restore.solvers.solver import Solver
 
 
 class IbgaSettings(Settings):
@@ -32,3 +34,27 @@ class FrontSettings(Settings):
     population: int = Field(default=100, ge=4, le=10_000)
     generations: int = Field(default=100, ge=1)
     max_points: int = Field(default=40, ge=2, le=10_000)
+
+
+class SolverSettings(NamedTuple):
+    """All that a scenario says about a search."""
+
+    solver: Solver
+    ibga: IbgaSettings = IbgaSettings()
+    front: FrontSettings = FrontSettings()
+    staged: bool = False
+    seed: int = 0
+    time_limit_s: float | None = None
+    solves: int | None = None  # power flows of the whole network, over all steps
+
+    def budget(self, bus_steps: int, usual_time_limit_s: float) -> Budget:
+        """Starting now. A count of solves replaces the usual time limit, so that runs repeat."""
+        limit_s = self.time_limit_s or (math.inf if self.solves else usual_time_limit_s)
+        return Budget.starting_now(limit_s, (self.solves or math.inf) * bus_steps)
+
+    def stopped_note(self, budget: Budget, usual_time_limit_s: float) -> str:
+        if self.solves and not (self.time_limit_s and budget.work_left > 0):
+            return f"the search stopped at its budget of {self.solves:,} power flows"
+        return (
+            f"the search stopped at its time limit of {self.time_limit_s or usual_time_limit_s:g} s"
+        )

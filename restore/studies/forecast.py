@@ -15,10 +15,10 @@ from restore.forecasting.backtest import backtest as run_backtest
 from restore.forecasting.model import forecast_at, sample_years
 from restore.forecasting.reconstruction import one_step_estimates
 from restore.forecasting.settings import LEAST_HISTORY_H
+from restore.forecasting.sources import KINDS, SeriesInputs
 from restore.scenario.arguments import load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
-from restore.studies.inputs.series import KINDS, SeriesInputs
 from restore.studies.result import Result
 from restore.timeseries.series import UNITS, HourlySeries, Times, as_text
 

@@ -1,6 +1,5 @@
 """A result that may be one of several on a Pareto front."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
@@ -128,25 +127,3 @@ def picked_again(result: AnyFront, preferences: Preferences) -> AnyFront:
     shared = tuple(warning for warning in result.warnings if warning not in own)
     chosen: AnyFront = front.solutions[choice.picked]
     return replace(chosen, _front=left, seconds=result.seconds, warnings=shared + chosen.warnings)
-
-
-def concluded(
-    solutions: Sequence[AnyFront],
-    units: Mapping[str, str],
-    complete: bool,
-    preferences: Preferences,
-    warnings: tuple[str, ...],
-    seconds: float,
-) -> AnyFront:
-    """One result from audited solutions, or from the one that says why there is none."""
-    first = replace(solutions[0], warnings=warnings + solutions[0].warnings, seconds=seconds)
-    if len(units) == 1:
-        return first
-    if not first.objectives or any(map(math.isnan, first.objectives.values())):
-        return replace(first, _front=Front((), units, complete, preferences=preferences))
-    whole = replace(first, _front=Front(tuple(solutions), units, complete))
-    try:
-        return picked_again(whole, preferences)
-    except InputError as error:  # a long search is not thrown away for a bound that nothing meets
-        whole = replace(whole, warnings=(*whole.warnings, f"{error}; picked without at_most"))
-        return picked_again(whole, preferences.model_copy(update={"at_most": {}}))

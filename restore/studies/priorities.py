@@ -16,6 +16,7 @@ from restore.decision.load_priority import (
     working_hours,
 )
 from restore.errors import InputError
+from restore.forecasting.sources import SeriesInputs
 from restore.network.formats.registry import NetworkSource
 from restore.network.load_series import series_dates
 from restore.network.model import Network
@@ -26,7 +27,6 @@ from restore.scenario.reliability import PrioritySettings
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.reliability import prepare_damage, prepare_demand
-from restore.studies.inputs.series import SeriesInputs
 from restore.studies.reliability.assess import assess
 from restore.studies.result import Result
 from restore.timeseries.series import profile_hour

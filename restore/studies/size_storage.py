@@ -18,6 +18,7 @@ from restore.decision.choice import check_preferences, choose
 from restore.decision.pareto import non_dominated
 from restore.decision.preferences import Preferences
 from restore.errors import InputError
+from restore.forecasting.sources import KINDS, Years, generators_of_kind
 from restore.network.formats.registry import NetworkSource
 from restore.resources.battery_adequacy import StorageDuty
 from restore.resources.records import Generator
@@ -25,8 +26,6 @@ from restore.scenario.arguments import load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.network import annual_peak_kw, prepare_network
-from restore.studies.inputs.periods import Years
-from restore.studies.inputs.series import KINDS, generators_of_kind
 from restore.studies.result import Result
 from restore.timeseries.series import YEAR_H
 
@@ -114,7 +113,7 @@ def size_storage(
     """
     settings = load_arguments("size-storage", locals())
     check_preferences(_OBJECTIVES, settings.pick)
-    years = Years(settings)
+    years = Years(settings.forecast, settings.seed)
     load_kw, generation_kw = _hourly_powers(settings, years)
     unused = ("loads.series is not used; give a measured total load with --load",)
     warnings = years.warnings + (unused if settings.loads.series else ())

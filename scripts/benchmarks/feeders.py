@@ -4,7 +4,8 @@ from functools import partial
 
 import restore
 from restore.scenario.loading import load_scenario
-from restore.studies.restoration.search import build_model, find_plan
+from restore.solvers.restoration.search import best_supply
+from restore.studies.inputs.search import solver_settings
 from scripts.benchmarks.measuring import Row, Target, cpu_seconds, feeder_folder, reference_rows
 from scripts.benchmarks.peers import least_shedding_by_scip
 
@@ -19,7 +20,7 @@ def _least_shedding(network: restore.Network, fault: str, v_min_pu: float, **set
 def _search_only(network: restore.Network, fault: str) -> None:
     keys = {"network": network, "faults": fault, "objective": "ens", "limits": {"v_min_pu": 0.95}}
     scenario = load_scenario(keys)
-    find_plan(build_model(scenario), scenario)
+    best_supply(restore.restoration_problem(scenario).model, solver_settings(scenario, "solve"))
 
 
 def all_faults(size: str) -> Row:

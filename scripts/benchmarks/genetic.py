@@ -55,7 +55,7 @@ def measure(size: str) -> Row:
     evolve()
     ours_s, ours = cpu_seconds(evolve, repeats=9)
     peer = _FlowsByPandapower(network)
-    with patch("restore.problems.restoration.problem.solve_flows", peer):
+    with patch("restore.powerflow.engine.solve_flows", peer):
         peer_s, theirs = cpu_seconds(evolve)
     usual_s, usual_best = cpu_seconds(lambda: evolve(usual))
     runs = (

@@ -16,12 +16,12 @@ import numpy as np
 import restore
 from restore.network.model import BOTH_ENDS, Network, PandapowerNet
 from restore.network.synthetic import synthetic_network
-from restore.problems.restoration.model import RestorationModel
 from restore.scenario.loading import load_scenario
 from restore.scenario.schema import Scenario
-from restore.solvers.restoration.lexicographic import Outcome
-from restore.studies.restoration.result import conclude
-from restore.studies.restoration.search import build_model, compile_solver, find_plan
+from restore.solvers.outcome import Outcome
+from restore.solvers.restoration.search import search_restoration
+from restore.studies.inputs.search import solver_settings
+from restore.studies.restoration.run import conclude, prepare_search
 from scripts.benchmarks.measuring import Row, Target, cpu_seconds
 
 SIMBENCH = "1-MVLV-rural-all-0-no_sw"
@@ -69,10 +69,10 @@ def _scenario(network: Network, fault: str) -> Scenario:
     return load_scenario(keys | {"network": network, "faults": fault})
 
 
-def _search(network: Network, fault: str) -> tuple[RestorationModel, Outcome]:
+def _search(network: Network, fault: str) -> tuple[restore.RestorationProblem, Outcome]:
     scenario = _scenario(network, fault)
-    model = build_model(scenario)
-    return model, find_plan(model, scenario)
+    problem = restore.restoration_problem(scenario)
+    return problem, search_restoration(problem, solver_settings(scenario, "solve"))
 
 
 def _peak_resident_mb() -> float:
@@ -90,7 +90,7 @@ def _figures(source: int | str, count: int, heads: int) -> _Figures:
     network = restore.read_network(net)
     faults = _faults(network, count, heads)
     scenario = _scenario(network, faults[0])
-    compile_solver(build_model(scenario), scenario)
+    prepare_search(restore.restoration_problem(scenario), scenario)
     conclude(*_search(network, faults[0]), 0.0)
     search_s, audit_s, statuses = [], [], []
     for fault in faults:

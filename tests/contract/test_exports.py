@@ -60,8 +60,7 @@ def unexported(public):
 
 
 def test_every_returned_class_is_exported():
-    missing = unexported([getattr(restore, name) for name in restore.__all__])
-    assert missing <= {"TradeOffProblem, from restoration_problem"}
+    assert unexported([getattr(restore, name) for name in restore.__all__]) == set()
 
 
 def test_a_missing_class_is_noticed():

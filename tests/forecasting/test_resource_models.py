@@ -6,10 +6,11 @@ import pandas as pd
 import pytest
 
 import restore
+from restore.forecasting.sources import Years
 from restore.resources import pv, wind
 from restore.resources.load_profile import rts79_factors, sample_load
 from restore.scenario.loading import load_scenario
-from restore.studies.inputs.periods import Years, representative_periods
+from restore.studies.planning.run import prepare_operation
 from tests.helpers.support import random_feeder
 
 
@@ -84,8 +85,10 @@ def test_representative_days_keep_the_peak_day_and_the_energy(sampled_years):
     net = random_feeder(0)
     pp.create_sgens(net, [2, 3], 0.1, type=["PV", "CHP"])
     network = restore.read_network(net)
-    scenario = load_scenario({"forecast": {"sampled_years": sampled_years}, "periods": {"days": 6}})
-    steps, years = representative_periods(network, scenario), Years(scenario)
+    scenario = load_scenario(
+        {"network": network, "forecast": {"sampled_years": sampled_years}, "periods": {"days": 6}}
+    )
+    steps, years = prepare_operation(scenario)[1], Years(scenario.forecast, scenario.seed)
     source_kw = years.load_pu(("",))[0][:, 0] * network.loads.p_kw.sum()
     load_kw, peak_day = steps.load_kva.real.sum(axis=1), source_kw.argmax() // 24
     assert len(load_kw) == 6 * 24 and steps.hours.sum() == pytest.approx(8760)

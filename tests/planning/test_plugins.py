@@ -146,7 +146,7 @@ def run_with_plugin(folder, **where):
 @pytest.mark.parametrize("on_cluster", [False, True])
 @pytest.mark.slow
 def test_workers_run_a_plugin_and_give_the_same_front(tmp_path, monkeypatch, on_cluster):
-    monkeypatch.setattr("restore.problems.base._MICROSECONDS_WORTH_A_WORKER", 1000.0)
+    monkeypatch.setattr("restore.parallel.workers._MICROSECONDS_WORTH_A_WORKER", 1000.0)
     expected, processes = run_with_plugin(tmp_path)
     assert processes == {os.getpid()} and len(expected[0]) > 2
     with ExitStack() as stack:
@@ -202,6 +202,7 @@ def test_pymoo_finds_a_front_of_radial_plans(study):
 def test_a_slow_objective_is_not_called_far_past_the_time_limit(monkeypatch, solver):
     clock = SimpleNamespace(calls=0, perf_counter=lambda: clock.calls / 100)
     monkeypatch.setattr("restore.solvers.generic.archive.time", clock)
+    monkeypatch.setattr("restore.solvers.budget.time", clock)
 
     def slow(plan):
         clock.calls += 1
@@ -224,9 +225,3 @@ def test_a_plugin_imports_its_neighbour_and_leaves_the_default_objective_alone(
     )
     result = restore.reconfigure(NET, constraints="few", plugins=tmp_path / "plugin.py", **LOOSE)
     assert result.objective == pytest.approx(result.loss_kw) and result.switch_operations == 2
-
-
-@pytest.mark.parametrize("objective", ["loss", ["ens", "switching"], hospital_sag])
-def test_the_plain_restoration_problem_points_to_the_one_for_other_objectives(objective):
-    with pytest.raises(restore.InputError, match="restoration_problem"):
-        restore.RestorationProblem("ieee33", [5], objective=objective)

@@ -5,9 +5,7 @@ import pandapower as pp
 import pytest
 
 import restore
-from restore.scenario.loading import load_scenario
 from restore.solvers.restoration.transport_bound import transport_bound
-from restore.studies.restoration.search import build_model
 from tests.helpers.brute_force import best_plan
 from tests.helpers.support import REFERENCE, published_feeder, random_feeder, rows_of
 
@@ -142,7 +140,7 @@ def test_the_transport_bound_is_valid_and_finds_the_limit_of_ratings():
         net = feeder(seed, kind)
         net.line["max_i_ka"] *= 0.5
         scenario = {"network": net, "faults": "line:1", "objective": "ens"}
-        model = build_model(load_scenario(scenario | {"dispatch_network_units": False}))
+        model = restore.restoration_problem(scenario | {"dispatch_network_units": False}).model
         bounds_kw.append(transport_bound(model, model.controls, model.objective, 60))
         least_kw.append(best_plan(net, [1], 0.9)[0])
     assert (np.array(bounds_kw) <= np.array(least_kw) + 1e-6).all()

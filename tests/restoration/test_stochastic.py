@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import restore
-from restore.problems.restoration.plan.plan import Plan, Solution
+from restore.problems.restoration.plan.plan import Plan
+from restore.problems.restoration.space import Solution
 from restore.scenario.loading import load_scenario
 from restore.studies.restoration.outage_forecast import FRESH, PLANNING, OutageForecast
-from restore.studies.restoration.search import build_model
 from tests.helpers.support import SCENARIOS, random_feeder
 
 PEAK_HOUR = 50 * 168 + 24 + 17  # of RTS-79: week 51, Tuesday, 17:00
@@ -19,12 +19,12 @@ PV = {"kind": "pv", "bus": 5, "rated_kw": 900}
 
 
 def outage_of(**keys):
-    return build_model(load_scenario({"network": "ieee33", "faults": "5"} | keys)).outage
+    return restore.restoration_problem({"network": "ieee33", "faults": "5"} | keys).model.outage
 
 
 def drawn(scenario, stream, count):
     settings = load_scenario(scenario)
-    model = build_model(settings)
+    model = restore.restoration_problem(settings).model
     return OutageForecast(model.given_network, settings).scenarios(model, stream, count)
 
 

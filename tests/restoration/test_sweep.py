@@ -5,6 +5,7 @@ import pytest
 
 import restore
 from restore.errors import InputError
+from restore.problems.objectives.registry import objectives_of
 from restore.studies.sweep import cases as sweep_cases
 from tests.helpers.support import REFERENCE, SCENARIOS, random_feeder, rows_of, untimed
 
@@ -80,10 +81,10 @@ def test_each_hour_has_the_forecast_and_priorities_that_solve_uses():
 
 
 def test_a_failing_case_stops_no_other_and_is_tried_again(ieee33, monkeypatch, tmp_path):
-    def breaking(model, scenario, find_plan=sweep_cases.find_plan):
-        return 1 / 0 if model.outage.faults == ("8",) else find_plan(model, scenario)
+    def breaking(problem, *settings, run=sweep_cases.run_restoration):
+        return 1 / 0 if problem.model.outage.faults == ("8",) else run(problem, *settings)
 
-    monkeypatch.setattr(sweep_cases, "find_plan", breaking)
+    monkeypatch.setattr(sweep_cases, "run_restoration", breaking)
     result = restore.sweep(ieee33, [7, 8, 9], checkpoint=tmp_path / "run")
     failed, done, _ = result.to_dict()["cases"]
     assert result.counts == {"optimal": 2, "feasible": 0, "infeasible": 0, "failed": 1}
@@ -108,7 +109,7 @@ def test_status_3_means_that_no_case_has_a_plan(cli):
         (("--fault", "5+99"), "unknown branch '99'"),
         (("--solver", "exakt"), "did you mean 'exact'"),
         (("--priority", "strict"), "needs a list"),
-        (("--objective", "ens", "--objective", "saifi"), "one objective"),
+        (("--objective", "los"), "did you mean 'loss'"),
         (("--jobs", "0"), "jobs must be"),
         (("--resume",), "--out or --checkpoint"),
     ],
@@ -188,3 +189,26 @@ def test_a_run_begun_without_the_pv_adjustment_is_finished_without_it(tmp_path):
     assert resumed.resumed == 1 and "forecast.pv.adjust = false" in resumed.warnings[0]
     with pytest.raises(InputError, match=r"the outage .* changed"):
         restore.sweep(scenario=keys, resume=True, steps=2, **run)
+
+
+def sag(plan):
+    return 1.0 - plan.v_pu[:, plan.supplied].min()
+
+
+@pytest.mark.parametrize("objective", [*objectives_of("solve"), sag, ["ens", "switching"]])
+def test_a_sweep_takes_every_objective_of_solve(objective):
+    costs = {"interruption_per_kwh": 5.0, "diesel_kg_per_kwh": 0.7}
+    net = random_feeder(4, ties=3, rated=True)
+    keys = {"objective": objective, "v_min_pu": 0.8, "search_budget": 500}
+    keys |= {"scenario": {"costs": costs}, "accept_existing": True}
+    (case,) = restore.sweep(net, ["line:3"], **keys).cases
+    alone = untimed(restore.solve(net, "line:3", **keys).to_dict())
+    assert case.has_plan and untimed(case.to_dict()).items() >= alone.items()
+
+
+def test_a_checkpoint_is_not_resumed_for_another_objective(tmp_path):
+    net, keys = random_feeder(4, ties=3), {"checkpoint": tmp_path / "run", "v_min_pu": 0.8}
+    restore.sweep(net, ["line:3"], objective="loss", **keys)
+    assert restore.sweep(net, ["line:3"], objective="loss", resume=True, **keys).resumed == 1
+    with pytest.raises(restore.InputError, match="objective"):
+        restore.sweep(net, ["line:3"], objective="switching", resume=True, **keys)

@@ -83,7 +83,7 @@ def cluster(tmp_path):
 
 def test_dask_gives_the_same_result_though_a_worker_is_killed(alone, cluster, monkeypatch):
     first, _ = cluster.add_workers(2)
-    monkeypatch.setattr("restore.studies.sweep.cases.find_plan", None)  # no case may run here
+    monkeypatch.setattr("restore.studies.sweep.cases.run_restoration", None)  # none runs here
 
     def kill_one(done, total):
         if done == 2:
@@ -145,7 +145,7 @@ def test_other_studies_give_the_same_result_on_dask(cli, cluster, monkeypatch, c
 
     here = untimed(cli(*command, "--json").json)
     cluster.add_workers(1)
-    monkeypatch.setattr("restore.problems.base._MICROSECONDS_WORTH_A_WORKER", 1)
+    monkeypatch.setattr("restore.parallel.workers._MICROSECONDS_WORTH_A_WORKER", 1)
     with patch.object(
         ClusterBackend, "submit", autospec=True, side_effect=ClusterBackend.submit
     ) as sent:

@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING
 
 from restore.cli.terminal import SWITCHING_RULES, say, show_table
 from restore.cli.text.planning import show_front
+from restore.problems.objectives.registry import OBJECTIVES
 
 if TYPE_CHECKING:
     from restore.problems.restoration.plan.sequence import Step
     from restore.studies.restoration.result import RestorationResult
-
-_OBJECTIVE_UNITS = {"ens": " kWh", "saidi": " h", "loss": " kW"}
 
 
 def show_plan(result: "RestorationResult") -> None:
@@ -22,7 +21,8 @@ def show_plan(result: "RestorationResult") -> None:
         say(f"INFEASIBLE: {result.reason}")
         return
     show_front(result)
-    unit = _OBJECTIVE_UNITS.get(result.objective_name, "")
+    built_in = OBJECTIVES.get(result.objective_name)
+    unit = f" {built_in.unit}".rstrip() if built_in else ""
     verdict = "optimal (proved)"
     if result.status == "feasible":
         verdict = f"feasible; no plan can be below {result.lower_bound:.6g}{unit}"

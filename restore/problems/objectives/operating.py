@@ -1,32 +1,29 @@
-"""The objectives of normal operation by name, with the two that need the user's figures."""
+"""The objectives of normal operation that need the user's figures."""
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from restore.arrays import Floats
 from restore.errors import InputError
-from restore.network.model import Network
+from restore.problems.objectives.criterion import Criterion
 from restore.problems.objectives.evaluated import Evaluation
-from restore.problems.objectives.plugins import Catalogue
-from restore.problems.objectives.registry import Criterion, flow_objectives
 from restore.problems.planning.periods import Periods
 from restore.resources.candidates import Candidate, Costs
 
 
-def operating_objectives(
-    network: Network, periods: Periods, costs: Costs | None, units: Sequence[Candidate] = ()
-) -> Catalogue:
-    """`units` has one item for each unit of a plan."""
-    costs = costs or Costs()
-    return flow_objectives(network) | {
-        "cost": partial(_cost, periods, costs, units),
-        "emissions": partial(_emissions, costs, units),
-    }
+class YearContext(NamedTuple):
+    """What a maker of an objective is given. `units` has one item for each unit of a plan."""
+
+    periods: Periods
+    costs: Costs
+    units: Sequence[Candidate] = ()
 
 
-def _cost(periods: Periods, costs: Costs, units: Sequence[Candidate]) -> Criterion:
+def cost(name: str, year: YearContext) -> Criterion:
+    periods, costs, units = year
     for unit in (unit for unit in units if not unit.has_price):
         raise InputError(
             f"the objective 'cost' needs the cost of the {unit.kind} units: "
@@ -42,7 +39,7 @@ def _cost(periods: Periods, costs: Costs, units: Sequence[Candidate]) -> Criteri
         for unit in units
     ]
     measure = partial(_cost_per_yr, costs, price, np.array(rates).reshape(-1, 3).T)
-    return Criterion("cost", measure, unit="per year")
+    return Criterion(name, measure)
 
 
 def _cost_per_yr(costs: Costs, price: Floats, rates: Floats, evaluation: Evaluation) -> Floats:
@@ -58,13 +55,14 @@ def _cost_per_yr(costs: Costs, price: Floats, rates: Floats, evaluation: Evaluat
     )
 
 
-def _emissions(costs: Costs, units: Sequence[Candidate]) -> Criterion:
+def emissions(name: str, year: YearContext) -> Criterion:
+    _, costs, units = year
     if costs.grid_kg_per_kwh is None:
         raise InputError("the objective 'emissions' needs grid_kg_per_kwh under [costs]")
     if any(u.kind == "dg" and "emissions_kg_per_kwh" not in u.model_fields_set for u in units):
         raise InputError("the objective 'emissions' needs emissions_kg_per_kwh of the dg units")
     own_kg = np.array([unit.emissions_kg_per_kwh for unit in units])
-    return Criterion("emissions", partial(_kg_per_yr, costs.grid_kg_per_kwh, own_kg), unit="kg/yr")
+    return Criterion(name, partial(_kg_per_yr, costs.grid_kg_per_kwh, own_kg))
 
 
 def _kg_per_yr(grid_kg_per_kwh: float, own_kg_per_kwh: Floats, evaluation: Evaluation) -> Floats:

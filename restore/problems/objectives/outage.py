@@ -1,24 +1,19 @@
 """The objectives of a restoration that count lost supply, money or fuel."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, get_args
+from typing import NamedTuple
 
 import numpy as np
 
 from restore.arrays import Floats
 from restore.errors import InputError
+from restore.problems.objectives.criterion import Criterion
 from restore.problems.objectives.evaluated import Evaluation
-from restore.problems.objectives.plugins import Catalogue
-from restore.problems.objectives.registry import Criterion
 from restore.problems.restoration.controls import LinearCost
 from restore.problems.restoration.model import RestorationModel
-from restore.problems.restoration.outage import ObjectiveName
 from restore.resources.candidates import Costs
-
-SUPPLY_INDICES: tuple[str, ...] = get_args(ObjectiveName)
-COUNT_LOST_SUPPLY = (*SUPPLY_INDICES, "interruption_cost", "cost")
-_UNITS = {"ens": "kWh", "saidi": "h"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,63 +29,52 @@ class OutageEvaluation(Evaluation):
         return np.asarray(rest + ((self.values - gaining) * cost.per_column).sum(axis=1) + 0.0)
 
 
-class OutageObjectives:
-    """Making an objective notes its linear part in `linear`.
+class OutageContext(NamedTuple):
+    """What a maker of an objective is given."""
 
-    `damage_per_kw` is what losing each load for the whole outage costs.
-    """
+    model: RestorationModel
+    costs: Costs
+    # What losing each load for the whole outage costs, read only if an objective needs it.
+    damage_per_kw: Callable[[], Floats | None] | None = None
 
-    def __init__(self, model: RestorationModel, costs: Costs, damage_per_kw: Floats | None) -> None:
-        self._model, self._costs, self._damage_per_kw = model, costs, damage_per_kw
-        self.linear: dict[str, LinearCost] = {}
 
-    def catalogue(self) -> Catalogue:
-        indices: Catalogue = {name: partial(self._index, name) for name in SUPPLY_INDICES}
-        return indices | {
-            "interruption_cost": self._interruption_cost,
-            "cost": self._cost,
-            "emissions": self._emissions,
-        }
+def supply_index(name: str, outage: OutageContext) -> Criterion:
+    index = outage.model.supply_index(name)
+    return Criterion(name, partial(_linear, index), linear=index)
 
-    def _index(self, name: Any) -> Criterion:
-        model = self._model
-        if name != model.outage.objective:
-            model = RestorationModel(model.given_network, replace(model.outage, objective=name))
-        cost = self.linear[name] = model.objective
-        return Criterion(name, partial(_linear, cost), unit=_UNITS.get(name, ""))
 
-    def _damage(self, name: str) -> LinearCost:
-        model, per_kwh = self._model, self._costs.interruption_per_kwh
-        if per_kwh is not None:
-            return LinearCost(
-                name, per_kwh * model.ens_kwh.constant, per_kwh * model.ens_kwh.per_column
-            )
-        if self._damage_per_kw is None:
-            raise InputError(
-                f"the objective {name!r} needs interruption_per_kwh under [costs], "
-                "or damage_functions under [reliability]"
-            )
-        per_column = model.ens_kwh.per_column / model.outage.duration_h
-        per_column[model.served] *= self._damage_per_kw
-        per_column[model.clipped] *= self._damage_per_kw[model.dsm_loads]
-        return LinearCost(name, -float(per_column[model.served].sum()), per_column)
+def interruption_cost(name: str, outage: OutageContext) -> Criterion:
+    damage = _damage(name, outage)
+    return Criterion(name, partial(_linear, damage), linear=damage)
 
-    def _interruption_cost(self) -> Criterion:
-        damage = self.linear["interruption_cost"] = self._damage("interruption_cost")
-        return Criterion(damage.name, partial(_linear, damage))
 
-    def _cost(self) -> Criterion:
-        damage, diesel = self._damage("cost"), self._model.diesel_kwh
-        per_column = damage.per_column + self._costs.diesel_per_kwh * diesel.per_column
-        self.linear["cost"] = replace(damage, per_column=per_column)
-        return Criterion("cost", partial(_outage_cost, damage, self._costs))
+def cost(name: str, outage: OutageContext) -> Criterion:
+    damage, diesel_kwh = _damage(name, outage), outage.model.diesel_kwh
+    per_column = damage.per_column + outage.costs.diesel_per_kwh * diesel_kwh.per_column
+    linear = replace(damage, per_column=per_column)
+    return Criterion(name, partial(_outage_cost, damage, outage.costs), linear=linear)
 
-    def _emissions(self) -> Criterion:
-        if (kg_per_kwh := self._costs.diesel_kg_per_kwh) is None:
-            raise InputError("the objective 'emissions' needs diesel_kg_per_kwh under [costs]")
-        per_column = kg_per_kwh * self._model.diesel_kwh.per_column
-        self.linear["emissions"] = LinearCost("emissions", 0.0, per_column)
-        return Criterion("emissions", partial(_diesel, kg_per_kwh), unit="kg")
+
+def emissions(name: str, outage: OutageContext) -> Criterion:
+    if (kg_per_kwh := outage.costs.diesel_kg_per_kwh) is None:
+        raise InputError(f"the objective {name!r} needs diesel_kg_per_kwh under [costs]")
+    linear = LinearCost(name, 0.0, kg_per_kwh * outage.model.diesel_kwh.per_column)
+    return Criterion(name, partial(_diesel, kg_per_kwh), linear=linear)
+
+
+def _damage(name: str, outage: OutageContext) -> LinearCost:
+    model, ens_kwh = outage.model, outage.model.ens_kwh
+    if (per_kwh := outage.costs.interruption_per_kwh) is not None:
+        return LinearCost(name, per_kwh * ens_kwh.constant, per_kwh * ens_kwh.per_column)
+    if outage.damage_per_kw is None or (per_kw := outage.damage_per_kw()) is None:
+        raise InputError(
+            f"the objective {name!r} needs interruption_per_kwh under [costs], "
+            "or damage_functions under [reliability]"
+        )
+    per_column = ens_kwh.per_column / model.outage.duration_h
+    per_column[model.served] *= per_kw
+    per_column[model.clipped] *= per_kw[model.dsm_loads]
+    return LinearCost(name, -float(per_column[model.served].sum()), per_column)
 
 
 def _linear(cost: LinearCost, evaluation: Evaluation) -> Floats:

@@ -3,20 +3,44 @@
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import entry_points
 from os import PathLike
 from pathlib import Path
+from pkgutil import resolve_name
 from types import ModuleType
 from typing import TypeAlias
 
+import numpy as np
+
 from restore.errors import InputError, did_you_mean
-from restore.problems.objectives.registry import Criterion, PlanFunction, custom, describe
+from restore.network.model import Network
+from restore.problems.objectives.criterion import Criterion, PlanFunction, custom, describe
+from restore.problems.objectives.registry import OBJECTIVES, objectives_of
 
 Catalogue: TypeAlias = dict[str, Callable[[], Criterion]]
 """Built-in criteria by name. Making one may fail, if it needs figures that the user left out."""
 
 Wanted: TypeAlias = "str | PlanFunction | Criterion | Sequence[str | PlanFunction | Criterion]"
 PluginFiles: TypeAlias = "str | PathLike[str] | Sequence[str | PathLike[str]] | None"
+
+
+def built_in(study: str, network: Network, context: object) -> Catalogue:
+    """The objectives of the table that a study takes. Their makers are given `context`."""
+
+    def made(name: str) -> Criterion:
+        row, after_fault = OBJECTIVES[name], study == "solve"
+        if row.needs_ratings and not np.isfinite(network.branches.rating_a).any():
+            raise InputError(f"the objective {name!r} needs ratings: set `ratings` under [limits]")
+        if row.measure is not None:
+            return Criterion(name, row.measure, unit=row.unit)
+        maker = (row.after_fault or "outage:supply_index") if after_fault else row.over_a_year
+        criterion: Criterion = resolve_name(f"{__package__}.{maker}")(name, context)
+        if after_fault:
+            return replace(criterion, unit=row.unit, counts_lost_supply=row.counts_lost_supply)
+        return replace(criterion, unit=row.yearly_unit or row.unit)
+
+    return {name: partial(made, name) for name in objectives_of(study)}
 
 
 def listed(wanted: "Wanted | None") -> list["str | PlanFunction | Criterion"]:
@@ -27,11 +51,11 @@ def listed(wanted: "Wanted | None") -> list["str | PlanFunction | Criterion"]:
     )
 
 
-def resolve(wanted: Wanted, role: str, built_in: Catalogue | None = None) -> tuple[Criterion, ...]:
+def resolve(wanted: Wanted, role: str, known: Catalogue | None = None) -> tuple[Criterion, ...]:
     """Each "objective" or "constraint" under a name of its own."""
     found: dict[str, Criterion] = {}
     for item in listed(wanted):
-        criterion = _criterion(item, role, built_in or {})
+        criterion = _criterion(item, role, known or {})
         if criterion.name in found and isinstance(item, str):
             raise InputError(f"the {role} {criterion.name!r} is given twice")
         if criterion.name in found:
@@ -42,18 +66,18 @@ def resolve(wanted: Wanted, role: str, built_in: Catalogue | None = None) -> tup
     return tuple(found.values())
 
 
-def _criterion(item: object, role: str, built_in: Catalogue) -> Criterion:
+def _criterion(item: object, role: str, known: Catalogue) -> Criterion:
     if isinstance(item, Criterion):
         return item
     if callable(item):
         return custom(item, role)
     if not isinstance(item, str):
         raise InputError(f"each {role} is a name or a function, not {type(item).__name__}")
-    if item in built_in:
-        return built_in[item]()
+    if item in known:
+        return known[item]()
     installed = entry_points(group=f"restore.{role}s")
     if item not in installed.names:
-        names = [*built_in, *sorted(installed.names)]
+        names = [*known, *sorted(installed.names)]
         choices = f"; choose from {', '.join(names)}, or" if names else ";"
         hint = did_you_mean(item, names) or f"{choices} define it in a file given by --plugin"
         raise InputError(f"unknown {role} {item!r}{hint}")

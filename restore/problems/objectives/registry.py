@@ -1,146 +1,126 @@
-"""Objectives and constraints: named functions from a batch of solved plans to one number each."""
+"""Every built-in objective, once. Studies, errors, reports and `--help` all read this table.
 
-import traceback
+It must load no numerical library, so a maker that needs one is named as "module:function".
+"""
+
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
+if TYPE_CHECKING:
+    from restore.arrays import Floats
+    from restore.problems.objectives.evaluated import Evaluation
 
-from restore.arrays import Floats
-from restore.errors import InputError
-from restore.files.bundled import PACKAGE_ROOT
-from restore.network.model import Network
-from restore.problems.objectives.evaluated import EvaluatedPlan, Evaluation
 
-PlanFunction = Callable[[EvaluatedPlan], Any]
+class SupplyIndex(NamedTuple):
+    """An objective that is a sum over the loads that an outage leaves unserved."""
+
+    per_kwh: float = 0.0
+    per_saifi: float = 0.0
+    per_saidi_h: float = 0.0
 
 
 @dataclass(frozen=True)
-class Criterion:
-    """An objective is minimised; a constraint holds where it is zero or less."""
+class Objective:
+    """One row. With `measure`, every study takes it; otherwise those that have a way to make it."""
 
-    name: str
-    measure: Callable[[Evaluation], Floats]
-    detailed: bool = False  # needs every voltage and current
-    microseconds: float = 0.0  # rough work per plan; decides what can be enumerated
+    label: str
     unit: str = ""
-    is_custom: bool = False
-    final: Callable[[Evaluation], Floats] | None = None  # if `measure` only guides the search
-    warnings: tuple[str, ...] = ()
+    measure: "Callable[[Evaluation], Floats] | None" = None
+    needs_ratings: bool = False
+    index: SupplyIndex | None = None  # for `solve` and `sweep`, which can prove these
+    after_fault: str = ""  # their maker of any other, in this folder
+    over_a_year: str = ""  # the maker for `reconfigure` and `plan`
+    is_reliability: bool = False  # `plan` takes it from a restoration of every failure
+    yearly_unit: str = ""  # where that is not `unit`
+    unit_in_words: str = ""  # for a report, where there is no `unit`
+    counts_lost_supply: bool = False  # after a fault
+
+    def fits(self, study: str) -> bool:
+        if study in ("solve", "sweep"):
+            return bool(self.measure or self.index is not None or self.after_fault)
+        return bool(self.measure or self.over_a_year or (self.is_reliability and study == "plan"))
 
 
-def batch(function: PlanFunction) -> PlanFunction:
-    """Mark a custom objective or constraint that takes many plans at once.
-
-    Its arrays then lead with an axis over the plans, and it returns one value for each plan.
-    """
-
-    @wraps(function)
-    def marked(plans: EvaluatedPlan) -> Any:
-        return function(plans)
-
-    vars(marked)["takes_batch"] = True
-    return marked
+def _loss_kw(plans: "Evaluation") -> "Floats":
+    return plans.mean_loss_kw
 
 
-def custom(function: PlanFunction, role: str, name: str | None = None) -> Criterion:
-    """A user's function as an "objective" or a "constraint"."""
-    own_name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
-    checked = _Checked(function, role, name or own_name.strip("<>"))
-    microseconds = 0.0 if checked.takes_batch else 20.0
-    return Criterion(checked.name, checked, True, microseconds, is_custom=True)
+def _operations(plans: "Evaluation") -> "Floats":
+    return plans.operations.astype(float)
 
 
-@dataclass(frozen=True)
-class _Checked:
-    """Calls the function on the plans whose power flow converged, and checks what it returns."""
-
-    function: PlanFunction
-    role: str
-    name: str
-
-    @property
-    def takes_batch(self) -> bool:
-        return bool(getattr(self.function, "takes_batch", False))
-
-    def __call__(self, evaluation: Evaluation) -> Floats:
-        solved = np.flatnonzero(evaluation.converged)
-        values = np.full(len(evaluation), np.nan)
-        if not self.takes_batch:
-            for plan in solved.tolist():
-                values[plan] = self._numbers(EvaluatedPlan(evaluation, plan), ())
-        elif len(solved):
-            values[solved] = self._numbers(EvaluatedPlan(evaluation, solved), solved.shape)
-        for wrong in values[solved][~np.isfinite(values[solved])][:1]:
-            shown = "NaN" if np.isnan(wrong) else wrong
-            raise self._error(f"returned {shown}; it must return a finite number")
-        return values
-
-    def _numbers(self, plan: EvaluatedPlan, shape: tuple[int, ...]) -> Any:
-        try:
-            returned = self.function(plan)
-        except (Exception, SystemExit) as error:
-            raise self._error(f"raised {describe(error)}") from error
-        try:
-            value = np.asarray(returned)
-        except ValueError:
-            value = np.asarray(None)
-        if value.dtype.kind not in "biuf":
-            raise self._error(f"returned {type(returned).__name__}, not a real number")
-        if value.shape != shape and (shape or value.size != 1):
-            wanted = f"one value for each of {shape[0]} plans" if shape else "one number"
-            raise self._error(f"returned an array of shape {value.shape}, not {wanted}")
-        value = value.reshape(shape)
-        return ~value if value.dtype.kind == "b" and self.role == "constraint" else value
-
-    def _error(self, cause: str) -> InputError:
-        return InputError(f"the custom {self.role} {self.name!r} {cause}")
+def _voltage_deviation_pu(plans: "Evaluation") -> "Floats":
+    sag_pu, swell_pu = 1.0 - plans.flows.v_min_pu, plans.flows.v_max_pu - 1.0
+    worst_pu: Floats = sag_pu.clip(min=swell_pu).max(axis=1)
+    return worst_pu.clip(min=0.0)
 
 
-def describe(error: BaseException) -> str:
-    """One line for an error in a user's code, with the place in the first function called."""
-    frames = traceback.extract_tb(error.__traceback__)
-    outside = [frame for frame in frames if PACKAGE_ROOT not in Path(frame[0]).parents]
-    place = f" ({Path(outside[0].filename).name}, line {outside[0].lineno})" if outside else ""
-    return f"{type(error).__name__}: {' '.join(str(error).split())}{place}"
+def _loading_percent(plans: "Evaluation") -> "Floats":
+    highest: Floats = plans.flows.loading.max(axis=1)
+    return highest * 100.0
 
 
-def _loss_kw(evaluation: Evaluation) -> Floats:
-    return evaluation.mean_loss_kw
+OBJECTIVES = {
+    "weighted": Objective(
+        "Weighted objective",
+        index=SupplyIndex(),  # the scenario's [weights] stand in for these
+        unit_in_words="no unit",
+        counts_lost_supply=True,
+    ),
+    "loss": Objective("Loss", "kW", _loss_kw),
+    "ens": Objective(
+        "ENS",
+        "kWh",
+        index=SupplyIndex(per_kwh=1.0),
+        is_reliability=True,
+        yearly_unit="kWh/yr",
+        counts_lost_supply=True,
+    ),
+    "saifi": Objective(
+        "SAIFI",
+        index=SupplyIndex(per_saifi=1.0),
+        is_reliability=True,
+        yearly_unit="per year",
+        unit_in_words="interruptions per customer",
+        counts_lost_supply=True,
+    ),
+    "saidi": Objective(
+        "SAIDI",
+        "h",
+        index=SupplyIndex(per_saidi_h=1.0),
+        is_reliability=True,
+        yearly_unit="h/yr",
+        counts_lost_supply=True,
+    ),
+    "interruption_cost": Objective(
+        "Interruption cost",
+        after_fault="outage:interruption_cost",
+        is_reliability=True,
+        yearly_unit="per year",
+        counts_lost_supply=True,
+    ),
+    "cost": Objective(
+        "Cost",
+        after_fault="outage:cost",
+        over_a_year="operating:cost",
+        yearly_unit="per year",
+        counts_lost_supply=True,
+    ),
+    "emissions": Objective(
+        "Emissions",
+        "kg",
+        after_fault="outage:emissions",
+        over_a_year="operating:emissions",
+        yearly_unit="kg/yr",
+    ),
+    "switching": Objective("Switching", "operations", _operations),
+    "voltage_deviation": Objective("Voltage deviation", "pu", _voltage_deviation_pu),
+    "loading": Objective("Loading", "%", _loading_percent, needs_ratings=True),
+}
+SUPPLY_INDICES = tuple(name for name, row in OBJECTIVES.items() if row.index is not None)
 
 
-def _operations(evaluation: Evaluation) -> Floats:
-    return evaluation.operations.astype(np.float64)
-
-
-def _voltage_deviation_pu(evaluation: Evaluation) -> Floats:
-    flows = evaluation.flows
-    return np.asarray(np.maximum(1.0 - flows.v_min_pu, flows.v_max_pu - 1.0).max(axis=1).clip(0.0))
-
-
-def _loading_percent(evaluation: Evaluation) -> Floats:
-    return np.asarray(evaluation.flows.loading.max(axis=1) * 100.0)
-
-
-LOSS = Criterion("loss", _loss_kw, unit="kW")
-SWITCHING = Criterion("switching", _operations, unit="operations")
-
-
-def flow_objectives(network: Network) -> dict[str, Callable[[], Criterion]]:
-    """The objectives that every problem has."""
-
-    def loading() -> Criterion:
-        if not np.isfinite(network.branches.rating_a).any():
-            raise InputError("the objective 'loading' needs ratings: set `ratings` under [limits]")
-        return Criterion("loading", _loading_percent, unit="%")
-
-    deviation = Criterion("voltage_deviation", _voltage_deviation_pu, unit="pu")
-    return {
-        "loss": lambda: LOSS,
-        "switching": lambda: SWITCHING,
-        "voltage_deviation": lambda: deviation,
-        "loading": loading,
-    }
+def objectives_of(study: str) -> list[str]:
+    """The names that a study takes, its default first."""
+    return [name for name, row in OBJECTIVES.items() if row.fits(study)]

@@ -11,7 +11,7 @@ from restore.arrays import Complexes, Floats, Ints
 from restore.errors import InputError
 from restore.network.model import BOTH_ENDS, KW_PER_PU
 from restore.problems.objectives.evaluated import UnitStates
-from restore.problems.planning.reconfiguration import NormalOperation
+from restore.problems.planning.operation import NormalOperation
 from restore.resources.battery_schedule import cycle_kw
 from restore.resources.candidates import MOST_UNITS, Candidate
 

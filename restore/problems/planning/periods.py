@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from restore.arrays import Complexes, Floats, ReadOnlyArrays
-from restore.network.model import KW_PER_PU, Network
+from restore.network.model import Network
 from restore.powerflow.grid import bus_demand_pu
 
 HOURS_PER_YEAR = 8760.0
@@ -45,9 +45,4 @@ class Periods(ReadOnlyArrays):
 
     def demand_pu(self, network: Network) -> Complexes:
         """(steps, parts, buses), net of the network's own generators and storage."""
-        demand = bus_demand_pu(network, self.load_kva)
-        if self.generation_share is not None:
-            units = network.generators
-            unmade_kva = (1.0 - self.generation_share) * (units.p_kw + 1j * units.q_kvar)
-            np.add.at(demand[:, 0].T, units.bus, unmade_kva.T / KW_PER_PU)
-        return demand
+        return bus_demand_pu(network, self.load_kva, self.generation_share)

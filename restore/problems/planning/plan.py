@@ -6,13 +6,12 @@ import numpy as np
 
 from restore.arrays import Bools, Floats
 from restore.errors import InputError
-from restore.network.formats.pandapower.writer import set_switches, to_pandapower
 from restore.network.model import PandapowerNet
-from restore.powerflow.audit import Audit, audit_state, merge_audits
+from restore.powerflow.audit import Audit, merge_audits
+from restore.powerflow.net_state import AddedUnit, NetState
 from restore.powerflow.state import State
 from restore.problems.objectives.evaluated import Evaluation
-from restore.problems.planning.reconfiguration import NormalOperation
-from restore.problems.restoration.plan.audit import copy_of_the_same
+from restore.problems.planning.operation import NormalOperation
 from restore.resources.candidates import Candidate
 
 _STEPS_AUDITED_IN_FULL = 4
@@ -45,8 +44,12 @@ class OperatingPlan:
         candidates: tuple[Candidate, ...] = (),
     ) -> None:
         self.network, self.periods = operation.network, operation.periods
+        self._flow = operation.flow
         self.switch_closed = operation.graph.switch_states(closed)
         self.state = State.from_flows(self.network, evaluation.ends[0], evaluation.flows)
+        self.open_branches = self.state.open_branches
+        self.switch_operations = int((self.switch_closed != self.network.switches.closed).sum())
+        self.loss_kw = float(evaluation.mean_loss_kw[0])
         self.grid_kw = evaluation.grid_kw[0]
         self.peak_step = int(self.periods.load_kva.real.sum(axis=1).argmax())
         built = np.flatnonzero(evaluation.units.rated_kw[0] > 0)
@@ -84,32 +87,31 @@ class OperatingPlan:
 
     def net(self, step: int | None = None, net: PandapowerNet | None = None) -> PandapowerNet:
         """A copy of `net`, by default the one that was read, at a step, by default the peak."""
-        import pandapower as pp
+        return self.net_state(self.peak_step if step is None else step).to_pandapower(net)
 
-        network, loads = self.network, self.network.loads
-        step = self.peak_step if step is None else step
-        if not 0 <= step < len(self.periods):
-            raise InputError(f"step must be from 0 to {len(self.periods) - 1}, not {step}")
-        net = to_pandapower(network) if net is None else copy_of_the_same(network, net)
-        set_switches(net, network, self.switch_closed)
-        load_mva = self.periods.load_kva[step] / 1000.0
-        changed = self.periods.load_kva[step] != loads.p_kw + 1j * loads.q_kvar
-        if changed.any():
-            values = np.column_stack([load_mva.real, load_mva.imag, np.ones(len(loads))])
-            net.load.loc[loads.index[changed], ["p_mw", "q_mvar", "scaling"]] = values[changed]
-        if self.periods.generation_share is not None:
-            share, own = self.periods.generation_share[step], network.generators
-            for k in np.flatnonzero(share != 1.0):
-                net[own.tables[k]].at[own.index[k], "scaling"] *= share[k]
-        for unit in self.units:
-            bus = network.buses.index[network.find_bus(unit.bus)]
-            p_mw, q_mvar = unit.dispatch_kw[step] / 1000.0, unit.dispatch_kvar[step] / 1000.0
-            name = f"planned {unit.kind} at {unit.bus}"
-            if unit.energy_kwh:
-                pp.create_storage(net, bus, -p_mw, unit.energy_kwh / 1000.0, -q_mvar, name=name)
-            else:
-                pp.create_sgen(net, bus, p_mw, q_mvar, name=name, type=unit.kind)
-        return net
+    def net_state(self, step: int) -> NetState:
+        network, periods, supplied = self.network, self.periods, self.state.supplied
+        if not 0 <= step < len(periods):
+            raise InputError(f"step must be from 0 to {len(periods) - 1}, not {step}")
+        share = periods.generation_share
+        return NetState(
+            network=network,
+            switch_closed=self.switch_closed,
+            supplied=supplied,
+            served=supplied[network.loads.bus],
+            load_kva=periods.load_kva[step],
+            generation_share=None if share is None else share[step],
+            added=[
+                AddedUnit(
+                    f"planned {unit.kind} at {unit.bus}",
+                    unit.kind,
+                    network.find_bus(unit.bus),
+                    complex(unit.dispatch_kw[step], unit.dispatch_kvar[step]),
+                    unit.energy_kwh,
+                )
+                for unit in self.units
+            ],
+        )
 
     @property
     def audited_steps(self) -> tuple[int, ...]:
@@ -129,7 +131,7 @@ class OperatingPlan:
     def audit(self) -> Audit:
         """The network in pandapower, and each battery's energy from its own output."""
         audits = [
-            audit_state(self.network, self.net(step), self.state.v_pu[step])
+            self._flow.audit(self.net_state(step), self.state.v_pu[step]).audit
             for step in self.audited_steps
         ]
         for unit, candidate in zip(self.units, self._candidates, strict=True):

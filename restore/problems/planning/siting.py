@@ -7,16 +7,18 @@ import numpy as np
 
 from restore.arrays import Bools, Floats, Ints
 from restore.errors import InputError
-from restore.network.formats.registry import NetworkSource
+from restore.network.attributes import with_voltage_limits
+from restore.network.formats.registry import NetworkSource, read_network
 from restore.network.model import KW_PER_PU
 from restore.problems.base import PlanProblem
 from restore.problems.gray import GeneCode
 from restore.problems.objectives.evaluated import Evaluation
-from restore.problems.objectives.operating import operating_objectives
-from restore.problems.objectives.plugins import Catalogue, Wanted, resolve
+from restore.problems.objectives.operating import YearContext
+from restore.problems.objectives.plugins import Catalogue, Wanted, built_in, resolve
 from restore.problems.planning.fleet import BUILT, CONTINUOUS, GENES, REACTIVE, SITE, SIZE, Fleet
-from restore.problems.planning.periods import Periods
-from restore.problems.planning.reconfiguration import NormalOperation, limited_network
+from restore.problems.planning.operation import NormalOperation
+from restore.problems.planning.period_sources import GivenPeriods, as_periods
+from restore.problems.planning.plan import OperatingPlan
 from restore.problems.switching import exchanges
 from restore.resources.candidates import Candidate, Costs, PowerFactor
 from restore.settings import validated
@@ -24,7 +26,7 @@ from restore.settings import validated
 _GENE_WEIGHTS = np.array([0.15, 1.0, 1.0, 0.5, 0.5])  # how often a mutation takes each gene
 
 
-class SitingProblem(PlanProblem):
+class SitingProblem(PlanProblem[OperatingPlan]):
     """A plan is a row: the closed edges, if the network may be reconfigured, then unit genes.
 
     `units` is a number of dispatchable generators, or entries as under `[[plan.units]]`. In the
@@ -44,14 +46,16 @@ class SitingProblem(PlanProblem):
         max_penetration: float | None = None,
         v_min_pu: float | None = None,
         v_max_pu: float | None = None,
-        periods: Periods | None = None,
-        costs: Costs | None = None,
+        periods: GivenPeriods = None,
+        costs: Costs | Mapping[str, Any] | None = None,
         more_objectives: Catalogue | None = None,
     ) -> None:
-        network = limited_network(network, v_min_pu, v_max_pu)
+        network = with_voltage_limits(read_network(network), v_min_pu, v_max_pu)
+        candidates = as_candidates(units, power_factor)
+        periods = as_periods(network, periods, {candidate.kind for candidate in candidates})
         self.operation = operation = NormalOperation(network, periods, reconfigure)
         self.graph = operation.graph
-        self.fleet = fleet = Fleet(as_candidates(units, power_factor), operation)
+        self.fleet = fleet = Fleet(candidates, operation)
         self.budget, self.most_generation_kw = budget, None
         if max_penetration is not None:
             self.most_generation_kw = max_penetration * operation.periods.peak_kw
@@ -60,11 +64,12 @@ class SitingProblem(PlanProblem):
         self._code = GeneCode(fleet.choices.ravel())
         self._generates = np.array([c.kind != "battery" for c in fleet.candidates])
         self._rivals = np.nonzero(np.triu(fleet.entry[:, None] == fleet.entry, 1))
-        known = operating_objectives(network, operation.periods, costs, fleet.candidates)
+        year = YearContext(operation.periods, validated(Costs, costs), fleet.candidates)
+        known = built_in("reconfigure", network, year) | dict(more_objectives or {})
         super().__init__(
             max(self.graph.edge_count + self._code.size, 1),
             operation.bus_steps,
-            resolve(objective, "objective", known | dict(more_objectives or {})),
+            resolve(objective, "objective", known),
             resolve(constraints, "constraint"),
         )
 
@@ -113,6 +118,10 @@ class SitingProblem(PlanProblem):
             at = (np.arange(len(plans)), slice(None), 0, units.bus[:, unit])
             demand_pu[at] -= units.dispatch_kva[..., unit] / KW_PER_PU
         return self.operation.solve(self.closed(plans), demand_pu, units, detailed)
+
+    def plan_of(self, row: Floats) -> OperatingPlan:
+        closed, evaluation = self.closed(row[None])[0], self.solve(row[None], detailed=True)
+        return OperatingPlan(self.operation, closed, evaluation, self.fleet.candidates)
 
     def breaches(self, plans: Floats, evaluation: Evaluation) -> dict[str, Floats]:
         units, (one, other) = evaluation.units, self._rivals

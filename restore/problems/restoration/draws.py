@@ -1,19 +1,18 @@
 """Loads and generation that may come instead of a restoration model's own."""
 
-import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from restore.arrays import Floats, Ints
-from restore.powerflow.batch import LIMIT_TOLERANCE, solve_flows
+from restore.powerflow.batch import LIMIT_TOLERANCE
 from restore.problems.restoration.controls import demand_pu
+from restore.problems.restoration.evaluation import NO_SOLUTION
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.unit_limits import UNIT_TOLERANCE, unit_excess
 from restore.resources.load_profile import sample_load
 
-_NO_SOLUTION = 1e3  # the violation of a power flow that does not converge
 _NUMBERS_AT_ONCE = 2_000_000
 
 
@@ -66,15 +65,14 @@ class Draws:
             controls.entry_demand * self._column_ratios(chosen)[:, step, controls.entry_index[0]]
         )
         copies = len(chosen) + 1
-        stacked = copy.copy(self.model)
-        stacked.controls = controls._replace(
+        stacked = controls._replace(
             demand_shape=(steps * copies, parts, buses),
             entry_start=np.append(0, np.cumsum(np.tile(np.diff(controls.entry_start), copies))),
             entry_index=np.ascontiguousarray(np.tile(controls.entry_index, copies)),
             entry_demand=np.append(controls.entry_demand, drawn),
             spill_column=np.ascontiguousarray(np.tile(controls.spill_column, copies)),
         )
-        return stacked
+        return replace(self.model, controls=stacked)
 
     def outcomes(self, plan: Plan) -> tuple[Floats, Floats]:
         """For each scenario: how far the plan breaks limits (0 where it holds), and its ENS."""
@@ -92,8 +90,8 @@ class Draws:
             for step in range(model.outage.steps)
         ]
         ends = model.graph.ends(plan.closed[None])
-        flows = solve_flows(model.grid, ends, np.concatenate(by_step, axis=1), plan.root_on)
-        excess = np.minimum(flows.excess, _NO_SOLUTION).max(axis=1)
+        flows = model.flow.solve(ends, np.concatenate(by_step, axis=1), plan.root_on)
+        excess = np.minimum(flows.excess, NO_SOLUTION).max(axis=1)
         violation = np.where(excess > LIMIT_TOLERANCE, excess, 0.0)
         for k, unit in enumerate(model.units):
             if forming := unit.forming(plan.root_on):  # it takes up its island's surprises

@@ -9,6 +9,7 @@ from pydantic import NonNegativeFloat
 from restore.arrays import Complexes, Floats, ReadOnlyArrays
 from restore.choices import Priority, Shedding
 from restore.errors import InputError
+from restore.problems.objectives.registry import OBJECTIVES, SupplyIndex
 from restore.resources.records import Battery, Generator
 from restore.resources.units import Unit
 from restore.settings import Settings
@@ -39,7 +40,7 @@ class Outage(ReadOnlyArrays):
     dsm_share: float = 0.0
     shedding: Shedding = "anywhere"
     priority: Priority = "tiers"
-    objective: ObjectiveName = "weighted"
+    objective: str = "weighted"  # an index of supply
     weights: Weights = field(default_factory=Weights)
     accept_existing: bool = False
 
@@ -52,16 +53,11 @@ class Outage(ReadOnlyArrays):
             raise InputError(f"{what} has {len(values)} values, but outage.steps is {self.steps}")
         return np.broadcast_to(np.array(values, dtype=np.float64), self.steps)
 
-    def objective_value(self, ens_kwh: Floats, saifi: Floats) -> Floats:
-        """Linear in both, so it serves for a whole plan and for one load's share."""
-        weights = self.weights
-        per_kwh, per_saifi = {
-            "ens": (1.0, 0.0),
-            "saifi": (0.0, 1.0),
-            "saidi": (0.0, self.duration_h),
-            "weighted": (
-                weights.ens_per_mwh / 1000.0,
-                weights.saifi + weights.saidi_per_h * self.duration_h,
-            ),
-        }[self.objective]
-        return per_kwh * ens_kwh + per_saifi * saifi
+    def index_weights(self, name: str) -> tuple[float, float]:
+        """What an index of supply charges for a kWh that is not supplied, and for SAIFI."""
+        index = OBJECTIVES[name].index
+        assert index is not None
+        if name == "weighted":
+            weights = self.weights
+            index = SupplyIndex(weights.ens_per_mwh / 1000.0, weights.saifi, weights.saidi_per_h)
+        return index.per_kwh, index.per_saifi + index.per_saidi_h * self.duration_h

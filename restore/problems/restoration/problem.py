@@ -1,159 +1,259 @@
-"""Restoration as a pymoo problem."""
+"""Restoration as a pymoo problem, for any objectives and constraints."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Self, get_args
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self, get_args
 
 import numpy as np
-from pymoo.core.problem import Problem
 
-from restore.arrays import Bools, Floats
+from restore.arrays import Bools, Floats, Ints
 from restore.choices import Priority, Shedding
-from restore.errors import InputError
+from restore.errors import one_of
 from restore.network.attributes import with_voltage_limits
 from restore.network.formats.registry import NetworkSource, read_network
-from restore.powerflow.batch import LIMIT_TOLERANCE, Flows, solve_flows
-from restore.problems.objectives.evaluated import EvaluatedPlan
-from restore.problems.restoration.controls import demand_pu
+from restore.problems.base import PlanProblem
+from restore.problems.objectives.evaluated import Evaluation
+from restore.problems.objectives.outage import OutageContext, OutageEvaluation
+from restore.problems.objectives.plugins import Wanted, built_in, listed, resolve
+from restore.problems.objectives.registry import SUPPLY_INDICES
+from restore.problems.restoration.controls import LinearCost
 from restore.problems.restoration.encoding import BinaryEncoding
-from restore.problems.restoration.model import RestorationModel
-from restore.problems.restoration.outage import ObjectiveName, Outage
-from restore.problems.restoration.plan.plan import Plan, Solution
-from restore.problems.restoration.unit_limits import UNIT_TOLERANCE, unit_excess
+from restore.problems.restoration.evaluation import (
+    SolvedControls,
+    evaluate_solutions,
+    for_objectives,
+)
+from restore.problems.restoration.model import RestorationModel, restoration_model
+from restore.problems.restoration.outage import Outage
+from restore.problems.restoration.plan.plan import Plan
+from restore.problems.restoration.space import Solution
+from restore.problems.switching import exchanges
+from restore.resources.candidates import Costs
+from restore.settings import validated
 
-_NO_SOLUTION = 1e3  # the violation of a power flow that does not converge
-
-
-class Evaluation(NamedTuple):
-    """A batch of solutions after their power flows. `violation` is zero where feasible."""
-
-    closed: Bools
-    values: Floats  # zero at dark buses
-    flows: Flows
-    violation: Floats
-
-
-def evaluate_solutions(
-    model: RestorationModel, closed: Bools, values: Floats, detailed: bool = False
-) -> Evaluation:
-    """Solve (cases, edges) and (cases, columns) at every step, in one compiled call."""
-    controls, graph = model.controls, model.graph
-    root_on = graph.roots(closed)
-    demand = demand_pu(controls, values)
-    flows = solve_flows(model.grid, graph.ends(closed), demand, root_on, detailed)
-    values = values * ((controls.bus < 0) | flows.supplied[:, controls.bus])
-    excess = np.minimum(flows.excess, _NO_SOLUTION).sum(axis=1)
-    violation = np.where(excess > LIMIT_TOLERANCE, excess, 0.0)
-    violation += (values[:, model.served] < controls.bounds[0, model.served]).sum(axis=1)
-    violation += (np.diff(values[:, model.strict_list], axis=1) > 0).sum(axis=1)
-    for unit in model.units:
-        if unit.roots or unit.kind == "diesel":
-            power_kva = unit.true_power_kva(values, np.nan_to_num(flows.root_kva))
-            over = unit_excess(unit, power_kva, unit.forming(root_on), model.outage.step_h)
-            violation += sum(
-                np.where(share > UNIT_TOLERANCE, share, 0.0) for share in over.values()
-            )
-            violation += root_on[:, list(unit.roots)].sum(axis=1) > 1  # one unit, one place
-    return Evaluation(closed, values, flows, violation)
+_SAME_SHARE = 1e-6
 
 
-class RestorationProblem(Problem):  # type: ignore[misc]
-    """Boolean variables, one objective and one constraint, evaluated a population at a time.
+@dataclass(frozen=True)
+class Cap:
+    """A linear cost that may not pass `limit`."""
 
-    Every bit string decodes to a radial plan with the faults isolated; real numbers are read as
-    bits by whether they pass one half. Under `tiers` with several classes, F weights each class
-    above all lower ones. `restore.restoration_problem` builds one from a whole scenario.
+    cost: LinearCost
+    limit: float
+
+    @classmethod
+    def at(cls, cost: LinearCost, values: Floats) -> "Cap":
+        room = _SAME_SHARE * np.abs(cost.per_column).max(initial=0.0)
+        return cls(cost, float(cost(values) + room))
+
+
+def leading_index(objective: Wanted) -> str:
+    """The model's own objective: the first index of supply that is asked for, or the default."""
+    asked = [name for name in listed(objective) if isinstance(name, str)]
+    return next((name for name in asked if name in SUPPLY_INDICES), SUPPLY_INDICES[0])
+
+
+class RestorationProblem(PlanProblem[Plan]):
+    """Every bit string decodes to a radial plan with the faults isolated.
+
+    A plan is a row: the closed edges, then the values of the model's controls. For one index of
+    supply under `tiers`, F weights each class above all lower ones.
+    `restore.restoration_problem` builds one from a whole scenario.
     """
 
     def __init__(
         self,
         network: NetworkSource,
-        faults: Sequence[str | int],
+        faults: str | int | Sequence[str | int],
         *,
-        objective: ObjectiveName = "weighted",
+        objective: Wanted = "weighted",
+        constraints: Wanted = (),
         shedding: Shedding = "anywhere",
         priority: Priority = "tiers",
         v_min_pu: float | None = None,
         v_max_pu: float | None = None,
+        costs: Costs | Mapping[str, Any] | None = None,
     ) -> None:
-        if objective not in get_args(ObjectiveName):
-            raise InputError(
-                f"this problem takes one of the objectives {', '.join(get_args(ObjectiveName))}; "
-                "for any other, or several, use restore.restoration_problem(scenario, objective)"
-            )
-        for name, given, choices in (
-            ("shedding", shedding, Shedding),
-            ("priority", priority, Priority),
-        ):
-            if given not in get_args(choices):
-                raise InputError(f"{name} is one of {', '.join(get_args(choices))}, not {given!r}")
+        one_of("shedding", shedding, get_args(Shedding))
+        one_of("priority", priority, get_args(Priority))
         labels = (faults,) if isinstance(faults, str | int) else faults
         outage = Outage(
-            tuple(map(str, labels)), objective=objective, shedding=shedding, priority=priority
+            tuple(map(str, labels)),
+            objective=leading_index(objective),
+            shedding=shedding,
+            priority=priority,
         )
         limited = with_voltage_limits(read_network(network), v_min_pu, v_max_pu)
-        self._set_up(RestorationModel(limited, outage))
+        model = restoration_model(limited, outage)
+        self._set_up(OutageContext(model, validated(Costs, costs)), objective, constraints)
 
     @classmethod
-    def from_model(cls, model: RestorationModel) -> Self:
+    def from_model(
+        cls,
+        model: RestorationModel,
+        objective: Wanted = (),
+        constraints: Wanted = (),
+        costs: Costs | None = None,
+        damage_per_kw: Callable[[], Floats | None] | None = None,
+    ) -> Self:
+        """By default for the model's own objective."""
         problem: Self = cls.__new__(cls)
-        problem._set_up(model)
+        context = OutageContext(model, costs or Costs(), damage_per_kw)
+        problem._set_up(context, objective or model.outage.objective, constraints)
         return problem
 
-    def _set_up(self, model: RestorationModel) -> None:
-        self.model, self.encoding = model, BinaryEncoding(model)
-        self._class_weights = [1.0]
-        for higher, lower in zip(model.objectives[-2::-1], model.objectives[:0:-1], strict=True):
-            sizes = np.abs(higher.per_column[higher.per_column != 0])
-            factor = np.abs(lower.per_column).sum() / sizes.min(initial=np.inf) + 1.0
-            self._class_weights.insert(0, self._class_weights[0] * factor)
-        size = max(self.encoding.size, 1)
-        super().__init__(n_var=size, n_obj=1, n_ieq_constr=1, xl=0, xu=1, vtype=bool)
+    def _set_up(self, context: OutageContext, objective: Wanted, constraints: Wanted) -> None:
+        model = context.model
+        self.model, self.graph, self.encoding = model, model.graph, BinaryEncoding(model)
+        self.caps: Sequence[Cap] = ()
+        super().__init__(
+            max(self.encoding.size, 1),
+            model.bus_steps,
+            resolve(objective, "objective", built_in("solve", model.network, context)),
+            resolve(constraints, "constraint"),
+        )
+
+    def with_caps(self, caps: Sequence[Cap]) -> Self:
+        capped = copy.copy(self)
+        capped.caps = caps
+        return capped
+
+    @property
+    def only_supply(self) -> bool:
+        """Whether the model's ranked costs say all that there is to minimise."""
+        is_own = self.names == (self.model.outage.objective,)
+        return is_own and not (self.has_custom or self.constraints)
+
+    def row(self, solution: Solution) -> Floats:
+        return np.concatenate([solution.closed, solution.values])
+
+    def solution(self, plan: Floats) -> Solution:
+        edges = self.graph.edge_count
+        return Solution(plan[..., :edges] > 0.5, plan[..., edges:].copy())
+
+    def plan_of(self, row: Floats) -> Plan:
+        return Plan(self.model, self.solution(row))
+
+    def decode(self, bits: Bools) -> Floats:
+        return np.hstack(self.encoding.decode(bits))
+
+    def encode(self, plans: Floats) -> Bools:
+        bits = self.encoding.encode(*self.solution(plans))
+        return np.pad(bits, ((0, 0), (0, self.n_var - bits.shape[1])))
+
+    def solve(self, plans: Floats, detailed: bool = False) -> OutageEvaluation:
+        found = evaluate_solutions(self.model, *self.solution(plans), detailed)
+        return for_objectives(self.model, found)
+
+    def evaluation(self, bits: Any, detailed: bool = False) -> SolvedControls:
+        """Decode and solve (cases, variables)."""
+        return evaluate_solutions(self.model, *self.encoding.decode(self._bits(bits)), detailed)
+
+    def breaches(self, plans: Floats, evaluation: Evaluation) -> dict[str, Floats]:
+        assert isinstance(evaluation, OutageEvaluation)
+        found = {"a limit of the network, a unit or the shedding": evaluation.violation}
+        for cap in self.caps:
+            scale = np.abs(cap.cost.per_column).max(initial=0.0) or 1.0
+            over = (evaluation.cost(cap.cost) - cap.limit) / scale
+            found[f"the supply that comes first ({cap.cost.name})"] = over
+        return found | super().breaches(plans, evaluation)
+
+    def as_it_is(self) -> Floats:
+        return self.row(Solution(self.graph.normal, self.model.controls.resting))[None]
+
+    def random_plans(self, count: int, rng: np.random.Generator) -> Floats:
+        return self.decode(self.encoding.sample(count, rng))
 
     def sample(self, count: int, rng: np.random.Generator) -> Bools:
         """A first population of radial plans."""
-        bits = np.zeros((count, self.n_var), dtype=np.bool_)
-        bits[:, : self.encoding.size] = self.encoding.sample(count, rng)
-        return bits
+        bits = self.encoding.sample(count, rng)
+        return np.pad(bits, ((0, 0), (0, self.n_var - bits.shape[1])))
 
     def repair(self, bits: Bools, before: Bools, rng: np.random.Generator) -> Bools:
-        """Offspring whose switch bits are radial as they stand."""
         return self.encoding.repair(bits, before, rng)
 
-    def evaluation(self, bits: Any, detailed: bool = False) -> Evaluation:
-        """Decode and solve (cases, variables)."""
-        bits = np.atleast_2d(np.asarray(bits, dtype=np.float64)) > 0.5
-        if bits.shape[1] != self.n_var:
-            raise InputError(f"a solution has {self.n_var} variables, not {bits.shape[1]}")
-        return evaluate_solutions(self.model, *self.encoding.decode(bits), detailed)
+    def cross(self, first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
+        one, other = self.encode(first), self.encode(second)
+        return self.decode(self.repair(np.where(rng.random(one.shape) < 0.5, one, other), one, rng))
 
-    def distance_to_better(self, bits: Bools, feasible: Bools) -> Floats:
+    def mutate(self, plans: Floats, rng: np.random.Generator) -> Floats:
+        """A branch exchange, a flipped bit, or two bits traded, such as one load for another."""
+        bits, edges = self.encode(plans), self.graph.edge_count
+        changed, rows, move = bits.copy(), np.arange(len(plans)), rng.random(len(plans))
+        if self.n_var > edges:
+            for start, end, towards in ((0.35, 0.9, True), (0.7, 1.0, False)):
+                keys = rng.random((len(rows), self.n_var - edges)) + (bits[:, edges:] != towards)
+                changed[rows, edges + keys.argmax(axis=1)] ^= (start <= move) & (move < end)
+        switching = (changed == bits).all(axis=1)
+        closed = exchanges.exchange_randomly(self.graph, bits[switching, :edges], rng)
+        changed[switching, :edges] = closed
+        return self._with_changes(plans, bits, changed)
+
+    def redispatch(self, plans: Floats, rng: np.random.Generator) -> Floats:
+        """Each plan with one or two of its units' bits flipped, and nothing else."""
+        bits, genes = self.encode(plans), self.encoding.unit_genes
+        changed, rows = bits.copy(), np.arange(len(plans))
+        for chance in (1.0, 0.5):
+            changed[rows, rng.choice(genes, len(rows))] ^= rng.random(len(rows)) < chance
+        return self._with_changes(plans, bits, changed)
+
+    def _with_changes(self, plans: Floats, bits: Bools, changed: Bools) -> Floats:
+        """Bits round a unit's output, so take from them only what the move has changed."""
+        before, after = self.decode(bits), self.decode(changed)
+        touched = np.zeros(plans.shape, dtype=np.bool_)
+        row, column = np.nonzero(before != after)
+        touched[row, self._group[column]] = True
+        edges = self.graph.edge_count
+        touched[:, :edges] = (bits != changed)[:, :edges].any(axis=1, keepdims=True)
+        if self.model.outage.shedding == "switching":
+            touched[:, :edges] = True
+        new_island = (after != plans)[:, self.graph.blocks.real_edges : edges].any(axis=1)
+        return np.where(touched[:, self._group] | new_island[:, None], after, plans)
+
+    @cached_property
+    def _group(self) -> Ints:
+        """For each entry of a row, the one that it changes with: a unit's go together."""
+        edges = self.graph.edge_count
+        group = np.arange(edges + len(self.model.controls.bus))
+        for unit in self.model.units:
+            parts = (unit.power_columns, unit.sites, unit.running, unit.departure)
+            columns = np.concatenate([part for part in parts if part is not None])
+            group[edges + columns] = edges + columns[0]
+        return group
+
+    def distance_to_better(self, bits: Bools, feasible: Bools) -> Floats | None:
         """The violation if the next load of a strict list, or else every load, were served.
 
         Many plans shed the same loads; this tells which of them is nearest to shedding less.
         """
+        if not self.only_supply:
+            return None
         distance, model = np.zeros(len(bits)), self.model
         closed, values = self.encoding.decode(bits[feasible])
-        listed = model.strict_list
-        if len(listed):
-            values[np.arange(len(values)), listed[values[:, listed].argmin(axis=1)]] = 1.0
+        strict = model.strict_list
+        if len(strict):
+            values[np.arange(len(values)), strict[values[:, strict].argmin(axis=1)]] = 1.0
         else:
             values[:, model.served] = 1.0
         if feasible.any():
             distance[feasible] = evaluate_solutions(model, closed, values).violation
         return distance
 
-    def plan(self, bits: Any) -> Plan:
-        """One solution in the user's terms, not yet audited."""
-        evaluation = self.evaluation(bits)
-        return Plan(self.model, Solution(evaluation.closed[0], evaluation.values[0]))
-
-    def evaluated(self, bits: Any) -> EvaluatedPlan:
-        """One solution, as a custom objective would see it."""
-        from restore.problems.restoration.trade_off import TradeOffProblem
-
-        return TradeOffProblem(self.model).evaluated(bits)
+    @cached_property
+    def _class_weights(self) -> list[float]:
+        weights, classes = [1.0], self.model.objectives
+        for higher, lower in zip(classes[-2::-1], classes[:0:-1], strict=True):
+            sizes = np.abs(higher.per_column[higher.per_column != 0])
+            factor = np.abs(lower.per_column).sum() / sizes.min(initial=np.inf) + 1.0
+            weights.insert(0, weights[0] * factor)
+        return weights
 
     def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        if not self.only_supply:
+            super()._evaluate(x, out)
+            return
         model, found = self.model, self.evaluation(x)
         ranked = np.array([cost(found.values) for cost in model.objectives]).clip(min=0.0)
         out["F"], out["G"] = self._class_weights @ ranked, found.violation

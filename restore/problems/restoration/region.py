@@ -14,13 +14,11 @@ from restore.network.feeders import Feeders
 from restore.network.model import BOTH_ENDS, Network
 from restore.network.subnetwork import inner_branches, renumbering, subnetwork
 from restore.network.topology import components
-from restore.powerflow.batch import solve_flows
-from restore.powerflow.grid import compile_grid
+from restore.powerflow.engine import power_flow
 from restore.powerflow.state import State
 from restore.problems.restoration.controls import Controls, LinearCost, demand_pu, row_matrix
 from restore.problems.restoration.model import RestorationModel
-from restore.problems.restoration.plan.plan import Solution
-from restore.problems.restoration.space import SearchSpace
+from restore.problems.restoration.space import SearchSpace, Solution
 from restore.problems.switching.graph import SwitchingGraph
 
 _PASSED_ON = 1.15  # a change of a busbar's voltage grows by up to this along its feeders
@@ -33,7 +31,7 @@ class _Isolated:
         graph, branches = model.graph, model.network.branches
         demand = demand_pu(model.controls, model.controls.resting[None])
         roots = graph.roots(graph.normal[None])
-        flows = solve_flows(model.grid, graph.isolated_ends, demand, roots, detailed=True)
+        flows = model.flow.solve(graph.isolated_ends, demand, roots, detailed=True)
         self.state = State.from_flows(model.network, graph.isolated_ends, flows)
         self.end_bus: Ints = np.column_stack([branches.from_bus, branches.to_bus])
         self.intake_pu: Complexes = (
@@ -86,35 +84,37 @@ def _needing_care(model: RestorationModel, isolated: _Isolated, feeders: Feeders
     return care
 
 
-class Region(SearchSpace):
-    """The columns are the model's that lie in the region, then one for each bus at its edge."""
+class Region:
+    """The columns of `space` are the model's in the region, then one for each bus at its edge."""
 
     def __init__(self, model: RestorationModel, kept: Bools, isolated: _Isolated) -> None:
-        self._model, self.outage, self.bus_count = model, model.outage, int(kept.sum())
-        self.minds_switching = model.minds_switching
+        self._model, self.bus_count = model, int(kept.sum())
         network, controls, bus = model.network, model.controls, renumbering(kept)
         part = subnetwork(_with_inherited_limits(network, kept, isolated), kept)
         inner = inner_branches(network, kept)
         formers = slice(len(network.sources), None)
         former_bus = bus[model.grid.root_bus[formers]]
-        self.graph = SwitchingGraph(part, renumbering(inner)[model.faults].tolist(), former_bus)
-        self.grid = compile_grid(part, former_bus, model.grid.root_voltage[formers].real)
-        real = np.searchsorted(
-            model.graph.edge_branch, np.flatnonzero(inner)[self.graph.edge_branch]
-        )
+        graph = SwitchingGraph(part, renumbering(inner)[model.faults].tolist(), former_bus)
+        real = np.searchsorted(model.graph.edge_branch, np.flatnonzero(inner)[graph.edge_branch])
         self._edges = np.append(
             real, np.arange(len(model.graph.edge_branch), model.graph.edge_count)
         )
-
         self._columns: Bools = (controls.bus < 0) | kept[controls.bus]
-        self.controls = _with_edge_demand(
-            _only_columns(controls, self._columns, bus), kept, isolated
+        own = _with_edge_demand(_only_columns(controls, self._columns, bus), kept, isolated)
+        self._column_count = len(own.bus)
+        self.space = SearchSpace(
+            outage=model.outage,
+            graph=graph,
+            flow=power_flow(part, former_bus, model.grid.root_voltage[formers].real),
+            controls=own,
+            served=renumbering(self._columns)[model.served[self._columns[model.served]]],
+            strict_list=model.served[:0],
+            objective=self._cost(model.objective),
+            objectives=tuple(map(self._cost, model.objectives)),
+            preferences=tuple(map(self._cost, model.preferences)),
+            battery_use=self._cost(model.battery_use),
+            minds_switching=model.minds_switching,
         )
-        self.served = renumbering(self._columns)[model.served[self._columns[model.served]]]
-        self.strict_list = self.served[:0]
-        self.objective, self.battery_use = map(self._cost, (model.objective, model.battery_use))
-        self.objectives = [self._cost(cost) for cost in model.objectives]
-        self.preferences = [self._cost(cost) for cost in model.preferences]
 
     def _cost(self, cost: LinearCost) -> LinearCost:
         outside = float(cost(self._model.controls.resting * ~self._columns))
@@ -122,7 +122,7 @@ class Region(SearchSpace):
 
     def _padded(self, by_column: Floats, at_edge: float) -> Floats:
         inside = by_column[self._columns]
-        return np.append(inside, np.full(len(self.controls.bus) - len(inside), at_edge))
+        return np.append(inside, np.full(self._column_count - len(inside), at_edge))
 
     def lift(self, solution: Solution) -> Solution:
         """The same plan for the whole network."""

@@ -1,18 +1,31 @@
 """What a search needs to know of a restoration problem, or of a region of one."""
 
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from restore.arrays import Floats, Ints
+from restore.arrays import Bools, Floats, Ints
+from restore.powerflow.engine import PowerFlow
 from restore.powerflow.grid import Grid
 from restore.problems.restoration.controls import Controls, LinearCost
 from restore.problems.restoration.outage import Outage
 from restore.problems.switching.graph import SwitchingGraph
 
+_NO_COST = LinearCost("", 0.0, np.zeros(0))
 
+
+class Solution(NamedTuple):
+    """A configuration of a space's graph, and a value for each of its controls."""
+
+    closed: Bools
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SearchSpace:
-    """A solution is a configuration `closed` of `graph` and `values` for the `controls`.
+    """A search that needs other controls or costs makes its own space, with `replace`.
 
     `objectives` are minimised in order, and then `preferences`, each among the plans that are
     best in all before it. `objective` is the sum of `objectives`.
@@ -20,15 +33,19 @@ class SearchSpace:
 
     outage: Outage
     graph: SwitchingGraph
-    grid: Grid
+    flow: PowerFlow
     controls: Controls
     served: Ints  # the columns that say which loads are served
     strict_list: Ints  # those of them of which only a tail may be shed
-    objective: LinearCost
-    objectives: list[LinearCost]
-    preferences: list[LinearCost]
-    battery_use: LinearCost
-    minds_switching = True  # whether the fewest operations decide among equal plans
+    objective: LinearCost = _NO_COST
+    objectives: tuple[LinearCost, ...] = ()
+    preferences: tuple[LinearCost, ...] = ()
+    battery_use: LinearCost = _NO_COST
+    minds_switching: bool = True  # whether the fewest operations decide among equal plans
+
+    @property
+    def grid(self) -> Grid:
+        return self.flow.grid
 
     @cached_property
     def darkness_can_help(self) -> bool:

@@ -6,8 +6,7 @@ import numpy as np
 
 from restore.arrays import Bools, Records
 from restore.problems.restoration.controls import Controls, LinearCost
-from restore.problems.restoration.plan.plan import Solution
-from restore.problems.restoration.space import SearchSpace
+from restore.problems.restoration.space import SearchSpace, Solution
 from restore.solvers.branch_cut.branching import (
     SAME_COST,
     Findings,

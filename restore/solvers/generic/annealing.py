@@ -24,7 +24,7 @@ def anneal_plans(
     value, violation = archive.scores.values[0, 0], archive.scores.violation[0]
     temperature = price = first_price = 0.0
     for _ in range(steps):
-        if archive.out_of_time():
+        if archive.must_stop():
             break
         plans = problem.mutate(np.repeat(current, _TRIES_PER_STEP, axis=0), rng)
         scores = archive.score(plans)

@@ -1,14 +1,17 @@
-"""The memory of a search: its best plans so far, and the time that it has left."""
+"""The memory of a search: its best plans so far, and the budget that it has left."""
 
 import math
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from restore.arrays import Floats
 from restore.decision.pareto import non_dominated, thin
 from restore.problems.base import PlanProblem, PlanRows, Scores
+from restore.solvers.budget import Budget
+from restore.solvers.outcome import Outcome
 
 # Plans that differ by less than the power flow's own tolerance are equally good.
 _SIGNIFICANT_BITS = 30
@@ -20,14 +23,13 @@ _SECONDS_BETWEEN_CLOCK_CHECKS = 0.5
 class Archive:
     """Holds every feasible plan that no other beats; until there is one, the least infeasible."""
 
-    def __init__(self, problem: PlanProblem, time_limit_s: float = math.inf) -> None:
-        self.problem = problem
+    def __init__(self, problem: PlanProblem[Any], budget: Budget) -> None:
+        self.problem, self.budget = problem, budget
         self.plans = problem.as_it_is()
         self.scores = problem.score(self.plans)
         self.evaluations = 1
         self.cut_short = False
         self._least_infeasible_value = math.inf
-        self._deadline = time.perf_counter() + time_limit_s
 
     @property
     def feasible(self) -> bool:
@@ -38,14 +40,28 @@ class Archive:
         """Whether a plan was met that only a limit kept from being best in the first objective."""
         return not self.feasible or self._least_infeasible_value < self.scores.values[0, 0]
 
-    @property
-    def seconds_left(self) -> float:
-        return max(self._deadline - time.perf_counter(), 0.0)
-
-    def out_of_time(self) -> bool:
+    def must_stop(self) -> bool:
         """Ask only when there is work left: a yes is remembered in `cut_short`."""
-        self.cut_short |= not self.seconds_left
-        return not self.seconds_left
+        spent = self.budget.spent
+        self.cut_short |= spent
+        return spent
+
+    def outcome(self, method: str, most_points: int, exhaustive: bool = False) -> Outcome[PlanRows]:
+        """The plans so far, thinned. `exhaustive` says that every plan has been scored."""
+        complete = exhaustive and len(self.plans) <= most_points
+        self.thin(most_points)
+        feasible = self.feasible
+        return Outcome(
+            list(self.plans) if feasible else (),
+            method,
+            exhaustive,
+            complete=complete,
+            values=self.scores.values.tolist() if feasible else (),
+            obstacle=""
+            if feasible
+            else f"in the nearest one: {self.problem.why_infeasible(self.plans[0])}",
+            evaluations=self.evaluations,
+        )
 
     def thin(self, count: int) -> None:
         """Keep the best plan in each objective, and a spread of the others."""
@@ -78,26 +94,33 @@ class Archive:
     def score_all(
         self, plans: PlanRows, completed: Callable[[PlanRows], PlanRows] = np.asarray
     ) -> bool:
-        """False if time ran out first. Parts grow by the clock: a custom function may be slow."""
+        """False if the budget ran out. Parts grow by the clock: a custom function may be slow."""
         start, size = 0, _FIRST_PART
         while start < len(plans):
-            if self.out_of_time():
+            if self.must_stop():
                 return False
             started_s = time.perf_counter()
+            size = int(min(size, self.budget.work_left / self.problem.bus_steps + 1))
             self.score(completed(plans[start : start + size]))
             start += size
             if time.perf_counter() - started_s < _SECONDS_BETWEEN_CLOCK_CHECKS / 2:
                 size *= 2
         return True
 
-    def has_time_for(self, plans: PlanRows) -> bool:
-        """Whether scoring all of them would end in time, by the pace of the first few."""
+    def can_afford(self, plans: PlanRows) -> bool:
+        """Whether scoring them all fits the budget; a custom function is timed on a few."""
+        if len(plans) * self.problem.bus_steps > self.budget.work_left:
+            return False
+        if not self.problem.has_custom:
+            return True
         started_s = time.perf_counter()
         self.problem.score(trial := plans[:_FIRST_PART])
-        return (time.perf_counter() - started_s) * len(plans) <= self.seconds_left * len(trial)
+        seconds_each = (time.perf_counter() - started_s) / len(trial)
+        return seconds_each * len(plans) <= self.budget.seconds_left
 
     def add(self, plans: PlanRows, scores: Scores) -> None:
         self.evaluations += len(plans)
+        self.budget.spend(len(plans) * self.problem.bus_steps)
         self._least_infeasible_value = scores.values[scores.violation > 0, 0].min(
             initial=self._least_infeasible_value
         )

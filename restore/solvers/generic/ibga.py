@@ -1,10 +1,8 @@
 """The improved binary genetic algorithm (IBGA) of Pathan (2017), on DEAP."""
 
-import math
 import random
 import threading
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from operator import attrgetter
 from typing import Any
@@ -13,7 +11,10 @@ import numpy as np
 from deap import tools
 
 from restore.arrays import Bools
-from restore.solvers.settings import IbgaSettings
+from restore.problems.base import PlanProblem, PlanRows
+from restore.solvers.budget import Budget
+from restore.solvers.generic.archive import Archive
+from restore.solvers.settings import IbgaSettings, SolverSettings
 
 _EXPLORING_SHARE = 0.8
 _RANDOM_IN_USE = threading.RLock()
@@ -25,25 +26,37 @@ class Chromosome(bytearray):
     fitness: list[float]  # compared in order; higher is better
 
 
+def breed(
+    archive: Archive,
+    settings: SolverSettings,
+    rng: np.random.Generator,
+    improve: Callable[[PlanRows], PlanRows] | None = None,
+) -> None:
+    """Offer the archive the last population. The published method has no place for `improve`."""
+    problem = archive.problem
+    bits = run_ibga(problem, settings.ibga, rng, archive.budget)
+    archive.must_stop()
+    archive.score(problem.decode(bits))
+
+
 def run_ibga(
-    problem: Any,
+    problem: PlanProblem[Any],
     settings: IbgaSettings,
     rng: np.random.Generator,
-    time_limit_s: float = math.inf,
+    budget: Budget | None = None,
 ) -> Bools:
-    """The last population of a pymoo problem with Boolean variables, best first.
+    """The last population, best first.
 
-    Plans are ranked by violation, then by each objective, then by any `tie_breaks` that the
-    problem returns. A problem may offer `sample`, `repair` and `distance_to_better`, as
-    `RestorationProblem` does. The last replaces the tie-breaks in all but the last generations.
+    Plans are ranked by violation, then by each objective, then by the problem's `tie_breaks`. Its
+    `distance_to_better`, if it has one, replaces those in all but the last generations.
     """
-    deadline_s = time.perf_counter() + time_limit_s
-    breeder = _Breeder(problem, settings, rng)
+    budget = budget or Budget()
+    breeder = _Breeder(problem, settings, rng, budget)
     with _seeded_random(rng):
         population = breeder.first_population()
         best = tools.selBest(population, 1)
         for generation in range(settings.generations):
-            if time.perf_counter() > deadline_s:
+            if budget.spent:
                 break
             if generation == int(_EXPLORING_SHARE * settings.generations):
                 *population, best[0] = breeder.stop_exploring(population + best)
@@ -69,9 +82,15 @@ def _as_bits(chromosomes: Sequence[bytearray]) -> Bools:
 
 
 class _Breeder:
-    def __init__(self, problem: Any, settings: IbgaSettings, rng: np.random.Generator) -> None:
-        self._problem, self._settings, self._rng = problem, settings, rng
-        self._exploring = hasattr(problem, "distance_to_better")
+    def __init__(
+        self,
+        problem: PlanProblem[Any],
+        settings: IbgaSettings,
+        rng: np.random.Generator,
+        budget: Budget,
+    ) -> None:
+        self._problem, self._settings, self._rng, self._budget = problem, settings, rng, budget
+        self._exploring = True
 
     def stop_exploring(self, chromosomes: list[Chromosome]) -> list[Chromosome]:
         self._exploring = False
@@ -79,19 +98,17 @@ class _Breeder:
 
     def first_population(self) -> list[Chromosome]:
         size = self._settings.population + self._settings.population % 2
-        if hasattr(self._problem, "sample"):
-            return self._evaluated(self._problem.sample(size, self._rng))
-        return self._evaluated(self._rng.random((size, self._problem.n_var)) < 0.5)
+        return self._evaluated(self._problem.sample(size, self._rng))
 
     def _evaluated(self, bits: Bools, parents: Bools | None = None) -> list[Chromosome]:
         """A whole generation in one call."""
-        if parents is not None and hasattr(self._problem, "repair"):
+        if parents is not None:
             bits = self._problem.repair(bits, parents, self._rng)
         out = self._problem.evaluate(bits, return_as_dictionary=True)
-        broken = out.get("G", np.zeros((len(bits), 1))).clip(min=0.0).sum(axis=1)
-        ties = out.get("tie_breaks", broken)
-        if self._exploring:
-            ties = self._problem.distance_to_better(bits, broken == 0)
+        self._budget.spend(len(bits) * self._problem.bus_steps)
+        broken = out["G"].clip(min=0.0).sum(axis=1)
+        distance = self._problem.distance_to_better(bits, broken == 0) if self._exploring else None
+        ties = out["tie_breaks"] if distance is None else distance
         ranks = np.column_stack([broken, out["F"], ties]).round(9)
         chromosomes = [Chromosome(row.tobytes()) for row in np.asarray(bits, dtype=np.bool_)]
         for chromosome, fitness in zip(chromosomes, (-ranks).tolist(), strict=True):

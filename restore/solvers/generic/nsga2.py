@@ -14,18 +14,10 @@ from pymoo.core.termination import NoTermination
 from restore.arrays import Bools
 from restore.problems.base import PlanProblem, PlanRows
 from restore.solvers.generic.archive import Archive
+from restore.solvers.settings import SolverSettings
 
 _CROSSOVER_SHARE = 0.6
 _MATING_ROUNDS = 5  # a small network runs out of new plans; pymoo would try 100 times
-
-
-def _moves_of(problem: Any) -> PlanProblem:
-    """A `RestorationProblem` has the bits, but not the moves, of its trade-off problem."""
-    if isinstance(problem, PlanProblem):
-        return problem
-    from restore.problems.restoration.trade_off import TradeOffProblem
-
-    return TradeOffProblem(problem.model)
 
 
 class RadialSampling(Sampling):  # type: ignore[misc]
@@ -45,21 +37,21 @@ class RadialCrossover(Crossover):  # type: ignore[misc]
         super().__init__(n_parents=2, n_offsprings=2, prob=_CROSSOVER_SHARE)
 
     def _do(self, problem: Any, x: Bools, *_: Any, random_state: Any, **__: Any) -> Bools:
-        moves = _moves_of(problem)
-        first, second = moves.decode(x[0]), moves.decode(x[1])
+        first, second = problem.decode(x[0]), problem.decode(x[1])
         pairs = ((first, second), (second, first))
-        return np.array([moves.encode(moves.cross(*pair, random_state)) for pair in pairs])
+        return np.array([problem.encode(problem.cross(*pair, random_state)) for pair in pairs])
 
 
 class RadialMutation(Mutation):  # type: ignore[misc]
     """One move, and a second for three plans in ten."""
 
-    def _do(self, problem: Any, x: Bools, *_: Any, random_state: Any, **__: Any) -> Bools:
-        moves = _moves_of(problem)
-        plans = moves.mutate(moves.decode(x), random_state)
+    def _do(
+        self, problem: PlanProblem[Any], x: Bools, *_: Any, random_state: Any, **__: Any
+    ) -> Bools:
+        plans = problem.mutate(problem.decode(x), random_state)
         again = random_state.random(len(plans)) < 0.3
-        plans[again] = moves.mutate(plans, random_state)[again]
-        return moves.encode(plans)
+        plans[again] = problem.mutate(plans, random_state)[again]
+        return problem.encode(plans)
 
 
 class SameBits(DuplicateElimination):  # type: ignore[misc]
@@ -89,8 +81,7 @@ def radial_nsga2(population: int = 100, starts: Bools | None = None) -> NSGA2:
 
 def evolve(
     archive: Archive,
-    population: int,
-    generations: int,
+    settings: SolverSettings,
     rng: np.random.Generator,
     improve: Callable[[PlanRows], PlanRows] | None = None,
 ) -> None:
@@ -98,12 +89,12 @@ def evolve(
 
     With `improve`, each offspring is replaced by what that makes of it.
     """
-    problem = archive.problem
+    problem, population = archive.problem, settings.front.population
     starts = problem.encode(rng.permutation(archive.plans)[: population // 2])
     algorithm = radial_nsga2(population, starts)
     algorithm.setup(problem, termination=NoTermination(), seed=int(rng.integers(2**31)))
-    for _ in range(generations):
-        if archive.out_of_time() or (offspring := algorithm.ask()) is None:
+    for _ in range(settings.front.generations):
+        if archive.must_stop() or (offspring := algorithm.ask()) is None:
             return
         plans = problem.decode(offspring.get("X"))
         if improve is not None:

@@ -15,7 +15,7 @@ from restore.arrays import Bools, Complexes, Floats, Ints
 from restore.compiled import kernel, subroutine
 from restore.network.model import BOTH_ENDS
 from restore.network.topology import adjacency
-from restore.problems.planning.reconfiguration import NormalOperation
+from restore.problems.planning.operation import NormalOperation
 
 RandomState = NDArray[np.uint64]
 _MOST_DIRECTIONS = 6
@@ -79,7 +79,7 @@ class LossModel:
         tree = LossTree(
             self._first,
             self._second,
-            np.abs(self._operation.grid.z[self._branch].real),
+            np.abs(self._operation.flow.grid.z[self._branch].real),
             len(closed),
             parent=np.full(nodes, -1),
             link=np.full(nodes, -1),

@@ -3,7 +3,6 @@
 import numpy as np
 
 from restore.arrays import Bools
-from restore.problems.objectives.registry import LOSS
 from restore.problems.planning.reconfiguration import ReconfigurationProblem
 from restore.problems.switching.exchanges import all_exchanges, exchanged
 from restore.solvers.generic.annealing import anneal_plans
@@ -22,7 +21,7 @@ def search_locally(
     loops = problem.operation.loops
     follow_loss_model(problem, archive, rng)
     _descend(problem, archive)
-    if problem.objectives != (LOSS,) or archive.limits_bind:
+    if not problem.minimises_loss or archive.limits_bind:
         for heat in (0.3, 0.1, 0.03):
             anneal_plans(archive, min(100 + 20 * loops, 1500), rng, heat)
         _descend(problem, archive)
@@ -39,7 +38,7 @@ def follow_loss_model(
     seen: set[bytes] = set()
     sizes, sweeps = np.full(np.clip(4000 // operation.loops, 2, 48), operation.loops), 2 * _SWEEPS
     idle_rounds = 0
-    while idle_rounds < 4 + 2 * operation.loops and not archive.out_of_time():
+    while idle_rounds < 4 + 2 * operation.loops and not archive.must_stop():
         if tree is None:
             tree = LossModel(operation, guide.solve(best, detailed=True).v_pu[0]).tree(best[0])
         proposals = _unseen(propose(tree, sizes, sweeps, rng), seen)
@@ -47,7 +46,7 @@ def follow_loss_model(
         idle_rounds += 1
         if len(proposals):
             scores = archive.score(proposals)
-            loss_kw = (scores if problem.objectives == (LOSS,) else guide.score(proposals)).values
+            loss_kw = (scores if problem.minimises_loss else guide.score(proposals)).values
             row = int(loss_kw.argmin())
             if loss_kw[row, 0] < best_kw * (1.0 - 1e-9):
                 best, best_kw, tree = proposals[row : row + 1], loss_kw[row, 0], None
@@ -86,11 +85,11 @@ def _descend(problem: ReconfigurationProblem, archive: Archive) -> None:
         start = archive.plans[0]
         moves = all_exchanges(problem.graph, start)
         for part in np.split(moves, range(problem.batch_size, len(moves), problem.batch_size)):
-            if archive.out_of_time():
+            if archive.must_stop():
                 return
             order = ranking(archive.score(np.vstack([start, exchanged(start, part)])))
             # Exchanges on different feeders add up, so try the runners-up on the new best.
             for row in order[1 : int(np.flatnonzero(order == 0)[0])]:
-                if archive.out_of_time():
+                if archive.must_stop():
                     return
                 archive.score(problem.decode(exchanged(archive.plans[0], part[row - 1 : row])))

@@ -1,44 +1,30 @@
 """Which searches run for a reconfiguration or a siting problem, and what they prove."""
 
-import copy
 import math
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from restore.errors import InputError
-from restore.problems.base import PlanProblem
-from restore.problems.objectives.registry import LOSS
+from restore.problems.base import PlanRows
+from restore.problems.objectives.plugins import built_in
 from restore.problems.planning.reconfiguration import ReconfigurationProblem
 from restore.problems.planning.siting import SitingProblem
 from restore.problems.switching.enumeration import all_configurations, count_configurations
 from restore.solvers.generic.archive import Archive
+from restore.solvers.generic.evolving import run_evolution
+from restore.solvers.outcome import Outcome
 from restore.solvers.planning import reconfiguration, siting
 from restore.solvers.planning.site_proposals import propose_sites
-from restore.solvers.planning.sizing import refine
-from restore.solvers.settings import FrontSettings, IbgaSettings
+from restore.solvers.settings import SolverSettings
 
-SOLVERS = ("auto", "exact", "local", "ibga", "nsga2")
+Problem = ReconfigurationProblem | SitingProblem
+
+USUAL_TIME_LIMIT_S = 300.0
 _MOST_CONFIGURATIONS = 5_000_000
-_MICROSECONDS_FOR_A_PROOF = 4e6  # what `auto` will spend on one
+_MICROSECONDS_FOR_A_PROOF = 4e6  # what a solver that does not insist will spend on one
 
 
-class Budgets(NamedTuple):
-    front: FrontSettings
-    ibga: IbgaSettings
-    time_limit_s: float
-
-
-class Found(NamedTuple):
-    """`proved` means that every plan was evaluated."""
-
-    archive: Archive
-    method: str
-    proved: bool = False
-    notes: tuple[str, ...] = ()
-
-
-def compile_planning(problem: ReconfigurationProblem | SitingProblem) -> None:
+def compile_planning(problem: Problem) -> None:
     """Load or compile every kernel, so that it counts against no time limit."""
     start, rng = problem.as_it_is(), np.random.default_rng(0)
     problem.score(start)
@@ -51,69 +37,64 @@ def compile_planning(problem: ReconfigurationProblem | SitingProblem) -> None:
         reconfiguration.compile_proposals(problem, rng)
 
 
-def search_plans(
-    problem: ReconfigurationProblem | SitingProblem,
-    solver: str,
-    budgets: Budgets,
-    rng: np.random.Generator,
-) -> Found:
-    archive = Archive(problem, budgets.time_limit_s)
-    criteria = problem.objectives + problem.constraints
-    notes: tuple[str, ...] = ()
-    if isinstance(problem, ReconfigurationProblem) and solver in ("auto", "exact"):
-        count = count_configurations(problem.graph)
-        quick = count * problem.microseconds_per_plan <= _MICROSECONDS_FOR_A_PROOF
-        if quick or solver == "exact":
-            plans = all_configurations(problem.graph, _MOST_CONFIGURATIONS)
-            if plans is not None and any(criterion.is_custom for criterion in criteria):
-                quick = quick and archive.has_time_for(plans)
-            if plans is not None and (quick or solver == "exact"):
-                if not quick:  # a good plan first, in case the time runs out
-                    reconfiguration.follow_loss_model(problem, archive, rng)
-                return Found(archive, "exact", archive.score_all(plans))
-            notes = (f"{count:.3g} configurations are too many to try, so nothing is proved",)
-    elif solver == "exact":
-        raise InputError("no solver proves a siting plan; choose from auto, local, ibga, nsga2")
-    if solver not in ("ibga", "nsga2"):
-        solver = "local" if problem.n_obj == 1 else "local+nsga2"
-        _search_each_objective(problem, archive, rng)
-    if solver == "ibga":
-        breed(archive, budgets.ibga, rng)
-    elif solver != "local":
-        from restore.solvers.generic.nsga2 import evolve
-
-        evolve(archive, budgets.front.population, budgets.front.generations, rng)
-    _polish(problem, archive, budgets.front.max_points, solver)
-    return Found(archive, solver, notes=notes)
+def search_plans(problem: Problem, settings: SolverSettings) -> Outcome[PlanRows]:
+    """It is `proved` only if every plan was evaluated."""
+    solver, rng = settings.solver, np.random.default_rng(settings.seed)
+    archive = Archive(problem, settings.budget(problem.bus_steps, USUAL_TIME_LIMIT_S))
+    listed, notes = None, tuple[str, ...]()
+    if isinstance(problem, ReconfigurationProblem) and solver.listing.most and not solver.evolve:
+        listed, notes = _listed(problem, archive, solver.listing.insists, rng)
+    if listed is not None:
+        method, exhaustive = "exact", archive.score_all(listed)
+    else:
+        method, exhaustive = _search(problem, archive, settings, rng), False
+    if archive.cut_short:
+        notes += (settings.stopped_note(archive.budget, USUAL_TIME_LIMIT_S),)
+    _settle(problem, archive, settings.front.max_points)
+    return replace(archive.outcome(method, settings.front.max_points, exhaustive), notes=notes)
 
 
-def breed(archive: Archive, settings: IbgaSettings, rng: np.random.Generator) -> None:
-    from restore.solvers.generic.ibga import run_ibga
+def _listed(
+    problem: ReconfigurationProblem, archive: Archive, insists: bool, rng: np.random.Generator
+) -> tuple[PlanRows | None, tuple[str, ...]]:
+    """Every configuration, if they are to be tried; otherwise perhaps a note."""
+    count = count_configurations(problem.graph)
+    quick = count * problem.microseconds_per_plan <= _MICROSECONDS_FOR_A_PROOF
+    if not (quick or insists):
+        return None, ()
+    plans = all_configurations(problem.graph, _MOST_CONFIGURATIONS)
+    if plans is not None and quick and archive.can_afford(plans):
+        return plans, ()
+    if plans is not None and insists:  # a good plan first, in case the budget runs out
+        reconfiguration.follow_loss_model(problem, archive, rng)
+        return plans, ()
+    return None, (f"{count:.3g} configurations are too many to try, so nothing is proved",)
 
-    problem = archive.problem
-    if problem.n_obj > 1:
-        raise InputError("the solver 'ibga' takes one objective; use nsga2 for a front")
-    archive.score(problem.decode(run_ibga(problem, settings, rng, archive.seconds_left)))
-    archive.out_of_time()
+
+def _search(
+    problem: Problem, archive: Archive, settings: SolverSettings, rng: np.random.Generator
+) -> str:
+    """Returns the name of the method."""
+    methods, locally = [], not settings.solver.evolve
+    if locally:
+        methods.append("local")
+        _search_locally(problem, archive, rng)
+    if not locally or problem.n_obj > 1:
+        methods.append(run_evolution(archive, settings, rng))
+        if isinstance(problem, SitingProblem):
+            _refine_sizes(problem, archive, settings.front.max_points)
+        elif locally:
+            reconfiguration.widen_front(problem, archive, settings.front.max_points)
+    return "+".join(methods)
 
 
-def alone(problem: PlanProblem, objective: int) -> PlanProblem:
-    """The same problem with just one of its objectives."""
-    single = copy.copy(problem)
-    single.objectives, single.n_obj = (problem.objectives[objective],), 1
-    return single
-
-
-def _search_each_objective(
-    problem: ReconfigurationProblem | SitingProblem, archive: Archive, rng: np.random.Generator
-) -> None:
+def _search_locally(problem: Problem, archive: Archive, rng: np.random.Generator) -> None:
     """For a front, only the least loss is searched for first: NSGA-II finds the other ends."""
     own = archive
     if problem.n_obj > 1:
-        single = copy.copy(problem)
-        single.objectives, single.n_obj = (LOSS,), 1
-        single.microseconds_per_plan -= sum(c.microseconds for c in problem.objectives)
-        problem, own = single, Archive(single, archive.seconds_left / 2)
+        loss = built_in("reconfigure", problem.operation.network, None)["loss"]()
+        problem = problem.with_objectives(loss)
+        own = Archive(problem, archive.budget.part(0.5))
     if isinstance(problem, SitingProblem):
         (siting.search_sites if own is archive else siting.follow_loss_model)(problem, own, rng)
     elif problem.operation.loops:
@@ -123,25 +104,25 @@ def _search_each_objective(
         archive.score(own.plans)
 
 
-def _polish(
-    problem: ReconfigurationProblem | SitingProblem, archive: Archive, points: int, solver: str
-) -> None:
-    if isinstance(problem, ReconfigurationProblem):
-        if solver == "local+nsga2":
-            reconfiguration.widen_front(problem, archive, points)
-        return
+def _refine_sizes(problem: SitingProblem, archive: Archive, points: int) -> None:
     if problem.n_obj == 1 or not archive.feasible:
-        if solver != "local":
-            siting.refine_into(archive, problem, archive.plans)
+        siting.refine_into(archive, problem, archive.plans)
         return
     values = archive.scores.values
     scale = np.where(np.ptp(values, axis=0) > 0, np.ptp(values, axis=0), math.inf)
     ends = archive.plans[values.argmin(axis=0)]
-    for objective, plan in enumerate(ends):
-        if not archive.out_of_time():
-            archive.score(refine(alone(problem, objective), plan[None]))
+    for objective, plan in zip(problem.objectives, ends, strict=True):
+        siting.refine_into(archive, problem.with_objectives(objective), plan[None])
     archive.thin(points)
-    plans = archive.plans
-    for start in range(0, len(plans), 8):
-        if not archive.out_of_time():
-            archive.score(refine(problem, plans[start : start + 8], scale))
+    siting.refine_into(archive, problem, archive.plans, scale)
+
+
+def _settle(problem: Problem, archive: Archive, points: int) -> None:
+    """Replace estimates by the final figures, and build nothing that gains nothing."""
+    if archive.feasible and any(objective.final for objective in problem.objectives):
+        archive.thin(points)
+        final = (replace(each, measure=each.final or each.measure) for each in problem.objectives)
+        archive.problem = problem.with_objectives(*final)
+        archive.start_again(np.concatenate([problem.as_it_is(), archive.plans]))
+    if isinstance(problem, SitingProblem) and problem.n_obj == 1:
+        archive.keep_as_it_is_if_as_good()

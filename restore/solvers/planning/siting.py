@@ -3,7 +3,6 @@
 import numpy as np
 
 from restore.arrays import Floats
-from restore.problems.objectives.registry import LOSS
 from restore.problems.planning.fleet import BUILT, SITE, SIZE
 from restore.problems.planning.siting import SitingProblem
 from restore.problems.switching.exchanges import all_exchanges, exchanged
@@ -22,7 +21,7 @@ def search_sites(problem: SitingProblem, archive: Archive, rng: np.random.Genera
     descend(problem, archive)
     slots = problem.fleet.slots
     modelled = not any(s.candidate.kind == "battery" or s.candidate.catalogue for s in slots)
-    if problem.objectives != (LOSS,) or archive.limits_bind or not modelled:
+    if not problem.minimises_loss or archive.limits_bind or not modelled:
         steps = min(100 + 40 * len(slots) + 20 * problem.operation.loops, 1000)
         for heat in (1.0, 0.3, 0.3, 0.1) if len(problem.operation.periods) == 1 else (0.5,):
             ends = anneal_plans(archive, steps, rng, heat)
@@ -37,7 +36,7 @@ def follow_loss_model(problem: SitingProblem, archive: Archive, rng: np.random.G
     cases = int(np.clip((1e6 if operation.loops else 1e5) / moves, 4, 3000))
     tried = archive.plans[:0]
     for _ in range(3):
-        if archive.out_of_time():
+        if archive.must_stop():
             return
         plans = propose_sites(problem, archive.plans[0], cases, rng)[:300]
         plans = problem.distinct(np.vstack([tried, plans]))[len(tried) :]
@@ -47,21 +46,25 @@ def follow_loss_model(problem: SitingProblem, archive: Archive, rng: np.random.G
         tried = np.vstack([tried, chosen])
 
 
-def refine_into(archive: Archive, problem: SitingProblem, plans: Floats) -> None:
+def refine_into(
+    archive: Archive, problem: SitingProblem, plans: Floats, scale: Floats | None = None
+) -> None:
     for start in range(0, len(plans), _REFINED_AT_ONCE):
-        if archive.out_of_time():
+        if archive.must_stop():
             return
-        archive.score(refine(problem, plans[start : start + _REFINED_AT_ONCE]))
+        refined, solves = refine(problem, plans[start : start + _REFINED_AT_ONCE], scale)
+        archive.budget.spend(solves * problem.bus_steps)
+        archive.score(refined)
 
 
 def descend(problem: SitingProblem, archive: Archive) -> None:
     """Change one site, product or switch, and refine the best of these, until nothing is gained."""
     refine_into(archive, problem, archive.plans[:1])
-    while not archive.out_of_time():
+    while not archive.must_stop():
         before, start = archive.scores, archive.plans[0]
         chosen = [start[None]]
         for near in _neighbours(problem, start):
-            if archive.out_of_time():
+            if archive.must_stop():
                 return
             scores = archive.score(near)
             # Beside a binding limit, most good moves break it until the sizes are set again.

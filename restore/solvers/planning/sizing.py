@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from restore.arrays import Floats
-from restore.problems.base import UNSOLVED, shared_out
+from restore.parallel.workers import shared_out
+from restore.problems.base import UNSOLVED
 from restore.problems.planning.siting import SitingProblem
 
 _STEP = 2e-5  # of a size's range: well above the power flow's own tolerance
@@ -15,21 +16,26 @@ _MOST_LIMITS = 120
 _TYPICAL_ITERATIONS = 12
 
 
-def refine(problem: SitingProblem, plans: Floats, scale: Floats | None = None) -> Floats:
-    """Each plan with the best sizes that were met.
+def refine(
+    problem: SitingProblem, plans: Floats, scale: Floats | None = None
+) -> tuple[Floats, int]:
+    """Each plan with the best sizes that were met, and how many plans were solved for that.
 
     Without `scale` that is in the first objective. With it, the objectives over their `scale` are
     summed, and none of them may get worse.
     """
-    if not len(plans):
-        return plans
     points = _TYPICAL_ITERATIONS * (2 * len(problem.continuous_columns(plans[0])) + 2)
     work = partial(_refine_each, problem, scale)
-    return np.concatenate(shared_out(work, plans, points * (problem.microseconds_per_plan + 50.0)))
+    parts = shared_out(work, plans, points * (problem.microseconds_per_plan + 50.0))
+    refined, solves = zip(*(each for part in parts for each in part), strict=True)
+    return np.array(refined), sum(solves)
 
 
-def _refine_each(problem: SitingProblem, scale: Floats | None, plans: Floats) -> Floats:
-    return np.array([_Sizing(problem, plan, scale).best() for plan in plans])
+def _refine_each(
+    problem: SitingProblem, scale: Floats | None, plans: Floats
+) -> list[tuple[Floats, int]]:
+    sizings = (_Sizing(problem, plan, scale) for plan in plans)
+    return [(sizing.best(), sizing.solves) for sizing in sizings]
 
 
 class _Sizing:
@@ -41,6 +47,7 @@ class _Sizing:
         self._best, self._best_rank = plan, (np.inf, np.inf)
         self._start_values: Floats | None = None
         self._at: bytes | None = None
+        self.solves = 0
         self._found = np.zeros(0), np.zeros(0)
 
     def best(self) -> Floats:
@@ -94,13 +101,14 @@ class _Sizing:
     def _measured(self, plans: Floats) -> Floats:
         problem, buses = self._problem, self._problem.operation.network.buses
         evaluation = problem.solve(plans, detailed=True)
+        self.solves += len(plans)
         scores, live = problem.judge(plans, evaluation), problem.operation.supplied
         room = [
             (evaluation.v_pu.min(axis=1) - buses.v_min_pu)[:, live],
             (buses.v_max_pu - evaluation.v_pu.max(axis=1))[:, live],
             *(-amount[:, None] for amount in problem.breaches(plans, evaluation).values()),
         ]
-        if problem.operation.grid.has_ratings:
+        if problem.operation.flow.grid.has_ratings:
             room.append(1.0 - evaluation.loading.max(axis=1))
         objective, violation = scores.values[:, 0], scores.violation
         if self._scale is not None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from restore.arrays import Bools
-from restore.problems.restoration.plan.plan import Solution
+from restore.problems.restoration.space import Solution
 from restore.problems.switching.moves import NOTHING, Moves
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget

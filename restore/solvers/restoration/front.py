@@ -4,26 +4,28 @@ It moves over configurations. On each, branch and cut sheds no more than the lim
 load is shed merely to lower the losses. Only custom functions open the shedding to the search.
 """
 
-import copy
 import math
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from restore.arrays import Bools, Floats
-from restore.problems.objectives.outage import COUNT_LOST_SUPPLY
 from restore.problems.restoration.controls import LinearCost, with_row
-from restore.problems.restoration.plan.plan import Solution
-from restore.problems.restoration.trade_off import TradeOffProblem
+from restore.problems.restoration.problem import Cap, RestorationProblem
+from restore.problems.restoration.space import Solution
 from restore.problems.switching.enumeration import all_configurations
 from restore.problems.switching.moves import Moves
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 from restore.solvers.generic.annealing import anneal_plans
 from restore.solvers.generic.archive import Archive
-from restore.solvers.planning.search import Budgets, Found, breed
-from restore.solvers.restoration.lexicographic import Method, Outcome, adopt, search
+from restore.solvers.generic.evolving import run_evolution
+from restore.solvers.outcome import Outcome
+from restore.solvers.restoration.lexicographic import adopt, search
+from restore.solvers.settings import SolverSettings
 
+SAME_SHARE = 1e-6
 _MOST_CONFIGURATIONS = 200_000
 _DEEP_NODES = 30_000
 _FEW_BLOCKS = 80  # up to this, switching is tried everywhere
@@ -31,64 +33,95 @@ _BLENDS = (0.1, 0.5, 0.9)
 _LADDER_WORK = _LOCAL_WORK = 2e7  # about ten seconds each
 
 
-class TradeOffSearch:
-    """`first` is the best plan for the model's own objective, which set the problem's caps."""
+class FrontSearch:
+    """`first` is the best plan for the model's own objective.
+
+    Later plans keep what it serves of each class above the lowest, and of all if `supply_first`.
+    """
 
     def __init__(
         self,
-        problem: TradeOffProblem,
-        first: Outcome,
-        budgets: Budgets,
+        problem: RestorationProblem,
+        first: Outcome[Solution],
+        settings: SolverSettings,
+        budget: Budget,
         supply_first: bool,
-        rng: np.random.Generator,
     ) -> None:
-        assert first.solution is not None
-        self._problem, self._model, self._budgets, self._rng = problem, problem.model, budgets, rng
-        self._first, self._start, self._supply_first = first, first.solution, supply_first
-        self._budget = Budget.starting_now(budgets.time_limit_s)
-        self._archive = Archive(problem, budgets.time_limit_s)
+        assert first.best is not None
+        self._model, self._settings, self._budget = problem.model, settings, budget
+        self._first, self._start, self._supply_first = first, first.best, supply_first
+        self._rng = np.random.default_rng(settings.seed)
+        held = self._model.objectives if supply_first else self._model.objectives[:-1]
+        self._problem = problem.with_caps([Cap.at(cost, self._start.values) for cost in held])
+        self.archive = Archive(self._problem, budget)
         self._controls = self._model.controls
-        for cap in problem.caps:
+        for cap in self._problem.caps:
             self._controls = with_row(self._controls, cap.cost, cap.limit)
-        self._is_custom = any(c.is_custom for c in problem.objectives + problem.constraints)
+        self._linear = [c.linear for c in problem.objectives if c.linear is not None]
+        self._of_supply = {c.name for c in problem.objectives if c.counts_lost_supply}
         self._guides = [BranchAndCut(self._model, self._controls, c) for c in self._guide_costs()]
         self._done: dict[tuple[int, bytes], Floats | None] = {}
         self._quick_nodes = 2 * int(self._controls.integer.sum()) + 50
         # The outcome of each linear objective that was minimised alone.
-        self.alone: dict[str, Outcome] = {self._model.objective.name: first}
+        self._alone = {self._model.objective.name: first}
 
-    def run(self, solver: str) -> Found:
-        archive, problem, sizes = self._archive, self._problem, self._budgets.front
-        archive.score(problem.row(self._start)[None])
-        if solver in ("auto", "exact") and (listed := self._fully_supplied()) is not None:
-            return Found(archive, "exact", self._score_as_they_are(listed))
+    def run(self) -> Outcome[Floats]:
+        solver, most_points = self._settings.solver, self._settings.front.max_points
+        self.archive.score(self._problem.row(self._start)[None])
+        listed = self._fully_supplied() if solver.listing.most and not solver.evolve else None
+        if listed is not None and self.archive.can_afford(listed):
+            outcome = self.archive.outcome("exact", most_points, self._score_as_they_are(listed))
+        else:
+            outcome = self.archive.outcome(self._search(), most_points)
+        bound = self._lower_bound()
+        if outcome.values:
+            least = outcome.values[0][0]
+            if outcome.proved or least <= bound + SAME_SHARE * abs(bound):
+                return replace(outcome, proved=True, lower_bound=least)
+        return replace(outcome, lower_bound=bound)
+
+    def _search(self) -> str:
+        """Returns the name of the method."""
+        problem, settings, solver = self._problem, self._settings, self._settings.solver
         method = self._first.method
-        if solver == "ibga":
-            breed(archive, self._budgets.ibga, self._rng)
-            return Found(archive, f"{method}+ibga")
-        self._minimise_each("local" if solver == "local" else "auto")
-        if solver != "nsga2":
+        self._minimise_each()
+        if not solver.evolve:
             self._climb_ladder(self._budget.part(0.4, _LADDER_WORK))
             self._search_locally(self._budget.part(0.7, _LOCAL_WORK))
-        if solver == "nsga2" or (self._is_custom and problem.n_obj > 1):
-            from restore.solvers.generic.nsga2 import evolve
-
-            improve = None if self._is_custom else self._completed_in_place
-            evolve(archive, sizes.population, sizes.generations, self._rng, improve)
-            method += "+nsga2"
+        if solver.evolve or (problem.has_custom and problem.n_obj > 1):
+            improve = None if problem.has_custom else self._completed_in_place
+            method += "+" + run_evolution(self.archive, settings, self._rng, improve)
         else:
-            for heat in (1.0, 0.3, 0.1) if self._is_custom else ():
-                anneal_plans(archive, 4 * sizes.generations, self._rng, heat)
+            for heat in (1.0, 0.3, 0.1) if problem.has_custom else ():
+                anneal_plans(self.archive, 4 * settings.front.generations, self._rng, heat)
             method = "local" if method == "local" else f"{method}+local"
         self._finish()
-        return Found(archive, method)
+        return method
+
+    def _lower_bound(self) -> float:
+        """On the first objective. Nothing is known of a custom one; no other is negative."""
+        objective, first = self._problem.objectives[0], self._first
+        if objective.is_custom:
+            return math.nan
+        outcome = self._alone.get(objective.name)
+        if outcome is None or objective.linear is None:
+            return 0.0
+        # An island's true fuel can differ from its column's; an unproved cap may be too tight.
+        burns_fuel = bool(objective.linear.per_column @ self._model.diesel_kwh.per_column)
+        if burns_fuel and len(self._model.graph.edge_root):
+            return 0.0
+        if outcome is not first and not first.proved and self._problem.caps:
+            return 0.0
+        if outcome.proved and outcome.best is not None:
+            return max(float(objective.linear(outcome.best.values)), 0.0)
+        return max(outcome.lower_bound, 0.0)
 
     def _guide_costs(self) -> list[LinearCost]:
         """What branch and cut minimises on a configuration: each linear objective, and blends."""
-        linear = [cost for cost in self._problem.linear.values() if cost.per_column.any()]
+        linear = [cost for cost in self._linear if cost.per_column.any()]
         if self._supply_first:
             return linear or [self._model.objective]
-        supply = [cost for cost in linear if cost.name in COUNT_LOST_SUPPLY]
+        supply = [cost for cost in linear if cost.name in self._of_supply]
         blends = [
             LinearCost(
                 "blend", 0.0, share * _unit_length(one) + (1.0 - share) * _unit_length(other)
@@ -112,20 +145,23 @@ class TradeOffSearch:
 
     def _score_as_they_are(self, closed: Bools) -> bool:
         resting = self._model.controls.resting
-        return self._archive.score_all(
+        return self.archive.score_all(
             closed, lambda part: np.hstack([part, np.tile(resting, (len(part), 1))])
         )
 
-    def _minimise_each(self, method: Method) -> None:
-        for name, cost in self._problem.linear.items():
-            if name not in self.alone and (name in COUNT_LOST_SUPPLY or self._supply_first):
-                space = copy.copy(self._model)
-                space.controls, space.objective, space.objectives = self._controls, cost, [cost]
+    def _minimise_each(self) -> None:
+        for cost in self._linear:
+            if cost.name not in self._alone and (
+                cost.name in self._of_supply or self._supply_first
+            ):
+                space = replace(
+                    self._model, controls=self._controls, objective=cost, objectives=(cost,)
+                )
                 budget = self._budget.part(0.3 if self._problem.n_obj > 1 else 0.9)
-                found = search(space, method, budget, self._rng, self._start)
-                self.alone[name] = found
-                if found.solution is not None:
-                    self._archive.score(self._problem.row(found.solution)[None])
+                found = search(space, self._settings.solver.listing, budget, self._rng, self._start)
+                self._alone[cost.name] = found
+                if found.best is not None:
+                    self.archive.score(self._problem.row(found.best)[None])
 
     def _climb_ladder(self, budget: Budget) -> None:
         """The best plan for each number of switch operations, where all can be listed."""
@@ -135,24 +171,24 @@ class TradeOffSearch:
         if (listed := all_configurations(graph, _MOST_CONFIGURATIONS)) is None:
             return
         operations = graph.operations(listed)
-        for name, cost in self._problem.linear.items():
-            if name not in COUNT_LOST_SUPPLY or (best := self.alone[name].solution) is None:
+        for cost in self._linear:
+            if cost.name not in self._of_supply or (best := self._alone[cost.name].best) is None:
                 continue
             evaluator = BranchAndCut(self._model, self._controls, cost)
             for count in np.unique(operations[operations < graph.operations(best.closed)]):
                 for nodes in (self._quick_nodes, _DEEP_NODES):
                     evaluator.improve(listed[operations == count], budget, nodes)
                 if evaluator.best is not None:
-                    self._archive.score(self._problem.row(evaluator.best)[None])
+                    self.archive.score(self._problem.row(evaluator.best)[None])
 
     def _search_locally(self, budget: Budget) -> None:
         """Pareto local search, from the isolated state and the plans with fewest operations."""
-        graph, archive = self._model.graph, self._archive
+        graph, archive = self._model.graph, self.archive
         moves, expanded = Moves(graph), set[bytes]()
         may_darken = self._model.outage.shedding == "switching"
         focus = self._near_the_outage()
-        closed, limit = graph.normal, self._budgets.front.population
-        while len(expanded) < limit and not (archive.out_of_time() or budget.spent):
+        closed, limit = graph.normal, self._settings.front.population
+        while len(expanded) < limit and not (archive.must_stop() or budget.spent):
             expanded.add(closed.tobytes())
             near = np.vstack(
                 [closed, moves.apply(closed, moves.near(closed, focus, 1, may_darken))]
@@ -197,14 +233,14 @@ class TradeOffSearch:
 
     def _finish(self) -> None:
         """Vary the units' output, and then use them no more than each plan's figures need."""
-        archive, problem = self._archive, self._problem
+        archive, problem = self.archive, self._problem
         if not len(problem.encoding.unit_genes) or not archive.feasible:
             return
-        for _ in range(self._budgets.front.generations):
-            if not archive.out_of_time():
-                rows = self._rng.integers(len(archive.plans), size=self._budgets.front.population)
+        for _ in range(self._settings.front.generations):
+            if not archive.must_stop():
+                rows = self._rng.integers(len(archive.plans), size=self._settings.front.population)
                 archive.score(problem.redispatch(archive.plans[rows], self._rng))
-        archive.thin(self._budgets.front.max_points)
+        archive.thin(self._settings.front.max_points)
         plans = archive.plans.copy()
         for row, values in enumerate(archive.scores.values):
             if (frugal := self._frugal(problem.solution(plans[row]), values)) is not None:

@@ -1,42 +1,26 @@
 """`exact` and `local`: minimise the ranked costs one after another, then the switching."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from restore.arrays import Bools
 from restore.problems.restoration.controls import Controls, LinearCost, with_row
-from restore.problems.restoration.plan.plan import Solution
-from restore.problems.restoration.space import SearchSpace
+from restore.problems.restoration.space import SearchSpace, Solution
 from restore.problems.switching.enumeration import all_configurations
 from restore.problems.switching.moves import Moves
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
+from restore.solvers.outcome import Outcome
 from restore.solvers.restoration.fewest_operations import FewestOperations
 from restore.solvers.restoration.local import anneal, descend
 from restore.solvers.restoration.proof import configurations_within_reach, prove
 from restore.solvers.restoration.transport_bound import transport_bound
+from restore.solvers.solver import NO_LISTING, Listing
 
-Method = Literal["auto", "exact", "local"]
-
-MOST_CONFIGURATIONS = {"auto": 500_000, "exact": 3_000_000, "local": 0}
 _PATIENCE = 8
 _PREFERENCE_WORK, _SWITCHING_WORK = 2e6, 8e6
 _SAME_PREFERENCE = 0.02  # no switch is operated to save less than this share of fuel or curtailment
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """`proved` with no solution means that none exists."""
-
-    solution: Solution | None
-    lower_bound: float
-    proved: bool
-    method: str
-    notes: tuple[str, ...] = ()
-    stage: str | None = None
 
 
 def compile_search(model: SearchSpace) -> None:
@@ -51,49 +35,49 @@ def compile_search(model: SearchSpace) -> None:
 
 def search(
     model: SearchSpace,
-    method: Method,
+    listing: Listing,
     budget: Budget,
     rng: np.random.Generator,
     start: Solution | None = None,
-) -> Outcome:
-    """The best plan that the method finds within the budget, and what is proved about it."""
-    return _Search(model, method, budget, rng, start).run()
+) -> Outcome[Solution]:
+    """The best plan that is found within the budget, and what is proved about it."""
+    return _Search(model, listing, budget, rng, start).run()
 
 
 def adopt(model: SearchSpace, plan: Solution) -> Solution | None:
     """Make a plan that nearly holds feasible: keep its switching, and shed more if need be."""
     bounds = model.controls.bounds.copy()
     bounds[1, model.served] = plan.values[model.served].clip(*bounds[:, model.served])
-    adopter = _Search(model, "local", Budget(), np.random.default_rng(0), None)
+    adopter = _Search(model, NO_LISTING, Budget(), np.random.default_rng(0), None)
     costs = (*model.objectives, *model.preferences, model.battery_use)
     adopter.set_controls(plan.closed, model.controls._replace(bounds=bounds), costs)
     return adopter.best
 
 
-def too_many_note(method: Method) -> tuple[str, ...]:
+def too_many_note(listing: Listing) -> tuple[str, ...]:
     """Only one who asked for `exact` needs to hear that it could not be used."""
     note = "there are too many configurations to search them all, so the local solver was used"
-    return (note,) if method == "exact" else ()
+    return (note,) if listing.insists else ()
 
 
 class _Search:
     def __init__(
         self,
         model: SearchSpace,
-        method: Method,
+        listing: Listing,
         budget: Budget,
         rng: np.random.Generator,
         start: Solution | None,
     ) -> None:
-        self.model, self.method, self.budget, self.rng = model, method, budget, rng
+        self.model, self.listing, self.budget, self.rng = model, listing, budget, rng
         self.controls: Controls = model.controls
         self.best = start
         self.candidates: Bools | None = None  # once listed: all that can still be optimal
-        self.most_configurations = MOST_CONFIGURATIONS[method]
+        self.most_configurations = listing.most
         self.binding: tuple[LinearCost, float] = (model.battery_use, math.inf)
         self.notes: list[str] = []
 
-    def run(self) -> Outcome:
+    def run(self) -> Outcome[Solution]:
         objectives = self.model.objectives
         lower_bound, proved = 0.0, True
         for rank, cost in enumerate(objectives):
@@ -101,7 +85,9 @@ class _Search:
             evaluator = self._evaluator(cost)
             bound = self._minimise(evaluator, self.budget.part(share))
             if self.best is None:
-                return Outcome(None, bound, bound == math.inf, self._method(), tuple(self.notes))
+                return Outcome(
+                    (), self._method(), bound == math.inf, bound, notes=tuple(self.notes)
+                )
             # After a class that is not proved, later bounds would rest on that class's value.
             lower_bound += bound if proved else cost.floor(self.model.controls)
             proved = proved and bound >= evaluator.best_cost
@@ -118,7 +104,7 @@ class _Search:
         assert self.best is not None
         costs = (*self.model.preferences, self.model.battery_use)
         self.set_controls(self.best.closed, optimal_controls, costs)
-        return Outcome(self.best, lower_bound, proved, method, tuple(self.notes))
+        return Outcome([self.best], method, proved, lower_bound, notes=tuple(self.notes))
 
     def _method(self) -> str:
         return "exact" if self.most_configurations else "local"
@@ -159,7 +145,7 @@ class _Search:
     def _list_candidates(self, evaluator: BranchAndCut) -> None:
         self.candidates = configurations_within_reach(evaluator, self.most_configurations)
         if self.candidates is None:
-            self.notes += too_many_note(self.method)
+            self.notes += too_many_note(self.listing)
             self.most_configurations = 0
 
     def _prefer(self, evaluator: BranchAndCut, budget: Budget) -> None:

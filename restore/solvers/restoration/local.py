@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from restore.arrays import Bools
-from restore.powerflow.batch import solve_flows
 from restore.problems.restoration.controls import demand_pu
-from restore.problems.restoration.plan.plan import Solution
+from restore.problems.restoration.space import Solution
 from restore.problems.switching.moves import NOTHING, Moves
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
@@ -62,7 +61,7 @@ def _find_any(evaluator: BranchAndCut, budget: Budget, moves: Moves) -> None:
         near = near[[row.tobytes() not in visited for row in near]]
         if not len(near):
             return
-        flows = solve_flows(model.grid, graph.ends(near), demand, graph.roots(near))
+        flows = model.flow.solve(graph.ends(near), demand, graph.roots(near))
         strain = flows.excess.sum(axis=1) + 1e3 * (~flows.supplied[:, needed_buses]).sum(axis=1)
         near = near[np.argsort(strain, kind="stable")]
         evaluator.improve(near[:20], budget, _dive_nodes(evaluator))

@@ -5,33 +5,29 @@ from dataclasses import replace
 import numpy as np
 
 from restore.problems.restoration.model import RestorationModel
-from restore.problems.restoration.plan.plan import Plan, Solution
+from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.reasons import first_broken_limit
 from restore.problems.restoration.region import Region, growing_regions
+from restore.problems.restoration.space import Solution
 from restore.problems.switching.enumeration import count_configurations
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
-from restore.solvers.restoration.lexicographic import (
-    MOST_CONFIGURATIONS,
-    Method,
-    Outcome,
-    adopt,
-    search,
-    too_many_note,
-)
+from restore.solvers.outcome import Outcome
+from restore.solvers.restoration.lexicographic import adopt, search, too_many_note
 from restore.solvers.restoration.transport_bound import transport_bound
+from restore.solvers.solver import NO_LISTING, Listing
 
 FEWEST_BUSES = 250
 _LARGEST_SHARE = 0.6  # of the network; a larger region saves too little
 
 
 def search_outwards(
-    model: RestorationModel, method: Method, budget: Budget, rng: np.random.Generator
-) -> Outcome:
+    model: RestorationModel, listing: Listing, budget: Budget, rng: np.random.Generator
+) -> Outcome[Solution]:
     """Like `search`. A strict list can shed loads anywhere, so it has no region."""
     bus_count = len(model.network.buses)
     if bus_count < FEWEST_BUSES or len(model.strict_list):
-        return search(model, method, budget, rng)
+        return search(model, listing, budget, rng)
     best: Solution | None = None
     whole = BranchAndCut(model, model.controls, model.objective)
     for region in growing_regions(model):
@@ -43,7 +39,8 @@ def search_outwards(
                 break
             continue
         improved = best is None or _ranks(model, found) < _ranks(model, best)
-        best = found if improved else best
+        if improved or best is None:
+            best = found
         whole.offer(best)
         if not whole.at_bound and whole.bound == whole.floor and improved:
             whole.bound = max(
@@ -51,12 +48,12 @@ def search_outwards(
                 transport_bound(model, model.controls, model.objective, budget.seconds_left / 5),
             )
         if _is_proved(model, whole):
-            return Outcome(best, whole.best_cost, True, "local")
+            return Outcome([best], "local", True, whole.best_cost)
         if not improved or budget.spent:
-            if not _can_be_proved(model, method):
-                return Outcome(best, whole.bound, False, "local", too_many_note(method))
+            if count_configurations(model.graph) > listing.most:
+                return Outcome([best], "local", False, whole.bound, notes=too_many_note(listing))
             break
-    outcome = search(model, method, budget, rng, best)
+    outcome = search(model, listing, budget, rng, best)
     return replace(outcome, lower_bound=max(outcome.lower_bound, whole.bound))
 
 
@@ -68,8 +65,8 @@ def _search_region(
     best: Solution | None,
 ) -> Solution | None:
     """The region's best plan, made to hold on the whole network."""
-    start = None if best is None else adopt(region, region.restrict(best))
-    found = search(region, "local", budget, rng, start).solution
+    start = None if best is None else adopt(region.space, region.restrict(best))
+    found = search(region.space, NO_LISTING, budget, rng, start).best
     if found is None:
         return None
     lifted = region.lift(found)
@@ -84,7 +81,3 @@ def _is_proved(model: RestorationModel, whole: BranchAndCut) -> bool:
     """With several classes, a bound on their sum proves a plan only if nothing is lost."""
     at_floor = whole.best_cost - whole.tolerance < whole.floor
     return at_floor or (whole.at_bound and len(model.objectives) == 1)
-
-
-def _can_be_proved(model: RestorationModel, method: Method) -> bool:
-    return count_configurations(model.graph) <= MOST_CONFIGURATIONS[method]

@@ -72,3 +72,11 @@ def beside_network(scenario: Scenario, name: str) -> Path | None:
         return None
     folder = BUNDLED / source if isinstance(source, str) and is_named(source) else Path(source)
     return folder / name if (folder / name).is_file() else None
+
+
+def peak_ratio(network: Network, scenario: Scenario) -> Floats:
+    """Each load's annual peak over its value in the network, which may be its mean."""
+    own_kw = network.loads.p_kw
+    return np.divide(
+        annual_peak_kw(network, scenario), own_kw, np.ones(len(own_kw)), where=own_kw != 0
+    )

@@ -1,9 +1,10 @@
 """The objectives and constraints of a study, from its scenario, arguments and plug-ins."""
 
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 from restore.decision.preferences import Preferences
 from restore.errors import InputError
+from restore.problems.objectives.criterion import Criterion, PlanFunction
 from restore.problems.objectives.plugins import (
     PluginFiles,
     Wanted,
@@ -11,8 +12,7 @@ from restore.problems.objectives.plugins import (
     listed,
     load_plugins,
 )
-from restore.problems.objectives.registry import Criterion, PlanFunction
-from restore.problems.restoration.outage import ObjectiveName
+from restore.problems.objectives.registry import objectives_of
 from restore.scenario.schema import Scenario
 
 
@@ -21,19 +21,13 @@ class Asked(NamedTuple):
     constraints: list[str | PlanFunction | Criterion]
     warnings: tuple[str, ...]
 
-    @property
-    def is_one_index(self) -> bool:
-        """Whether this is a restoration for one index of supply, and nothing more."""
-        only = self.objectives[0] if len(self.objectives) == 1 and not self.constraints else None
-        return only in get_args(ObjectiveName)
-
 
 def asked_for(
     scenario: Scenario,
     objective: "Wanted | None",
     constraints: "Wanted | None",
     plugins: PluginFiles,
-    default: str,
+    study: str,
 ) -> Asked:
     """Arguments win over the scenario, which can name functions but never load them."""
     functions = load_plugins(plugins)
@@ -53,7 +47,7 @@ def asked_for(
     if len(objectives) < 2 and scenario.pick != Preferences():
         warnings += ("one objective gives no front, so the preferences of the pick are not used",)
     return Asked(
-        from_plugins(objectives, "objective", functions) or [default],
+        from_plugins(objectives, "objective", functions) or [objectives_of(study)[0]],
         from_plugins(limits, "constraint", functions),
         warnings,
     )

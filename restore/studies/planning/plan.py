@@ -68,7 +68,7 @@ def plan(
     entries = _entries(settings.plan.units, for_all | {"count": units if is_count else None})
     section = settings.plan.model_copy(update={"units": entries})
     settings = settings.model_copy(update={"plan": section})
-    asked = asked_for(settings, objective, constraints, plugins, "loss")
+    asked = asked_for(settings, objective, constraints, plugins, "plan")
     model, periods = prepare_operation(settings)
     with workers(jobs, cluster):
         problem = SitingProblem(

@@ -41,7 +41,7 @@ def reconfigure(
     give a front. `scenario` is a TOML file or a mapping; every other argument wins over it.
     """
     settings = load_arguments("reconfigure", locals())
-    asked = asked_for(settings, objective, constraints, plugins, "loss")
+    asked = asked_for(settings, objective, constraints, plugins, "reconfigure")
     model, periods = prepare_operation(settings)
     with workers(jobs, cluster):
         problem = ReconfigurationProblem(

@@ -11,9 +11,10 @@ from restore.errors import InputError
 from restore.network.model import BOTH_ENDS, Network
 from restore.network.topology import components
 from restore.powerflow.grid import load_parts_pu
+from restore.problems.objectives.criterion import Criterion
 from restore.problems.objectives.evaluated import Evaluation
 from restore.problems.objectives.plugins import Catalogue
-from restore.problems.objectives.registry import Criterion
+from restore.problems.objectives.registry import OBJECTIVES
 from restore.problems.restoration.controls import demand_pu
 from restore.reliability.failure_data import NOWHERE
 from restore.reliability.radial.analytical import expected_indices, worth_of_restoring
@@ -24,7 +25,7 @@ from restore.scenario.schema import Scenario
 from restore.studies.reliability.analytical import classical_study
 from restore.studies.reliability.restorer import PlanRestorer, networks_by_level
 
-_UNITS = {"saifi": "per year", "saidi": "h/yr", "ens": "kWh/yr", "interruption_cost": "per year"}
+_INDICES = ("saifi", "saidi", "ens", "interruption_cost")  # as `expected_indices` orders them
 _MOST_SHORTFALLS = 100  # the estimate follows the costliest; the final figures cover all
 
 
@@ -45,12 +46,12 @@ def reliability_objectives(network: Network, scenario: Scenario) -> Catalogue:
             name,
             partial(indices.estimated, index),
             microseconds=indices.microseconds,
-            unit=_UNITS[name],
+            unit=OBJECTIVES[name].yearly_unit,
             final=partial(indices.optimised, index),
             warnings=indices.warnings + (_SAIFI_WARNING,) * (name == "saifi"),
         )
 
-    return {name: partial(criterion, index, name) for index, name in enumerate(_UNITS)}
+    return {name: partial(criterion, index, name) for index, name in enumerate(_INDICES)}
 
 
 _SAIFI_WARNING = (
@@ -169,7 +170,7 @@ class DeliveredReliability:
         mode, duration_h = effects.modes[number], effects.repair_h[effects.mode == number].max()
         model = self._optimiser.model(isolate(lenient[level], zones, mode.zone), duration_h)
         graph, network, branches = model.graph, model.network, model.network.branches
-        found = self._optimiser.solve(model).solution
+        found = self._optimiser.solve(model).best
         closed, values = found or (graph.normal, model.normal_values)
         values = values.copy()
         values[model.served] = 1.0

@@ -4,18 +4,22 @@ from dataclasses import dataclass, replace
 
 from restore.errors import InputError
 from restore.network.model import Network
-from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.model import RestorationModel, restoration_model
 from restore.problems.restoration.outage import Outage
 from restore.problems.restoration.plan.plan import Plan
+from restore.problems.restoration.problem import RestorationProblem
+from restore.problems.restoration.space import Solution
 from restore.reliability.demand import Demand
 from restore.reliability.failure_data import Protection
 from restore.reliability.radial.planned_effects import Planned, Supply, at_load, with_devices
 from restore.resources.records import Battery, Generator
 from restore.resources.units import Renewable, Unit
 from restore.scenario.schema import Scenario
-from restore.solvers.restoration.lexicographic import Outcome
+from restore.solvers.outcome import Outcome
+from restore.solvers.restoration.search import best_supply, compile_restoration
+from restore.solvers.settings import SolverSettings
 from restore.studies.check import normal_state_warnings
-from restore.studies.restoration.search import compile_solver, find_plan
+from restore.studies.inputs.search import solver_settings
 
 # A count of work rather than a time, so that the indices repeat on any machine.
 _BUS_SOLVES_PER_PLAN, _FEWEST_SOLVES = 4_000_000, 10_000
@@ -25,7 +29,7 @@ _BUS_SOLVES_PER_PLAN, _FEWEST_SOLVES = 4_000_000, 10_000
 class PlanRestorer:
     """A `Restorer` that solves the problem of `restore solve`, in one step up to the repair."""
 
-    scenario: Scenario
+    settings: SolverSettings
     outage: Outage
     has_storage: bool
 
@@ -41,11 +45,11 @@ class PlanRestorer:
             objective=scenario.reliability.restoration_objective,
             weights=scenario.weights,
         )
-        if scenario.time_limit_s is None and scenario.search_budget is None:
+        settings = solver_settings(scenario, "reliability")
+        if settings.time_limit_s is None and settings.solves is None:
             solves = max(_BUS_SOLVES_PER_PLAN // len(network.buses), _FEWEST_SOLVES)
-            scenario = scenario.model_copy(update={"search_budget": solves})
-        # The network travels to the workers with each task, so the scenario need not carry it too.
-        return cls(scenario.model_copy(update={"network": None}), outage, len(network.storage) > 0)
+            settings = settings._replace(solves=solves)
+        return cls(settings, outage, len(network.storage) > 0)
 
     @property
     def forms_islands(self) -> bool:
@@ -63,30 +67,36 @@ class PlanRestorer:
         return replace(self, outage=replace(self.outage, units=self.outage.units + units))
 
     def model(self, isolated: Network, duration_h: float) -> RestorationModel:
-        model = RestorationModel(isolated, replace(self.outage, step_h=duration_h))
-        model.controls.bounds[0, model.served] = ~model.interrupted  # even if only switches shed
+        model = restoration_model(isolated, replace(self.outage, step_h=duration_h))
+        bounds = model.controls.bounds.copy()
+        bounds[0, model.served] = ~model.interrupted  # even if only switches shed
         # The indices follow from who is served, so the other tie-breaks would be wasted work.
-        model.preferences = [c for c in model.preferences if c.per_column[model.served].any()]
-        model.preferences.append(model.saifi if self.outage.objective == "ens" else model.ens_kwh)
-        model.minds_switching = False
-        return model
+        preferences = [cost for cost in model.preferences if cost.per_column[model.served].any()]
+        preferences.append(model.saifi if self.outage.objective == "ens" else model.ens_kwh)
+        return replace(
+            model,
+            controls=model.controls._replace(bounds=bounds),
+            preferences=tuple(preferences),
+            minds_switching=False,
+        )
 
-    def solve(self, model: RestorationModel) -> Outcome:
-        if self.scenario.time_limit_s:  # a worker's first plan would spend its time on compiling
-            compile_solver(model, self.scenario)
-        return find_plan(model, self.scenario)
+    def solve(self, model: RestorationModel) -> Outcome[Solution]:
+        if self.settings.time_limit_s:  # a worker's first plan would spend its time on compiling
+            compile_restoration(RestorationProblem.from_model(model), self.settings)
+        return best_supply(model, self.settings)
 
     def __call__(self, isolated: Network, duration_h: float) -> Supply:
         model = self.model(isolated, duration_h)
         outcome = self.solve(model)
-        plan = None if outcome.solution is None else Plan(model, outcome.solution)
+        plan = None if outcome.best is None else Plan(model, outcome.best)
         if plan is None or plan.state.violations() or not plan.served[~model.interrupted].all():
             return Supply(~model.interrupted, "infeasible")
         return Supply(plan.served, "optimal" if outcome.proved else "feasible")
 
     def compile(self, network: Network) -> None:
         """Load every kernel. This also refuses units and priorities that do not fit the network."""
-        compile_solver(RestorationModel(network, self.outage), self.scenario)
+        model = restoration_model(network, self.outage)
+        compile_restoration(RestorationProblem.from_model(model), self.settings)
 
 
 def _in_one_step(unit: Unit) -> Unit:
@@ -107,8 +117,8 @@ def networks_by_level(
     """The network to plan on at each load level, and what is wrong at the highest with no fault."""
     switched = with_devices(network, protection)
     normal = Outage(faults=(), priority="off", accept_existing=accept_existing)
-    models = [RestorationModel(at_load(switched, kw), normal) for kw in demand.level_kw()]
-    warnings = normal_state_warnings(replace(models[-1].before, network=models[-1].network))
+    models = [restoration_model(at_load(switched, kw), normal) for kw in demand.level_kw()]
+    warnings = normal_state_warnings(models[-1].before)
     return [model.network for model in models], warnings
 
 

@@ -2,18 +2,18 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-from pydantic import ValidationError
-
-from restore.errors import InputError
 from restore.problems.restoration.plan.given import GivenPlan, SetPoint, as_solution
-from restore.problems.restoration.plan.reasons import as_chosen
+from restore.problems.restoration.problem import leading_index
 from restore.scenario.loading import ScenarioSource, load_scenario
-from restore.solvers.restoration.lexicographic import Outcome
-from restore.studies.restoration.result import RestorationResult, conclude
-from restore.studies.restoration.search import build_model
+from restore.settings import validated
+from restore.solvers.outcome import Outcome
+from restore.solvers.restoration.search import as_rows
+from restore.studies.inputs.objectives import Asked
+from restore.studies.restoration.problem import build_problem
+from restore.studies.restoration.result import RestorationResult
+from restore.studies.restoration.run import conclude
 
 
 def evaluate(
@@ -30,13 +30,11 @@ def evaluate(
     give all that they have by default, and the scenario's other units nothing.
     """
     keys = {"open_branches": open_branches, "shed_buses": shed_buses, "dsm_buses": dsm_buses}
-    try:
-        given = GivenPlan.model_validate(keys | {"dispatch": dispatch or {}})
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
-    model = build_model(load_scenario(scenario))
-    floor = model.objective.floor(model.controls)
-    outcome = Outcome(as_solution(model, given), floor, False, "given")
-    result = conclude(model, outcome, time.perf_counter())
-    return replace(result, unserved=as_chosen(result.unserved))
+    given = validated(GivenPlan, keys | {"dispatch": dispatch or {}})
+    settings = load_scenario(scenario)
+    problem = build_problem(settings, Asked([leading_index(settings.objective)], [], ()))
+    model = problem.model
+    found = Outcome(
+        [as_solution(model, given)], "given", False, model.objective.floor(model.controls)
+    )
+    return conclude(problem, as_rows(problem, found), time.perf_counter(), seeks_supply=False)

@@ -9,6 +9,12 @@ import numpy as np
 from restore.arrays import Floats
 from restore.errors import InputError
 from restore.forecasting.model import forecast_at
+from restore.forecasting.sources import (
+    KINDS,
+    SeriesInputs,
+    generation_share,
+    generators_of_kind,
+)
 from restore.network.model import Network
 from restore.problems.restoration.draws import Draws
 from restore.problems.restoration.model import RestorationModel
@@ -16,13 +22,7 @@ from restore.problems.restoration.outage import Outage
 from restore.resources.records import Generator, UnitRecord
 from restore.resources.units import Renewable
 from restore.scenario.schema import Scenario
-from restore.studies.inputs.series import (
-    KINDS,
-    SeriesInputs,
-    generation_share,
-    generators_of_kind,
-    peak_ratio,
-)
+from restore.studies.inputs.network import peak_ratio
 from restore.timeseries.series import LOAD, Times
 
 MEAN, PLANNING, FRESH = range(3)  # independent streams of random numbers

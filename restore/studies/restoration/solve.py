@@ -1,8 +1,6 @@
 """`restore solve`: a fault goes in, a checked restoration plan comes out."""
 
-import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -18,10 +16,10 @@ from restore.problems.objectives.plugins import PluginFiles, Wanted
 from restore.resources.units import Unit
 from restore.scenario.arguments import PickSource, load_arguments
 from restore.scenario.loading import ScenarioSource
-from restore.scenario.schema import Scenario
 from restore.studies.inputs.objectives import asked_for
-from restore.studies.restoration.result import RestorationResult, conclude
-from restore.studies.restoration.search import build_model, compile_solver, find_plan
+from restore.studies.restoration.problem import build_problem
+from restore.studies.restoration.result import RestorationResult
+from restore.studies.restoration.run import prepare_search, run_restoration
 from restore.studies.restoration.stochastic import solve_for_share
 
 
@@ -62,20 +60,8 @@ def solve(
     give a front. `scenario` is a TOML file or a mapping; every other argument wins over it.
     """
     settings = load_arguments("solve", locals())
-    asked = asked_for(settings, objective, constraints, plugins, "weighted")
+    asked = asked_for(settings, objective, constraints, plugins, "solve")
     with workers(jobs, cluster):
-        if not asked.is_one_index or settings.solver == "nsga2":
-            from restore.studies.restoration.front import solve_trade_off
-
-            return solve_trade_off(settings, asked)
-        result = _solve_for_index(settings.model_copy(update={"objective": (*asked.objectives,)}))
-    return replace(result, warnings=asked.warnings + result.warnings)
-
-
-def _solve_for_index(settings: Scenario) -> RestorationResult:
-    model = build_model(settings)
-    if settings.uncertainty:
-        return solve_for_share(model, settings)
-    compile_solver(model, settings)
-    started_s = time.perf_counter()
-    return conclude(model, find_plan(model, settings), started_s)
+        problem = build_problem(settings, asked)
+        run = solve_for_share if settings.uncertainty else run_restoration
+        return run(problem, settings, prepare_search(problem, settings), asked.warnings)

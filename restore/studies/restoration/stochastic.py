@@ -9,15 +9,21 @@ import pandas as pd
 
 from restore.errors import InputError
 from restore.problems.restoration.draws import Draws
-from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.reasons import UnservedLoad
+from restore.problems.restoration.problem import RestorationProblem
 from restore.scenario.schema import Scenario
 from restore.solvers.restoration.chance_constrained import hold_in_share
-from restore.solvers.restoration.lexicographic import Outcome
+from restore.solvers.restoration.search import (
+    USUAL_TIME_LIMIT_S,
+    as_rows,
+    best_supply,
+    require_ranked,
+)
+from restore.solvers.settings import SolverSettings
 from restore.studies.restoration.outage_forecast import FRESH, PLANNING, OutageForecast
-from restore.studies.restoration.result import RestorationResult, conclude
-from restore.studies.restoration.search import DEFAULT_TIME_LIMIT_S, compile_solver, find_plan
+from restore.studies.restoration.result import RestorationResult
+from restore.studies.restoration.run import conclude
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,39 +49,38 @@ class StochasticResult(RestorationResult):
         return super().tables() | own
 
 
-def solve_for_share(model: RestorationModel, scenario: Scenario) -> StochasticResult:
-    wanted = scenario.uncertainty
+def solve_for_share(
+    problem: RestorationProblem,
+    scenario: Scenario,
+    settings: SolverSettings,
+    warnings: tuple[str, ...],
+) -> StochasticResult:
+    model, wanted = problem.model, scenario.uncertainty
     assert wanted is not None
-    if scenario.solver not in ("auto", "exact", "local"):
+    require_ranked(problem, settings, "a plan for a share of scenarios")
+    if settings.solver.evolve:
         raise InputError(f"scenarios need the solver auto, exact or local, not {scenario.solver!r}")
     forecast = OutageForecast(model.given_network, scenario)
     planning = forecast.scenarios(model, PLANNING, wanted.scenarios)
     fresh = forecast.scenarios(model, FRESH, wanted.fresh_scenarios)
-    compile_solver(model, scenario)
-    started_s = time.perf_counter()
-
-    def optimise(problem: RestorationModel, time_limit_s: float) -> Outcome:
-        limited = scenario.model_copy(update={"time_limit_s": max(time_limit_s, 0.05)})
-        return find_plan(problem, limited)
-
-    limit_s = scenario.time_limit_s or (
-        math.inf if scenario.search_budget else DEFAULT_TIME_LIMIT_S
+    started_s, budget = time.perf_counter(), settings.budget(model.bus_steps, USUAL_TIME_LIMIT_S)
+    for_mean, outcome = hold_in_share(
+        planning, wanted.share, lambda stacked, part: best_supply(stacked, settings, part), budget
     )
-    for_mean, outcome = hold_in_share(planning, wanted.share, optimise, limit_s)
-    concluded = conclude(model, outcome, started_s)
+    concluded = conclude(problem, as_rows(problem, outcome), started_s, warnings=warnings)
     result = StochasticResult(
         **{each.name: getattr(concluded, each.name) for each in fields(concluded)},
         scenarios=wanted.scenarios,
         target_share=wanted.share,
         fresh_scenarios=wanted.fresh_scenarios,
     )
-    if for_mean.solution is not None:
-        mean_plan = Plan(model, for_mean.solution)
+    if for_mean.best is not None:
+        mean_plan = Plan(model, for_mean.best)
         held = float((fresh.outcomes(mean_plan)[0] == 0).mean())
         result = replace(
             result, mean_plan_fresh_share_held=held, mean_plan_ens_kwh=mean_plan.ens_kwh
         )
-        if outcome.solution is None:
+        if outcome.best is None:
             reason = (
                 f"no plan was found that holds in {wanted.share:.1%} of the scenarios; "
                 f"the plan for the mean forecast holds in {held:.1%}"

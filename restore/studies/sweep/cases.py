@@ -1,7 +1,6 @@
 """Which cases a sweep has, and how one of them is solved on any worker."""
 
 import pickle
-import time
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -13,18 +12,19 @@ from restore.errors import InputError, RestoreError
 from restore.files.tables.reader import read_table
 from restore.network.model import BOTH_ENDS, FROM_END, TO_END, Loads, Network
 from restore.network.topology import supplied_buses
-from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.model import RestorationModel, restoration_model
 from restore.problems.restoration.outage import Outage
 from restore.scenario.loading import load_scenario
 from restore.scenario.restoration import SweepSettings
 from restore.scenario.schema import Scenario
-from restore.studies.restoration.result import RestorationResult, conclude
-from restore.studies.restoration.search import (
+from restore.studies.inputs.objectives import Asked
+from restore.studies.restoration.problem import (
     build_outage,
-    compile_solver,
-    find_plan,
     network_at_hour,
+    problem_of,
 )
+from restore.studies.restoration.result import RestorationResult
+from restore.studies.restoration.run import prepare_search, run_restoration
 
 MOST_CASES = 1_000_000
 TOGETHER = "+"
@@ -46,10 +46,10 @@ class Case(NamedTuple):
     def model(self, network: Network) -> RestorationModel:
         _, outage, loads, warnings = self.conditions
         network = replace(network, loads=loads, warnings=warnings)
-        return RestorationModel(network, replace(outage, faults=self.faults))
+        return restoration_model(network, replace(outage, faults=self.faults))
 
 
-def list_cases(network: Network, scenario: Scenario) -> list[Case]:
+def list_cases(network: Network, scenario: Scenario, asked: Asked) -> list[Case]:
     """Every fault set at every start hour, without repeats."""
     labels = network.branches.labels
     sets = [tuple(labels[k] for k in found) for found in _fault_sets(network, scenario.sweep)]
@@ -63,7 +63,8 @@ def list_cases(network: Network, scenario: Scenario) -> list[Case]:
     for hour in hours:
         at_hour = load_scenario(scenario, {"faults": (), "outage.start_hour": hour})
         then = network_at_hour(network, at_hour)
-        conditions = Conditions(hour, build_outage(then, at_hour), then.loads, then.warnings)
+        outage = build_outage(then, at_hour, asked.objectives)
+        conditions = Conditions(hour, outage, then.loads, then.warnings)
         cases += [Case(faults, conditions) for faults in sets]
     return cases
 
@@ -111,51 +112,61 @@ def _live_branches(network: Network) -> list[int]:
 class CaseSolver:
     """Solves a case to its JSON document. It is sent to workers with every case."""
 
-    def __init__(self, network: Network, scenario: Scenario, conditions: Conditions) -> None:
+    def __init__(
+        self, network: Network, scenario: Scenario, asked: Asked, conditions: Conditions
+    ) -> None:
         """Refuses settings that are wrong for every case, and compiles before workers start."""
+        problem = problem_of(Case((), conditions).model(network), scenario, asked)
+        prepare_search(problem, scenario)
+        self.asked, self.objective_name = asked, problem.names[0]
+        # What a checkpoint must also match, unless the outage says it all.
+        self.goals: tuple[object, ...] = ()
+        if not problem.only_supply:
+            criteria = [each.identity for each in problem.objectives + problem.constraints]
+            linear = [each.linear for each in problem.objectives]
+            self.goals = (criteria, linear, scenario.costs, scenario.supply_first)
+            self.goals += (scenario.front, scenario.pick)
         # Packed once here, and unpacked once in each worker.
-        scenario = scenario.model_copy(update={"network": None})
-        self._packed = pickle.dumps((network, scenario, Case((), conditions)))
-        _ready(self._packed)
+        self._packed = pickle.dumps((network, scenario.model_copy(update={"network": None})))
 
     def __call__(self, case: Case) -> dict[str, Any]:
-        network, scenario = _ready(self._packed)
+        network, scenario = _unpacked(self._packed)
         try:
             model = case.model(network)
-            started_s = time.perf_counter()
-            document = conclude(model, find_plan(model, scenario), started_s).to_dict()
+            problem = problem_of(model, scenario, self.asked)
+            settings = prepare_search(problem, scenario)  # a new worker has kernels to load
+            document = run_restoration(problem, scenario, settings).to_dict()
         except RestoreError as error:
-            return failed_document(network, case, str(error))
+            return self.failed(case, str(error))
         except Exception as error:  # whatever goes wrong in one case, the others go on
-            return failed_document(network, case, f"{type(error).__name__}: {error}")
+            return self.failed(case, f"{type(error).__name__}: {error}")
         cut_off_kw = model.load_kva.real[:, model.interrupted].clip(min=0.0)
         interrupted_kwh = float(cut_off_kw.sum()) * model.outage.step_h
         return document | _own_keys(case, interrupted_kwh)
 
+    def failed(self, case: Case, reason: str) -> dict[str, Any]:
+        """The keys of any other case, with nulls for its figures."""
+        network, _ = _unpacked(self._packed)
+        empty = RestorationResult(
+            network=network.name,
+            faults=case.faults,
+            status="infeasible",
+            reason=reason,
+            objective_name=self.objective_name,
+            lower_bound=0.0,
+            duration_h=case.conditions.outage.duration_h,
+            solver="",
+            switching_rule=network.switching_rule,
+            search_seconds=0.0,
+            seconds=0.0,
+        )
+        return empty.to_dict() | {"status": "failed"} | _own_keys(case, None)
+
 
 @lru_cache(maxsize=1)
-def _ready(packed: bytes) -> tuple[Network, Scenario]:
-    network, scenario, no_fault = pickle.loads(packed)
-    compile_solver(no_fault.model(network), scenario)
+def _unpacked(packed: bytes) -> tuple[Network, Scenario]:
+    network, scenario = pickle.loads(packed)
     return network, scenario
-
-
-def failed_document(network: Network, case: Case, reason: str) -> dict[str, Any]:
-    """The keys of any other case, with nulls for its figures."""
-    empty = RestorationResult(
-        network=network.name,
-        faults=case.faults,
-        status="infeasible",
-        reason=reason,
-        objective_name=case.conditions.outage.objective,
-        lower_bound=0.0,
-        duration_h=case.conditions.outage.duration_h,
-        solver="",
-        switching_rule=network.switching_rule,
-        search_seconds=0.0,
-        seconds=0.0,
-    )
-    return empty.to_dict() | {"status": "failed"} | _own_keys(case, None)
 
 
 def _own_keys(case: Case, interrupted_kwh: float | None) -> dict[str, Any]:

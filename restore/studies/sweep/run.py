@@ -21,11 +21,12 @@ from restore.parallel.checkpoint import Checkpoint
 from restore.parallel.workers import as_finished, workers
 from restore.problems.objectives.plugins import PluginFiles, Wanted
 from restore.resources.units import Unit
-from restore.scenario.arguments import load_arguments
+from restore.scenario.arguments import PickSource, load_arguments
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.network import prepare_network
-from restore.studies.sweep.cases import Case, CaseSolver, failed_document, list_cases
+from restore.studies.inputs.objectives import asked_for
+from restore.studies.sweep.cases import Case, CaseSolver, list_cases
 from restore.studies.sweep.result import SweepCase, SweepResult, ranked, summary_warnings
 
 Progress = Callable[[int, int], None]
@@ -48,6 +49,7 @@ def sweep(
     constraints: "Wanted | None" = None,
     plugins: PluginFiles = None,
     supply_first: bool | None = None,
+    pick: PickSource = None,
     shedding: Shedding | None = None,
     priority: Priority | None = None,
     locked: Sequence[str | int] | None = None,
@@ -66,18 +68,13 @@ def sweep(
 ) -> SweepResult:
     """Solve every single fault, or each of `faults`: a branch label, or several that fail together.
 
-    Each case is what `solve` gives with the same settings; the time limit is for one case. Finished
-    cases are added to the file `checkpoint`, which `resume` continues and `overwrite` replaces.
-    `progress` is called with the number of finished cases and the number of all.
+    Each case is what `solve` gives with the same settings, so for several objectives the pick of
+    its front. The time limit is for one case. Finished cases are added to the file `checkpoint`,
+    which `resume` continues and `overwrite` replaces. `progress` is called with the number of
+    finished cases and the number of all.
     """
     settings = load_arguments("sweep", locals())
-    settings = load_scenario(settings, {"objective": objective, "constraints": constraints})
-    if plugins:
-        raise InputError("a sweep takes no plug-ins; use `restore solve` for each fault")
-    if len(settings.objective) > 1:
-        raise InputError("a sweep takes one objective")
-    if settings.constraints:
-        raise InputError("a sweep takes no custom constraints; use `restore solve` for each fault")
+    asked = asked_for(settings, objective, constraints, plugins, "sweep")
     if settings.uncertainty:
         raise InputError("a sweep plans for the mean forecast; [uncertainty] is for `solve`")
     if faults is not None and not settings.sweep.faults and fault_sets is None:
@@ -85,20 +82,23 @@ def sweep(
     if resume and checkpoint is None:
         raise InputError("--resume needs the --out or --checkpoint of the run to finish")
     model = prepare_network(settings)
-    run = _Run(model, settings, list_cases(model, settings))
+    cases = list_cases(model, settings, asked)
     with workers(jobs, cluster):
-        solve_case = CaseSolver(model, settings, run.cases[0].conditions)
+        solve_case = CaseSolver(model, settings, asked, cases[0].conditions)
+        run = _Run(model, settings, cases, solve_case)
         if checkpoint is not None:
             run.keep_in(Path(checkpoint), resume, overwrite)
-        return run.finish(solve_case, progress or (lambda done, total: None))
+        return run.finish(progress or (lambda done, total: None))
 
 
 class _Run:
-    def __init__(self, network: Network, scenario: Scenario, cases: list[Case]) -> None:
+    def __init__(
+        self, network: Network, scenario: Scenario, cases: list[Case], solve_case: CaseSolver
+    ) -> None:
         self.network, self.scenario, self.cases = network, scenario, cases
+        self.solve_case, self.warnings = solve_case, solve_case.asked.warnings
         self.done: dict[int, SweepCase] = {}
         self.checkpoint: Checkpoint | None = None
-        self.warnings: tuple[str, ...] = ()
         if scenario.faults and not (scenario.sweep.faults or scenario.sweep.fault_sets):
             self.warnings += ("every single fault was swept; `faults` under [sweep] chooses some",)
 
@@ -117,7 +117,7 @@ class _Run:
         except InputError as refusal:
             # Checkpoints older than this key have it off, and all cases must share one PV model.
             unadjusted = load_scenario(self.scenario, {"forecast.pv.adjust": False})
-            self.cases = list_cases(self.network, unadjusted)
+            self.cases = list_cases(self.network, unadjusted, self.solve_case.asked)
             try:
                 self._read_done(path)
             except InputError:
@@ -135,7 +135,7 @@ class _Run:
             "the network or its limits": replace(self.network, name="", warnings=()),
             "the list of cases": [(case.faults, case.conditions.start_hour) for case in self.cases],
             "the outage (loads, units, objective or rules)": [
-                (hour.outage, hour.loads) for hour in hours
+                (hour.outage, hour.loads, *self.solve_case.goals) for hour in hours
             ],
             "the search (solver, strategy, time limit, budget or seed)": (
                 (scenario.solver, scenario.strategy, scenario.ibga),
@@ -144,11 +144,11 @@ class _Run:
         }
         return Checkpoint(path, SweepResult.study, inputs)
 
-    def finish(self, solve_case: CaseSolver, progress: Progress) -> SweepResult:
+    def finish(self, progress: Progress) -> SweepResult:
         started_s, resumed = time.perf_counter(), len(self.done)
         left = [k for k in range(len(self.cases)) if k not in self.done]
         progress(resumed, len(self.cases))
-        with closing(as_finished(solve_case, [self.cases[k] for k in left])) as documents:
+        with closing(as_finished(self.solve_case, [self.cases[k] for k in left])) as documents:
             for position, document in documents:
                 self._record(left[position], document)
                 progress(len(self.done), len(self.cases))
@@ -156,7 +156,7 @@ class _Run:
         outage = self.cases[0].conditions.outage
         return SweepResult(
             network=self.network.name,
-            objective_name=outage.objective,
+            objective_name=self.solve_case.objective_name,
             duration_h=outage.duration_h,
             switching_rule=self.network.switching_rule,
             resumed=resumed,
@@ -169,7 +169,7 @@ class _Run:
     def _record(self, case: int, document: dict[str, Any] | None) -> None:
         if document is None:
             cause = "its worker process died, again when run alone; it may be out of memory"
-            document = failed_document(self.network, self.cases[case], cause)
+            document = self.solve_case.failed(self.cases[case], cause)
         self.done[case] = SweepCase.from_dict(document)
         if self.checkpoint and document["status"] != "failed":  # a resumed run tries those again
             self.checkpoint.add(case, document)

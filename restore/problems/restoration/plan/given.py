@@ -9,7 +9,7 @@ from restore.arrays import Bools, Floats, Ints
 from restore.errors import InputError, did_you_mean
 from restore.network.model import BOTH_ENDS
 from restore.problems.restoration.model import RestorationModel
-from restore.problems.restoration.plan.plan import Solution
+from restore.problems.restoration.space import Solution
 from restore.problems.restoration.unit_columns import UnitColumns
 from restore.settings import Label, Labels, OneOrMore, Settings
 

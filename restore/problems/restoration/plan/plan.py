@@ -2,24 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from restore.arrays import Bools, Floats
-from restore.network.model import BOTH_ENDS
-from restore.powerflow.state import State, solve_state
+from restore.errors import InputError
+from restore.network.model import BOTH_ENDS, PandapowerNet
+from restore.powerflow.audit import Audit, merge_audits
+from restore.powerflow.net_state import AddedUnit, NetState
+from restore.powerflow.state import State
 from restore.problems.restoration.controls import demand_pu
 from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.space import Solution
 from restore.problems.restoration.unit_columns import UnitColumns
-from restore.problems.restoration.unit_limits import fuel_l
-
-
-class Solution(NamedTuple):
-    """A configuration of the model's graph, and a value for each of its controls."""
-
-    closed: Bools
-    values: Floats
+from restore.problems.restoration.unit_limits import broken_limits, fuel_l
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +31,17 @@ class Dispatch:
     available_kw: Floats | None  # PV, wind and the network's generators
     energy_kwh: Floats | None  # storage, at the end of each step
     fuel_l: Floats | None  # diesel, burnt in each step
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What one plan gives while it holds."""
+
+    start_h: float
+    end_h: float
+    open_branches: tuple[str, ...]
+    unserved_buses: tuple[str, ...]
+    unserved_kw: float  # the mean
 
 
 class Plan:
@@ -69,7 +76,14 @@ class Plan:
         model = self.model
         demand = demand_pu(model.controls, self.values[None])[0]
         ends = model.graph.ends(self.closed[None])[0]
-        return solve_state(self.network, ends, demand, model.grid, self.root_on)
+        flows = model.flow.solve(ends, demand, self.root_on, detailed=True)
+        return State.from_flows(self.network, ends, flows)
+
+    def stage(self, start_h: float = 0.0) -> Stage:
+        """The plan as one stage of an outage, for as long as its model's steps last."""
+        duration_h = self.model.outage.duration_h
+        unserved = self.unserved_buses, self.ens_kwh / duration_h
+        return Stage(start_h, start_h + duration_h, self.open_branches, *unserved)
 
     @property
     def open_branches(self) -> tuple[str, ...]:
@@ -111,3 +125,51 @@ class Plan:
             unit.store.trajectory_kwh(p_kw, step_h) if unit.store else None,
             fuel_l(unit.fuel, power_kva, forming, step_h) if unit.fuel else None,
         )
+
+    def net(self, step: int = 0, net: PandapowerNet | None = None) -> PandapowerNet:
+        """A copy of `net`, by default the one that the plan was made for, at one step."""
+        return self.net_state(step).to_pandapower(net)
+
+    def net_state(self, step: int) -> NetState:
+        model = self.model
+        if not 0 <= step < model.outage.steps:
+            raise InputError(f"step must be from 0 to {model.outage.steps - 1}, not {step}")
+        set_points_kva, added = {}, []
+        for unit, dispatch in zip(model.units, self.dispatch, strict=True):
+            bus = int(unit.buses[unit.site(self.values)])
+            power_kva = complex(dispatch.p_kw[step], dispatch.q_kvar[step])
+            if unit.record is not None:
+                capacity_kwh = unit.store.capacity_kwh if unit.store else None
+                v_pu = unit.record.v_set_pu if dispatch.forms_island else None
+                added.append(AddedUnit(unit.name, unit.kind, bus, power_kva, capacity_kwh, v_pu))
+            elif unit.element is not None and self.supplied[bus]:
+                set_points_kva[unit.element] = power_kva
+        return NetState(
+            network=model.given_network,
+            switch_closed=self.switch_closed,
+            supplied=self.supplied,
+            served=self.served,
+            load_kva=model.drawn_kva[step] - self.clipped_kw[step],
+            faults=model.faults,
+            sources_off=np.flatnonzero(~model.graph.source_on).tolist(),
+            set_points_kva=set_points_kva,
+            added=added,
+        )
+
+    def audit(self) -> Audit:
+        """Run every step in the independent tool, and check the network's and the units' limits."""
+        model, audits = self.model, []
+        if not self.state.converged:
+            return Audit(("the power flow has no solution",))
+        power_kva = [dispatch.p_kw + 1j * dispatch.q_kvar for dispatch in self.dispatch]
+        formers = [k for k, dispatch in enumerate(self.dispatch) if dispatch.forms_island]
+        for step, v_pu in enumerate(self.state.v_pu):
+            audited = model.flow.audit(self.net_state(step), v_pu, model.graph.zone.buses)
+            audits.append(audited.audit)
+            for former, island_kva in zip(formers, audited.island_kva, strict=False):
+                power_kva[former][step] = island_kva
+        audit = merge_audits(audits)
+        for unit, power in zip(model.units, power_kva, strict=True):
+            forming = unit.forming(self.root_on)
+            audit = audit.with_findings(*broken_limits(unit, power, forming, model.outage.step_h))
+        return audit

@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from restore.arrays import Bools
 from restore.problems.restoration.model import RestorationModel
-from restore.problems.restoration.plan.plan import Plan, Solution
+from restore.problems.restoration.plan.plan import Plan
+from restore.problems.restoration.space import Solution
 from restore.problems.restoration.unit_limits import broken_limits
 
 Cause = Literal[

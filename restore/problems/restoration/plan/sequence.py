@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from restore.arrays import Bools, Floats
-from restore.powerflow.batch import LIMIT_TOLERANCE, Flows, solve_flows
+from restore.powerflow.batch import LIMIT_TOLERANCE, Flows
 from restore.problems.restoration.controls import demand_pu
 from restore.problems.restoration.plan.actions import Action, Actions, Operation
 from restore.problems.restoration.plan.plan import Plan
@@ -164,7 +164,7 @@ class _Transition:
         model = self._plan.model
         ends = np.array([model.network.branch_ends(state.switch_closed) for state in states])
         demand = demand_pu(model.controls, np.array([state.values for state in states]), self._step)
-        return solve_flows(model.grid, ends, demand, np.array([state.root_on for state in states]))
+        return model.flow.solve(ends, demand, np.array([state.root_on for state in states]))
 
     def _excess(self, flows: Flows) -> Floats:
         """Over the network's limits and the formers' power; a low load is allowed for a moment."""

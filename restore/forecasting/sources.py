@@ -5,14 +5,21 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+from pydantic import Field, NonNegativeFloat
 
 from restore.arrays import Bools, Floats, Ints
 from restore.errors import InputError
+from restore.forecasting.settings import DEFAULT_INTERVALS, MAX_HORIZON_H
 from restore.network.model import Network
-from restore.resources.load_profile import read_sector_factors, sector_shapes
-from restore.scenario.forecasting import ForecastSettings
-from restore.scenario.schema import Scenario
-from restore.studies.inputs.network import annual_peak_kw
+from restore.resources.load_profile import (
+    LOAD_NOISE_3_SIGMA,
+    read_sector_factors,
+    sample_load,
+    sector_shapes,
+)
+from restore.resources.pv import PvArray
+from restore.resources.wind import WindTurbine
+from restore.settings import InputPath, Settings
 from restore.timeseries.series import (
     IRRADIANCE,
     LOAD,
@@ -24,7 +31,7 @@ from restore.timeseries.series import (
     Times,
     profile_hour,
 )
-from restore.timeseries.weather_files import read_measured_load, read_weather
+from restore.timeseries.weather_files import WeatherSource, read_measured_load, read_weather
 
 KINDS = ("pv", "wind")
 _TYPE_WORDS = {"pv": r"pv|solar|photovolt", "wind": r"wind|^w[pt]$"}
@@ -47,12 +54,22 @@ def generation_share(
     return share
 
 
-def peak_ratio(network: Network, scenario: Scenario) -> Floats:
-    """Each load's annual peak over its value in the network, which may be its mean."""
-    own_kw = network.loads.p_kw
-    return np.divide(
-        annual_peak_kw(network, scenario), own_kw, np.ones(len(own_kw)), where=own_kw != 0
-    )
+class ForecastSettings(Settings):
+    """Where weather and load come from, and how they are forecast and turned into power."""
+
+    weather: WeatherSource = None
+    load: InputPath | None = None
+    load_factors: InputPath | None = None
+    load_noise: float = Field(default=LOAD_NOISE_3_SIGMA, ge=0, le=1)
+    horizon_h: int = Field(default=24, ge=1, le=MAX_HORIZON_H)
+    intervals: int = Field(default=DEFAULT_INTERVALS, ge=1, le=1000)
+    margins: tuple[NonNegativeFloat, NonNegativeFloat] = (0.0, 0.0)
+    paths: int = Field(default=100, ge=1, le=10_000)
+    sampled_years: int = Field(default=0, ge=0, le=100)
+    backtest: bool = True
+    published_reconstruction: bool = False
+    pv: PvArray = PvArray()
+    wind: WindTurbine = WindTurbine()
 
 
 class SeriesInputs:
@@ -121,3 +138,52 @@ class SeriesInputs:
         if kind == "wind":
             return self.settings.wind.output_pu(weather[WIND_SPEED])
         return self.settings.pv.output_pu(weather[IRRADIANCE], weather.get(TEMPERATURE, 0.0))
+
+
+class Years:
+    """The whole days of the source series or, with `sampled_years`, that many samples in a row."""
+
+    def __init__(self, settings: ForecastSettings, seed: int) -> None:
+        self.inputs, self.seed = SeriesInputs(settings), seed
+        self.sampled = settings.sampled_years
+
+    @cached_property
+    def _hours(self) -> Ints:
+        calendar = self.inputs.calendar
+        hours = np.arange(len(calendar))[-int(calendar.start.astype(np.int64)) % 24 :]
+        return hours[: len(hours) // 24 * 24] if len(hours) >= 24 else np.arange(len(calendar))
+
+    def __len__(self) -> int:
+        return len(self._hours) * max(self.sampled, 1)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        calendar = self.inputs.calendar
+        short = f"{calendar.source} covers only {len(calendar)} h, so it misses part of the year"
+        return self.inputs.warnings + ((short,) if len(calendar) < YEAR_H - 48 else ())
+
+    def load_pu(self, sectors: tuple[str, ...]) -> tuple[Floats, Ints]:
+        """The (hours, shapes) of load over its peak, and the shape of each of `sectors`."""
+        inputs, rng = self.inputs, np.random.default_rng([self.seed, len(KINDS)])
+        if inputs.load is not None:
+            load_pu = self._values(inputs.load, LOAD, rng) / inputs.peak_load_kw()
+            return load_pu[:, None], np.zeros(len(sectors), dtype=np.int64)
+        by_shape, shape = inputs.sector_load_pu(sectors, inputs.calendar.times()[self._hours])
+        if self.sampled:
+            repeated = np.tile(by_shape, (self.sampled, 1))
+            by_shape = sample_load(repeated, rng, inputs.settings.load_noise)
+        return by_shape, shape
+
+    def output_pu(self, kind: str) -> Floats:
+        inputs, rng = self.inputs, np.random.default_rng([self.seed, KINDS.index(kind)])
+        names = inputs.variables_of(kind)
+        return inputs.output_pu(kind, {n: self._values(inputs.weather, n, rng) for n in names})
+
+    def _values(self, series: HourlySeries, variable: str, rng: np.random.Generator) -> Floats:
+        at = series.positions(self.inputs.calendar.times()[self._hours])
+        if not self.sampled:
+            return series.variable(variable)[at]
+        from restore.forecasting.model import sample_years
+
+        intervals = self.inputs.settings.intervals
+        return sample_years(series, variable, self.sampled, rng, intervals)[:, at].ravel()

@@ -1,29 +1,29 @@
 """The loadings that a plan is judged over: given ones, or days that stand for whole years."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from pydantic import Field, NonNegativeFloat
 
-from restore.arrays import Floats, Ints
+from restore.arrays import Floats
 from restore.errors import InputError
 from restore.files.limits import require_at_most
 from restore.files.tables.reader import Table, read_table
-from restore.forecasting.model import sample_years
+from restore.forecasting.sources import (
+    KINDS,
+    ForecastSettings,
+    Years,
+    generation_share,
+    generators_of_kind,
+)
 from restore.network.load_series import read_load_series, series_hours
 from restore.network.model import Network
 from restore.problems.planning.periods import HOURS_PER_YEAR, Periods
-from restore.resources.load_profile import sample_load
-from restore.scenario.schema import Scenario
-from restore.studies.inputs.series import (
-    KINDS,
-    SeriesInputs,
-    generation_share,
-    generators_of_kind,
-    peak_ratio,
-)
+from restore.settings import InputPath, OneOrMore, Settings, validated
 from restore.timeseries.representative_days import representative_days
-from restore.timeseries.series import LOAD, YEAR_H, HourlySeries
 
 MOST_BUS_STEPS = 20_000_000
 _DEFAULT_DAYS = 8
@@ -31,15 +31,60 @@ _ROUNDING = 0.01  # of a step
 _HIGHEST_PU = {"load_pu": 10.0, "pv_pu": 1.5, "wind_pu": 1.5}
 
 
-def build_periods(network: Network, scenario: Scenario) -> Periods:
+class PeriodSettings(Settings):
+    """Without any of these, the network's own loads stand for the whole year."""
+
+    days: int | None = Field(default=None, ge=2, le=366)
+    profile: InputPath | None = None
+    load_factors: Annotated[tuple[NonNegativeFloat, ...], OneOrMore] = ()
+    step_h: float | None = Field(default=None, ge=1 / 60)
+
+
+class PeriodSources(NamedTuple):
+    """The section `[periods]`, and what else of a scenario bears on it."""
+
+    settings: PeriodSettings
+    kinds: Collection[str] = ()  # of the units to place
+    forecast: ForecastSettings = ForecastSettings()
+    load_series: Path | None = None
+    peak_ratio: Floats | float = 1.0  # each load's annual peak over its value in the network
+    seed: int = 0
+
+    @property
+    def wants_days(self) -> bool:
+        """Weather or a measured load implies representative days, unless others are given."""
+        settings, forecast = self.settings, self.forecast
+        others = settings.profile or settings.load_factors or self.load_series
+        return bool(settings.days or ((forecast.weather or forecast.load) and not others))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self.wants_days:
+            return Years(self.forecast, self.seed).warnings
+        if self.forecast.weather or self.forecast.load:
+            return ("other periods are given, so the weather and the measured load are not used",)
+        return ()
+
+
+GivenPeriods = Periods | PeriodSettings | Mapping[str, Any] | None
+
+
+def as_periods(network: Network, given: GivenPeriods, kinds: Collection[str] = ()) -> Periods:
+    """A mapping has the keys of `[periods]`."""
+    if isinstance(given, Periods):
+        return given
+    return build_periods(network, PeriodSources(validated(PeriodSettings, given), kinds))
+
+
+def build_periods(network: Network, sources: PeriodSources) -> Periods:
     """A profile or factors scale every load alike; `loads.series` gives each its own values."""
-    settings, series = scenario.periods, scenario.loads.series
+    settings, series = sources.settings, sources.load_series
     if settings.profile and settings.load_factors:
         raise InputError("give periods.profile or periods.load_factors, not both")
     if settings.days and (settings.profile or settings.load_factors or series):
         raise InputError("periods.days goes with no profile, load_factors or loads.series")
-    if wants_days(scenario):
-        return representative_periods(network, scenario)
+    if sources.wants_days:
+        return representative_periods(network, sources)
     snapshot, step_h = Periods.snapshot(network), settings.step_h
     if series:
         offsets_h = series_hours(series)
@@ -118,77 +163,15 @@ def _step_h(table: Table) -> float:
     return step_h
 
 
-class Years:
-    """The whole days of the source series or, with `sampled_years`, that many samples in a row."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self.inputs, self.seed = SeriesInputs(scenario.forecast), scenario.seed
-        self.sampled = scenario.forecast.sampled_years
-
-    @cached_property
-    def _hours(self) -> Ints:
-        calendar = self.inputs.calendar
-        hours = np.arange(len(calendar))[-int(calendar.start.astype(np.int64)) % 24 :]
-        return hours[: len(hours) // 24 * 24] if len(hours) >= 24 else np.arange(len(calendar))
-
-    def __len__(self) -> int:
-        return len(self._hours) * max(self.sampled, 1)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        calendar = self.inputs.calendar
-        short = f"{calendar.source} covers only {len(calendar)} h, so it misses part of the year"
-        return self.inputs.warnings + ((short,) if len(calendar) < YEAR_H - 48 else ())
-
-    def load_pu(self, sectors: tuple[str, ...]) -> tuple[Floats, Ints]:
-        """The (hours, shapes) of load over its peak, and the shape of each of `sectors`."""
-        inputs, rng = self.inputs, np.random.default_rng([self.seed, len(KINDS)])
-        if inputs.load is not None:
-            load_pu = self._values(inputs.load, LOAD, rng) / inputs.peak_load_kw()
-            return load_pu[:, None], np.zeros(len(sectors), dtype=np.int64)
-        by_shape, shape = inputs.sector_load_pu(sectors, inputs.calendar.times()[self._hours])
-        if self.sampled:
-            repeated = np.tile(by_shape, (self.sampled, 1))
-            by_shape = sample_load(repeated, rng, inputs.settings.load_noise)
-        return by_shape, shape
-
-    def output_pu(self, kind: str) -> Floats:
-        inputs, rng = self.inputs, np.random.default_rng([self.seed, KINDS.index(kind)])
-        names = inputs.variables_of(kind)
-        return inputs.output_pu(kind, {n: self._values(inputs.weather, n, rng) for n in names})
-
-    def _values(self, series: HourlySeries, variable: str, rng: np.random.Generator) -> Floats:
-        at = series.positions(self.inputs.calendar.times()[self._hours])
-        if not self.sampled:
-            return series.variable(variable)[at]
-        intervals = self.inputs.settings.intervals
-        return sample_years(series, variable, self.sampled, rng, intervals)[:, at].ravel()
-
-
-def wants_days(scenario: Scenario) -> bool:
-    """Weather or a measured load implies representative days, unless other periods are given."""
-    periods, forecast = scenario.periods, scenario.forecast
-    others = periods.profile or periods.load_factors or scenario.loads.series
-    return bool(periods.days or ((forecast.weather or forecast.load) and not others))
-
-
-def day_warnings(scenario: Scenario) -> tuple[str, ...]:
-    if wants_days(scenario):
-        return Years(scenario).warnings
-    if scenario.forecast.weather or scenario.forecast.load:
-        return ("other periods are given, so the weather and the measured load are not used",)
-    return ()
-
-
-def representative_periods(network: Network, scenario: Scenario) -> Periods:
+def representative_periods(network: Network, sources: PeriodSources) -> Periods:
     """The hours of the representative days, the peak day first.
 
     The network's loads are annual peaks, and its PV and wind set points are rated powers.
     """
-    days, kinds = scenario.periods.days or _DEFAULT_DAYS, {u.kind for u in scenario.plan.units}
-    years, loads = Years(scenario), network.loads
+    days, kinds = sources.settings.days or _DEFAULT_DAYS, sources.kinds
+    years, loads = Years(sources.forecast, sources.seed), network.loads
     by_shape, shape = years.load_pu(loads.sectors)
-    peak_kva = (loads.p_kw + 1j * loads.q_kvar) * peak_ratio(network, scenario)
+    peak_kva = (loads.p_kw + 1j * loads.q_kvar) * sources.peak_ratio
     total_kw = by_shape @ np.bincount(shape, peak_kva.real.clip(min=0), by_shape.shape[1])
     own = {k: generators_of_kind(network, k) & (network.generators.p_kw != 0) for k in KINDS}
     used = {kind: years.output_pu(kind) for kind in KINDS if kind in kinds or own[kind].any()}

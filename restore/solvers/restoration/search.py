@@ -1,0 +1,117 @@
+"""The one way into a restoration search, for any objectives and any solver."""
+
+import math
+from dataclasses import replace
+from pkgutil import resolve_name
+
+import numpy as np
+
+from restore.arrays import Floats
+from restore.errors import InputError
+from restore.problems.objectives.registry import SUPPLY_INDICES
+from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.plan.reasons import explain_infeasible
+from restore.problems.restoration.problem import RestorationProblem
+from restore.problems.restoration.space import Solution
+from restore.solvers.budget import Budget
+from restore.solvers.outcome import Outcome
+from restore.solvers.restoration.front import SAME_SHARE, FrontSearch
+from restore.solvers.restoration.lexicographic import compile_search
+from restore.solvers.restoration.regional import search_outwards
+from restore.solvers.restoration.staged import escalate
+from restore.solvers.settings import SolverSettings
+
+USUAL_TIME_LIMIT_S, USUAL_FRONT_TIME_LIMIT_S = 30.0, 60.0
+
+
+def needs_front_search(problem: RestorationProblem, settings: SolverSettings) -> bool:
+    """Whether minimising the model's ranked costs leaves anything to search for."""
+    return not (problem.only_supply and settings.solver.ranks_supply)
+
+
+def require_ranked(problem: RestorationProblem, settings: SolverSettings, what: str) -> None:
+    if needs_front_search(problem, settings):
+        raise InputError(
+            f"{what} takes one of the objectives {', '.join(SUPPLY_INDICES)}, "
+            "no constraint, and a solver other than nsga2"
+        )
+
+
+def compile_restoration(problem: RestorationProblem, settings: SolverSettings) -> None:
+    """Load or compile what the search will run, so that it counts against no time limit."""
+    if settings.staged:
+        require_ranked(problem, settings, "the staged strategy")
+    problem.solve(problem.as_it_is())
+    goes_on = needs_front_search(problem, settings)
+    if goes_on or settings.solver.rank_supply:
+        problem.rows(np.zeros(problem.n_var))
+    if goes_on or not settings.solver.rank_supply:
+        compile_search(problem.model)
+
+
+def search_restoration(
+    problem: RestorationProblem, settings: SolverSettings, supply_first: bool = False
+) -> Outcome[Floats]:
+    """First the plan that restores most; then, from there, whatever else the problem asks for."""
+    model = problem.model
+    if not needs_front_search(problem, settings):
+        return as_rows(problem, best_supply(model, settings))
+    budget = settings.budget(model.bus_steps, USUAL_FRONT_TIME_LIMIT_S)
+    rng = np.random.default_rng(settings.seed)
+    first = search_outwards(model, settings.solver.listing, budget.part(1 / 3), rng)
+    if first.best is None:
+        return replace(as_rows(problem, first), complete=first.proved)
+    search = FrontSearch(problem, first, settings, budget, supply_first)
+    outcome, notes = search.run(), first.notes
+    if search.archive.cut_short:
+        notes += (settings.stopped_note(budget, USUAL_FRONT_TIME_LIMIT_S),)
+    if not supply_first:
+        notes += _shedding_by_choice(problem, outcome, first.best)
+    return replace(outcome, notes=notes)
+
+
+def best_supply(
+    model: RestorationModel, settings: SolverSettings, budget: Budget | None = None
+) -> Outcome[Solution]:
+    """Minimise the model's ranked costs. A solver with a search of its own ends by itself."""
+    solver, rng = settings.solver, np.random.default_rng(settings.seed)
+
+    def optimise(model: RestorationModel, budget: Budget) -> Outcome[Solution]:
+        if not solver.rank_supply:
+            return search_outwards(model, solver.listing, budget, rng)
+        found: Outcome[Solution] = resolve_name(solver.rank_supply)(model, settings, budget, rng)
+        return found
+
+    usual_s = math.inf if solver.rank_supply else USUAL_TIME_LIMIT_S
+    budget = budget or settings.budget(model.bus_steps, usual_s)
+    return escalate(model, optimise, budget) if settings.staged else optimise(model, budget)
+
+
+def as_rows(problem: RestorationProblem, found: Outcome[Solution]) -> Outcome[Floats]:
+    """An outcome of the model, as one of its problem."""
+    rows = [problem.row(solution) for solution in found.plans]
+    return Outcome(
+        rows,
+        found.method,
+        found.proved,
+        max(found.lower_bound, 0.0),
+        values=problem.score(np.array(rows)).values.tolist(),
+        obstacle="" if rows else explain_infeasible(problem.model),
+        notes=found.notes,
+        stage=found.stage,
+    )
+
+
+def _shedding_by_choice(
+    problem: RestorationProblem, outcome: Outcome[Floats], most_served: Solution
+) -> tuple[str, ...]:
+    if outcome.best is None or not all(objective.is_custom for objective in problem.objectives):
+        return ()
+    least_kwh = max(float(problem.model.ens_kwh(most_served.values)), 0.0)
+    ens_kwh = problem.plan_of(outcome.best).ens_kwh
+    if ens_kwh <= least_kwh + SAME_SHARE * problem.model.ens_kwh.constant:
+        return ()
+    return (
+        f"the custom objective leaves {ens_kwh:.1f} kWh unsupplied where {least_kwh:.1f} "
+        "would do; --supply-first restores all that can be before it counts",
+    )

@@ -1,0 +1,95 @@
+"""The one path from a search's outcome to a result: audit each plan, keep those that pass, pick."""
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from restore.arrays import Ints
+from restore.decision.preferences import Preferences
+from restore.errors import InputError
+from restore.parallel.workers import shared_out
+from restore.problems.base import AnyPlan, PlanProblem, PlanRows
+from restore.solvers.outcome import Outcome
+from restore.studies.front_result import AnyFront, Front, picked_again
+
+Describe = Callable[[AnyPlan, float], dict[str, Any]]
+"""The fields of a result for a plan that passed its audit, given its first objective's value."""
+
+_MICROSECONDS_PER_AUDIT = 10_000.0  # less than it takes: a worker must first import pandapower
+
+
+def audited_front(
+    problem: PlanProblem[AnyPlan],
+    outcome: Outcome[PlanRows],
+    empty: AnyFront,
+    describe: Describe[AnyPlan],
+    *,
+    started_s: float,
+    preferences: Preferences | None = None,
+    warnings: tuple[str, ...] = (),
+) -> AnyFront:
+    """`empty` is the study's infeasible result; it needs the fields `reason` and `audit`."""
+    work = partial(_audited, problem, outcome, describe)
+    parts = shared_out(work, np.arange(len(outcome.plans)), _MICROSECONDS_PER_AUDIT)
+    audited = [keys for part in parts for keys in part]
+    passed = [keys for keys in audited if "reason" not in keys]
+    warnings += outcome.notes
+    if passed:
+        left_off = (keys["reason"] for keys in audited if "reason" in keys)
+        warnings += tuple(f"a plan was left off the front: {reason}" for reason in left_off)
+    verdict = "no feasible plan exists" if outcome.proved else "no feasible plan was found"
+    shown = passed or audited[:1] or [{"reason": f"{verdict}; {outcome.obstacle}"}]
+    return _concluded(
+        [replace(empty, **keys) for keys in shown],
+        {objective.name: objective.unit for objective in problem.objectives},
+        outcome.complete and len(passed) == len(audited),
+        preferences or Preferences(),
+        warnings,
+        time.perf_counter() - started_s,
+    )
+
+
+def _audited(
+    problem: PlanProblem[AnyPlan],
+    outcome: Outcome[PlanRows],
+    describe: Describe[AnyPlan],
+    which: Ints,
+) -> list[dict[str, Any]]:
+    found = []
+    for number in which.tolist():
+        plan, values = problem.plan_of(outcome.plans[number]), outcome.values[number]
+        audit = plan.audit()
+        keys: dict[str, Any] = {"audit": audit}
+        if audit.passed:
+            keys["_objectives"] = dict(zip(problem.names, values, strict=True))
+            keys |= {"objective": values[0]} | describe(plan, values[0])
+        else:
+            keys["reason"] = f"the audit failed: {audit.findings[0]}"
+        found.append(keys)
+    return found
+
+
+def _concluded(
+    solutions: Sequence[AnyFront],
+    units: Mapping[str, str],
+    complete: bool,
+    preferences: Preferences,
+    warnings: tuple[str, ...],
+    seconds: float,
+) -> AnyFront:
+    first = replace(solutions[0], warnings=warnings + solutions[0].warnings, seconds=seconds)
+    if len(units) == 1:
+        return first
+    if not first.objectives or any(map(math.isnan, first.objectives.values())):
+        return replace(first, _front=Front((), units, complete, preferences=preferences))
+    whole = replace(first, _front=Front(tuple(solutions), units, complete))
+    try:
+        return picked_again(whole, preferences)
+    except InputError as error:  # a long search is not thrown away for a bound that nothing meets
+        whole = replace(whole, warnings=(*whole.warnings, f"{error}; picked without at_most"))
+        return picked_again(whole, preferences.model_copy(update={"at_most": {}}))

@@ -1,0 +1,88 @@
+"""From a scenario to a restoration problem."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from restore.arrays import Floats
+from restore.decision.load_priority import priority_warnings
+from restore.errors import InputError
+from restore.network.load_series import read_load_series
+from restore.network.model import Network
+from restore.problems.objectives.plugins import Wanted
+from restore.problems.restoration.model import RestorationModel, restoration_model
+from restore.problems.restoration.outage import Outage
+from restore.problems.restoration.problem import RestorationProblem, leading_index
+from restore.scenario.loading import ScenarioSource, load_scenario
+from restore.scenario.schema import Scenario
+from restore.studies.inputs.network import prepare_network
+from restore.studies.inputs.objectives import Asked, asked_for
+from restore.studies.restoration.outage_forecast import OutageForecast
+
+
+def build_outage(network: Network, scenario: Scenario, objective: Wanted) -> Outage:
+    times = scenario.outage
+    outage = Outage(
+        faults=scenario.faults,
+        steps=times.steps,
+        step_h=times.step_h,
+        cold_load_pickup=times.cold_load_pickup,
+        units=scenario.units,
+        dispatch_network_units=scenario.dispatch_network_units,
+        dsm_share=scenario.dsm_share,
+        shedding=scenario.shedding,
+        priority=scenario.priority,
+        objective=leading_index(objective),
+        weights=scenario.weights,
+        accept_existing=scenario.limits.accept_existing,
+    )
+    load_kva = network.loads.p_kw + 1j * network.loads.q_kvar
+    if scenario.loads.series:
+        offsets_h = np.asarray(np.arange(times.steps) * times.step_h, dtype=np.float64)
+        load_kva = read_load_series(
+            network, scenario.loads.series, times.start_hour, offsets_h, times.step_h
+        )
+    factors = outage.per_step(times.load_factors, "outage.load_factors")
+    outage = replace(outage, load_kva=np.asarray(load_kva * factors[:, None], dtype=np.complex128))
+    return OutageForecast(network, scenario).mean_outage(outage)
+
+
+def build_problem(scenario: Scenario, asked: Asked) -> RestorationProblem:
+    network = prepare_network(scenario)
+    if not scenario.faults:
+        raise InputError("no fault given: pass --fault, or set `faults` in the scenario")
+    network = network_at_hour(network, scenario)
+    model = restoration_model(network, build_outage(network, scenario, asked.objectives))
+    return problem_of(model, scenario, asked)
+
+
+def problem_of(model: RestorationModel, scenario: Scenario, asked: Asked) -> RestorationProblem:
+    def damage_per_kw() -> Floats | None:
+        from restore.studies.inputs.reliability import prepare_damage
+
+        damage = prepare_damage(model.network, scenario)
+        return None if damage is None else damage.per_kw(model.outage.duration_h)
+
+    return RestorationProblem.from_model(
+        model, asked.objectives, asked.constraints, scenario.costs, damage_per_kw
+    )
+
+
+def network_at_hour(network: Network, scenario: Scenario) -> Network:
+    """With the priorities of the outage's hour in `loads`, and the forecast's `warnings`."""
+    warnings = network.warnings + OutageForecast(network, scenario).warnings
+    warnings += priority_warnings(network, scenario.priority)
+    network = replace(network, warnings=warnings)
+    if scenario.outage.start_hour is not None:
+        from restore.studies.priorities import with_hourly_priorities
+
+        network = with_hourly_priorities(network, scenario)
+    return network
+
+
+def restoration_problem(
+    scenario: ScenarioSource, objective: "Wanted | None" = None, constraints: "Wanted | None" = None
+) -> RestorationProblem:
+    """The pymoo problem of a scenario, with its units, loads and priorities, for any objectives."""
+    settings = load_scenario(scenario)
+    return build_problem(settings, asked_for(settings, objective, constraints, None, "solve"))

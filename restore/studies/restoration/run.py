@@ -1,0 +1,140 @@
+"""What `solve`, `sweep` and `evaluate` share: from a problem to its audited result."""
+
+import math
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from restore.arrays import Floats
+from restore.decision.preferences import Preferences
+from restore.errors import InputError
+from restore.problems.restoration.plan.plan import Plan
+from restore.problems.restoration.plan.reasons import as_chosen, explain_unserved
+from restore.problems.restoration.plan.sequence import Step, switching_sequence
+from restore.problems.restoration.problem import RestorationProblem
+from restore.scenario.schema import Scenario
+from restore.solvers.outcome import Outcome
+from restore.solvers.restoration.front import SAME_SHARE
+from restore.solvers.restoration.search import compile_restoration, search_restoration
+from restore.solvers.settings import SolverSettings
+from restore.studies.check import normal_state_warnings
+from restore.studies.concluding import audited_front
+from restore.studies.inputs.search import solver_settings
+from restore.studies.restoration.result import RestorationResult
+
+
+def prepare_search(problem: RestorationProblem, scenario: Scenario) -> SolverSettings:
+    """Refuse settings that do not fit the problem, and load the kernels."""
+    settings = solver_settings(scenario, "solve", problem.names)
+    _supply_first(problem, scenario.supply_first)
+    compile_restoration(problem, settings)
+    return settings
+
+
+def run_restoration(
+    problem: RestorationProblem,
+    scenario: Scenario,
+    settings: SolverSettings,
+    warnings: tuple[str, ...] = (),
+) -> RestorationResult:
+    started_s, supply_first = time.perf_counter(), _supply_first(problem, scenario.supply_first)
+    outcome = search_restoration(problem, settings, supply_first)
+    seeks_supply = supply_first or problem.only_supply
+    return conclude(problem, outcome, started_s, seeks_supply, scenario.pick, warnings)
+
+
+def _supply_first(problem: RestorationProblem, wanted: bool | None) -> bool:
+    """Losses or switching alone would be least with nothing restored."""
+    if any(each.is_custom or each.counts_lost_supply for each in problem.objectives):
+        return bool(wanted)
+    if wanted is False:
+        raise InputError("without supply_first, add an objective that counts lost supply, as ens")
+    return True
+
+
+def conclude(
+    problem: RestorationProblem,
+    outcome: Outcome[Floats],
+    started_s: float,
+    seeks_supply: bool = True,
+    preferences: Preferences | None = None,
+    warnings: tuple[str, ...] = (),
+) -> RestorationResult:
+    """Audit the outcome's plans, and work out their steps. `started_s` is when the search began."""
+    model, network = problem.model, problem.model.given_network
+    empty = RestorationResult(
+        network=network.name,
+        faults=tuple(network.branches.labels[branch] for branch in model.faults),
+        status="infeasible",
+        objective_name=problem.names[0],
+        lower_bound=outcome.lower_bound,
+        duration_h=model.outage.duration_h,
+        solver=outcome.method,
+        stage=outcome.stage,
+        switching_rule=network.switching_rule,
+        warnings=network.warnings + normal_state_warnings(model.before),
+        search_seconds=time.perf_counter() - started_s,
+        seconds=0.0,
+        _network=network,
+    )
+    bound = outcome.lower_bound
+    optimal_up_to = math.inf if problem.n_obj == 1 else bound + SAME_SHARE * abs(bound)
+    describe = partial(
+        _described, empty, optimal_up_to if outcome.proved else -math.inf, seeks_supply
+    )
+    return audited_front(
+        problem,
+        outcome,
+        empty,
+        describe,
+        started_s=started_s,
+        preferences=preferences,
+        warnings=warnings,
+    )
+
+
+def _described(
+    empty: RestorationResult, optimal_up_to: float, seeks_supply: bool, plan: Plan, value: float
+) -> dict[str, Any]:
+    network, step_h, optimal = plan.network, plan.model.outage.step_h, value <= optimal_up_to
+    clipped_buses = np.unique(network.loads.bus[plan.clipped_kw.any(axis=0)])
+    steps, return_steps = switching_sequence(plan)
+    unserved = explain_unserved(plan)
+    return {
+        "status": "optimal" if optimal else "feasible",
+        "lower_bound": value if optimal else min(empty.lower_bound, value),
+        "ens_kwh": plan.ens_kwh,
+        "saifi": plan.saifi,
+        "saidi_h": plan.saidi_h,
+        "switch_operations": plan.switch_operations,
+        "loss_kw": float(plan.state.loss_kw.mean()),
+        "step_loss_kw": tuple(plan.state.loss_kw.tolist()),
+        "v_min_pu": plan.state.v_min_pu,
+        "v_max_pu": plan.state.v_max_pu,
+        "dsm_kwh": plan.dsm_kwh,
+        "diesel_kwh": float(
+            sum(d.p_kw.sum() * step_h for d in plan.dispatch if d.kind == "diesel")
+        ),
+        "open_branches": plan.open_branches,
+        "unserved_buses": plan.unserved_buses,
+        "dsm_buses": tuple(network.buses.labels[bus] for bus in clipped_buses),
+        "unserved": unserved if seeks_supply else as_chosen(unserved),
+        "dispatch": plan.dispatch,
+        "steps": steps,
+        "return_steps": return_steps,
+        "stages": (plan.stage(),),
+        "warnings": empty.warnings + _sequence_warnings(plan, steps + return_steps),
+        "_plan": plan,
+    }
+
+
+def _sequence_warnings(plan: Plan, steps: tuple[Step, ...]) -> tuple[str, ...]:
+    # A state that only inherits what was wrong before the fault has its warning already.
+    inherited = bool(plan.model.before.violations())
+    for step in steps:
+        if not step.within_limits and (not inherited or step.phase == "restore"):
+            way = "way back after the repair" if step.phase == "return" else "way"
+            return (f"a limit is broken on the {way}, after: {step.text}",)
+    return ()
