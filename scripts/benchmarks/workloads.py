@@ -86,7 +86,10 @@ def two_workers() -> Work:
 
 def _command(*arguments: str, **variables: str) -> str:
     command = [sys.executable, "-m", "restore", *arguments]
-    return subprocess.check_output(command, env=os.environ | variables, text=True)
+    done = subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return done.stdout
 
 
 def _solve_command(**variables: str) -> float:

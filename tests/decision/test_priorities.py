@@ -5,6 +5,7 @@ import pytest
 
 from restore import assess_reliability, priorities, solve, sweep
 from restore.errors import InputError
+from restore.network.formats.pandapower.tables import empty_net
 from tests.helpers.support import SCENARIOS
 
 STUDY = SCENARIOS / "ieee33_priorities.toml"
@@ -64,7 +65,7 @@ def test_scores_are_mean_memberships_with_the_contract_bonus(tmp_path):
 
 def office_and_flats():
     """The tie can carry an office or a larger block of flats, but not both."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, 11.0)
     pp.create_ext_grid(net, 0)
     for ends, max_ka in [((0, 1), 1), ((1, 2), 1), ((0, 2), 0.03)]:

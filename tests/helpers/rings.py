@@ -23,7 +23,7 @@ def ring(switched=False):
 
 def rated_ring():
     """Two feeders of two loads each, with a tie between their ends."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 5, 11.0)
     pp.create_ext_grid(net, 0)
     for ends, max_ka in [((0, 1), 1), ((1, 2), 1), ((0, 3), 0.14), ((3, 4), 1), ((2, 4), 1)]:

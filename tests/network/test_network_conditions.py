@@ -9,6 +9,7 @@ import pytest
 
 import restore
 from restore.errors import InputError
+from restore.network.formats.pandapower.tables import empty_net
 from tests.helpers.pandapower_nets import case33bw, create_cigre_network_mv, mv_oberrhein
 from tests.helpers.power_flows import assert_agrees
 from tests.helpers.rings import ring
@@ -214,7 +215,7 @@ def test_labels_row_order_and_direction_never_change_a_proven_optimum(seed):
 
 def two_feeders(tie_ka=1.0):
     """After a fault on line 0, the tie must carry the 26 A of the 500 kW load at bus 1."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, 11.0)
     pp.create_ext_grid(net, 0)
     pp.create_lines_from_parameters(net, [0, 0, 1], [1, 2, 2], 1.0, 0.1, 0.3, 0, [1, 1, tie_ka])

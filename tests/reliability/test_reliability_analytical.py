@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from restore.errors import InputError
+from restore.network.formats.pandapower.tables import empty_net
 from restore.network.formats.registry import read_network
 from restore.reliability.indices import LoadPointIndices, system_indices
 from restore.studies.reliability.assess import assess_reliability
@@ -130,7 +131,7 @@ def test_random_feeder_against_graph_search(seed):
 
 
 def two_lines(parallel=False):
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, 11.0)
     pp.create_ext_grid(net, 0)
     for ends in [(0, 1), (1, 2)] + [(0, 1)] * parallel:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from restore.errors import InputError
+from restore.network.formats.pandapower.tables import empty_net
 from restore.network.formats.registry import BUNDLED, read_network
 from restore.studies.reliability.assess import assess_reliability
 from tests.helpers.processes import Cluster
@@ -46,7 +47,7 @@ def test_hourly_load_and_cost_with_fixed_times():
 @pytest.fixture(scope="module")
 def one_line():
     """A 100 kW load two lines from the source. Only the first line fails."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, 11.0)
     pp.create_ext_grid(net, 0)
     pp.create_line_from_parameters(net, 0, 1, 1.0, 0.1, 0.1, 0, 1)
