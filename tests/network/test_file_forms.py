@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import openpyxl
 import pandapower as pp
+import pandapower.networks as pn
 import pandas as pd
 import pytest
 
