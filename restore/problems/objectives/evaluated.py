@@ -1,14 +1,17 @@
 """Solved plans as objectives see them: in a batch, and through the public `EvaluatedPlan`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
 from restore.network.model import BOTH_ENDS, KW_PER_PU, Network
 from restore.powerflow.batch import Flows
+
+_Array = TypeVar("_Array")
 
 
 class UnitStates(NamedTuple):
@@ -94,12 +97,53 @@ def _read_only(array: Any) -> Any:
     return view
 
 
+class _PerPlan(Generic[_Array]):
+    """A property of `EvaluatedPlan`: its own part of an array that leads with the plans."""
+
+    def __init__(self, of_batch: Callable[[Evaluation], _Array], doc: str) -> None:
+        self._of_batch, self.__doc__ = of_batch, doc
+
+    def __get__(self, plan: "EvaluatedPlan | None", owner: type | None = None) -> _Array:
+        return cast(_Array, self if plan is None else plan._own(self._of_batch(plan._all)))
+
+
 class EvaluatedPlan:
     """What a custom objective or constraint is given. Every array is read-only.
 
     In the batch form, all but `network`, `hours`, `demand_kw` and `unit_kinds` gain a first axis
     over the plans.
     """
+
+    v_pu = _PerPlan(lambda batch: batch.v_pu, "(steps, buses): zero where there is no supply.")
+    supplied = _PerPlan(lambda batch: batch.flows.supplied, "(buses,)")
+    current_a = _PerPlan(
+        lambda batch: batch.worse_end_a, "(steps, branches): at the end that carries more."
+    )
+    loading = _PerPlan(
+        lambda batch: batch.loading,
+        "(steps, branches): current over rating; zero without a rating.",
+    )
+    flow_kw = _PerPlan(lambda batch: batch.flow_kva.real, "(steps, branches): into the from end.")
+    flow_kvar = _PerPlan(lambda batch: batch.flow_kva.imag, "(steps, branches): into the from end.")
+    loss_kw = _PerPlan(lambda batch: batch.flows.loss_kw, "(steps,)")
+    grid_kw = _PerPlan(
+        lambda batch: batch.grid_kw, "(steps,): drawn from the sources; negative is exported."
+    )
+    served_kw = _PerPlan(lambda batch: batch.served_kw, "(steps, loads)")
+    served = _PerPlan(lambda batch: batch.served, "(loads,): neither shed nor cut off.")
+    unit_bus = _PerPlan(lambda batch: batch.units.bus, "(units,): the position of each unit's bus.")
+    unit_kw = _PerPlan(
+        lambda batch: batch.units.rated_kw,
+        "(units,): rated power; zero for a unit that is not built.",
+    )
+    unit_kwh = _PerPlan(
+        lambda batch: batch.units.energy_kwh, "(units,): the energy that a battery holds when full."
+    )
+    dispatch_kw = _PerPlan(
+        lambda batch: batch.units.dispatch_kva.real,
+        "(steps, units): positive is generated, negative charges a battery.",
+    )
+    dispatch_kvar = _PerPlan(lambda batch: batch.units.dispatch_kva.imag, "(steps, units)")
 
     def __init__(self, evaluation: Evaluation, which: int | Ints) -> None:
         self._all, self._which = evaluation, which
@@ -125,46 +169,6 @@ class EvaluatedPlan:
         return np.asarray(_read_only(self._all.hours))
 
     @property
-    def v_pu(self) -> Floats:
-        """(steps, buses): zero where there is no supply."""
-        return np.asarray(self._own(self._all.v_pu))
-
-    @property
-    def supplied(self) -> Bools:
-        """(buses,)"""
-        return np.asarray(self._own(self._all.flows.supplied))
-
-    @property
-    def current_a(self) -> Floats:
-        """(steps, branches): at the end that carries more."""
-        return np.asarray(self._own(self._all.worse_end_a))
-
-    @property
-    def loading(self) -> Floats:
-        """(steps, branches): current over rating; zero without a rating."""
-        return np.asarray(self._own(self._all.loading))
-
-    @property
-    def flow_kw(self) -> Floats:
-        """(steps, branches): into the from end."""
-        return np.asarray(self._own(self._all.flow_kva.real))
-
-    @property
-    def flow_kvar(self) -> Floats:
-        """(steps, branches): into the from end."""
-        return np.asarray(self._own(self._all.flow_kva.imag))
-
-    @property
-    def loss_kw(self) -> Floats:
-        """(steps,)"""
-        return np.asarray(self._own(self._all.flows.loss_kw))
-
-    @property
-    def grid_kw(self) -> Floats:
-        """(steps,): drawn from the sources; negative is exported."""
-        return np.asarray(self._own(self._all.grid_kw))
-
-    @property
     def closed(self) -> Bools:
         """(branches,)"""
         return np.asarray(self._own(self._all.ends) == BOTH_ENDS)
@@ -180,40 +184,5 @@ class EvaluatedPlan:
         return np.asarray(_read_only(self._all.demand_kw))
 
     @property
-    def served_kw(self) -> Floats:
-        """(steps, loads)"""
-        return np.asarray(self._own(self._all.served_kw))
-
-    @property
-    def served(self) -> Bools:
-        """(loads,): neither shed nor cut off."""
-        return np.asarray(self._own(self._all.served))
-
-    @property
     def unit_kinds(self) -> tuple[str, ...]:
         return self._all.units.kinds
-
-    @property
-    def unit_bus(self) -> Ints:
-        """(units,): the position of each unit's bus."""
-        return np.asarray(self._own(self._all.units.bus))
-
-    @property
-    def unit_kw(self) -> Floats:
-        """(units,): rated power; zero for a unit that is not built."""
-        return np.asarray(self._own(self._all.units.rated_kw))
-
-    @property
-    def unit_kwh(self) -> Floats:
-        """(units,): the energy that a battery holds when full."""
-        return np.asarray(self._own(self._all.units.energy_kwh))
-
-    @property
-    def dispatch_kw(self) -> Floats:
-        """(steps, units): positive is generated, negative charges a battery."""
-        return np.asarray(self._own(self._all.units.dispatch_kva.real))
-
-    @property
-    def dispatch_kvar(self) -> Floats:
-        """(steps, units)"""
-        return np.asarray(self._own(self._all.units.dispatch_kva.imag))
