@@ -59,6 +59,7 @@ class PlanProblem(Problem, ABC, Generic[AnyPlan]):  # type: ignore[misc]
         objectives: Sequence[Criterion],
         constraints: Sequence[Criterion] = (),
     ) -> None:
+        bits = max(bits, 1)
         super().__init__(n_var=bits, n_obj=len(objectives), n_ieq_constr=1, xl=0, xu=1, vtype=bool)
         self.objectives, self.constraints = tuple(objectives), tuple(constraints)
         self.bus_steps = bus_steps
@@ -182,6 +183,10 @@ class PlanProblem(Problem, ABC, Generic[AnyPlan]):  # type: ignore[misc]
     def rows(self, x: Any) -> PlanRows:
         """The plans of pymoo's variables."""
         return self.decode(self._bits(x))
+
+    def _padded(self, bits: Bools) -> Bools:
+        """A problem with nothing to decide still has one variable, for pymoo."""
+        return np.pad(bits, ((0, 0), (0, self.n_var - bits.shape[1])))
 
     def _bits(self, x: Any) -> Bools:
         """Real numbers are read as bits by whether they pass one half."""

@@ -39,7 +39,7 @@ class ReconfigurationProblem(PlanProblem[OperatingPlan]):
         self.graph = self.operation.graph
         year = YearContext(self.operation.periods, validated(Costs, costs))
         super().__init__(
-            max(self.graph.edge_count, 1),
+            self.graph.edge_count,
             self.operation.bus_steps,
             resolve(objective, "objective", built_in("reconfigure", network, year)),
             resolve(constraints, "constraint"),
@@ -49,7 +49,7 @@ class ReconfigurationProblem(PlanProblem[OperatingPlan]):
         return exchanges.nearest_radial(self.graph, bits[:, : self.graph.edge_count])
 
     def encode(self, plans: Bools) -> Bools:
-        return np.pad(plans, ((0, 0), (0, self.n_var - plans.shape[1])))
+        return self._padded(plans)
 
     def solve(self, plans: Bools, detailed: bool = False) -> Evaluation:
         operation = self.operation

@@ -67,7 +67,7 @@ class SitingProblem(PlanProblem[OperatingPlan]):
         year = YearContext(operation.periods, validated(Costs, costs), fleet.candidates)
         known = built_in("reconfigure", network, year) | dict(more_objectives or {})
         super().__init__(
-            max(self.graph.edge_count + self._code.size, 1),
+            self.graph.edge_count + self._code.size,
             operation.bus_steps,
             resolve(objective, "objective", known),
             resolve(constraints, "constraint"),
@@ -109,7 +109,7 @@ class SitingProblem(PlanProblem[OperatingPlan]):
 
     def encode(self, plans: Floats) -> Bools:
         bits = np.hstack([self.closed(plans), self._code.encode(plans[:, self.graph.edge_count :])])
-        return np.pad(bits, ((0, 0), (0, self.n_var - bits.shape[1])))
+        return self._padded(bits)
 
     def solve(self, plans: Floats, detailed: bool = False) -> Evaluation:
         units = self.fleet.states(self.genes(plans))

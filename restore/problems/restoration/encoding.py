@@ -8,6 +8,7 @@ from restore.arrays import Bools, Floats, Ints
 from restore.problems.gray import from_gray, to_gray
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.unit_columns import UnitColumns
+from restore.problems.switching.exchanges import radial_as_wanted, random_radial
 
 _LEVEL_BITS = 4
 
@@ -65,29 +66,13 @@ class BinaryEncoding:
         for unit, _, level_genes, _ in self._units:
             if unit.kind in ("diesel", "battery"):
                 bits[:, level_genes] = rng.random((count, *level_genes.shape)) < 0.5
-        graph = self._model.graph
-        lean = graph.normal * rng.random((count, 1))
-        bits[:, self._edges] = graph.radial(rng.random((count, graph.edge_count)) - lean)
+        bits[:, self._edges] = random_radial(self._model.graph, count, rng)
         return bits
-
-    def repair(self, bits: Bools, before: Bools, rng: np.random.Generator) -> Bools:
-        """Make the edge bits radial, keeping where possible those that differ from `before`."""
-        graph, wanted = self._model.graph, bits[:, self._edges]
-        changed = wanted != before[:, self._edges]
-        keys = np.where(wanted, 1.0 - changed, 2.0 + changed) + rng.random(wanted.shape)
-        repaired = bits.copy()
-        repaired[:, self._edges] = graph.radial(self._no_unasked_island(keys, wanted))
-        return repaired
-
-    def _no_unasked_island(self, keys: Floats, wanted: Bools) -> Floats:
-        real = self._model.graph.blocks.real_edges
-        keys[:, real:][~wanted[:, real:]] = np.inf
-        return keys
 
     def decode(self, bits: Bools) -> tuple[Bools, Floats]:
         """(cases, bits) to configurations and control values; dark buses are not yet zeroed."""
         model, graph, wanted = self._model, self._model.graph, bits[:, self._edges]
-        closed = graph.radial(self._no_unasked_island(~wanted + self._edge_keys, wanted))
+        closed = radial_as_wanted(graph, ~wanted + self._edge_keys, wanted)
         if self._may_darken:
             closed = graph.radial(np.where(closed & ~bits[:, self._darken], 0.0, np.inf))
         values = np.tile(model.controls.resting, (len(bits), 1))

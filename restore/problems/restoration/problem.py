@@ -109,7 +109,7 @@ class RestorationProblem(PlanProblem[Plan]):
         self.model, self.graph, self.encoding = model, model.graph, BinaryEncoding(model)
         self.caps: Sequence[Cap] = ()
         super().__init__(
-            max(self.encoding.size, 1),
+            self.encoding.size,
             model.bus_steps,
             resolve(objective, "objective", built_in("solve", model.network, context)),
             resolve(constraints, "constraint"),
@@ -140,8 +140,7 @@ class RestorationProblem(PlanProblem[Plan]):
         return np.hstack(self.encoding.decode(bits))
 
     def encode(self, plans: Floats) -> Bools:
-        bits = self.encoding.encode(*self.solution(plans))
-        return np.pad(bits, ((0, 0), (0, self.n_var - bits.shape[1])))
+        return self._padded(self.encoding.encode(*self.solution(plans)))
 
     def solve(self, plans: Floats, detailed: bool = False) -> OutageEvaluation:
         found = evaluate_solutions(self.model, *self.solution(plans), detailed)
@@ -168,11 +167,7 @@ class RestorationProblem(PlanProblem[Plan]):
 
     def sample(self, count: int, rng: np.random.Generator) -> Bools:
         """A first population of radial plans."""
-        bits = self.encoding.sample(count, rng)
-        return np.pad(bits, ((0, 0), (0, self.n_var - bits.shape[1])))
-
-    def repair(self, bits: Bools, before: Bools, rng: np.random.Generator) -> Bools:
-        return self.encoding.repair(bits, before, rng)
+        return self._padded(self.encoding.sample(count, rng))
 
     def cross(self, first: Floats, second: Floats, rng: np.random.Generator) -> Floats:
         one, other = self.encode(first), self.encode(second)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
-from restore.arrays import Bools, Ints
+from restore.arrays import Bools, Floats, Ints
 from restore.problems.switching.graph import SwitchingGraph
 
 
@@ -18,7 +18,14 @@ def repair_radial(
 ) -> Bools:
     """Keep, where possible, the edges that differ from `before`, so that one flip is one move."""
     changed = wanted != before
-    return graph.radial(np.where(wanted, 1.0 - changed, 2.0 + changed) + rng.random(wanted.shape))
+    keys = np.where(wanted, 1.0 - changed, 2.0 + changed) + rng.random(wanted.shape)
+    return radial_as_wanted(graph, keys, wanted)
+
+
+def radial_as_wanted(graph: SwitchingGraph, keys: Floats, wanted: Bools) -> Bools:
+    """By rising `keys`, but with no island that is not wanted."""
+    is_island = np.arange(graph.edge_count) >= graph.blocks.real_edges
+    return graph.radial(np.where(is_island & ~wanted, np.inf, keys))
 
 
 def random_radial(graph: SwitchingGraph, count: int, rng: np.random.Generator) -> Bools:
