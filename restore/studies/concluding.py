@@ -2,21 +2,54 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from restore.arrays import Ints
 from restore.decision.preferences import Preferences
 from restore.errors import InputError
+from restore.network.model import Network
 from restore.parallel.workers import shared_out
+from restore.powerflow.audit import Audit
 from restore.problems.base import AnyPlan, PlanProblem, PlanRows
 from restore.solvers.outcome import Outcome
-from restore.studies.front_result import AnyFront, Front, picked_again
+from restore.studies.front_result import Front, FrontResult, picked_again
 
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AuditedResult(FrontResult):
+    """What the result of every search has. If infeasible, it has a `reason`, and NaN figures."""
+
+    network: str
+    status: Literal["optimal", "feasible", "infeasible"] = "infeasible"
+    reason: str = ""
+    objective_name: str
+    objective: float = math.nan
+    loss_kw: float = math.nan  # the mean over time
+    v_min_pu: float = math.nan
+    v_max_pu: float = math.nan
+    open_branches: tuple[str, ...] = ()
+    unserved_buses: tuple[str, ...] = ()
+    switch_operations: int = 0  # after any isolation
+    audit: Audit | None = None
+    solver: str
+    switching_rule: str
+    search_seconds: float
+    _network: Network | None = field(default=None, repr=False)
+
+    def _document(self) -> dict[str, Any]:
+        audit = self.audit and {"passed": self.audit.passed} | asdict(self.audit)
+        return super()._document() | {"audit": audit}
+
+    def _report_context(self) -> dict[str, Any]:
+        return {"network": self._network}
+
+
+AnyResult = TypeVar("AnyResult", bound=AuditedResult)
 Describe = Callable[[AnyPlan, float], dict[str, Any]]
 """The fields of a result for a plan that passed its audit, given its first objective's value."""
 
@@ -26,14 +59,13 @@ _MICROSECONDS_PER_AUDIT = 10_000.0  # less than it takes: a worker must first im
 def audited_front(
     problem: PlanProblem[AnyPlan],
     outcome: Outcome[PlanRows],
-    empty: AnyFront,
+    empty: AnyResult,
     describe: Describe[AnyPlan],
-    *,
     started_s: float,
-    preferences: Preferences | None = None,
-    warnings: tuple[str, ...] = (),
-) -> AnyFront:
-    """`empty` is the study's infeasible result; it needs the fields `reason` and `audit`."""
+    preferences: Preferences,
+    warnings: tuple[str, ...],
+) -> AnyResult:
+    """`empty` is the study's infeasible result."""
     work = partial(_audited, problem, outcome, describe)
     parts = shared_out(work, np.arange(len(outcome.plans)), _MICROSECONDS_PER_AUDIT)
     audited = [keys for part in parts for keys in part]
@@ -44,14 +76,24 @@ def audited_front(
         warnings += tuple(f"a plan was left off the front: {reason}" for reason in left_off)
     verdict = "no feasible plan exists" if outcome.proved else "no feasible plan was found"
     shown = passed or audited[:1] or [{"reason": f"{verdict}; {outcome.obstacle}"}]
-    return _concluded(
-        [replace(empty, **keys) for keys in shown],
-        {objective.name: objective.unit for objective in problem.objectives},
-        outcome.complete and len(passed) == len(audited),
-        preferences or Preferences(),
-        warnings,
-        time.perf_counter() - started_s,
-    )
+    solutions = tuple(replace(empty, **keys) for keys in shown)
+    seconds = time.perf_counter() - started_s
+    first = replace(solutions[0], warnings=warnings + solutions[0].warnings, seconds=seconds)
+    if problem.n_obj == 1:
+        return first
+    units = {objective.name: objective.unit for objective in problem.objectives}
+    complete = outcome.complete and len(passed) == len(audited)
+    if not first.objectives or any(map(math.isnan, first.objectives.values())):
+        return replace(first, _front=Front((), units, complete, preferences=preferences))
+    return _picked(replace(first, _front=Front(solutions, units, complete)), preferences)
+
+
+def _picked(whole: AnyResult, preferences: Preferences) -> AnyResult:
+    try:
+        return picked_again(whole, preferences)
+    except InputError as error:  # a long search is not thrown away for a bound that nothing meets
+        whole = replace(whole, warnings=(*whole.warnings, f"{error}; picked without at_most"))
+        return picked_again(whole, preferences.model_copy(update={"at_most": {}}))
 
 
 def _audited(
@@ -72,24 +114,3 @@ def _audited(
             keys["reason"] = f"the audit failed: {audit.findings[0]}"
         found.append(keys)
     return found
-
-
-def _concluded(
-    solutions: Sequence[AnyFront],
-    units: Mapping[str, str],
-    complete: bool,
-    preferences: Preferences,
-    warnings: tuple[str, ...],
-    seconds: float,
-) -> AnyFront:
-    first = replace(solutions[0], warnings=warnings + solutions[0].warnings, seconds=seconds)
-    if len(units) == 1:
-        return first
-    if not first.objectives or any(map(math.isnan, first.objectives.values())):
-        return replace(first, _front=Front((), units, complete, preferences=preferences))
-    whole = replace(first, _front=Front(tuple(solutions), units, complete))
-    try:
-        return picked_again(whole, preferences)
-    except InputError as error:  # a long search is not thrown away for a bound that nothing meets
-        whole = replace(whole, warnings=(*whole.warnings, f"{error}; picked without at_most"))
-        return picked_again(whole, preferences.model_copy(update={"at_most": {}}))

@@ -1,53 +1,37 @@
 """What `reconfigure` and `plan` return."""
 
 import math
-from dataclasses import asdict, dataclass, field, fields
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from restore.errors import RestoreError
-from restore.network.model import Network, PandapowerNet
-from restore.powerflow.audit import Audit
+from restore.network.model import PandapowerNet
 from restore.problems.planning.plan import OperatingPlan, PlannedUnit
-from restore.studies.front_result import FrontResult
+from restore.studies.concluding import AuditedResult
 
 _UNIT_KEYS = ("bus", "kind", "p_kw", "q_kvar", "energy_kwh", "investment")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class ReconfigurationResult(FrontResult):
+class ReconfigurationResult(AuditedResult):
     """`optimal` means that every configuration was evaluated, and none beats this one.
 
     Losses are means over the year. An infeasible result has a `reason`, and NaN for its figures.
+    `unserved_buses` are those that no switching can reach.
     """
 
     study = "reconfigure"
-    network: str
-    status: Literal["optimal", "feasible", "infeasible"]
-    reason: str = ""
-    objective_name: str
-    objective: float = math.nan
-    loss_kw: float = math.nan
     initial_loss_kw: float
     initial_objectives: dict[str, float]  # with nothing switched or built
     objective_units: dict[str, str]
-    v_min_pu: float = math.nan
-    v_max_pu: float = math.nan
-    open_branches: tuple[str, ...] = ()
     branches_to_open: tuple[str, ...] = ()
     branches_to_close: tuple[str, ...] = ()
-    switch_operations: int = 0
-    unserved_buses: tuple[str, ...] = ()  # those that no switching can reach
     periods: int
-    audit: Audit | None = None
     audited_periods: tuple[int, ...] = ()
-    solver: str
-    switching_rule: str
     evaluations: int
-    search_seconds: float
-    _network: Network = field(repr=False)
     _planned: OperatingPlan | None = field(default=None, repr=False)
 
     def apply(self, net: PandapowerNet, step: int | None = None) -> PandapowerNet:
@@ -58,15 +42,6 @@ class ReconfigurationResult(FrontResult):
 
     def to_pandapower(self, step: int | None = None) -> PandapowerNet | None:
         return None if self._planned is None else self._planned.net(step)
-
-    def _document(self) -> dict[str, Any]:
-        document = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
-        if self.audit is not None:
-            document["audit"] = {"passed": self.audit.passed} | asdict(self.audit)
-        return document
-
-    def _report_context(self) -> dict[str, Any]:
-        return {"network": self._network}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         if (planned := self._planned) is None:

@@ -68,7 +68,6 @@ def conclude(
     before = solve_state(network, None, operation.demand_pu)
     empty = kind(
         network=network.name,
-        status="infeasible",
         objective_name=problem.names[0],
         initial_loss_kw=float(before.loss_kw @ hours / hours.sum()),
         initial_objectives=_initial_objectives(problem),
@@ -84,15 +83,7 @@ def conclude(
     warnings += network.warnings + _cautions(problem)
     warnings += _limit_of_the_proof(problem) if outcome.proved else ()
     describe = partial(_described, problem, outcome.proved)
-    return audited_front(
-        problem,
-        outcome,
-        empty,
-        describe,
-        started_s=started_s,
-        preferences=preferences,
-        warnings=warnings,
-    )
+    return audited_front(problem, outcome, empty, describe, started_s, preferences, warnings)
 
 
 def _initial_objectives(problem: Problem) -> dict[str, float]:

@@ -2,63 +2,46 @@
 
 import math
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from restore.errors import RestoreError
-from restore.network.model import Network, PandapowerNet
-from restore.powerflow.audit import Audit
+from restore.network.model import PandapowerNet
 from restore.problems.restoration.plan.plan import Dispatch, Plan, Stage
 from restore.problems.restoration.plan.reasons import (
     UnservedLoad,
 )
 from restore.problems.restoration.plan.sequence import Step
-from restore.studies.front_result import FrontResult
+from restore.studies.concluding import AuditedResult
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class RestorationResult(FrontResult):
+class RestorationResult(AuditedResult):
     """`optimal` means that no plan has a lower `objective`; `lower_bound` is in the same unit.
 
     An infeasible result has a `reason`, and NaN for its figures.
     """
 
     study = "solve"
-    network: str
     faults: tuple[str, ...]
-    status: Literal["optimal", "feasible", "infeasible"]
-    reason: str = ""
-    objective_name: str
-    objective: float = math.nan
     lower_bound: float
     ens_kwh: float = math.nan
     saifi: float = math.nan
     saidi_h: float = math.nan
     duration_h: float
-    switch_operations: int = 0  # after the isolation
-    loss_kw: float = math.nan  # the mean over the steps
     step_loss_kw: tuple[float, ...] = field(default=(), repr=False)
-    v_min_pu: float = math.nan
-    v_max_pu: float = math.nan
     dsm_kwh: float = math.nan
     diesel_kwh: float = math.nan
-    open_branches: tuple[str, ...] = ()
-    unserved_buses: tuple[str, ...] = ()
     dsm_buses: tuple[str, ...] = ()
     unserved: tuple[UnservedLoad, ...] = field(default=(), repr=False)
     dispatch: tuple[Dispatch, ...] = field(default=(), repr=False)
     steps: tuple[Step, ...] = field(default=(), repr=False)
     return_steps: tuple[Step, ...] = field(default=(), repr=False)
     stages: tuple[Stage, ...] = field(default=(), repr=False)
-    audit: Audit | None = None
-    solver: str
     stage: str | None = None
-    switching_rule: str
-    search_seconds: float
     _plan: Plan | None = field(default=None, repr=False)
-    _network: Network | None = field(default=None, repr=False)
 
     def apply(self, net: PandapowerNet, step: int = 0) -> PandapowerNet:
         """A copy of `net` in the planned state at one step. `net` itself is not changed."""
@@ -70,18 +53,14 @@ class RestorationResult(FrontResult):
         return None if self._plan is None else self._plan.net(step)
 
     def _document(self) -> dict[str, Any]:
-        document = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
-        for name in ("unserved", "dispatch", "steps", "return_steps", "stages"):
-            document[name] = [vars(item) for item in document[name]]
-        if self.audit is not None:
-            document["audit"] = {"passed": self.audit.passed} | asdict(self.audit)
-        return document
+        records = ("unserved", "dispatch", "steps", "return_steps", "stages")
+        return super()._document() | {key: list(map(vars, getattr(self, key))) for key in records}
 
     def _report_context(self) -> dict[str, Any]:
         if self._plan is None:
-            return {"network": self._network}
+            return super()._report_context()
         stores = {unit.name: asdict(unit.store) for unit in self._plan.model.units if unit.store}
-        return {"network": self._plan.model.given_network, "stores": stores}
+        return super()._report_context() | {"stores": stores}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         step_columns = ["number", "phase", *(f.name for f in fields(Step))]

@@ -67,7 +67,6 @@ def conclude(
     empty = RestorationResult(
         network=network.name,
         faults=tuple(network.branches.labels[branch] for branch in model.faults),
-        status="infeasible",
         objective_name=problem.names[0],
         lower_bound=outcome.lower_bound,
         duration_h=model.outage.duration_h,
@@ -84,15 +83,8 @@ def conclude(
     describe = partial(
         _described, empty, optimal_up_to if outcome.proved else -math.inf, seeks_supply
     )
-    return audited_front(
-        problem,
-        outcome,
-        empty,
-        describe,
-        started_s=started_s,
-        preferences=preferences,
-        warnings=warnings,
-    )
+    preferences = preferences or Preferences()
+    return audited_front(problem, outcome, empty, describe, started_s, preferences, warnings)
 
 
 def _described(

@@ -150,7 +150,6 @@ class CaseSolver:
         empty = RestorationResult(
             network=network.name,
             faults=case.faults,
-            status="infeasible",
             reason=reason,
             objective_name=self.objective_name,
             lower_bound=0.0,
