@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 
 from restore.settings import Settings
 from restore.solvers.budget import Budget
-from restore.solvers.solver import Solver
+from restore.solvers.registry import Solver
 
 
 class IbgaSettings(Settings):

@@ -4,6 +4,7 @@ import random
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
@@ -81,16 +82,13 @@ def _as_bits(chromosomes: Sequence[bytearray]) -> Bools:
     return np.frombuffer(b"".join(chromosomes), np.bool_).reshape(len(chromosomes), -1).copy()
 
 
+@dataclass(eq=False)
 class _Breeder:
-    def __init__(
-        self,
-        problem: PlanProblem[Any],
-        settings: IbgaSettings,
-        rng: np.random.Generator,
-        budget: Budget,
-    ) -> None:
-        self._problem, self._settings, self._rng, self._budget = problem, settings, rng, budget
-        self._exploring = True
+    _problem: PlanProblem[Any]
+    _settings: IbgaSettings
+    _rng: np.random.Generator
+    _budget: Budget
+    _exploring: bool = True
 
     def stop_exploring(self, chromosomes: list[Chromosome]) -> list[Chromosome]:
         self._exploring = False

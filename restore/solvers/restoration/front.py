@@ -23,6 +23,7 @@ from restore.solvers.generic.archive import Archive
 from restore.solvers.generic.evolving import run_evolution
 from restore.solvers.outcome import Outcome
 from restore.solvers.restoration.lexicographic import adopt, search
+from restore.solvers.restoration.local import dive_nodes
 from restore.solvers.settings import SolverSettings
 
 SAME_SHARE = 1e-6
@@ -61,7 +62,7 @@ class FrontSearch:
         self._of_supply = {c.name for c in problem.objectives if c.counts_lost_supply}
         self._guides = [BranchAndCut(self._model, self._controls, c) for c in self._guide_costs()]
         self._done: dict[tuple[int, bytes], Floats | None] = {}
-        self._quick_nodes = 2 * int(self._controls.integer.sum()) + 50
+        self._quick_nodes = dive_nodes(self._guides[0])
         # The outcome of each linear objective that was minimised alone.
         self._alone = {self._model.objective.name: first}
 
@@ -215,12 +216,9 @@ class FrontSearch:
 
     def _completed(self, closed: Bools, guide: int, budget: Budget) -> Floats | None:
         if (key := (guide, closed.tobytes())) not in self._done:
-            self._done[key] = self._best_on(closed, guide, budget, self._quick_nodes)
+            _, found = self._guides[guide].solve(closed[None], budget, self._quick_nodes, math.inf)
+            self._done[key] = None if found is None else self._problem.row(found)
         return self._done[key]
-
-    def _best_on(self, closed: Bools, guide: int, budget: Budget, nodes: int) -> Floats | None:
-        _, found = self._guides[guide].solve(closed[None], budget, nodes, math.inf)
-        return None if found is None else self._problem.row(found)
 
     def _completed_in_place(self, plans: Floats) -> Floats:
         """A configuration that has no feasible plan gives way to the first plan."""

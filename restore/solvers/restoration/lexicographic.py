@@ -1,6 +1,7 @@
 """`exact` and `local`: minimise the ranked costs one after another, then the switching."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,11 +13,11 @@ from restore.problems.switching.moves import Moves
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 from restore.solvers.outcome import Outcome
+from restore.solvers.registry import NO_LISTING, Listing
 from restore.solvers.restoration.fewest_operations import FewestOperations
 from restore.solvers.restoration.local import anneal, descend
 from restore.solvers.restoration.proof import configurations_within_reach, prove
 from restore.solvers.restoration.transport_bound import transport_bound
-from restore.solvers.solver import NO_LISTING, Listing
 
 _PATIENCE = 8
 _PREFERENCE_WORK, _SWITCHING_WORK = 2e6, 8e6
@@ -60,21 +61,19 @@ def too_many_note(listing: Listing) -> tuple[str, ...]:
     return (note,) if listing.insists else ()
 
 
+@dataclass(eq=False)
 class _Search:
-    def __init__(
-        self,
-        model: SearchSpace,
-        listing: Listing,
-        budget: Budget,
-        rng: np.random.Generator,
-        start: Solution | None,
-    ) -> None:
-        self.model, self.listing, self.budget, self.rng = model, listing, budget, rng
-        self.controls: Controls = model.controls
-        self.best = start
+    model: SearchSpace
+    listing: Listing
+    budget: Budget
+    rng: np.random.Generator
+    best: Solution | None
+
+    def __post_init__(self) -> None:
+        self.controls: Controls = self.model.controls
         self.candidates: Bools | None = None  # once listed: all that can still be optimal
-        self.most_configurations = listing.most
-        self.binding: tuple[LinearCost, float] = (model.battery_use, math.inf)
+        self.most_configurations = self.listing.most
+        self.binding: tuple[LinearCost, float] = (self.model.battery_use, math.inf)
         self.notes: list[str] = []
 
     def run(self) -> Outcome[Solution]:

@@ -32,7 +32,7 @@ def descend(evaluator: BranchAndCut, budget: Budget) -> None:
             near = np.vstack([moves.apply(best.closed, kind), best.closed])
             near = near[np.argsort(graph.operations(near), kind="stable")]
             evaluator.improve(
-                near, budget, _dive_nodes(evaluator) if kind is pickups else _QUICK_NODES
+                near, budget, dive_nodes(evaluator) if kind is pickups else _QUICK_NODES
             )
             if evaluator.best is not best:
                 break
@@ -40,7 +40,7 @@ def descend(evaluator: BranchAndCut, budget: Budget) -> None:
             return
 
 
-def _dive_nodes(evaluator: BranchAndCut) -> int:
+def dive_nodes(evaluator: BranchAndCut) -> int:
     """Enough to reach a first solution, even if every integer column needs a branch."""
     return 2 * int(evaluator.controls.integer.sum()) + 50
 
@@ -49,7 +49,7 @@ def _find_any(evaluator: BranchAndCut, budget: Budget, moves: Moves) -> None:
     """Walk towards less violation, with all that may be shed off, until some plan is feasible."""
     model, controls = evaluator.model, evaluator.controls
     graph, closed = model.graph, model.graph.normal
-    evaluator.solve(closed[None], budget, _dive_nodes(evaluator), math.inf, first_only=True)
+    evaluator.solve(closed[None], budget, dive_nodes(evaluator), math.inf, first_only=True)
     lightest = np.where(controls.integer, controls.bounds[0], controls.resting)
     demand = demand_pu(controls, np.where(controls.follows_supply, 1.0, lightest)[None])
     needed_buses = controls.bus[(controls.bounds[0] > 0) & (controls.bus >= 0)]
@@ -64,7 +64,7 @@ def _find_any(evaluator: BranchAndCut, budget: Budget, moves: Moves) -> None:
         flows = model.flow.solve(graph.ends(near), demand, graph.roots(near))
         strain = flows.excess.sum(axis=1) + 1e3 * (~flows.supplied[:, needed_buses]).sum(axis=1)
         near = near[np.argsort(strain, kind="stable")]
-        evaluator.improve(near[:20], budget, _dive_nodes(evaluator))
+        evaluator.improve(near[:20], budget, dive_nodes(evaluator))
         closed = near[0]
         visited.add(closed.tobytes())
 

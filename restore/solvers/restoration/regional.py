@@ -13,9 +13,9 @@ from restore.problems.switching.enumeration import count_configurations
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 from restore.solvers.outcome import Outcome
+from restore.solvers.registry import NO_LISTING, Listing
 from restore.solvers.restoration.lexicographic import adopt, search, too_many_note
 from restore.solvers.restoration.transport_bound import transport_bound
-from restore.solvers.solver import NO_LISTING, Listing
 
 FEWEST_BUSES = 250
 _LARGEST_SHARE = 0.6  # of the network; a larger region saves too little
