@@ -360,6 +360,7 @@ OPTIONS = (
         Option("--overwrite", None, bool, "Replace files that exist."),
     ),
 )
+COMMANDS = sorted({command for option in OPTIONS for command in option.commands})
 
 
 def options_of(command: str) -> tuple[Option, ...]:

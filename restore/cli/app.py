@@ -2,10 +2,8 @@
 
 import gc
 import logging
-import pkgutil
 import sys
 import warnings
-from importlib import import_module
 
 import typer
 
@@ -13,6 +11,7 @@ from restore.cli import commands
 from restore.cli.flags import with_flags
 from restore.cli.terminal import BAD_INPUT, complain
 from restore.errors import RestoreError
+from restore.options import COMMANDS
 
 
 def build_app() -> typer.Typer:
@@ -23,10 +22,8 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(lambda: None)
-    for module in pkgutil.iter_modules(commands.__path__):
-        command = getattr(import_module(f"{commands.__name__}.{module.name}"), module.name)
-        name = module.name.replace("_", "-")
-        app.command(name)(with_flags(name, command))
+    for name in COMMANDS:
+        app.command(name)(with_flags(name, getattr(commands, name.replace("-", "_"))))
     return app
 
 

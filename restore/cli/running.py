@@ -39,13 +39,17 @@ def run_study(
         save(result, output.folder, output.overwrite)
     for warning in result.warnings:
         complain(f"warning: {warning}")
+    infeasible = getattr(result, "status", None) == "infeasible"
     if output.as_json:
         print(to_json(result))
     else:
         show(result)
+        if infeasible:
+            say()
+            say(f"INFEASIBLE: {getattr(result, 'reason', '')}")
         if output.folder:
             say()
             say(f"Saved to {output.folder}")
-    if getattr(result, "status", None) == "infeasible":
+    if infeasible:
         raise Exit(NO_FEASIBLE_PLAN)
     return result

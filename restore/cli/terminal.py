@@ -1,5 +1,6 @@
 """Text for people. Labels come from users' files, so nothing here is read as markup."""
 
+import math
 import sys
 from collections.abc import Iterable, Sequence
 
@@ -22,6 +23,12 @@ def say(text: str = "") -> None:
 
 def complain(text: str) -> None:
     print(printable(text), file=sys.stderr)
+
+
+def figure(value: object, style: str) -> str:
+    """A dash where there is no figure."""
+    missing = value is None or (isinstance(value, float) and not math.isfinite(value))
+    return "-" if missing else format(value, style)
 
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from typer.main import get_command
 
 import restore
+from restore.cli import commands
 from restore.cli.app import build_app
 from restore.options import OPTIONS, OUTPUT, options_of
 from restore.scenario.arguments import load_arguments
@@ -50,7 +51,12 @@ def types_of_key(key):
 
 
 def test_every_row_is_for_commands_that_exist():
-    assert {command for option in OPTIONS for command in option.commands} == set(COMMANDS)
+    own = [
+        name.replace("_", "-")
+        for name, thing in vars(commands).items()
+        if getattr(thing, "__module__", "") == commands.__name__
+    ]
+    assert sorted(own) == COMMANDS
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from restore.cli.terminal import SWITCHING_RULES, say, show_table
+from restore.cli.terminal import SWITCHING_RULES, figure, say, show_table
 
 if TYPE_CHECKING:
     from restore.studies.front_result import FrontResult
@@ -17,8 +17,6 @@ def show_configuration(result: "ReconfigurationResult") -> None:
     say(f"{result.network}: {over}")
     say(SWITCHING_RULES[result.switching_rule])
     if result.status == "infeasible":
-        say()
-        say(f"INFEASIBLE: {result.reason}")
         return
     show_front(result)
     proved = "on the proved front" if result.front else "optimal (proved)"
@@ -59,8 +57,8 @@ def show_units(result: "PlanResult") -> None:
                     unit.kind,
                     f"{unit.p_kw:.1f}",
                     f"{unit.q_kvar:z.1f}",
-                    "-" if unit.energy_kwh is None else f"{unit.energy_kwh:.1f}",
-                    "-" if unit.investment is None else f"{unit.investment:,.0f}",
+                    figure(unit.energy_kwh, ".1f"),
+                    figure(unit.investment, ",.0f"),
                 )
                 for unit in result.units
             ),

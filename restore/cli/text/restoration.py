@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from restore.cli.terminal import SWITCHING_RULES, say, show_table
+from restore.cli.terminal import SWITCHING_RULES, figure, say, show_table
 from restore.cli.text.planning import show_front
 from restore.problems.objectives.registry import OBJECTIVES
 
@@ -17,8 +17,6 @@ def show_plan(result: "RestorationResult") -> None:
     say(f"{result.network}: fault on {', '.join(result.faults)} for {result.duration_h:g} h")
     say(SWITCHING_RULES[result.switching_rule])
     if result.status == "infeasible" or result.audit is None:
-        say()
-        say(f"INFEASIBLE: {result.reason}")
         return
     show_front(result)
     built_in = OBJECTIVES.get(result.objective_name)
@@ -65,10 +63,6 @@ def _series(values: Sequence[float]) -> str:
     return " ".join(f"{value:z.1f}" for value in values)
 
 
-def _figure(value: float, digits: int) -> str:
-    return f"{value:.{digits}f}" if math.isfinite(value) else "-"
-
-
 def _show_steps(title: str, steps: Sequence["Step"]) -> None:
     if steps:
         show_table(
@@ -80,8 +74,8 @@ def _show_steps(title: str, steps: Sequence["Step"]) -> None:
                     step.phase,
                     step.text,
                     f"{step.served_kw:.0f}",
-                    _figure(step.v_min_pu, 4),
-                    _figure(step.loading_percent, 0),
+                    figure(step.v_min_pu, ".4f"),
+                    figure(step.loading_percent, ".0f"),
                     "kept" if step.within_limits else "BROKEN",
                 )
                 for step in steps

@@ -1,9 +1,7 @@
-"""`restore size-storage`."""
+"""The result of `restore size-storage` as text."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import restore
-from restore.cli.running import Output, run_study
 from restore.cli.terminal import say, show_table
 
 if TYPE_CHECKING:
@@ -12,17 +10,10 @@ if TYPE_CHECKING:
 _HEADER = ("Capacity kWh", "Chronological LOLP", "Markov chain LOLP", "Unserved kWh a year")
 
 
-def size_storage(output: Output, **arguments: Any) -> None:
-    """Weigh battery capacity against the loss-of-load probability, for PV and wind supply."""
-    run_study(lambda: restore.size_storage(**arguments), _show, output)
-
-
-def _show(result: "StorageResult") -> None:
+def show_size_storage(result: "StorageResult") -> None:
     say(f"Mean load {result.mean_load_kw:.1f} kW, generation {result.mean_generation_kw:.1f} kW")
     show_table(f"Front, by the {result.size_by} LOLP", _HEADER, map(_cells, result.front))
     if result.picked is None:
-        say()
-        say(f"INFEASIBLE: {result.reason}")
         return
     target = result.target_availability
     title = f"Smallest battery for availability {target:g}" if target else "Picked"

@@ -1,14 +1,7 @@
-"""`restore reliability`."""
-
-import math
-from typing import TYPE_CHECKING, Any
+"""The result of `restore reliability` as text."""
 
 import restore
-from restore.cli.running import Output, run_study
-from restore.cli.terminal import say, show_table
-
-if TYPE_CHECKING:
-    from restore.studies.reliability.result import ReliabilityResult
+from restore.cli.terminal import figure, say, show_table
 
 _INDICES = {
     "saifi": ("SAIFI", ".4f", "per customer and year"),
@@ -35,12 +28,7 @@ _COLUMNS = {
 _MOST_ROWS = {"load_points": 40, "components": 5, "microgrids": 40, "sweep": 40}
 
 
-def reliability(output: Output, **arguments: Any) -> None:
-    """Find how often, and for how long, customers lose supply."""
-    run_study(lambda: restore.assess_reliability(**arguments), _show, output)
-
-
-def _show(result: "ReliabilityResult") -> None:
+def show_reliability(result: "restore.ReliabilityResult") -> None:
     say(f"{result.network}: {result.method}" + (f", {result.years} years" if result.years else ""))
     if plans := result.details.get("plans"):
         say("Restoration plans: " + ", ".join(f"{n} {status}" for status, n in plans.items()))
@@ -50,7 +38,7 @@ def _show(result: "ReliabilityResult") -> None:
     if "classical" in result.details:
         values["With unlimited ties"] = result.details["classical"]
     rows = [
-        (name, *(_cell(column[key], style) for column in values.values()), unit)
+        (name, *(figure(column[key], style) for column in values.values()), unit)
         for key, (name, style, unit) in _INDICES.items()
         if getattr(result, key) is not None
     ]
@@ -64,11 +52,7 @@ def _show(result: "ReliabilityResult") -> None:
             shown = {key: _COLUMNS[key] for key in table if key in _COLUMNS}
             shown = {table.columns[0]: (str(table.columns[0]).capitalize(), "")} | shown
             cells = [
-                [_cell(row[key], style) for key, (_, style) in shown.items()]
+                [figure(row[key], style) for key, (_, style) in shown.items()]
                 for row in table.to_dict("records")
             ]
             show_table(title, [heading for heading, _ in shown.values()], cells)
-
-
-def _cell(value: object, style: str) -> str:
-    return "-" if isinstance(value, float) and math.isnan(value) else format(value, style)

@@ -1,23 +1,12 @@
-"""`restore forecast`."""
-
-from typing import TYPE_CHECKING, Any
+"""The result of `restore forecast` as text."""
 
 import restore
-from restore.cli.running import Output, run_study
 from restore.cli.terminal import say, show_table
-
-if TYPE_CHECKING:
-    from restore.studies.forecast import ForecastResult
 
 _HORIZONS_SHOWN_H = (1, 2, 3, 6, 12, 24)
 
 
-def forecast(output: Output, **arguments: Any) -> None:
-    """Forecast weather or load, draw scenarios, and test the model on unseen hours."""
-    run_study(lambda: restore.forecast(**arguments), _show, output)
-
-
-def _show(result: "ForecastResult") -> None:
+def show_forecast(result: "restore.ForecastResult") -> None:
     tables = result.tables()
     labels = {name: f"{name} ({unit})" for name, unit in result.units.items()}
     say(", ".join(result.sources))

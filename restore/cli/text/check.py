@@ -1,0 +1,23 @@
+"""The result of `restore check` as text."""
+
+import math
+
+import restore
+from restore.cli.terminal import SWITCHING_RULES, say, show_table
+
+
+def show_check(result: "restore.CheckResult") -> None:
+    say(
+        f"{result.network}: {result.buses} buses, {result.branches} branches "
+        f"({len(result.open_branches)} open, {result.rated_branches} rated), "
+        f"{result.sources} sources"
+    )
+    say(SWITCHING_RULES[result.switching_rule])
+    rows = [
+        ("Load", f"{result.load_kw:.1f} kW"),
+        ("Loss", f"{result.loss_kw:.3f} kW"),
+        ("Voltage", f"{result.v_min_pu:.5f} to {result.v_max_pu:.5f} pu"),
+        ("Difference from pandapower", f"{result.pandapower_difference_pu:.1e} pu"),
+    ]
+    solved = math.isfinite(result.v_min_pu)
+    show_table("Normal state", (), rows if solved else [rows[0], ("Power flow", "no solution")])

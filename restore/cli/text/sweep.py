@@ -1,0 +1,39 @@
+"""The result of `restore sweep` as text."""
+
+import restore
+from restore.cli.terminal import (
+    SWITCHING_RULES,
+    figure,
+    say,
+    show_table,
+)
+
+_MOST_ROWS = 40
+
+
+def show_sweep(result: "restore.SweepResult") -> None:
+    counts = ", ".join(f"{count} {status}" for status, count in result.counts.items() if count)
+    resumed = f"; {result.resumed} from the checkpoint" if result.resumed else ""
+    say(
+        f"{result.network}: {len(result.cases)} cases of {result.duration_h:g} h "
+        f"in {result.seconds:.1f} s ({counts}{resumed})"
+    )
+    say(SWITCHING_RULES[result.switching_rule])
+    header = ("Rank", "Fault", "Status", "Objective", "Bound", "ENS kWh", "Cut off kWh", "SAIFI")
+    rows = (
+        (
+            rank,
+            "+".join(case.faults) + ("" if case.start_hour is None else f" at {case.start_hour} h"),
+            case.status,
+            figure(case.objective, ".6g"),
+            figure(case.lower_bound, ".6g") if case.has_plan else "-",
+            figure(case.ens_kwh, ".1f"),
+            figure(case.interrupted_kwh, ".1f"),
+            figure(case.saifi, ".4f"),
+            case.switch_operations if case.has_plan else "-",
+        )
+        for rank, case in enumerate(result.cases[:_MOST_ROWS], 1)
+    )
+    show_table(f"Worst first, by objective ({result.objective_name})", (*header, "Switching"), rows)
+    if len(result.cases) > _MOST_ROWS:
+        say(f"and {len(result.cases) - _MOST_ROWS} more; --out and --json give them all")
