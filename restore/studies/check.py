@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,9 +43,6 @@ class CheckResult(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"buses": self._state.bus_table(), "branches": self._state.branch_table()}
 
-    def _report_context(self) -> dict[str, Any]:
-        return {"network": self._state.network}
-
 
 def check(
     network: NetworkSource | None = None,
@@ -81,6 +77,7 @@ def check(
         v_max_pu=state.v_max_pu,
         pandapower_difference_pu=audit.voltage_difference_pu,
         _state=state,
+        _network=model,
         warnings=model.warnings + normal_state_warnings(state) + _disagreement(state, audit),
         seconds=time.perf_counter() - started,
     )

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any, Literal, TypeVar
 
@@ -12,7 +12,6 @@ import numpy as np
 from restore.arrays import Ints
 from restore.decision.preferences import Preferences
 from restore.errors import InputError
-from restore.network.model import Network
 from restore.parallel.workers import shared_out
 from restore.powerflow.audit import Audit
 from restore.problems.base import AnyPlan, PlanProblem, PlanRows
@@ -39,14 +38,10 @@ class AuditedResult(FrontResult):
     solver: str
     switching_rule: str
     search_seconds: float
-    _network: Network | None = field(default=None, repr=False)
 
     def _document(self) -> dict[str, Any]:
         audit = self.audit and {"passed": self.audit.passed} | asdict(self.audit)
         return super()._document() | {"audit": audit}
-
-    def _report_context(self) -> dict[str, Any]:
-        return {"network": self._network}
 
 
 AnyResult = TypeVar("AnyResult", bound=AuditedResult)

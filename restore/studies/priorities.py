@@ -46,7 +46,6 @@ class PrioritiesResult(Result):
     time: str
     _list: pd.DataFrame = field(repr=False)
     _ranks: pd.DataFrame = field(repr=False)
-    _network: Network = field(repr=False)
 
     @property
     def priorities(self) -> list[dict[str, Any]]:
@@ -54,9 +53,6 @@ class PrioritiesResult(Result):
 
     def _document(self) -> dict[str, Any]:
         return super()._document() | {"priorities": self.priorities}
-
-    def _report_context(self) -> dict[str, Any]:
-        return {"network": self._network}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"priorities": self._list.copy(), "hourly_ranks": self._ranks.copy()}

@@ -3,13 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from restore.network.model import PandapowerNet
+from restore.network.model import Network, PandapowerNet
 
 RESULT_FORMAT_VERSION = 1
 
@@ -21,6 +21,7 @@ class Result(ABC):
     study: ClassVar[str]
     seconds: float
     warnings: tuple[str, ...] = ()
+    _network: Network | None = field(default=None, repr=False)  # for the report
 
     def _document(self) -> dict[str, Any]:
         """The keys that this study adds to the JSON document: by default, its public fields."""
@@ -47,7 +48,7 @@ class Result(ABC):
 
     def _report_context(self) -> dict[str, Any]:
         """What the report needs besides the document and the tables, such as the `network`."""
-        return {}
+        return {"network": self._network}
 
     def _repr_html_(self) -> str:
         """For notebooks: the single values, the warnings and the main table."""

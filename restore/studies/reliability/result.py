@@ -34,7 +34,6 @@ class ReliabilityResult(Result):
     standard_error: Mapping[str, float] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     _tables: Mapping[str, pd.DataFrame] = field(repr=False)
-    _network: Network = field(repr=False)
 
     @property
     def load_points(self) -> list[dict[str, Any]]:
@@ -44,9 +43,6 @@ class ReliabilityResult(Result):
         keys = {key: value for key, value in super()._document().items() if value is not None}
         details = keys.pop("details")
         return keys | dict(details) | {"load_points": self.load_points}
-
-    def _report_context(self) -> dict[str, Any]:
-        return {"network": self._network}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: table.copy() for name, table in self._tables.items()}

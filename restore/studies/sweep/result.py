@@ -11,7 +11,6 @@ from typing import Any, Literal, Self
 
 import pandas as pd
 
-from restore.network.model import Network
 from restore.studies.result import Result
 
 STATUSES = ("optimal", "feasible", "infeasible", "failed")
@@ -84,7 +83,6 @@ class SweepResult(Result):
     switching_rule: str
     resumed: int
     cases: tuple[SweepCase, ...] = field(repr=False)
-    _network: Network = field(repr=False)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -95,9 +93,6 @@ class SweepResult(Result):
     def _document(self) -> dict[str, Any]:
         cases = [{"rank": rank} | case.to_dict() for rank, case in enumerate(self.cases, 1)]
         return super()._document() | {"counts": self.counts, "cases": cases}
-
-    def _report_context(self) -> dict[str, Any]:
-        return {"network": self._network}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names = [column.name for column in fields(SweepCase)[:-1]]
