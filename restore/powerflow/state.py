@@ -40,18 +40,18 @@ class State(ReadOnlyArrays):
     root_kva: Complexes
 
     @classmethod
-    def from_flows(cls, network: Network, ends: Bytes, flows: Flows, case: int = 0) -> "State":
-        """One configuration of a detailed batch."""
+    def from_flows(cls, network: Network, ends: Bytes, flows: Flows) -> "State":
+        """The first configuration of a detailed batch."""
         return cls(
             network,
             ends,
-            flows.supplied[case],
-            int(flows.loops[case]),
-            bool(flows.converged[case].all()),
-            np.abs(flows.voltage_pu[case]),
-            np.abs(flows.current_pu[case]) * network.base_current_a,
-            flows.loss_kw[case],
-            flows.root_kva[case],
+            flows.supplied[0],
+            int(flows.loops[0]),
+            bool(flows.converged[0].all()),
+            np.abs(flows.voltage_pu[0]),
+            np.abs(flows.current_pu[0]) * network.base_current_a,
+            flows.loss_kw[0],
+            flows.root_kva[0],
         )
 
     @property

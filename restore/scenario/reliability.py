@@ -40,15 +40,6 @@ class PrioritySettings(Settings):
         return self
 
 
-class ReliabilityKeys(Settings):
-    """Top-level keys and sections."""
-
-    failures: FailureSettings = FailureSettings()
-    reliability: ReliabilitySettings = ReliabilitySettings()
-    microgrids: tuple[Microgrid, ...] = ()
-    priorities: PrioritySettings | None = None
-
-
 class MarkovGenerator(Settings):
     """Gives fixed power or, with `v_set_pu`, holds its bus at that voltage."""
 
@@ -133,8 +124,12 @@ class IslandSettings(Settings):
     sweep: tuple[Penetration, ...] = ()
 
 
-class StateModelKeys(Settings):
+class ReliabilityKeys(Settings):
     """Top-level keys and sections."""
 
+    failures: FailureSettings = FailureSettings()
+    reliability: ReliabilitySettings = ReliabilitySettings()
+    microgrids: tuple[Microgrid, ...] = ()
+    priorities: PrioritySettings | None = None
     markov: MarkovSettings = MarkovSettings()
     islands: IslandSettings = IslandSettings()

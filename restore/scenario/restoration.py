@@ -20,6 +20,14 @@ class OutageTimes(Settings):
     cold_load_pickup: Annotated[tuple[PositiveFloat, ...], OneOrMore] = ()
 
 
+class SweepSettings(Settings):
+    """With neither `faults` nor `fault_sets`, every single fault is a case."""
+
+    faults: Annotated[tuple[Annotated[Labels, Field(min_length=1)], ...], OneOrMore] = ()
+    fault_sets: InputPath | None = None
+    hours: Annotated[tuple[NonNegativeInt, ...], OneOrMore] = ()
+
+
 class RestorationKeys(Settings):
     """Top-level keys and sections."""
 
@@ -34,17 +42,4 @@ class RestorationKeys(Settings):
     weights: Weights = Weights()
     units: tuple[Unit, ...] = ()
     ibga: IbgaSettings = IbgaSettings()
-
-
-class SweepSettings(Settings):
-    """With neither `faults` nor `fault_sets`, every single fault is a case."""
-
-    faults: Annotated[tuple[Annotated[Labels, Field(min_length=1)], ...], OneOrMore] = ()
-    fault_sets: InputPath | None = None
-    hours: Annotated[tuple[NonNegativeInt, ...], OneOrMore] = ()
-
-
-class SweepKeys(Settings):
-    """Top-level keys and sections."""
-
     sweep: SweepSettings = SweepSettings()

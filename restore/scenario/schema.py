@@ -8,8 +8,8 @@ from pydantic import Field, ValidationInfo, field_validator
 from restore.network.formats.registry import is_named
 from restore.scenario.forecasting import WeatherKeys
 from restore.scenario.planning import PlanningKeys
-from restore.scenario.reliability import ReliabilityKeys, StateModelKeys
-from restore.scenario.restoration import RestorationKeys, SweepKeys
+from restore.scenario.reliability import ReliabilityKeys
+from restore.scenario.restoration import RestorationKeys
 from restore.settings import InputPath, Labels, Settings
 
 
@@ -28,9 +28,7 @@ class LoadData(Settings):
 SCENARIO_FORMAT_VERSION = 1
 
 
-class Scenario(
-    RestorationKeys, SweepKeys, PlanningKeys, WeatherKeys, ReliabilityKeys, StateModelKeys
-):
+class Scenario(RestorationKeys, PlanningKeys, WeatherKeys, ReliabilityKeys):
     """The keys that all studies share; each base class adds those of one family of studies."""
 
     format_version: int = SCENARIO_FORMAT_VERSION

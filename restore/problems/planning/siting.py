@@ -51,7 +51,7 @@ class SitingProblem(PlanProblem[OperatingPlan]):
         more_objectives: Catalogue | None = None,
     ) -> None:
         network = with_voltage_limits(read_network(network), v_min_pu, v_max_pu)
-        candidates = as_candidates(units, power_factor)
+        candidates = as_candidates(units, power_factor=power_factor)
         periods = as_periods(network, periods, {candidate.kind for candidate in candidates})
         self.operation = operation = NormalOperation(network, periods, reconfigure)
         self.graph = operation.graph
@@ -186,11 +186,11 @@ class SitingProblem(PlanProblem[OperatingPlan]):
 
 
 def as_candidates(
-    units: int | Sequence[Candidate | Mapping[str, Any]], power_factor: PowerFactor | None = None
+    units: int | Sequence[Candidate | Mapping[str, Any]], **for_all: Any
 ) -> tuple[Candidate, ...]:
-    """`power_factor`, if given, wins over that of each entry."""
+    """Each key of `for_all` that is not None wins over that of each entry."""
     entries = units if isinstance(units, Sequence) else [{"count": units}]
-    extra = {} if power_factor is None else {"power_factor": power_factor}
+    extra = {key: value for key, value in for_all.items() if value is not None}
     given = (e.model_dump(exclude_unset=True) if isinstance(e, Candidate) else e for e in entries)
     return tuple(validated(Candidate, {**keys, **extra}) for keys in given)
 

@@ -12,11 +12,10 @@ from restore.errors import InputError
 from restore.network.formats.registry import NetworkSource
 from restore.parallel.workers import workers
 from restore.problems.objectives.plugins import PluginFiles, Wanted
-from restore.problems.planning.siting import SitingProblem
+from restore.problems.planning.siting import SitingProblem, as_candidates
 from restore.resources.candidates import MOST_UNITS, Candidate, PowerFactor
 from restore.scenario.arguments import PickSource, load_arguments
 from restore.scenario.loading import ScenarioSource
-from restore.settings import validated
 from restore.studies.inputs.objectives import asked_for
 from restore.studies.planning.reliability_objectives import reliability_objectives
 from restore.studies.planning.result import PlanResult
@@ -92,6 +91,4 @@ def _entries(given: Sequence[Candidate], for_all: Mapping[str, Any]) -> tuple[Ca
         raise InputError("no units given: pass --units N, or list them under [[plan.units]]")
     if isinstance(count, int) and not 1 <= count <= MOST_UNITS:
         raise InputError(f"the number of units must be from 1 to {MOST_UNITS}, not {count}")
-    changes = {key: value for key, value in for_all.items() if value is not None}
-    entries = [entry.model_dump(exclude_unset=True) for entry in given] or [{}]
-    return tuple(validated(Candidate, entry | changes) for entry in entries)
+    return as_candidates(given or count, **for_all)

@@ -11,7 +11,7 @@ from restore.arrays import Floats
 from restore.decision.preferences import Preferences
 from restore.errors import InputError
 from restore.problems.restoration.plan.plan import Plan
-from restore.problems.restoration.plan.reasons import as_chosen, explain_unserved
+from restore.problems.restoration.plan.reasons import blaming, explain_unserved
 from restore.problems.restoration.plan.sequence import Step, switching_sequence
 from restore.problems.restoration.problem import RestorationProblem
 from restore.scenario.schema import Scenario
@@ -112,7 +112,7 @@ def _described(
         "open_branches": plan.open_branches,
         "unserved_buses": plan.unserved_buses,
         "dsm_buses": tuple(network.buses.labels[bus] for bus in clipped_buses),
-        "unserved": unserved if seeks_supply else as_chosen(unserved),
+        "unserved": unserved if seeks_supply else blaming(unserved, "choice"),
         "dispatch": plan.dispatch,
         "steps": steps,
         "return_steps": return_steps,

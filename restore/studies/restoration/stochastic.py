@@ -10,7 +10,7 @@ import pandas as pd
 from restore.errors import InputError
 from restore.problems.restoration.draws import Draws
 from restore.problems.restoration.plan.plan import Plan
-from restore.problems.restoration.plan.reasons import UnservedLoad
+from restore.problems.restoration.plan.reasons import blaming
 from restore.problems.restoration.problem import RestorationProblem
 from restore.scenario.schema import Scenario
 from restore.solvers.restoration.chance_constrained import hold_in_share
@@ -108,7 +108,7 @@ def _with_shares(
         expected_ens_kwh=float(used["ens_kwh"].mean()),
         worst_ens_kwh=float(used["ens_kwh"].max()),
         fresh_share_held=fresh_share,
-        unserved=tuple(map(_blaming_uncertainty, result.unserved)),
+        unserved=blaming(result.unserved, "uncertainty"),
         warnings=warnings,
         _by_scenario=pd.concat([used, unseen], ignore_index=True),
     )
@@ -120,10 +120,3 @@ def _table(plan: Plan, name: str, scenarios: Draws) -> pd.DataFrame:
     return pd.DataFrame(
         {"set": name, "scenario": numbers, "holds": violation == 0, "ens_kwh": ens_kwh}
     )
-
-
-def _blaming_uncertainty(load: UnservedLoad) -> UnservedLoad:
-    if load.cause != "search":
-        return load
-    reason = "it fits the mean forecast, but is left off as a margin for the scenarios"
-    return replace(load, cause="uncertainty", reason=reason)

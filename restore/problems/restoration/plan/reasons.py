@@ -56,11 +56,16 @@ def explain_unserved(plan: Plan) -> tuple[UnservedLoad, ...]:
     )
 
 
-def as_chosen(unserved: tuple[UnservedLoad, ...]) -> tuple[UnservedLoad, ...]:
+def blaming(
+    unserved: tuple[UnservedLoad, ...], cause: Literal["choice", "uncertainty"]
+) -> tuple[UnservedLoad, ...]:
     """For a plan that does not seek the most supply, no search is to blame for what would fit."""
-    reason = "it would fit, but this plan leaves it out"
+    reason = {
+        "choice": "it would fit, but this plan leaves it out",
+        "uncertainty": "it fits the mean forecast, but is left off as a margin for the scenarios",
+    }[cause]
     return tuple(
-        replace(load, cause="choice", reason=reason) if load.cause == "search" else load
+        replace(load, cause=cause, reason=reason) if load.cause == "search" else load
         for load in unserved
     )
 
