@@ -4,7 +4,7 @@
 arguments over its scenario. `restore --help` reads it, so it must load no numerical library.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -39,10 +39,6 @@ class Option:
         return self.name or spelt.rpartition(".")[2].lstrip("-").replace("-", "_").lower()
 
 
-def _group(title: str, commands: tuple[str, ...], *rows: Option) -> Iterator[Option]:
-    return (replace(row, group=title, commands=commands) for row in rows)
-
-
 def _objective_help(command: str) -> str:
     default, *others = objectives_of(command)
     names = f"{default} (default), {', '.join(others)}"
@@ -62,27 +58,25 @@ STUDIES = (*ON_A_NETWORK, "forecast")
 OUTPUT = "Output"  # the group that is the command line's own, and is not passed to the study
 _FAULT_LISTS = ("sweep.faults", "sweep.fault_sets")
 
-OPTIONS = (
-    *_group(
-        "Input", STUDIES, Option("SCENARIO", None, Path, "A TOML scenario; flags win over it.")
-    ),
-    *_group("Input", ("init",), Option("FOLDER", None, Path, "Where to write them.")),
-    *_group(
-        "Input", ("pick", "report"), Option("FOLDER", None, Path, "A folder that --out wrote.")
-    ),
-    *_group(
-        "Input",
-        ON_A_NETWORK,
+_GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--help`, and commands
+    ("Input", STUDIES): [
+        Option("SCENARIO", None, Path, "A TOML scenario; flags win over it."),
+    ],
+    ("Input", ("init",)): [
+        Option("FOLDER", None, Path, "Where to write them."),
+    ],
+    ("Input", ("pick", "report")): [
+        Option("FOLDER", None, Path, "A folder that --out wrote."),
+    ],
+    ("Input", ON_A_NETWORK): [
         Option(
             "--network",
             "network",
             str,
             "A bundled name such as ieee33, pandapower:NAME, a file or a folder.",
         ),
-    ),
-    *_group(
-        "Outage",
-        ("solve",),
+    ],
+    ("Outage", ("solve",)): [
         Option("--fault", "faults", list[str], "A faulted branch; repeat it for several."),
         Option("--hour", "outage.start_hour", int, "The fault's hour of the year.", name="hour"),
         Option(
@@ -97,10 +91,8 @@ OPTIONS = (
             float,
             "The share of the draws to hold in; 0.95 by default.",
         ),
-    ),
-    *_group(
-        "Outage",
-        ("sweep",),
+    ],
+    ("Outage", ("sweep",)): [
         Option(
             "--fault",
             "sweep.faults",
@@ -116,15 +108,11 @@ OPTIONS = (
             replaces=_FAULT_LISTS,
         ),
         Option("--hour", "sweep.hours", list[int], "Each fault's hour; repeat it for more."),
-    ),
-    *_group(
-        "Outage",
-        (*RESTORING, "check"),
+    ],
+    ("Outage", (*RESTORING, "check")): [
         Option("--steps", "outage.steps", int, "Steps in the outage; by default one, of an hour."),
-    ),
-    *_group(
-        "Outage",
-        RESTORING,
+    ],
+    ("Outage", RESTORING): [
         Option("--shedding", "shedding", choices.Shedding, "Which loads may be shed."),
         Option("--priority", "priority", choices.Priority, "How the loads' priorities count."),
         Option(
@@ -135,10 +123,8 @@ OPTIONS = (
         ),
         Option("--supply-first", "supply_first", bool, "Restore all that can be, then optimise."),
         Option(None, "units", list, "The generation and storage that a plan may use."),
-    ),
-    *_group(
-        "Units to place",
-        ("plan",),
+    ],
+    ("Units to place", ("plan",)): [
         Option("--units", "plan.units", int, "How many units to place."),
         Option("--kind", "plan.units.kind", choices.CandidateKind, "Their kind.", by_study=True),
         Option(
@@ -171,10 +157,8 @@ OPTIONS = (
             float,
             "New generation over peak load; 0.5 is half.",
         ),
-    ),
-    *_group(
-        "Reliability",
-        ("reliability",),
+    ],
+    ("Reliability", ("reliability",)): [
         Option("--method", "reliability.method", choices.ReliabilityMethod, "Default: analytical."),
         Option("--failures", "failures.table", Path, "A table of failure data.", name="failures"),
         Option(
@@ -190,10 +174,8 @@ OPTIONS = (
             float,
             "Stop when standard error over mean falls to this.",
         ),
-    ),
-    *_group(
-        "Storage",
-        ("size-storage",),
+    ],
+    ("Storage", ("size-storage",)): [
         Option("--peak-load-kw", "storage.peak_load_kw", float, "Annual peak."),
         Option("--pv-kw", "storage.pv_kw", float, "Rated power of the PV."),
         Option("--wind-kw", "storage.wind_kw", float, "Rated power of the wind."),
@@ -207,10 +189,8 @@ OPTIONS = (
         Option("--max-kwh", "storage.max_kwh", float, "The largest size to try."),
         Option("--sizes", "storage.sizes", int, "Sizes to try; 100 by default."),
         Option("--states", "storage.states", int, "Of the chain; 3001 by default."),
-    ),
-    *_group(
-        "Load and weather",
-        (*RESTORING, "plan", "forecast", "size-storage"),
+    ],
+    ("Load and weather", (*RESTORING, "plan", "forecast", "size-storage")): [
         Option(
             "--weather",
             "forecast.weather",
@@ -218,10 +198,8 @@ OPTIONS = (
             "A TMY2, TMY3, EPW or CSV file, or greensboro, sand_point or miami.",
         ),
         Option("--load", "forecast.load", Path, "A measured load series: time and load_kw."),
-    ),
-    *_group(
-        "Load and weather",
-        PLANNING,
+    ],
+    ("Load and weather", PLANNING): [
         Option(
             "--profile",
             "periods.profile",
@@ -229,25 +207,17 @@ OPTIONS = (
             "A table of load_pu, pv_pu and wind_pu by step.",
             replaces=("periods.load_factors",),
         ),
-    ),
-    *_group(
-        "Load and weather",
-        ("plan",),
+    ],
+    ("Load and weather", ("plan",)): [
         Option("--days", "periods.days", int, "Plan over this many representative days."),
-    ),
-    *_group(
-        "Load and weather",
-        ("forecast", "size-storage"),
+    ],
+    ("Load and weather", ("forecast", "size-storage")): [
         Option("--years", "forecast.sampled_years", int, "Synthetic years to draw."),
-    ),
-    *_group(
-        "Load and weather",
-        ("priorities",),
+    ],
+    ("Load and weather", ("priorities",)): [
         Option("--hour", None, int, "Of the year, from 0 on a Monday at 00:00. Default: all."),
-    ),
-    *_group(
-        "Forecast",
-        ("forecast",),
+    ],
+    ("Forecast", ("forecast",)): [
         Option(
             "--hour",
             "outage.start_hour",
@@ -268,31 +238,23 @@ OPTIONS = (
             bool,
             "Add the thesis's fit, which looks ahead.",
         ),
-    ),
-    *_group(
-        "Limits",
-        (*SEARCHING, "check"),
+    ],
+    ("Limits", (*SEARCHING, "check")): [
         Option("--v-min", "limits.v_min_pu", float, "Lowest voltage allowed, in pu."),
         Option("--v-max", "limits.v_max_pu", float, "Highest voltage allowed, in pu."),
-    ),
-    *_group(
-        "Limits",
-        SEARCHING,
+    ],
+    ("Limits", SEARCHING): [
         Option(
             "--accept-existing",
             "limits.accept_existing",
             bool,
             "Allow broken limits that are no worse than before.",
         ),
-    ),
-    *_group(
-        "Limits",
-        OPTIMISING,
+    ],
+    ("Limits", OPTIMISING): [
         Option("--lock", "locked", list[str], "A switch or branch that must not be operated."),
-    ),
-    *_group(
-        "Objectives",
-        OPTIMISING,
+    ],
+    ("Objectives", OPTIMISING): [
         Option("--objective", "objective", list[str], _objective_help, by_study=True),
         Option(
             "--constraint", "constraints", list[str], "A custom constraint, by name.", by_study=True
@@ -304,20 +266,18 @@ OPTIONS = (
             "A Python file that defines objectives or constraints; it is run.",
             name="plugins",
         ),
-    ),
-    *_group(
-        "Picking from a front",
-        (*OPTIMISING, "pick"),
+    ],
+    ("Picking from a front", (*OPTIMISING, "pick")): [
         Option("--pick", "pick.method", choices.PickMethod, "How to pick from a front."),
         Option("--weight", "pick.weights", dict, "An objective's weight in the pick, as loss=2."),
         Option("--rule", "pick.rules", list[str], "A preference, as 'if loss is low then good'."),
         Option("--at-most", "pick.at_most", dict, "Leave out what is above this, as switching=4."),
         Option("--keep", "pick.keep", int, "Thin the front to this many solutions."),
-    ),
-    *_group("Search", OPTIMISING, Option("--solver", "solver", str, _solver_help)),
-    *_group(
-        "Search",
-        SEARCHING,
+    ],
+    ("Search", OPTIMISING): [
+        Option("--solver", "solver", str, _solver_help),
+    ],
+    ("Search", SEARCHING): [
         Option("--time-limit", "time_limit_s", float, "Seconds of search for each plan or front."),
         Option(
             "--search-budget",
@@ -325,40 +285,33 @@ OPTIONS = (
             int,
             "Power flows of search, instead of seconds, so that results repeat.",
         ),
-    ),
-    *_group(
-        "Search",
-        (*SEARCHING, "priorities", "forecast", "size-storage"),
+    ],
+    ("Search", (*SEARCHING, "priorities", "forecast", "size-storage")): [
         Option("--seed", "seed", int, "Seed of every random draw."),
-    ),
-    *_group(
-        "Running",
-        SEARCHING,
+    ],
+    ("Running", SEARCHING): [
         Option("--jobs", None, int, "Worker processes: 1 by default, and -1 uses every core."),
         Option("--cluster", None, str, "The address of a Dask scheduler."),
-    ),
-    *_group(
-        "Running",
-        ("sweep",),
+    ],
+    ("Running", ("sweep",)): [
         Option("--checkpoint", None, Path, f"Finished cases; by default OUT/{CHECKPOINT_FILE}."),
         Option("--resume", None, bool, "Finish a run that was stopped, from its checkpoint."),
-    ),
-    *_group(
-        "Figures",
-        ("report",),
+    ],
+    ("Figures", ("report",)): [
         Option("--figures", None, choices.FigureFormat, "Also write every figure, in this format."),
-    ),
-    *_group(
-        OUTPUT,
-        (*STUDIES, "pick"),
+    ],
+    (OUTPUT, (*STUDIES, "pick")): [
         Option("--out", None, Path, "Folder to write the results to.", name="folder"),
         Option("--json", None, bool, "Print one JSON document and nothing else.", name="as_json"),
-    ),
-    *_group(
-        OUTPUT,
-        (*STUDIES, "pick", "init"),
+    ],
+    (OUTPUT, (*STUDIES, "pick", "init")): [
         Option("--overwrite", None, bool, "Replace files that exist."),
-    ),
+    ],
+}
+OPTIONS = tuple(
+    replace(row, group=title, commands=commands)
+    for (title, commands), rows in _GROUPS.items()
+    for row in rows
 )
 COMMANDS = sorted({command for option in OPTIONS for command in option.commands})
 
