@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, NamedTuple, Never, TypeVar, cast
 
 import numpy as np
 
@@ -105,6 +105,9 @@ class _PerPlan(Generic[_Array]):
 
     def __get__(self, plan: "EvaluatedPlan | None", owner: type | None = None) -> _Array:
         return cast(_Array, self if plan is None else plan._own(self._of_batch(plan._all)))
+
+    def __set__(self, plan: "EvaluatedPlan", value: Never) -> None:
+        raise AttributeError("an evaluated plan is read-only")
 
 
 class EvaluatedPlan:
