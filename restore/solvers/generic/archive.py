@@ -13,6 +13,8 @@ from restore.problems.base import PlanProblem, PlanRows, Scores
 from restore.solvers.budget import Budget
 from restore.solvers.outcome import Outcome
 
+Completed = Callable[[PlanRows], PlanRows]  # makes whole rows of what was listed
+
 # Plans that differ by less than the power flow's own tolerance are equally good.
 _SIGNIFICANT_BITS = 30
 _MOST_CLUSTERED = 2000  # clustering takes memory by the square of this
@@ -91,9 +93,7 @@ class Archive:
         self.add(plans, scores)
         return scores
 
-    def score_all(
-        self, plans: PlanRows, completed: Callable[[PlanRows], PlanRows] = np.asarray
-    ) -> bool:
+    def score_all(self, plans: PlanRows, completed: Completed = np.asarray) -> bool:
         """False if the budget ran out. Parts grow by the clock: a custom function may be slow."""
         start, size = 0, _FIRST_PART
         while start < len(plans):
@@ -107,14 +107,14 @@ class Archive:
                 size *= 2
         return True
 
-    def can_afford(self, plans: PlanRows) -> bool:
+    def can_afford(self, plans: PlanRows, completed: Completed = np.asarray) -> bool:
         """Whether scoring them all fits the budget; a custom function is timed on a few."""
         if len(plans) * self.problem.bus_steps > self.budget.work_left:
             return False
         if not self.problem.has_custom:
             return True
         started_s = time.perf_counter()
-        self.problem.score(trial := plans[:_FIRST_PART])
+        self.problem.score(trial := completed(plans[:_FIRST_PART]))
         seconds_each = (time.perf_counter() - started_s) / len(trial)
         return seconds_each * len(plans) <= self.budget.seconds_left
 

@@ -70,8 +70,9 @@ class FrontSearch:
         solver, most_points = self._settings.solver, self._settings.front.max_points
         self.archive.score(self._problem.row(self._start)[None])
         listed = self._fully_supplied() if solver.listing.most and not solver.evolve else None
-        if listed is not None and self.archive.can_afford(listed):
-            outcome = self.archive.outcome("exact", most_points, self._score_as_they_are(listed))
+        if listed is not None and self.archive.can_afford(listed, self._at_rest):
+            exhaustive = self.archive.score_all(listed, self._at_rest)
+            outcome = self.archive.outcome("exact", most_points, exhaustive)
         else:
             outcome = self.archive.outcome(self._search(), most_points)
         bound = self._lower_bound()
@@ -144,11 +145,8 @@ class FrontSearch:
         dark_cost[model.graph.bus_block[model.network.loads.bus[model.reachable]]] = math.inf
         return all_configurations(model.graph, _MOST_CONFIGURATIONS, dark_cost, 0.0, True)
 
-    def _score_as_they_are(self, closed: Bools) -> bool:
-        resting = self._model.controls.resting
-        return self.archive.score_all(
-            closed, lambda part: np.hstack([part, np.tile(resting, (len(part), 1))])
-        )
+    def _at_rest(self, closed: Bools) -> Floats:
+        return np.hstack([closed, np.tile(self._model.controls.resting, (len(closed), 1))])
 
     def _minimise_each(self) -> None:
         for cost in self._linear:
