@@ -4,7 +4,7 @@ import numpy as np
 
 from restore.arrays import Bools, Ints
 from restore.network.model import Network
-from restore.network.topology import adjacency, loop_edges
+from restore.network.topology import breadth_first, loop_edges
 
 NO_FEEDER = -1
 
@@ -18,21 +18,16 @@ class Feeders:
     def __init__(self, network: Network, conducting: Bools, source_buses: Ints) -> None:
         count, rows = len(network.buses), np.flatnonzero(conducting)
         first, second = network.branches.from_bus[rows], network.branches.to_bus[rows]
-        start, edge, neighbour = (part.tolist() for part in adjacency(count, first, second))
+        roots = np.unique(source_buses).tolist()
+        trees, parent, edge, _ = breadth_first(count, first, second, [roots])
+        self._links = [(bus, parent[bus]) for tree in trees for bus in tree if parent[bus] >= 0]
         tables = [network.branches.tables[row] for row in rows.tolist()]
-        order = np.unique(source_buses).tolist()
-        parent, head = dict.fromkeys(order, -1), [NO_FEEDER] * count
-        for bus in order:
-            for link in range(start[bus], start[bus + 1]):
-                if (other := neighbour[link]) not in parent:
-                    parent[other] = bus
-                    order.append(other)
-                    table = tables[edge[link]]
-                    if head[bus] != NO_FEEDER and table != "trafo":
-                        head[other] = head[bus]
-                    elif table == "line":
-                        head[other] = other
-        self._links = [(bus, above) for bus, above in parent.items() if above >= 0]
+        head = [NO_FEEDER] * count
+        for bus, above in self._links:
+            if head[above] != NO_FEEDER and tables[edge[bus]] != "trafo":
+                head[bus] = head[above]
+            elif tables[edge[bus]] == "line":
+                head[bus] = bus
         self.head: Ints = np.array(head, dtype=np.int64)
 
         # Node `count` stands behind all sources, so a path between two of them is a loop.

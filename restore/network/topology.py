@@ -1,7 +1,8 @@
 """Connectivity of a network: what is supplied, and what a fault takes with it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -36,20 +37,37 @@ def supplied_buses(network: Network, conducting: Bools, roots: Ints | None = Non
     return np.isin(part, part[network.sources.bus if roots is None else roots])
 
 
+class Forest(NamedTuple):
+    trees: list[list[int]]  # the nodes of each, parents first
+    parent: list[int]  # by node; -1 if it has none
+    edge: list[int]  # the one to the parent, or -1
+    depth: list[float]  # infinite where no root reaches
+
+
+def breadth_first(
+    node_count: int, first: Ints, second: Ints, root_groups: Iterable[Sequence[int]]
+) -> Forest:
+    """Grow one tree from all the roots of each group, unless an earlier tree has its first."""
+    start, edge, neighbour = (part.tolist() for part in adjacency(node_count, first, second))
+    depth, parent, parent_edge = [np.inf] * node_count, [-1] * node_count, [-1] * node_count
+    seen, trees = [False] * node_count, []
+    for roots in root_groups:
+        if roots and not seen[roots[0]]:
+            for root in roots:
+                seen[root], depth[root] = True, 0
+            trees.append(tree := list(roots))
+            for node in tree:
+                for k in range(start[node], start[node + 1]):
+                    if not seen[other := neighbour[k]]:
+                        seen[other], depth[other] = True, depth[node] + 1
+                        parent[other], parent_edge[other] = node, edge[k]
+                        tree.append(other)
+    return Forest(trees, parent, parent_edge, depth)
+
+
 def loop_edges(node_count: int, first: Ints, second: Ints) -> Bools:
     """The edges that lie on a loop: all but the bridges."""
-    start, edge, neighbour = (part.tolist() for part in adjacency(node_count, first, second))
-    depth, parent, parent_edge = [-1] * node_count, [-1] * node_count, [-1] * node_count
-    for root in range(node_count):
-        if depth[root] >= 0:
-            continue
-        depth[root] = 0
-        queue = [root]
-        for node in queue:
-            for k in range(start[node], start[node + 1]):
-                if depth[other := neighbour[k]] < 0:
-                    depth[other], parent[other], parent_edge[other] = depth[node] + 1, node, edge[k]
-                    queue.append(other)
+    _, parent, parent_edge, depth = breadth_first(node_count, first, second, zip(range(node_count)))
     on_loop = np.ones(len(first), dtype=np.bool_)
     on_loop[[k for k in parent_edge if k >= 0]] = False
     for one, other in zip(first[on_loop].tolist(), second[on_loop].tolist(), strict=True):

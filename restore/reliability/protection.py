@@ -1,14 +1,12 @@
 """Where the breakers, fuses and disconnectors are: as a table says, or else as the network does."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
 from restore.arrays import Bools, Bytes, Ints
 from restore.files.tables.reader import Table
 from restore.network.formats.pandapower.tables import text_column
 from restore.network.model import BOTH_ENDS, FROM_END, TO_END, Network
-from restore.network.topology import operable_switches, supplied_buses
+from restore.network.topology import breadth_first, operable_switches, supplied_buses
 from restore.reliability.failure_data import NOWHERE, FailureSettings, Protection
 
 _DEVICES = {"breaker": "breaker", "recloser": "breaker", "cb": "breaker", "fuse": "fuse"}
@@ -51,9 +49,8 @@ def supply_ends(network: Network) -> Bytes:
     """The end of each branch that is fewer branches away from a source in the normal state."""
     branches, ends = network.branches, network.branch_ends()
     closed, size = ends == BOTH_ENDS, len(network.buses)
-    edges = (branches.from_bus[closed].astype(np.int32), branches.to_bus[closed].astype(np.int32))
-    graph = coo_array((np.ones(closed.sum()), edges), shape=(size, size)).tocsr()
-    depth = dijkstra(graph, False, network.sources.bus, unweighted=True, min_only=True)
+    edges = branches.from_bus[closed], branches.to_bus[closed]
+    depth = np.array(breadth_first(size, *edges, [network.sources.bus.tolist()]).depth)
     nearer = np.where(depth[branches.from_bus] <= depth[branches.to_bus], FROM_END, TO_END)
     return np.where(np.isin(ends, (FROM_END, TO_END)), ends, nearer).astype(np.uint8)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from restore.arrays import Bools, Floats, Ints
-from restore.network.topology import adjacency
+from restore.network.topology import breadth_first
 
 _LEAST_PLACED_SHARE = 0.7
 _TILE_ASPECT = 1.3  # columns per row of the whole, where several trees are tiled
@@ -65,7 +65,9 @@ def _place_the_rest(xy: Floats, first: Ints, second: Ints) -> None:
 def _schematic(
     count: int, first: Ints, second: Ints, closed: Bools, sources: Sequence[int]
 ) -> Layout:
-    trees, parent, feeding = _forest(count, first, second, closed, sources)
+    roots, rows = zip([*sources, *range(count)]), np.flatnonzero(closed).tolist()
+    trees, parent, edge, _ = breadth_first(count, first[closed], second[closed], roots)
+    feeding = {bus: rows[edge[bus]] for tree in trees for bus in tree[1:]}
     xy = np.zeros((count, 2))
     ties: dict[int, list[int]] = {}
     for one, other in zip(first[~closed].tolist(), second[~closed].tolist(), strict=True):
@@ -93,30 +95,8 @@ def _schematic(
     return layout
 
 
-def _forest(
-    count: int, first: Ints, second: Ints, closed: Bools, sources: Sequence[int]
-) -> tuple[list[list[int]], dict[int, int], dict[int, int]]:
-    """Breadth-first trees over the closed branches; each bus's parent, and the branch from it."""
-    branch = np.flatnonzero(closed).tolist()
-    start, edge, neighbour = (a.tolist() for a in adjacency(count, first[closed], second[closed]))
-    seen, trees = [False] * count, []
-    parent: dict[int, int] = {}
-    feeding: dict[int, int] = {}
-    for root in [*sources, *range(count)]:
-        if seen[root]:
-            continue
-        seen[root], tree = True, [root]
-        for bus in tree:
-            for k in range(start[bus], start[bus + 1]):
-                if not seen[other := neighbour[k]]:
-                    seen[other], parent[other], feeding[other] = True, bus, branch[edge[k]]
-                    tree.append(other)
-        trees.append(tree)
-    return trees, parent, feeding
-
-
 def _place_tree(
-    tree: list[int], parent: dict[int, int], ties: dict[int, list[int]]
+    tree: list[int], parent: list[int], ties: dict[int, list[int]]
 ) -> dict[int, tuple[int, int]]:
     """The longest path runs straight, and each lateral takes the nearest row that is free.
 

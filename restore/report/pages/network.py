@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
+from restore.network.topology import breadth_first
 from restore.report.blocks import Chart, Diagram, Fact, Page, Section, Series, View
 from restore.report.diagram.views import heat_of, heated, normal_view
 from restore.report.folder.record import Record
@@ -73,10 +72,9 @@ def limits_section(record: Record, roots: Sequence[str] = ()) -> Section:
 def _voltage_profile(buses: pd.DataFrame, branches: pd.DataFrame, roots: Sequence[str]) -> Chart:
     """Each feeder is a line that falls away from its source."""
     closed, position = branches[branches.closed.astype(bool)], pd.Index(buses.bus).get_indexer
-    ends = (position(closed.from_bus).astype(np.int32), position(closed.to_bus).astype(np.int32))
-    graph = coo_array((np.ones(len(closed)), ends), shape=(len(buses), len(buses)))
+    ends = position(closed.from_bus), position(closed.to_bus)
     is_root = ((buses.source & buses.supplied) | buses.bus.isin(roots)).to_numpy()
-    depth = dijkstra(graph, False, np.flatnonzero(is_root), unweighted=True, min_only=True)
+    depth = np.array(breadth_first(len(buses), *ends, [np.flatnonzero(is_root).tolist()]).depth)
     live = np.isfinite(depth) & buses.v_low_pu.notna().to_numpy()
     # Position -1 is a NaN added at the end, which lifts the pen between branches.
     path = np.column_stack([*ends, np.full(len(closed), -1)])[live[ends[0]]].ravel()
