@@ -10,7 +10,7 @@ from pydantic import Field
 from restore.arrays import Floats
 from restore.resources.load_profile import PROFILE_YEAR_H
 from restore.resources.pv import clear_day_irradiance_w_m2, sample_irradiance_w_m2, simple_pv_pu
-from restore.resources.wind import TurbineSpeeds, quadratic_wind_pu, weibull_parameters
+from restore.resources.wind import TurbineSpeeds, weibull_parameters
 from restore.settings import Settings
 from restore.timeseries.series import IRRADIANCE, WIND_SPEED
 from restore.timeseries.weather_files import WeatherSource
@@ -59,4 +59,4 @@ class WindWeather(TurbineSpeeds):
             shape, scale_m_s = weibull_parameters(self.mean_m_s, self.std_m_s)
             exceeded = (np.arange(PROFILE_YEAR_H) + 0.5) / PROFILE_YEAR_H
             speed_m_s = scale_m_s * (-np.log(exceeded)) ** (1 / shape)
-        return quadratic_wind_pu(speed_m_s, self.cut_in_m_s, self.rated_m_s, self.cut_out_m_s)
+        return self.curve_pu(speed_m_s, "quadratic")

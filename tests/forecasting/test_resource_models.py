@@ -63,7 +63,8 @@ def test_quadratic_curve_under_weibull_wind():
     coefficients = wind.quadratic_wind_coefficients(3, 12)
     assert coefficients == pytest.approx((0.121528, -0.078414, 0.012635), abs=1e-6)
     speeds = 8.3789 * np.random.default_rng(0).weibull(3.1598, 500_000)
-    assert wind.quadratic_wind_pu(speeds, 3, 12, 25).mean() == pytest.approx(0.318, abs=0.002)
+    turbine = wind.WindTurbine(curve="quadratic", cut_in_m_s=3, rated_m_s=12, cut_out_m_s=25)
+    assert turbine.output_pu(speeds).mean() == pytest.approx(0.318, abs=0.002)
 
 
 def test_cubic_curve_at_hub_height():
