@@ -1,6 +1,7 @@
 """The errors that a user can act on."""
 
-from collections.abc import Collection, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -53,6 +54,18 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(*(f"{place}, {problem}" for problem in error.problems)) from None
+
+
+@contextmanager
+def blaming_input(message: Callable[[Exception], str]) -> Iterator[None]:
+    """For a library at work on a user's data: it raises many kinds, and its warnings are noise."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(message(error)) from None
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -38,7 +38,7 @@ def table_to_csv(frame: "pd.DataFrame") -> str:
 
 def require_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     """Refuse a folder that cannot take these files. Call it before a long run, too."""
-    with _writing_to(folder):
+    with writing_to(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"{nearest} is a file, not a folder")
@@ -63,7 +63,7 @@ def write_files(
     Should the process be killed between two moves, `.writing-*/earlier` holds what was replaced.
     """
     require_free(folder, files, overwrite)
-    with _writing_to(folder):
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as aside:
             new, earlier = Path(aside, "new"), Path(aside, "earlier")
@@ -79,11 +79,11 @@ def write_files(
 
 
 @contextmanager
-def _writing_to(folder: Path) -> Iterator[None]:
+def writing_to(place: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+        raise InputError(f"cannot write to {place}: {error.strerror}") from None
 
 
 def _write_through(path: Path, content: str | bytes) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from restore.errors import InputError
-from restore.files.writing import write_files
+from restore.files.writing import write_files, writing_to
 
 CHECKPOINT_FORMAT_VERSION = 1
 _SECONDS_BETWEEN_SYNCS = 5.0
@@ -93,17 +93,14 @@ class Checkpoint:
 
     def add(self, case: int, record: Any) -> None:
         entry = {"case": case, "check": _check(case, record), "record": record}
-        try:
-            with self.path.open("ab+") as file:
-                file.seek(-1, os.SEEK_END)
-                after_torn_line = b"" if file.read(1) == b"\n" else b"\n"
-                file.write(after_torn_line + json.dumps(entry).encode() + b"\n")
-                if time.monotonic() - self._synced_s > _SECONDS_BETWEEN_SYNCS:
-                    file.flush()
-                    os.fsync(file.fileno())  # against a power cut; closing is enough for a kill
-                    self._synced_s = time.monotonic()
-        except OSError as error:
-            raise InputError(f"cannot write to {self.path}: {error.strerror}") from None
+        with writing_to(self.path), self.path.open("ab+") as file:
+            file.seek(-1, os.SEEK_END)
+            after_torn_line = b"" if file.read(1) == b"\n" else b"\n"
+            file.write(after_torn_line + json.dumps(entry).encode() + b"\n")
+            if time.monotonic() - self._synced_s > _SECONDS_BETWEEN_SYNCS:
+                file.flush()
+                os.fsync(file.fileno())  # against a power cut; closing is enough for a kill
+                self._synced_s = time.monotonic()
 
     def _require_same_run(self, header: dict[str, Any]) -> None:
         if header.get("checkpoint") != self._study or not isinstance(header.get("inputs"), dict):

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,7 +11,7 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
-from restore.errors import InputError
+from restore.errors import InputError, blaming_input
 from restore.files.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_ROWS, require_at_most
 
 Row = tuple[int, list[str]]  # the row's number as an editor shows it, and its cells
@@ -96,18 +95,13 @@ def require_small_unpacked(archive: zipfile.ZipFile, place: object) -> None:
 
 @contextmanager
 def _opened(content: bytes, place: object, values: bool = True) -> Iterator[Any]:
-    try:
+    with blaming_input(lambda error: f"{place} is not a readable .xlsx workbook: {error}"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             require_small_unpacked(archive, place)
         from openpyxl import load_workbook
 
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            yield load_workbook(io.BytesIO(content), read_only=True, data_only=values)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl raises many kinds for a damaged file
-        raise InputError(f"{place} is not a readable .xlsx workbook: {error}") from None
+        # Its warnings are about styles and extensions, which are not read.
+        yield load_workbook(io.BytesIO(content), read_only=True, data_only=values)
 
 
 def sheet_sizes(content: bytes, place: object) -> dict[str, int]:

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from restore.errors import InputError, Problems, located
+from restore.errors import InputError, Problems, blaming_input, located
 from restore.files.limits import MAX_BUSES, require_at_most
 from restore.network.formats.opendss.script import Script, read_circuit
 from restore.network.formats.pandapower.reader import from_pandapower
@@ -64,15 +64,10 @@ def _engine(path: Path) -> Iterator[tuple[Engine, Path]]:
     dss.Basic.AllowChangeDir(False)
     dss.Basic.AllowEditor(False)
     dss.Basic.AllowDOScmd(False)
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as folder:
         dss.Basic.DataPath(folder)  # where a control's trace would be written
-        try:
+        with blaming_input(lambda error: f"{path}: OpenDSS cannot convert it: {_one_line(error)}"):
             yield dss, Path(folder)
-        except InputError:
-            raise
-        except Exception as error:  # the engine and the converter raise many kinds
-            raise InputError(f"{path}: OpenDSS cannot convert it: {_one_line(error)}") from None
 
 
 def _one_line(error: Exception) -> str:

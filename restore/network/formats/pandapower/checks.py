@@ -40,6 +40,7 @@ BUS_COLUMNS = {
     "impedance": ("from_bus", "to_bus"),
     **dict.fromkeys(("switch", "load", "sgen", "gen", "storage", "shunt", "ext_grid"), ("bus",)),
 }
+REFERENCES = BUS_COLUMNS | {"switch": ("bus", "element")}  # the columns that hold an index
 FINITE_COLUMNS = {
     "line": ("r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "length_km"),
     "trafo": ("vk_percent", "vkr_percent"),
@@ -77,8 +78,8 @@ def check_net(net: PandapowerNet) -> list[str]:
     for table in BUS_COLUMNS:
         found += [*_read_flags(net[table], table), *_read_numbers(net[table], table)]
     Problems([*found, *_contradictions(net)]).raise_any()
-    for table, names in BUS_COLUMNS.items():
-        for name in (*names, *(["element"] if table == "switch" else [])):
+    for table, names in REFERENCES.items():
+        for name in names:
             if net[table][name].dtype.kind not in "iu":
                 net[table][name] = net[table][name].astype(np.int64)
     return _warnings(net)

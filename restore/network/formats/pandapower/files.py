@@ -6,16 +6,15 @@ pandapower's own controllers is taken out of the text before pandapower sees it.
 
 import json
 import re
-import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from io import BytesIO
 from pathlib import Path
 from typing import Any, cast
 
 import pandas as pd
 
-from restore.errors import InputError, located
+from restore.errors import InputError, blaming_input, located
 from restore.files.text import read_text
 from restore.network.formats.pandapower.reader import from_pandapower
 from restore.network.formats.pandapower.tables import empty_net
@@ -92,17 +91,10 @@ def _converted(
     )
 
 
-@contextmanager
-def _refusing(path: Path, form: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # pandapower raises many kinds for a damaged file
-        cause = f"{str(error)[:200]}; write it again with to_{form.lower()}"
-        raise InputError(f"{path} is not a readable pandapower {form} file: {cause}") from None
+def _refusing(path: Path, form: str) -> AbstractContextManager[None]:
+    what = f"{path} is not a readable pandapower {form} file"
+    remedy = f"write it again with to_{form.lower()}"
+    return blaming_input(lambda error: f"{what}: {str(error)[:200]}; {remedy}")
 
 
 def _trusted_part(value: Any, left_out: set[str]) -> Any:

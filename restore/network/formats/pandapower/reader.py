@@ -1,15 +1,14 @@
 """A `Network` from a pandapower net. Every other format becomes such a net first."""
 
 import json
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from restore.arrays import Bools, Complexes, Floats, Ints
-from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
-from restore.network.formats.pandapower.checks import check_net
+from restore.errors import MOST_PROBLEMS_OF_A_KIND, Problems, blaming_input
+from restore.network.formats.pandapower.checks import REFERENCES, check_net
 from restore.network.formats.pandapower.tables import column, copy_net, text_column
 from restore.network.model import (
     BOTH_ENDS,
@@ -30,12 +29,6 @@ from restore.network.model import (
 DEFAULT_V_MIN_PU, DEFAULT_V_MAX_PU = 0.90, 1.10
 UNRATED = 99999.0  # what converters write, in kA or MVA, for "no rating"
 NO_RATING_KA = 9999.0  # some write less
-BRANCH_ENDS = {
-    "line": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "impedance": ("from_bus", "to_bus"),
-    "switch": ("bus", "element"),
-}
 
 
 def from_pandapower(net: PandapowerNet, name: str = "", names_as_labels: bool = False) -> Network:
@@ -92,12 +85,9 @@ def _pi_sections(net: PandapowerNet) -> dict[str, Any]:
     bare.ext_grid = pd.DataFrame(
         {"bus": net.bus.index, "vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0}
     ).assign(in_service=True)
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            return dict(to_ppc(bare, init="flat", mode="pf", check_connectivity=False))
-    except Exception as error:  # pandapower raises many kinds for a missing or mistyped column
-        raise InputError(f"pandapower cannot model this net: {error}") from None
+    refusing = blaming_input(lambda error: f"pandapower cannot model this net: {error}")
+    with refusing, np.errstate(all="ignore"):  # a column may be missing or mistyped
+        return dict(to_ppc(bare, init="flat", mode="pf", check_connectivity=False))
 
 
 def _bus_positions(net: PandapowerNet, indices: Any) -> Ints:
@@ -176,7 +166,7 @@ def _branches(
     tables = tuple(table for table, rows in groups.items() for _ in range(len(rows)))
     from_bus, to_bus = (
         np.concatenate(
-            [_bus_positions(net, rows[BRANCH_ENDS[table][end]]) for table, rows in groups.items()]
+            [_bus_positions(net, rows[REFERENCES[table][end]]) for table, rows in groups.items()]
         )
         for end in (0, 1)
     )
