@@ -43,8 +43,34 @@ class Elements(ReadOnlyArrays):
 
 
 @dataclass(frozen=True, eq=False)
-class Buses(Elements):
+class NamedElements(Elements):
     names: tuple[str, ...]
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        named: dict[str, list[int]] = {}
+        for position, name in enumerate(self.names):
+            if name:
+                named.setdefault(name, []).append(position)
+        return named | {label: [position] for position, label in enumerate(self.labels)}
+
+    def _find(self, kind: str, label: str) -> int:
+        positions, labels = self._positions, self.labels
+        found = positions.get(label.strip()) or positions.get(as_whole_number(label.strip()), [])
+        if len(found) == 1:
+            return found[0]
+        if found:
+            shared = ", ".join(labels[position] for position in found[:5])
+            raise InputError(f"the {kind} name {label!r} is not unique; use one of {shared}")
+        known = f"; labels run from {labels[0]!r} to {labels[-1]!r}" if labels else ""
+        for name in positions:
+            if name.casefold() == label.strip().casefold():
+                known = f"; did you mean {name!r}?"
+        raise InputError(f"unknown {kind} {label!r}{known}")
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(NamedElements):
     kv: Floats
     v_min_pu: Floats
     v_max_pu: Floats
@@ -54,10 +80,9 @@ class Buses(Elements):
 
 
 @dataclass(frozen=True, eq=False)
-class Branches(Elements):
+class Branches(NamedElements):
     """Pi sections behind an ideal transformer at the from end."""
 
-    names: tuple[str, ...]
     tables: tuple[str, ...]  # line, trafo, impedance, or switch for a bus coupler
     from_bus: Ints
     to_bus: Ints
@@ -81,8 +106,7 @@ class Switches(Elements):
 
 
 @dataclass(frozen=True, eq=False)
-class Loads(Elements):
-    names: tuple[str, ...]
+class Loads(NamedElements):
     bus: Ints
     p_kw: Floats
     q_kvar: Floats
@@ -152,15 +176,15 @@ class Network:
 
     def find_bus(self, label: str) -> int:
         """The position of the bus with this label, or with this name if it is unique."""
-        return _find("bus", str(label), self._bus_positions, self.buses.labels)
+        return self.buses._find("bus", str(label))
 
     def find_branch(self, label: str) -> int:
         """The position of the branch with this label, or with this name if it is unique."""
-        return _find("branch", str(label), self._branch_positions, self.branches.labels)
+        return self.branches._find("branch", str(label))
 
     def find_load(self, label: str) -> int:
         """The position of the load with this label, or with this name if it is unique."""
-        return _find("load", str(label), self._load_positions, self.loads.labels)
+        return self.loads._find("load", str(label))
 
     def branch_ends(self, switch_closed: Bools | None = None) -> Bytes:
         """The connected ends of each branch, with the switches as given or as normal."""
@@ -178,37 +202,3 @@ class Network:
         amperes: Floats = KW_PER_PU / (np.sqrt(3.0) * kv)
         amperes.flags.writeable = False
         return amperes
-
-    @cached_property
-    def _bus_positions(self) -> dict[str, list[int]]:
-        return _positions(self.buses.labels, self.buses.names)
-
-    @cached_property
-    def _branch_positions(self) -> dict[str, list[int]]:
-        return _positions(self.branches.labels, self.branches.names)
-
-    @cached_property
-    def _load_positions(self) -> dict[str, list[int]]:
-        return _positions(self.loads.labels, self.loads.names)
-
-
-def _positions(labels: tuple[str, ...], names: tuple[str, ...]) -> dict[str, list[int]]:
-    named: dict[str, list[int]] = {}
-    for position, name in enumerate(names):
-        if name:
-            named.setdefault(name, []).append(position)
-    return named | {label: [position] for position, label in enumerate(labels)}
-
-
-def _find(kind: str, label: str, positions: dict[str, list[int]], labels: tuple[str, ...]) -> int:
-    found = positions.get(label.strip()) or positions.get(as_whole_number(label.strip()), [])
-    if len(found) == 1:
-        return found[0]
-    if found:
-        shared = ", ".join(labels[position] for position in found[:5])
-        raise InputError(f"the {kind} name {label!r} is not unique; use one of {shared}")
-    known = f"; labels run from {labels[0]!r} to {labels[-1]!r}" if labels else ""
-    for name in positions:
-        if name.casefold() == label.strip().casefold():
-            known = f"; did you mean {name!r}?"
-    raise InputError(f"unknown {kind} {label!r}{known}")
