@@ -20,12 +20,6 @@ class LoadPointIndices(ReadOnlyArrays):
     ens_kwh: Floats
     cost: Floats | None = None  # None without damage functions
 
-    @classmethod
-    def at_constant_load(
-        cls, loads: Loads, interruptions_per_yr: Floats, outage_h_per_yr: Floats
-    ) -> "LoadPointIndices":
-        return cls(interruptions_per_yr, outage_h_per_yr, demand_kw(loads) * outage_h_per_yr)
-
     @property
     def mean_duration_h(self) -> Floats:
         """NaN for a load that is never interrupted."""

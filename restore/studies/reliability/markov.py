@@ -14,7 +14,7 @@ from restore.network.formats.pandapower.tables import column
 from restore.network.formats.pandapower.writer import to_pandapower
 from restore.network.model import BOTH_ENDS, Generators, Network
 from restore.reliability.failure_data import FailureData
-from restore.reliability.indices import HOURS_PER_YEAR, LoadPointIndices
+from restore.reliability.indices import HOURS_PER_YEAR, LoadPointIndices, demand_kw
 from restore.reliability.markov.load_points import LoadPointModel, LoadPointModels
 from restore.reliability.markov.screening import INTACT, Screen, Verdict
 from restore.reliability.radial.planned_effects import at_load
@@ -73,12 +73,11 @@ def assess_markov(network: Network, scenario: Scenario) -> ReliabilityResult:
             f"{neglected.max() * HOURS_PER_YEAR:.2g} h a year at a load point; "
             "raise markov.order to include them",
         )
+    outage_h = unavailability * HOURS_PER_YEAR
     return reliability_result(
         "markov",
         network,
-        LoadPointIndices.at_constant_load(
-            network.loads, by_load("frequency"), unavailability * HOURS_PER_YEAR
-        ),
+        LoadPointIndices(by_load("frequency"), outage_h, demand_kw(network.loads) * outage_h),
         columns={
             "availability": 1.0 - unavailability,
             "mttf_yr": by_load("mttf_yr", np.nan),
