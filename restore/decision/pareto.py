@@ -55,9 +55,10 @@ def thin(values: ArrayLike, count: int) -> Ints:
     if len(np.asarray(values)) <= count:
         return np.arange(len(np.asarray(values)), dtype=np.int64)
     from scipy.cluster.hierarchy import cut_tree, linkage
+    from scipy.spatial.distance import pdist
 
     points = normalised(values)
-    cluster = cut_tree(linkage(points, method="average"), n_clusters=count)[:, 0]
+    cluster = cut_tree(linkage(pdist(points), method="average"), n_clusters=count)[:, 0]
     chosen = []
     for number in np.unique(cluster):
         members = np.flatnonzero(cluster == number)

@@ -17,6 +17,7 @@ from restore.problems.restoration.outage import Outage
 from restore.scenario.loading import load_scenario
 from restore.scenario.restoration import SweepSettings
 from restore.scenario.schema import Scenario
+from restore.solvers.restoration.search import needs_front_search
 from restore.studies.inputs.objectives import Asked
 from restore.studies.restoration.problem import (
     build_outage,
@@ -117,11 +118,11 @@ class CaseSolver:
     ) -> None:
         """Refuses settings that are wrong for every case, and compiles before workers start."""
         problem = problem_of(Case((), conditions).model(network), scenario, asked)
-        prepare_search(problem, scenario)
+        settings = prepare_search(problem, scenario)
         self.asked, self.objective_name = asked, problem.names[0]
         # What a checkpoint must also match, unless the outage says it all.
         self.goals: tuple[object, ...] = ()
-        if not problem.only_supply:
+        if needs_front_search(problem, settings):
             criteria = [each.identity for each in problem.objectives + problem.constraints]
             linear = [each.linear for each in problem.objectives]
             self.goals = (criteria, linear, scenario.costs, scenario.supply_first)
@@ -159,7 +160,7 @@ class CaseSolver:
             search_seconds=0.0,
             seconds=0.0,
         )
-        return empty.to_dict() | {"status": "failed"} | _own_keys(case, None)
+        return empty.to_dict() | {"status": "failed", "objectives": {}} | _own_keys(case, None)
 
 
 @lru_cache(maxsize=1)
