@@ -4,6 +4,7 @@ from typing import Literal
 
 Shedding = Literal["anywhere", "interrupted", "switching"]
 Priority = Literal["strict", "tiers", "weighted", "off"]
+Switchable = Literal["stated", "all"]
 Strategy = Literal["joint", "staged"]
 SolverName = Literal["auto", "exact", "local", "ibga", "nsga2"]
 PickMethod = Literal["compromise", "max-min", "rules"]

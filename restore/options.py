@@ -242,6 +242,12 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
     ("Limits", (*SEARCHING, "check")): [
         Option("--v-min", "limits.v_min_pu", float, "Lowest voltage allowed, in pu."),
         Option("--v-max", "limits.v_max_pu", float, "Highest voltage allowed, in pu."),
+        Option(
+            "--switchable",
+            "switchable",
+            choices.Switchable,
+            "all: every line can be switched, whatever the switch table says.",
+        ),
     ],
     ("Limits", SEARCHING): [
         Option(

@@ -6,7 +6,11 @@ from collections.abc import Iterable, Sequence
 
 BAD_INPUT, NO_FEASIBLE_PLAN = 2, 3
 SWITCHING_RULES = {
-    "switch table": "Switching: only the switches of the switch table operate.",
+    "switch table": (
+        "Switching: only the switch table's switches and the protection operate; "
+        "--switchable all adds every line."
+    ),
+    "switch table and every line": "Switching: the switches of the switch table, and every line.",
     "every line": "Switching: there is no switch table, so every line is switchable.",
 }
 

@@ -5,12 +5,14 @@ Elements refer to each other by position. Impedances are per unit on 1 MVA and t
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from functools import cached_property
 from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints, ReadOnlyArrays
+from restore.choices import Switchable
 from restore.errors import InputError
 from restore.files.tables.numbers import as_whole_number
 
@@ -18,6 +20,7 @@ KW_PER_PU = 1000.0
 
 # Which ends of a branch: those that a switch opens, or those that are connected.
 FROM_END, TO_END, BOTH_ENDS = 1, 2, 3
+NOT_IN_FILE = -1  # the index of a switch that was assumed, or that a table or an option added
 
 
 class PandapowerNet(Protocol):
@@ -105,6 +108,28 @@ class Switches(Elements):
     locked: Bools
 
 
+class DeviceKind(IntEnum):
+    NONE = 0
+    BREAKER = 1
+    RECLOSER = 2
+    FUSE = 3
+    LOAD_BREAK_SWITCH = 4
+    DISCONNECTOR = 5
+    SWITCH = 6  # of no stated kind
+
+
+@dataclass(frozen=True, eq=False)
+class Devices(ReadOnlyArrays):
+    """What stands at each end of each branch. Every array is (branches, 2): from end, to end.
+
+    An end can hold both a protective device and an isolator. `network/devices.py` builds this.
+    """
+
+    protection: Bytes  # a breaker, recloser or fuse, which opens by itself on a fault
+    isolator: Bytes  # a switch that opens only when it is operated
+    assumed: Bools  # the protection there is in no file
+
+
 @dataclass(frozen=True, eq=False)
 class Loads(NamedElements):
     bus: Ints
@@ -164,9 +189,11 @@ class Network:
     generators: Generators
     storage: Storage
     sources: Sources
-    switching_rule: Literal["switch table", "every line"]
+    switching_rule: Literal["switch table", "every line", "switch table and every line"]
     warnings: tuple[str, ...]
     _origin: PandapowerNet = field(repr=False)  # a private copy, for the audit and for output
+    devices: Devices | None = None  # None until more is known than the switches say; see devices_of
+    switchable: Switchable = "stated"
 
     def __repr__(self) -> str:
         return f"Network({self.name!r}, {len(self.buses)} buses, {len(self.branches)} branches)"

@@ -38,6 +38,7 @@ def subnetwork(network: Network, kept_buses: Bools) -> Network:
             branches, kept_branches, from_bus=bus[branches.from_bus], to_bus=bus[branches.to_bus]
         ),
         switches=_rows(network.switches, switch_branch >= 0, branch=switch_branch),
+        devices=None,
         _origin=cast(Any, None),
         **on_buses,
     )

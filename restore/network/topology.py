@@ -9,7 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from restore.arrays import Bools, Ints, ReadOnlyArrays
-from restore.network.model import BOTH_ENDS, FROM_END, TO_END, Network
+from restore.network.model import BOTH_ENDS, FROM_END, NOT_IN_FILE, TO_END, Network
 
 
 def components(node_count: int, first: Ints, second: Ints) -> Ints:
@@ -89,12 +89,17 @@ class FaultZone(ReadOnlyArrays):
 
 
 def operable_switches(network: Network, faults: Sequence[int] = ()) -> Bools:
-    """The switches that may change state."""
+    """The switches that may change state: to isolate these faults, or else to reconfigure.
+
+    A transformer without a switch in the file opens only to isolate a fault.
+    """
     switches = network.switches
-    if network.switching_rule == "switch table":
+    added = switches.index == NOT_IN_FILE
+    if network.switching_rule != "every line" and (len(faults) or not added.any()):
         return ~switches.locked
-    # Here a transformer is not switched to reconfigure, but it is taken out when faulted.
     is_line = np.array(network.branches.tables, dtype=str)[switches.branch] == "line"
+    if network.switching_rule != "every line":
+        return np.asarray(~switches.locked & (is_line | ~added))
     return np.asarray(~switches.locked & (is_line | np.isin(switches.branch, faults)))
 
 

@@ -111,7 +111,7 @@ class Checkpoint:
                 f"but this release reads format {CHECKPOINT_FORMAT_VERSION}"
             )
         for name, found in self._digests.items():
-            if header["inputs"].get(name) != found:
+            if header["inputs"].get(name, found) != found:  # an earlier release had fewer inputs
                 raise InputError(
                     f"cannot resume from {self.path}: {name} changed since it was written; "
                     "to start again, pass --overwrite instead of --resume"

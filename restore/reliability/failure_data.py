@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from restore.arrays import Bools, Bytes, Floats, Ints, ReadOnlyArrays
+from restore.network.model import Devices
 from restore.settings import InputPath, Settings
 
 NOWHERE = -1
@@ -63,6 +64,7 @@ class Protection(ReadOnlyArrays):
     fuses: Bytes
     disconnectors: Bytes
     ties: Bools  # open in normal operation, and free to close after a fault
+    devices: Devices  # the model that the above are taken from
 
     @property
     def clearing(self) -> Bytes:

@@ -1,80 +1,64 @@
-"""Where the breakers, fuses and disconnectors are: as a table says, or else as the network does."""
+"""The devices with what a failure table says of them, in the form that the methods read."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from restore.arrays import Bools, Bytes, Ints
+from restore.arrays import Ints
 from restore.files.tables.reader import Table
-from restore.network.formats.pandapower.tables import text_column
-from restore.network.model import BOTH_ENDS, FROM_END, TO_END, Network
-from restore.network.topology import breadth_first, operable_switches, supplied_buses
+from restore.network.devices import (
+    KIND_OF_WORD,
+    PROTECTIVE,
+    as_ends,
+    by_end,
+    devices_of,
+    supply_ends,
+    switch_ends,
+)
+from restore.network.model import BOTH_ENDS, DeviceKind, Devices, Network
+from restore.network.topology import operable_switches
 from restore.reliability.failure_data import NOWHERE, FailureSettings, Protection
-
-_DEVICES = {"breaker": "breaker", "recloser": "breaker", "cb": "breaker", "fuse": "fuse"}
 
 
 def read_protection(
     network: Network, table: Table, branch_of_row: Ints, settings: FailureSettings
 ) -> Protection:
-    """A table's `protection` sits at the end of the branch that faces the supply."""
-    facing = supply_ends(network)
-    breakers, fuses = _own_devices(network, facing)
-    switches = network.switches
-    operable = operable_switches(network)
-    disconnectors = switch_ends(network, operable)
-    for row, cell in enumerate(table.text("protection", "")):
-        word, branch = cell.lower(), branch_of_row[row]
-        if word not in ("", "none", *_DEVICES):
-            raise table.error(row, "protection", f"{cell!r} is not breaker, fuse or none")
-        if word in _DEVICES and branch == NOWHERE:
-            raise table.error(row, "protection", "only a branch can hold a breaker or a fuse")
-        if word and branch != NOWHERE:
-            breakers[branch] = facing[branch] * (_DEVICES.get(word) == "breaker")
-            fuses[branch] = facing[branch] * (_DEVICES.get(word) == "fuse")
-    for column, end in (("disconnector_at_from", FROM_END), ("disconnector_at_to", TO_END)):
-        stated = np.array([bool(cell) for cell in table.text(column, "")], dtype=np.bool_)
-        stated &= branch_of_row != NOWHERE
-        disconnectors[branch_of_row[stated]] &= BOTH_ENDS ^ end
-        disconnectors[branch_of_row[stated & table.flags(column, False)]] |= end
-    disconnectors &= ~switch_ends(network, switches.locked)
-    could_conduct = network.branch_ends(switches.closed | operable) == BOTH_ENDS
+    devices, switches = _with_table(network, table, branch_of_row), network.switches
+    is_fuse = devices.protection == DeviceKind.FUSE
+    stated_fuses = is_fuse & by_end(switch_ends(network, operable_switches(network)))
+    # A fuse in the switch table can still be drawn by hand where fuses are set not to blow.
+    by_hand = (devices.isolator > 0) | (stated_fuses & (network.switching_rule != "every line"))
+    disconnectors = as_ends(by_hand) & ~switch_ends(network, switches.locked)
+    could_conduct = network.branch_ends(switches.closed | operable_switches(network)) == BOTH_ENDS
     return Protection(
-        breakers=breakers,
-        fuses=fuses * np.uint8(settings.fuses),
+        breakers=as_ends((devices.protection > 0) & ~is_fuse),
+        fuses=as_ends(is_fuse) * np.uint8(settings.fuses),
         disconnectors=disconnectors * np.uint8(settings.disconnectors),
         ties=could_conduct & (network.branch_ends() != BOTH_ENDS) & settings.ties,
+        devices=devices,
     )
 
 
-def supply_ends(network: Network) -> Bytes:
-    """The end of each branch that is fewer branches away from a source in the normal state."""
-    branches, ends = network.branches, network.branch_ends()
-    closed, size = ends == BOTH_ENDS, len(network.buses)
-    edges = branches.from_bus[closed], branches.to_bus[closed]
-    depth = np.array(breadth_first(size, *edges, [network.sources.bus.tolist()]).depth)
-    nearer = np.where(depth[branches.from_bus] <= depth[branches.to_bus], FROM_END, TO_END)
-    return np.where(np.isin(ends, (FROM_END, TO_END)), ends, nearer).astype(np.uint8)
-
-
-def switch_ends(network: Network, chosen_switches: Bools) -> Bytes:
-    """For each branch, the ends at which one of these switches stands."""
-    switches = network.switches
-    ends = np.zeros(len(network.branches), dtype=np.uint8)
-    np.bitwise_or.at(ends, switches.branch[chosen_switches], switches.ends[chosen_switches])
-    return ends
-
-
-def _own_devices(network: Network, facing: Bytes) -> tuple[Bytes, Bytes]:
-    """Switches of type CB or fuse; and a breaker at each feeder head and around transformers."""
-    branches = network.branches
-    kinds = np.array(branches.tables, dtype=str)
-    closed = network.branch_ends() == BOTH_ENDS
-    in_station = supplied_buses(network, closed & (kinds != "line"))
-    leaves = FROM_END * in_station[branches.from_bus] + TO_END * in_station[branches.to_bus]
-    breakers = np.where(kinds == "trafo", BOTH_ENDS, leaves * (kinds == "line")).astype(np.uint8)
-    if network.switching_rule != "switch table":
-        return breakers, np.zeros_like(facing)
-    types = text_column(network._origin.switch.loc[network.switches.index], "type")
-    devices = np.array([_DEVICES.get(word.lower(), "") for word in types], dtype=str)
-    return breakers | switch_ends(network, devices == "breaker"), switch_ends(
-        network, devices == "fuse"
-    )
+def _with_table(network: Network, table: Table, branch_of_row: Ints) -> Devices:
+    """A table's `protection` sits at the end of the branch that faces the supply."""
+    own, facing = devices_of(network), by_end(supply_ends(network))
+    protection, isolator, assumed = own.protection.copy(), own.isolator.copy(), own.assumed.copy()
+    has_switch = by_end(switch_ends(network, np.ones(len(network.switches), dtype=np.bool_)))
+    for row, cell in enumerate(table.text("protection", "")):
+        branch, kind = branch_of_row[row], KIND_OF_WORD.get(cell.lower(), DeviceKind.NONE)
+        if cell.lower() not in ("", "none") and kind not in PROTECTIVE:
+            raise table.error(row, "protection", f"{cell!r} is not breaker, fuse or none")
+        if kind and branch == NOWHERE:
+            raise table.error(row, "protection", "only a branch can hold a breaker or a fuse")
+        if cell and branch != NOWHERE:
+            # The switch of a breaker that the table takes away can still be operated.
+            left = has_switch[branch] & (protection[branch] > 0) & ~assumed[branch]
+            isolator[branch, left] = DeviceKind.SWITCH
+            protection[branch], assumed[branch] = facing[branch] * kind, False
+    always = (np.array(network.branches.tables) == "line") & (network.switchable == "all")
+    for end, column in enumerate(("disconnector_at_from", "disconnector_at_to")):
+        stated = np.array([bool(cell) for cell in table.text(column, "")], dtype=np.bool_)
+        stated &= (branch_of_row != NOWHERE) & ~always[branch_of_row]
+        present = table.flags(column, False)[stated]
+        isolator[branch_of_row[stated], end] = present * DeviceKind.DISCONNECTOR
+    return replace(own, protection=protection, isolator=isolator, assumed=assumed)

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
+from restore.choices import Switchable
 from restore.network.formats.registry import is_named
 from restore.scenario.forecasting import WeatherKeys
 from restore.scenario.planning import PlanningKeys
@@ -35,6 +36,7 @@ class Scenario(RestorationKeys, PlanningKeys, WeatherKeys, ReliabilityKeys):
     description: str = ""
     network: Any = None
     locked: Labels = ()
+    switchable: Switchable = "stated"
     limits: Limits = Limits()
     loads: LoadData = LoadData()
     objective: Labels = ()

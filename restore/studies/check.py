@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from restore.choices import Switchable
 from restore.errors import Problems, located
 from restore.network.formats.pandapower.writer import to_pandapower
 from restore.network.formats.registry import NetworkSource
@@ -51,6 +52,7 @@ def check(
     steps: int | None = None,
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
+    switchable: Switchable | None = None,
 ) -> CheckResult:
     """Validate a network and solve its normal state, with our kernel and with pandapower.
 

@@ -30,6 +30,8 @@ _MOST_ROWS = {"load_points": 40, "components": 5, "microgrids": 40, "sweep": 40}
 
 def show_reliability(result: "restore.ReliabilityResult") -> None:
     say(f"{result.network}: {result.method}" + (f", {result.years} years" if result.years else ""))
+    if devices := result.details.get("devices"):
+        say(devices)
     if plans := result.details.get("plans"):
         say("Restoration plans: " + ", ".join(f"{n} {status}" for status, n in plans.items()))
     values = {"Value": vars(result)}

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 def show_plan(result: "RestorationResult") -> None:
     say(f"{result.network}: fault on {', '.join(result.faults)} for {result.duration_h:g} h")
     say(SWITCHING_RULES[result.switching_rule])
+    say(result.devices)
     if result.status == "infeasible" or result.audit is None:
         return
     show_front(result)

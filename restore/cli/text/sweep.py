@@ -19,6 +19,7 @@ def show_sweep(result: "restore.SweepResult") -> None:
         f"in {result.seconds:.1f} s ({counts}{resumed})"
     )
     say(SWITCHING_RULES[result.switching_rule])
+    say(result.devices)
     header = ("Rank", "Fault", "Status", "Objective", "Bound", "ENS kWh", "Cut off kWh", "SAIFI")
     rows = (
         (

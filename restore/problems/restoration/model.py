@@ -15,6 +15,7 @@ from restore.decision.load_priority import (
     priority_scores,
 )
 from restore.errors import InputError
+from restore.network.devices import with_device_switches
 from restore.network.model import BOTH_ENDS, Network
 from restore.network.topology import supplied_buses
 from restore.powerflow.engine import power_flow
@@ -162,6 +163,7 @@ def restoration_model(
     given: Network, outage: Outage, held: Bools | None = None
 ) -> RestorationModel:
     """The branches in `held` keep their state."""
+    given = with_device_switches(given) if outage.faults else given
     faults = sorted({given.find_branch(label) for label in outage.faults})
     network = accepting(given, _normal_state(given, outage)) if outage.accept_existing else given
     formers = [

@@ -9,9 +9,9 @@ import numpy as np
 from restore.arrays import Bools, Floats, Ints
 from restore.decision.load_priority import priority_order
 from restore.errors import InputError
+from restore.network.devices import supply_ends
 from restore.network.model import Network
 from restore.reliability.failure_data import NOWHERE, FailureData
-from restore.reliability.protection import supply_ends
 from restore.reliability.radial.effects import Effects, Mode
 from restore.reliability.radial.zones import Zones
 from restore.resources.load_profile import PROFILE_YEAR_H

@@ -8,10 +8,10 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from restore.arrays import Bools, Floats
+from restore.network.devices import switch_ends
 from restore.network.model import FROM_END, TO_END, Network, Switches
 from restore.reliability.failure_data import NOWHERE, Protection
 from restore.reliability.indices import demand_kw
-from restore.reliability.protection import switch_ends
 from restore.reliability.radial.effects import Effects, Mode
 from restore.reliability.radial.zones import Zones
 
@@ -63,7 +63,9 @@ def with_devices(network: Network, protection: Protection) -> Network:
         closed=closed,
         locked=np.where(closed, locked, ~protection.ties[branch]),
     )
-    return replace(network, switches=switches, switching_rule="switch table")
+    return replace(
+        network, switches=switches, switching_rule="switch table", devices=protection.devices
+    )
 
 
 def at_load(network: Network, load_kw: Floats) -> Network:

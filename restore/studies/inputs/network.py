@@ -15,6 +15,7 @@ from restore.network.attributes import (
     with_ratings,
     with_voltage_limits,
 )
+from restore.network.devices import with_every_line_switchable
 from restore.network.formats.registry import BUNDLED, is_named, read_network
 from restore.network.model import Network
 from restore.scenario.schema import Scenario
@@ -35,6 +36,8 @@ def given_network(scenario: Scenario) -> Network:
 
 def with_scenario_data(network: Network, scenario: Scenario) -> Network:
     limits, problems = scenario.limits, Problems()
+    if scenario.switchable == "all":
+        network = with_every_line_switchable(network)
     with problems.gathered():
         network = with_voltage_limits(network, limits.v_min_pu, limits.v_max_pu)
     with problems.gathered():

@@ -7,6 +7,7 @@ from typing import Any
 from restore.choices import (
     CandidateKind,
     SolverName,
+    Switchable,
 )
 from restore.errors import InputError
 from restore.network.formats.registry import NetworkSource
@@ -37,6 +38,7 @@ def plan(
     max_penetration: float | None = None,
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
+    switchable: Switchable | None = None,
     accept_existing: bool | None = None,
     objective: "Wanted | None" = None,
     constraints: "Wanted | None" = None,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from os import PathLike
 
-from restore.choices import SolverName
+from restore.choices import SolverName, Switchable
 from restore.network.formats.registry import NetworkSource
 from restore.parallel.workers import workers
 from restore.problems.objectives.plugins import PluginFiles, Wanted
@@ -21,6 +21,7 @@ def reconfigure(
     scenario: ScenarioSource = None,
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
+    switchable: Switchable | None = None,
     accept_existing: bool | None = None,
     objective: "Wanted | None" = None,
     constraints: "Wanted | None" = None,

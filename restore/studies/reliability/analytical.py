@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from restore.arrays import Floats
+from restore.network.devices import describe_devices
 from restore.network.model import Network
 from restore.reliability.damage import Damage
 from restore.reliability.demand import Demand
@@ -47,6 +48,7 @@ class FaultStudy:
         under_repair = effects.rate_per_yr @ effects.repair_h / HOURS_PER_YEAR
         found: dict[str, Any] = {
             "restoration": "optimised" if self.planned else "classical",
+            "devices": describe_devices(self.network, self.data.protection.devices),
             "overlap_probability": -math.expm1(-under_repair),
         }
         if self.planned:

@@ -6,6 +6,7 @@ from os import PathLike
 from restore.choices import (
     ReliabilityMethod,
     RestorationRule,
+    Switchable,
 )
 from restore.errors import InputError
 from restore.network.formats.registry import NetworkSource
@@ -40,6 +41,7 @@ def assess_reliability(
     precision: float | None = None,
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
+    switchable: Switchable | None = None,
     accept_existing: bool | None = None,
     time_limit_s: float | None = None,
     search_budget: int | None = None,

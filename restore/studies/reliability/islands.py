@@ -12,6 +12,7 @@ import pandas as pd
 from restore.arrays import Floats, Ints
 from restore.errors import InputError, did_you_mean
 from restore.files.tables.reader import read_table
+from restore.network.devices import describe_devices
 from restore.network.model import Network
 from restore.reliability.failure_data import NOWHERE, Components, FailureData
 from restore.reliability.indices import LoadPointIndices, system_indices
@@ -154,6 +155,7 @@ def assess_islands(network: Network, scenario: Scenario) -> ReliabilityResult:
         outcome.annual,
         columns={"segment": names[study.load_segment], "peak_kw": peak_kw},
         details={
+            "devices": describe_devices(network, data.protection.devices),
             "formulation": settings.formulation,
             "saifi_at_peak": at_peak.saifi,
             "saidi_at_peak_h": at_peak.saidi_h,

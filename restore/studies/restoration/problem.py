@@ -15,6 +15,7 @@ from restore.problems.restoration.outage import Outage
 from restore.problems.restoration.problem import RestorationProblem, leading_index
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
+from restore.studies.inputs.devices import prepare_devices
 from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.objectives import Asked, asked_for
 from restore.studies.restoration.outage_forecast import OutageForecast
@@ -48,7 +49,7 @@ def build_outage(network: Network, scenario: Scenario, objective: Wanted) -> Out
 
 
 def build_problem(scenario: Scenario, asked: Asked) -> RestorationProblem:
-    network = prepare_network(scenario)
+    network = prepare_devices(prepare_network(scenario), scenario)
     if not scenario.faults:
         raise InputError("no fault given: pass --fault, or set `faults` in the scenario")
     network = network_at_hour(network, scenario)

@@ -41,6 +41,7 @@ class RestorationResult(AuditedResult):
     return_steps: tuple[Step, ...] = field(default=(), repr=False)
     stages: tuple[Stage, ...] = field(default=(), repr=False)
     stage: str | None = None
+    devices: str = ""  # the protection that is stated, and that is assumed
     _plan: Plan | None = field(default=None, repr=False)
 
     def apply(self, net: PandapowerNet, step: int = 0) -> PandapowerNet:

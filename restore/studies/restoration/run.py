@@ -10,6 +10,7 @@ import numpy as np
 from restore.arrays import Floats
 from restore.decision.preferences import Preferences
 from restore.errors import InputError
+from restore.network.devices import describe_devices
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.reasons import blaming, explain_unserved
 from restore.problems.restoration.plan.sequence import Step, switching_sequence
@@ -73,6 +74,7 @@ def conclude(
         solver=outcome.method,
         stage=outcome.stage,
         switching_rule=network.switching_rule,
+        devices=describe_devices(network),
         warnings=network.warnings + normal_state_warnings(model.before),
         search_seconds=time.perf_counter() - started_s,
         seconds=0.0,

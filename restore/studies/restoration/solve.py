@@ -9,6 +9,7 @@ from restore.choices import (
     Shedding,
     SolverName,
     Strategy,
+    Switchable,
 )
 from restore.network.formats.registry import NetworkSource
 from restore.parallel.workers import workers
@@ -30,6 +31,7 @@ def solve(
     scenario: ScenarioSource = None,
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
+    switchable: Switchable | None = None,
     accept_existing: bool | None = None,
     objective: "Wanted | None" = None,
     constraints: "Wanted | None" = None,

@@ -81,6 +81,7 @@ class SweepResult(Result):
     objective_name: str
     duration_h: float
     switching_rule: str
+    devices: str = ""
     resumed: int
     cases: tuple[SweepCase, ...] = field(repr=False)
 

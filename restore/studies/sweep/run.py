@@ -13,8 +13,10 @@ from restore.choices import (
     Shedding,
     SolverName,
     Strategy,
+    Switchable,
 )
 from restore.errors import InputError
+from restore.network.devices import describe_devices
 from restore.network.formats.registry import NetworkSource
 from restore.network.model import Network
 from restore.parallel.checkpoint import Checkpoint
@@ -24,6 +26,7 @@ from restore.resources.units import Unit
 from restore.scenario.arguments import PickSource, load_arguments
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
+from restore.studies.inputs.devices import prepare_devices
 from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.objectives import asked_for
 from restore.studies.sweep.cases import Case, CaseSolver, list_cases
@@ -44,6 +47,7 @@ def sweep(
     load: str | PathLike[str] | None = None,
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
+    switchable: Switchable | None = None,
     accept_existing: bool | None = None,
     objective: "Wanted | None" = None,
     constraints: "Wanted | None" = None,
@@ -81,11 +85,12 @@ def sweep(
         raise InputError("the list of faults is empty; leave it out to sweep every single fault")
     if resume and checkpoint is None:
         raise InputError("--resume needs the --out or --checkpoint of the run to finish")
-    model = prepare_network(settings)
+    as_read = prepare_network(settings)
+    model = prepare_devices(as_read, settings)
     cases = list_cases(model, settings, asked)
     with workers(jobs, cluster):
         solve_case = CaseSolver(model, settings, asked, cases[0].conditions)
-        run = _Run(model, settings, cases, solve_case)
+        run = _Run(as_read, model, settings, cases, solve_case)
         if checkpoint is not None:
             run.keep_in(Path(checkpoint), resume, overwrite)
         return run.finish(progress or (lambda done, total: None))
@@ -93,9 +98,15 @@ def sweep(
 
 class _Run:
     def __init__(
-        self, network: Network, scenario: Scenario, cases: list[Case], solve_case: CaseSolver
+        self,
+        as_read: Network,
+        network: Network,
+        scenario: Scenario,
+        cases: list[Case],
+        solve_case: CaseSolver,
     ) -> None:
         self.network, self.scenario, self.cases = network, scenario, cases
+        self.as_read = as_read  # before its devices became switches
         self.solve_case, self.warnings = solve_case, solve_case.asked.warnings
         self.done: dict[int, SweepCase] = {}
         self.checkpoint: Checkpoint | None = None
@@ -132,7 +143,8 @@ class _Run:
         scenario = self.scenario
         hours = {case.conditions.start_hour: case.conditions for case in self.cases}.values()
         inputs = {
-            "the network or its limits": replace(self.network, name="", warnings=()),
+            "the network or its limits": replace(self.as_read, name="", warnings=()),
+            "the devices": self.network.devices,
             "the list of cases": [(case.faults, case.conditions.start_hour) for case in self.cases],
             "the outage (loads, units, objective or rules)": [
                 (hour.outage, hour.loads, *self.solve_case.goals) for hour in hours
@@ -159,6 +171,7 @@ class _Run:
             objective_name=self.solve_case.objective_name,
             duration_h=outage.duration_h,
             switching_rule=self.network.switching_rule,
+            devices=describe_devices(self.network),
             resumed=resumed,
             cases=cases,
             _network=self.network,

@@ -4,7 +4,7 @@ import numpy as np
 
 from restore.arrays import Bools
 from restore.network.formats.pandapower.tables import copy_net
-from restore.network.model import Network, PandapowerNet
+from restore.network.model import BOTH_ENDS, FROM_END, NOT_IN_FILE, Network, PandapowerNet
 
 # Newton-Raphson divides by each line's reactance; at 1 MVA this one moves a voltage by 1e-7 pu.
 SMALLEST_REACTANCE_PU = 1e-7
@@ -24,12 +24,28 @@ def to_pandapower(network: Network, switch_closed: Bools | None = None) -> Panda
 
 def set_switches(net: PandapowerNet, network: Network, switch_closed: Bools) -> None:
     """Operate, in `net` itself, the switches whose state differs from the normal one."""
-    switches = network.switches
-    for switch in np.flatnonzero(switch_closed != switches.closed):
-        table, state = "switch", "closed"
-        if network.switching_rule == "every line":
-            table, state = network.branches.tables[switches.branch[switch]], "in_service"
-        net[table].at[switches.index[switch], state] = bool(switch_closed[switch])
+    switches, branches = network.switches, network.branches
+    for switch in np.flatnonzero(switch_closed != switches.closed).tolist():
+        branch, closed = switches.branch[switch], bool(switch_closed[switch])
+        if network.switching_rule != "every line" and switches.index[switch] != NOT_IN_FILE:
+            net.switch.at[switches.index[switch], "closed"] = closed
+        elif switches.ends[switch] != BOTH_ENDS and (
+            branches.y_from_pu[branch] or branches.y_to_pu[branch]
+        ):
+            _add_open_switch(net, network, switch)
+        else:
+            net[branches.tables[branch]].at[branches.index[branch], "in_service"] = closed
+
+
+def _add_open_switch(net: PandapowerNet, network: Network, switch: int) -> None:
+    """For a device that the net lacks, on a branch that still charges from its other end."""
+    import pandapower as pp
+
+    switches, branches = network.switches, network.branches
+    branch = switches.branch[switch]
+    bus = (branches.from_bus if switches.ends[switch] == FROM_END else branches.to_bus)[branch]
+    place = int(network.buses.index[bus]), int(branches.index[branch]), branches.tables[branch][0]
+    pp.create_switch(net, *place, closed=False, name=switches.labels[switch])
 
 
 def _make_solvable(net: PandapowerNet, network: Network) -> None:
