@@ -1,9 +1,12 @@
 """Decorators for numba kernels: cached on disk, and free of the GIL."""
 
+import multiprocessing
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,6 +17,28 @@ _OPTIONS = {
     "fastmath": {"contract", "nsz"},
     "no_cfunc_wrapper": True,
 }
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """numba reports a compilation only where its cache has no answer."""
+
+    def __init__(self) -> None:
+        self.given = False
+
+    def on_start(self, started: Any) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith(f"{__package__}.")
+        if ours and not self.given and multiprocessing.parent_process() is None:
+            self.given = True
+            print(
+                "compiling the numerical kernels; this can take a minute, on the first run only",
+                file=sys.stderr,
+            )
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 def kernel(function: Function) -> Function:

@@ -280,6 +280,9 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
         Option("--at-most", "pick.at_most", dict, "Leave out what is above this, as switching=4."),
         Option("--keep", "pick.keep", int, "Thin the front to this many solutions."),
     ],
+    ("Picking from a front", ("pick",)): [
+        Option("--solution", None, int, "Take the solution of this number."),
+    ],
     ("Search", OPTIMISING): [
         Option("--solver", "solver", str, _solver_help),
     ],

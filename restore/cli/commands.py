@@ -100,7 +100,10 @@ def sweep(output: Output, **arguments: Any) -> None:
 
     try:
         result = run_study(
-            study, show_sweep, replace(output, overwrite=output.overwrite or replaces)
+            study,
+            show_sweep,
+            replace(output, overwrite=output.overwrite or replaces),
+            has_own_progress=True,
         )
     except KeyboardInterrupt:
         if checkpoint is None:

@@ -1,12 +1,14 @@
 """What every command does around its study."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from typer import Exit
 
+from restore.cli.progress import progress_line
 from restore.cli.terminal import NO_FEASIBLE_PLAN, complain, say
 from restore.stdout import printing_to_stderr
 
@@ -26,14 +28,17 @@ class Output:
 
 
 def run_study(
-    study: Callable[[], AnyResult], show: Callable[[AnyResult], None], output: Output
+    study: Callable[[], AnyResult],
+    show: Callable[[AnyResult], None],
+    output: Output,
+    has_own_progress: bool = False,
 ) -> AnyResult:
     """Run, save, then print, so that a failure leaves no partial output."""
     from restore.report.folder.saving import require_room, save, to_json
 
     if output.folder:
         require_room(output.folder, output.overwrite)
-    with printing_to_stderr():
+    with printing_to_stderr(), nullcontext() if has_own_progress else progress_line():
         result = study()
     if output.folder:
         save(result, output.folder, output.overwrite)

@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from restore.arrays import Floats, Ints, ReadOnlyArrays
 from restore.decision.fuzzy import compromise_scores, max_min_scores
-from restore.decision.pareto import SAME_VALUE, as_front, thin
+from restore.decision.pareto import SAME_VALUE, as_front, normalised, thin
 from restore.decision.preferences import Preferences
 from restore.decision.rules import parse_rule, rule_scores
 from restore.errors import InputError, did_you_mean
+
+_SAME_FIRST = 1e-7  # of the largest value
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +38,16 @@ def check_preferences(names: Sequence[str], preferences: Preferences) -> None:
 
 
 def choose(
-    names: Sequence[str], values: ArrayLike, preferences: Preferences | None = None
+    names: Sequence[str],
+    values: ArrayLike,
+    preferences: Preferences | None = None,
+    first: ArrayLike | None = None,
 ) -> Choice:
-    """Memberships are taken over the rows that are left. Ties go to the best compromise."""
+    """Memberships are taken over the rows that are left. Ties go to the best compromise.
+
+    With `first`, a value for each row, only the rows that are least in it compete; the others
+    stay, and score zero.
+    """
     preferences = preferences or Preferences()
     check_preferences(names, preferences)
     front = as_front(values) if np.size(values) else np.zeros((0, len(names)))
@@ -46,13 +55,30 @@ def choose(
     rows = np.flatnonzero((front <= bound + SAME_VALUE * np.abs(bound)).all(axis=1))
     if not len(rows):
         return Choice(rows, np.zeros(0), None)
+    competing = np.ones(len(front), dtype=np.bool_)
+    if first is not None:
+        ahead = np.asarray(first, dtype=np.float64)
+        competing = ahead <= ahead[rows].min() + _SAME_FIRST * np.abs(ahead).max()
     if preferences.keep:
-        rows = rows[thin(front[rows], preferences.keep)]
+        kept = rows[thin(front[rows], preferences.keep)]
+        if not competing[kept].any():  # the best of them takes the place of its nearest
+            best = _best(names, front, rows[competing[rows]], preferences)[0]
+            points = normalised(front)
+            kept[np.linalg.norm(points[kept] - points[best], axis=1).argmin()] = best
+        rows = np.sort(kept)
+    scores = np.zeros(len(rows))
+    picked, scores[competing[rows]] = _best(names, front, rows[competing[rows]], preferences)
+    return Choice(rows, scores, picked)
+
+
+def _best(
+    names: Sequence[str], front: Floats, rows: Ints, preferences: Preferences
+) -> tuple[int, Floats]:
+    """The best of these rows, and the score of each."""
     weights = [preferences.weights.get(name, 1.0) for name in names]
     scores = compromise = compromise_scores(front[rows], weights)
     if preferences.chosen_method == "max-min":
         scores = max_min_scores(front[rows], weights)
     elif preferences.chosen_method == "rules":
         scores = rule_scores(front[rows], names, preferences.rules)
-    best = np.lexsort((-compromise.round(12), -scores.round(12)))[0]
-    return Choice(rows, scores, int(rows[best]))
+    return int(rows[np.lexsort((-compromise.round(12), -scores.round(12)))[0]]), scores

@@ -26,5 +26,10 @@ class Preferences(Settings):
         return self
 
     @property
+    def says_how(self) -> bool:
+        """Whether the user has said how to pick, and not only what to leave out."""
+        return bool(self.method or self.weights or self.rules)
+
+    @property
     def chosen_method(self) -> str:
         return self.method or ("rules" if self.rules else "compromise")

@@ -166,9 +166,10 @@ class PlanProblem(Problem, ABC, Generic[AnyPlan]):  # type: ignore[misc]
 
     def score(self, plans: PlanRows) -> Scores:
         """Large or slow batches are shared among the workers of the active joblib backend."""
-        return _joined(shared_out(self._score_here, plans, self.microseconds_per_plan))
+        return _joined(shared_out(self.score_here, plans, self.microseconds_per_plan))
 
-    def _score_here(self, plans: PlanRows) -> Scores:
+    def score_here(self, plans: PlanRows) -> Scores:
+        """In this process."""
         if not len(plans):
             return Scores(np.zeros((0, self.n_obj)), np.zeros(0), np.zeros(0))
         parts = np.split(plans, range(self.batch_size, len(plans), self.batch_size))

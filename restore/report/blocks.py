@@ -125,6 +125,7 @@ class Front:
     weights: Sequence[float]
     method: str
     rule_scores: Sequence[float] | None
+    own_rule: str | None = None  # what made the run's pick, if the weights did not
 
 
 @dataclass(frozen=True, eq=False)

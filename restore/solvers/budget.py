@@ -12,10 +12,11 @@ class Budget:
     deadline_s: float = math.inf
     work_left: float = math.inf
     whole: "Budget | None" = None
+    work_at_first: float = math.inf
 
     @classmethod
     def starting_now(cls, time_limit_s: float, work: float = math.inf) -> "Budget":
-        return cls(time.perf_counter() + time_limit_s, work)
+        return cls(time.perf_counter() + time_limit_s, work, work_at_first=work)
 
     @property
     def seconds_left(self) -> float:
@@ -24,6 +25,14 @@ class Budget:
     @property
     def spent(self) -> bool:
         return self.work_left <= 0 or self.seconds_left <= 0
+
+    def how_far(self) -> str:
+        """In words, for a line of progress."""
+        if math.isfinite(self.deadline_s):
+            return f"at most {max(self.seconds_left, 0.0):.0f} s more"
+        if math.isfinite(self.work_at_first):
+            return f"{min(1.0 - self.work_left / self.work_at_first, 1.0):.0%} of the budget spent"
+        return ""
 
     def spend(self, work: float) -> None:
         self.work_left -= work

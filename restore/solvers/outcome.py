@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 Found = TypeVar("Found")
+SAME_SHARE = 1e-6  # a value this near its bound has reached it
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Outcome(Generic[Found]):
     proved: bool = False
     lower_bound: float = math.nan
     complete: bool = False  # proved to be the whole front
+    unbeaten: bool = False  # proved that no plan dominates any of these
+    least_values: Sequence[float] = ()  # by objective: no plan is below this; NaN if unknown
     values: Sequence[Sequence[float]] = ()  # of each row, by objective
     obstacle: str = ""  # what keeps a plan from being feasible, if none is
     evaluations: int = 0

@@ -2,20 +2,21 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from restore.activity import doing
 from restore.arrays import Ints
 from restore.decision.preferences import Preferences
 from restore.errors import InputError
 from restore.parallel.workers import shared_out
 from restore.powerflow.audit import Audit
 from restore.problems.base import AnyPlan, PlanProblem, PlanRows
-from restore.solvers.outcome import Outcome
+from restore.solvers.outcome import SAME_SHARE, Outcome
 from restore.studies.front_result import Front, FrontResult, picked_again
 
 
@@ -35,6 +36,8 @@ class AuditedResult(FrontResult):
     unserved_buses: tuple[str, ...] = ()
     switch_operations: int = 0  # after any isolation
     audit: Audit | None = None
+    proved_least_in: tuple[str, ...] = ()  # on a front: no plan is lower in these objectives
+    proved_non_dominated: bool = False  # on a front
     solver: str
     switching_rule: str
     search_seconds: float
@@ -62,7 +65,8 @@ def audited_front(
 ) -> AnyResult:
     """`empty` is the study's infeasible result."""
     work = partial(_audited, problem, outcome, describe)
-    parts = shared_out(work, np.arange(len(outcome.plans)), _MICROSECONDS_PER_AUDIT)
+    with doing("auditing the plans" if len(outcome.plans) > 1 else "auditing the plan"):
+        parts = shared_out(work, np.arange(len(outcome.plans)), _MICROSECONDS_PER_AUDIT)
     audited = [keys for part in parts for keys in part]
     passed = [keys for keys in audited if "reason" not in keys]
     warnings += outcome.notes
@@ -105,7 +109,20 @@ def _audited(
         if audit.passed:
             keys["_objectives"] = dict(zip(problem.names, values, strict=True))
             keys |= {"objective": values[0]} | describe(plan, values[0])
+            keys |= _proofs(problem.names, values, outcome) if problem.n_obj > 1 else {}
         else:
             keys["reason"] = f"the audit failed: {audit.findings[0]}"
         found.append(keys)
     return found
+
+
+def _proofs(
+    names: Sequence[str], values: Sequence[float], outcome: Outcome[PlanRows]
+) -> dict[str, Any]:
+    least_in = tuple(
+        name
+        for name, value, least in zip(names, values, outcome.least_values, strict=False)
+        if value <= least + SAME_SHARE * abs(least)
+    )
+    unbeaten = outcome.unbeaten or len(least_in) == len(names)
+    return {"proved_least_in": least_in, "proved_non_dominated": unbeaten}

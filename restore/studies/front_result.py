@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any, Self, TypeVar
 
 import pandas as pd
@@ -10,10 +11,12 @@ from restore.choices import PickMethod
 from restore.decision.choice import choose
 from restore.decision.preferences import Preferences
 from restore.errors import InputError
+from restore.problems.objectives.registry import SUPPLY_INDICES
 from restore.settings import validated
 from restore.studies.result import Result, plain
 
 _LISTED = ("open_branches", "unserved_buses")
+BY_SUPPLY, BY_NUMBER = "most supply", "number"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Front:
     scores: tuple[float, ...] = ()
     picked: int = 0
     preferences: Preferences = field(default_factory=Preferences)
+    picked_by: str = "compromise"  # the method, BY_SUPPLY or BY_NUMBER
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,6 +51,7 @@ class FrontResult(Result):
 
     def pick(
         self,
+        solution: int | None = None,
         *,
         method: PickMethod | None = None,
         weights: Mapping[str, float] | None = None,
@@ -54,9 +59,13 @@ class FrontResult(Result):
         at_most: Mapping[str, float] | None = None,
         keep: int | None = None,
     ) -> Self:
-        """Filter this front, thin it and pick again, without solving again."""
+        """Filter this front, thin it and pick again; or take the `solution` of that number."""
         keys = {"method": method, "weights": weights, "rules": rules, "at_most": at_most}
         given = {key: value for key, value in (keys | {"keep": keep}).items() if value is not None}
+        if solution is not None and given:
+            raise InputError(f"a solution that is taken by number needs no {', '.join(given)}")
+        if solution is not None:
+            return _taken(picked_again(self, Preferences()), solution)
         return picked_again(self, validated(Preferences, given))
 
     def front_tables(self) -> dict[str, pd.DataFrame]:
@@ -78,7 +87,7 @@ class FrontResult(Result):
             added |= {
                 "picked": front.picked if front.solutions else None,
                 "pick": front.preferences.model_dump()
-                | {"method": front.preferences.chosen_method},
+                | {"method": front.preferences.chosen_method, "by": front.picked_by},
                 "objective_units": front.units,
                 "front_complete": front.complete,
                 "front": [
@@ -105,7 +114,8 @@ def picked_again(result: AnyFront, preferences: Preferences) -> AnyFront:
         raise InputError("there is no front to pick from: that takes a run with several objectives")
     front, names = result._front, list(result._front.units)
     values = [[solution.objectives[name] for name in names] for solution in front.solutions]
-    choice = choose(names, values, preferences)
+    lost = None if preferences.says_how else _lost_supply(front.solutions, names)
+    choice = choose(names, values, preferences, lost)
     if choice.picked is None:
         least = ", ".join(
             f"{name} {min(row[names.index(name)] for row in values):g}"
@@ -122,8 +132,48 @@ def picked_again(result: AnyFront, preferences: Preferences) -> AnyFront:
         tuple(choice.scores.tolist()),
         rows.index(choice.picked),
         preferences,
+        preferences.chosen_method if lost is None else BY_SUPPLY,
     )
-    own = front.solutions[front.picked].warnings
+    return _showing(result, left)
+
+
+def _lost_supply(solutions: Sequence[Any], names: Sequence[str]) -> list[float] | None:
+    """After a fault: of each solution, the index of supply among the objectives, else its ENS."""
+    if not hasattr(solutions[0], "ens_kwh"):
+        return None
+    indices = sorted((name for name in names if name in SUPPLY_INDICES), key="ens".__ne__)
+    return [each.objectives[indices[0]] if indices else each.ens_kwh for each in solutions]
+
+
+def _taken(result: AnyFront, number: object) -> AnyFront:
+    assert result._front is not None
+    count = len(result.front)
+    if isinstance(number, bool) or not isinstance(number, Integral) or not 0 <= int(number) < count:
+        raise InputError(f"the front has the solutions 0 to {count - 1}, and not {number!r}")
+    return _showing(result, replace(result._front, picked=int(number), picked_by=BY_NUMBER))
+
+
+def _showing(result: AnyFront, front: Front) -> AnyFront:
+    """The solution that `front` picks, with the warnings of the whole run."""
+    assert result._front is not None
+    own = result.front[result._front.picked].warnings
     shared = tuple(warning for warning in result.warnings if warning not in own)
-    chosen: AnyFront = front.solutions[choice.picked]
-    return replace(chosen, _front=left, seconds=result.seconds, warnings=shared + chosen.warnings)
+    chosen: AnyFront = front.solutions[front.picked]
+    return replace(chosen, _front=front, seconds=result.seconds, warnings=shared + chosen.warnings)
+
+
+def what_is_proved(document: Mapping[str, Any]) -> str:
+    """Of the picked solution of a front, from its JSON keys."""
+    if document.get("front_complete"):
+        return "the whole front is proved: no plan beats any point, and no point is missing"
+    if document.get("proved_non_dominated"):
+        return "this point is proved: no plan beats it; the front may lack other points"
+    if least := document.get("proved_least_in"):
+        others = [name for name in document["objectives"] if name not in least]
+        if not others:
+            return "this point is proved: no plan is better in any objective"
+        return (
+            f"only {' and '.join(least)} {'is' if len(least) == 1 else 'are'} proved least; "
+            f"a plan may exist with less {' or '.join(others)}"
+        )
+    return "neither this point nor the front is proved: better plans may exist"

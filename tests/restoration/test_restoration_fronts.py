@@ -47,8 +47,9 @@ def test_energy_against_switching_is_the_front_of_brute_force(seed, solver):
     result = restore.solve(net, "line:1", objective=["ens", "switching"], **keys)
     assert values_of(result) == pytest.approx(points[non_dominated(points)])
     assert len(result.front) > 1
+    assert result.objectives == result.front[0].objectives
     best = compromise_scores(values_of(result)).round(12).argmax()
-    assert result.objectives == result.front[best].objectives
+    assert result.pick(method="compromise").objectives == result.front[best].objectives
 
 
 @pytest.mark.slow

@@ -19,11 +19,11 @@ def show_configuration(result: "ReconfigurationResult") -> None:
     if result.status == "infeasible":
         return
     show_front(result)
-    proved = "on the proved front" if result.front else "optimal (proved)"
+    verdict = "optimal (proved)" if result.status == "optimal" else "feasible; not proved optimal"
     before = f", from {result.initial_loss_kw:.3f} kW" * math.isfinite(result.initial_loss_kw)
     audited = len(result.audited_periods)
     rows = [
-        ("Status", proved if result.status == "optimal" else "feasible; not proved optimal"),
+        ("Status", front_status(result) or verdict),
         *((f"Objective ({name})", _change(result, name)) for name in result.objectives),
         ("Loss" if result.periods == 1 else "Mean loss", f"{result.loss_kw:.3f} kW{before}"),
         ("Voltage", f"{result.v_min_pu:.4f} to {result.v_max_pu:.4f} pu"),
@@ -73,7 +73,8 @@ def show_saved(result: "FrontResult") -> None:
 
     show_front(result)
     keys = result.to_dict()
-    rows = [(f"Objective ({name})", _number(value)) for name, value in result.objectives.items()]
+    rows = [("Status", front_status(result))]
+    rows += [(f"Objective ({name})", _number(value)) for name, value in result.objectives.items()]
     rows += [
         (name.replace("_", " ").capitalize(), ", ".join(keys[name]))
         for name in ("branches_to_close", "branches_to_open", "open_branches", "unserved_buses")
@@ -84,6 +85,16 @@ def show_saved(result: "FrontResult") -> None:
     show_table("Picked plan", (), rows)
 
 
+def front_status(result: "FrontResult") -> str:
+    """Empty without a front."""
+    from restore.studies.front_result import what_is_proved
+
+    if not result._front or not result.front:
+        return ""
+    keys = result._document() | {"objectives": result.objectives}
+    return what_is_proved(keys | {"front_complete": result._front.complete})
+
+
 def show_front(result: "FrontResult") -> None:
     if not result._front or not result.front:
         return
@@ -91,7 +102,7 @@ def show_front(result: "FrontResult") -> None:
     detail = "units" if "units" in table else "open_branches"
     names = [f"{name} ({unit})" if unit else name for name, unit in front.units.items()]
     show_table(
-        f"Pareto front of {len(table)}; * is picked by {front.preferences.chosen_method}",
+        f"Pareto front of {len(table)}; * is picked by {front.picked_by}",
         ("", *names, "Score", detail.replace("_", " ").capitalize()),
         (
             (

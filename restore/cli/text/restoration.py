@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from restore.cli.terminal import SWITCHING_RULES, figure, say, show_table
-from restore.cli.text.planning import show_front
+from restore.cli.text.planning import front_status, show_front
 from restore.problems.objectives.registry import OBJECTIVES
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def show_plan(result: "RestorationResult") -> None:
         verdict = f"feasible; no plan can be below {result.lower_bound:.6g}{unit}"
         verdict = verdict if math.isfinite(result.lower_bound) else "feasible; not proved optimal"
     rows = [
-        ("Status", verdict),
+        ("Status", front_status(result) or verdict),
         (f"Objective ({result.objective_name})", f"{result.objective:.6g}{unit}"),
         ("Energy not supplied", f"{result.ens_kwh:.1f} kWh"),
         ("SAIFI, SAIDI", f"{result.saifi:.4f}, {result.saidi_h:.4f} h"),

@@ -2,7 +2,7 @@
 
 import inspect
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
@@ -17,6 +17,7 @@ from restore.problems.objectives.evaluated import EvaluatedPlan, Evaluation
 from restore.problems.restoration.controls import LinearCost
 
 PlanFunction = Callable[[EvaluatedPlan], Any]
+_OF_SUPPLY = {"served", "served_kw", "supplied"}
 
 
 @dataclass(frozen=True)
@@ -29,9 +30,12 @@ class Criterion:
     microseconds: float = 0.0  # rough work per plan; decides what can be enumerated
     unit: str = ""
     is_custom: bool = False
-    final: Callable[[Evaluation], Floats] | None = None  # if `measure` only guides the search
-    warnings: tuple[str, ...] = ()
+    # If `measure` only guides the search. It is given a function that tells the seconds left.
+    final: Callable[[Callable[[], float], Evaluation], Floats] | None = None
+    seconds_spent: float = 0.0  # on making it, which count against the time limit
+    warnings: Sequence[str] = ()  # `final` may add to them
     linear: LinearCost | None = None  # after a fault: the part that the controls alone decide
+    is_linear: bool = False  # that part is all of it
     counts_lost_supply: bool = False
 
     @property
@@ -42,6 +46,12 @@ class Criterion:
             return self.name, inspect.getsource(getattr(function, "func", function))
         except (TypeError, OSError):
             return self.name, ""
+
+    def reads_supply(self, evaluation: Evaluation) -> bool:
+        """Whether it counts lost supply. A user's function does if it looks at who is served."""
+        if not isinstance(self.measure, _Checked):
+            return self.counts_lost_supply or self.is_custom
+        return not evaluation.converged[0] or bool(self.measure.reads(evaluation) & _OF_SUPPLY)
 
 
 def batch(function: PlanFunction) -> PlanFunction:
@@ -90,6 +100,21 @@ class _Checked:
             shown = "NaN" if np.isnan(wrong) else wrong
             raise self._error(f"returned {shown}; it must return a finite number")
         return values
+
+    def reads(self, evaluation: Evaluation) -> set[str]:
+        """The fields of the first plan that the function asks for."""
+        names: set[str] = set()
+
+        class Watched(EvaluatedPlan):
+            def __getattribute__(self, name: str) -> Any:
+                names.add(name)
+                return super().__getattribute__(name)
+
+        if self.takes_batch:
+            self._numbers(Watched(evaluation, np.arange(1)), (1,))
+        else:
+            self._numbers(Watched(evaluation, 0), ())
+        return names
 
     def _numbers(self, plan: EvaluatedPlan, shape: tuple[int, ...]) -> Any:
         try:

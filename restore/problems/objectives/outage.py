@@ -40,12 +40,12 @@ class OutageContext(NamedTuple):
 
 def supply_index(name: str, outage: OutageContext) -> Criterion:
     index = outage.model.supply_index(name)
-    return Criterion(name, partial(_linear, index), linear=index)
+    return Criterion(name, partial(_linear, index), linear=index, is_linear=True)
 
 
 def interruption_cost(name: str, outage: OutageContext) -> Criterion:
     damage = _damage(name, outage)
-    return Criterion(name, partial(_linear, damage), linear=damage)
+    return Criterion(name, partial(_linear, damage), linear=damage, is_linear=True)
 
 
 def cost(name: str, outage: OutageContext) -> Criterion:

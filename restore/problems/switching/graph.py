@@ -164,6 +164,10 @@ class SwitchingGraph:
         _close_in_order(self.blocks, np.ascontiguousarray(order), closed, *self.scratch(3))
         return closed
 
+    def are_radial(self, closed: Bools) -> Bools:
+        """Which of (configurations, edges) have no loop, and operate nothing in the dark."""
+        return np.asarray((self.radial(np.where(closed, 0.0, np.inf)) == closed).all(axis=1))
+
     def live_blocks(self, closed: Bools) -> Bools:
         """Which blocks one configuration supplies."""
         blocks = self.blocks

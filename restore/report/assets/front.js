@@ -26,13 +26,17 @@ function makeFront(host, front, start, choose) {
   const redraw = chartBlock(left, chart, 380, (point) => choose(Math.floor(point / pointsEach)));
   const outline = (series, row) => { [series.x, series.y] = front.outlines[row]; };
 
-  const methods = { compromise: "Best compromise", "max-min": "Max-min", ...(front.rule_scores && { rules: "Rules" }) };
+  const methods = { ...(front.own_rule && { own: front.own_rule }), compromise: "Best compromise", "max-min": "Max-min", ...(front.rule_scores && { rules: "Rules" }) };
   const method = html("select", { change: repick }, ...Object.entries(methods).map(([value, text]) => html("option", { value }, text)));
   // A slider snaps to its steps, so the weights are kept beside it: the given ones stay exact.
   const weights = [...front.weights];
   const most = 2 * Math.max(...weights);
   const sliders = front.objectives.map((_, k) => {
-    const input = (event) => { weights[k] = Number(event.target.value); repick(); };
+    const input = (event) => {
+      weights[k] = Number(event.target.value);
+      if (method.value === "own") method.value = front.method;
+      repick();
+    };
     return html("input", { type: "range", min: 0, max: most, step: most / 200, input });
   });
   const outputs = sliders.map(() => html("output"));
@@ -51,11 +55,12 @@ function makeFront(host, front, start, choose) {
 
   function reset() {
     front.weights.forEach((weight, k) => { weights[k] = sliders[k].value = weight; });
-    method.value = front.method;
+    method.value = front.own_rule ? "own" : front.method;
   }
 
   function repick() {
-    const row = weights.some(Boolean) ? fuzzyPick(front, method.value, weights) : null;
+    const weighed = () => (weights.some(Boolean) ? fuzzyPick(front, method.value, weights) : null);
+    const row = method.value === "own" ? start : weighed();
     tell(row);
     if (row === null) return;
     outline(picked, row);

@@ -73,6 +73,7 @@ class SavedSolution(FrontResult):
 
 def pick(
     folder: str | PathLike[str],
+    solution: int | None = None,
     *,
     method: PickMethod | None = None,
     weights: Mapping[str, float] | None = None,
@@ -80,7 +81,10 @@ def pick(
     at_most: Mapping[str, float] | None = None,
     keep: int | None = None,
 ) -> SavedSolution:
-    """Filter the front that `--out` saved in `folder`, thin it, and pick from it again."""
+    """Filter the front that `--out` saved in `folder`, thin it, and pick from it again.
+
+    `solution` takes the one of that number instead.
+    """
     path = Path(folder)
     path = path.parent if path.name == RESULT_FILE and path.is_file() else path
     with reading_saved(path):
@@ -105,6 +109,8 @@ def pick(
             warnings=tuple(document["warnings"]),
             _front=replace(front, picked=document["picked"]),
         )
-        result = whole.pick(method=method, weights=weights, rules=rules, at_most=at_most, keep=keep)
+        result = whole.pick(
+            solution, method=method, weights=weights, rules=rules, at_most=at_most, keep=keep
+        )
         result.front_tables()  # a damaged solution shows here, not halfway through the output
         return result

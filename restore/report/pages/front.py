@@ -19,6 +19,7 @@ from restore.report.blocks import (
     Section,
     Series,
     Table,
+    Verdict,
     View,
 )
 from restore.report.diagram.views import Document, Operations
@@ -27,8 +28,10 @@ from restore.report.labels import figure, listed, objective_name_and_unit, with_
 from restore.report.pages.planning import planning_facts, planning_tables
 from restore.report.pages.restoration import audited, plan_facts, plan_tables
 from restore.report.style import BLUE, GREY, VERMILION
+from restore.studies.front_result import BY_NUMBER, BY_SUPPLY, what_is_proved
 
 _PICK = "Fuzzy pick"
+_NOT_BY_WEIGHTS = {BY_SUPPLY: "Most supply first", BY_NUMBER: "Taken by number"}
 
 
 def with_front(page: Page, record: Record) -> Page:
@@ -52,6 +55,7 @@ def with_front(page: Page, record: Record) -> Page:
         [pick["weights"].get(name, 1.0) for name in names],
         pick["method"],
         rule_scores(values, names, pick["rules"]).tolist() if pick["rules"] else None,
+        _NOT_BY_WEIGHTS.get(pick.get("by")),
     )
     cases = [_case(record, number, solution, labels) for number, solution in enumerate(solutions)]
     table = _table(solutions, values, front.objectives)
@@ -62,8 +66,13 @@ def with_front(page: Page, record: Record) -> Page:
         f"that follow are those of solution {picked}, which the run picked."
     )
     # A gap in the first objective says nothing of a solution that trades it for the others.
-    text = f"Picked from a front of {len(cases)} solutions. {audited(document)}"
-    verdict = page.verdict and page.verdict._replace(text=text)
+    proved = what_is_proved(document)
+    text = f"Picked from a front of {len(cases)} solutions. {proved[0].upper()}{proved[1:]}."
+    unbeaten = document.get("front_complete") or document.get("proved_non_dominated")
+    text += f" {audited(document)}"
+    verdict = page.verdict and (
+        Verdict("good", "Pareto optimal", text) if unbeaten else Verdict("fair", "Feasible", text)
+    )
     sections = [Section("Front", [explorer], note), *page.sections]
     return replace(page, sections=sections, verdict=verdict)
 

@@ -2,14 +2,16 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 
 from restore.arrays import Floats
 from restore.decision.pareto import non_dominated, thin
-from restore.problems.base import PlanProblem, PlanRows, Scores
+from restore.problems.base import UNSOLVED, PlanProblem, PlanRows, Scores
 from restore.solvers.budget import Budget
 from restore.solvers.outcome import Outcome
 
@@ -20,6 +22,7 @@ _SIGNIFICANT_BITS = 30
 _MOST_CLUSTERED = 2000  # clustering takes memory by the square of this
 _FIRST_PART = 32
 _SECONDS_BETWEEN_CLOCK_CHECKS = 0.5
+_SHORTEST_PART_S = 0.02
 
 
 class Archive:
@@ -28,9 +31,11 @@ class Archive:
     def __init__(self, problem: PlanProblem[Any], budget: Budget) -> None:
         self.problem, self.budget = problem, budget
         self.plans = problem.as_it_is()
+        started_s = time.perf_counter()
         self.scores = problem.score(self.plans)
+        self._seconds_each = time.perf_counter() - started_s
         self.evaluations = 1
-        self.cut_short = False
+        self.cut_short = self._left_some = False
         self._least_infeasible_value = math.inf
 
     @property
@@ -48,9 +53,19 @@ class Archive:
         self.cut_short |= spent
         return spent
 
+    @contextmanager
+    def spending(self, part: Budget) -> Iterator[None]:
+        """Inside this block, the archive spends and obeys a part of its budget."""
+        whole, self.budget = self.budget, part
+        try:
+            yield
+        finally:
+            self.budget = whole
+
     def outcome(self, method: str, most_points: int, exhaustive: bool = False) -> Outcome[PlanRows]:
         """The plans so far, thinned. `exhaustive` says that every plan has been scored."""
         complete = exhaustive and len(self.plans) <= most_points
+        least_values = self.scores.values.min(axis=0)
         self.thin(most_points)
         feasible = self.feasible
         return Outcome(
@@ -58,6 +73,8 @@ class Archive:
             method,
             exhaustive,
             complete=complete,
+            unbeaten=exhaustive,
+            least_values=least_values.tolist() if exhaustive and feasible else (),
             values=self.scores.values.tolist() if feasible else (),
             obstacle=""
             if feasible
@@ -66,20 +83,20 @@ class Archive:
         )
 
     def thin(self, count: int) -> None:
-        """Keep the best plan in each objective, and a spread of the others."""
+        """Keep the corners of the front, and a spread of the others."""
         values = self.scores.values
         if len(values) > count:
-            ends = np.unique(values.argmin(axis=0))[:count]
+            ends = _corners(values)[:count]
             others = np.delete(np.arange(len(values)), ends)
             others = others[:: -(-len(others) // _MOST_CLUSTERED)]
             inner = others[thin(values[others], count - len(ends))] if count > len(ends) else ends
             rows = np.union1d(ends, inner)
             self.plans, self.scores = self.plans[rows], Scores(*(f[rows] for f in self.scores))
 
-    def start_again(self, plans: PlanRows) -> None:
+    def start_again(self, plans: PlanRows, scores: Scores | None = None) -> None:
         """Forget all but these plans."""
         self.plans, self.scores = plans[:0], self.problem.score(plans[:0])
-        self.score(plans)
+        self.add(plans, self.problem.score(plans) if scores is None else scores)
 
     def keep_as_it_is_if_as_good(self) -> None:
         """Lower losses break ties during a search, but are no reason to build."""
@@ -89,8 +106,25 @@ class Archive:
             self.plans, self.scores = plans, scores
 
     def score(self, plans: PlanRows) -> Scores:
-        scores = self.problem.score(plans)
-        self.add(plans, scores)
+        """The first plan at least. Those for which no time is left come back as unsolved."""
+        scores = Scores(
+            np.full((len(plans), self.problem.n_obj), UNSOLVED),
+            np.full(len(plans), UNSOLVED),
+            np.zeros(len(plans)),
+        )
+        done = 0
+        while done < len(plans):
+            if done and self.budget.seconds_left <= 0:
+                self.cut_short = True
+                break
+            seconds = max(self.budget.seconds_left / 2, _SHORTEST_PART_S)
+            size = int(min(len(plans) - done, seconds / max(self._seconds_each, 1e-9) + 1))
+            started_s, part = time.perf_counter(), slice(done, done + size)
+            for field, found in zip(scores, self.problem.score(plans[part]), strict=True):
+                field[part] = found
+            self._seconds_each, done = (time.perf_counter() - started_s) / size, done + size
+        self._left_some = done < len(plans)
+        self.add(plans[:done], Scores(*(field[:done] for field in scores)))
         return scores
 
     def score_all(self, plans: PlanRows, completed: Completed = np.asarray) -> bool:
@@ -102,6 +136,8 @@ class Archive:
             started_s = time.perf_counter()
             size = int(min(size, self.budget.work_left / self.problem.bus_steps + 1))
             self.score(completed(plans[start : start + size]))
+            if self._left_some:
+                return False
             start += size
             if time.perf_counter() - started_s < _SECONDS_BETWEEN_CLOCK_CHECKS / 2:
                 size *= 2
@@ -118,9 +154,12 @@ class Archive:
         seconds_each = (time.perf_counter() - started_s) / len(trial)
         return seconds_each * len(plans) <= self.budget.seconds_left
 
+    def spend(self, evaluations: int) -> None:
+        self.evaluations += evaluations
+        self.budget.spend(evaluations * self.problem.bus_steps)
+
     def add(self, plans: PlanRows, scores: Scores) -> None:
-        self.evaluations += len(plans)
-        self.budget.spend(len(plans) * self.problem.bus_steps)
+        self.spend(len(plans))
         self._least_infeasible_value = scores.values[scores.violation > 0, 0].min(
             initial=self._least_infeasible_value
         )
@@ -138,6 +177,14 @@ class Archive:
 def ranking(scores: Scores) -> PlanRows:
     """Rows from best to worst: by violation, then by the first objective."""
     return np.lexsort((scores.tie_break, _rounded(scores.values[:, 0]), scores.violation))
+
+
+def _corners(values: Floats) -> PlanRows:
+    """The best row in each objective; then, of those that tie in one, the best in each other."""
+    rounded = _rounded(values).T
+    rows = [*values.argmin(axis=0)]
+    rows += [np.lexsort((then, first))[0] for first, then in permutations(rounded, 2)]
+    return np.array(list(dict.fromkeys(rows)))
 
 
 def _rounded(values: Floats) -> Floats:

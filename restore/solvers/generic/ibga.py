@@ -35,8 +35,9 @@ def breed(
 ) -> None:
     """Offer the archive the last population. The published method has no place for `improve`."""
     problem = archive.problem
+    seconds_before = archive.budget.seconds_left
     bits = run_ibga(problem, settings.ibga, rng, archive.budget)
-    archive.must_stop()
+    archive.cut_short |= archive.must_stop() or archive.budget.seconds_left < seconds_before / 20
     archive.score(problem.decode(bits))
 
 
@@ -54,11 +55,14 @@ def run_ibga(
     budget = budget or Budget()
     breeder = _Breeder(problem, settings, rng, budget)
     with _seeded_random(rng):
+        seconds_before = budget.seconds_left
         population = breeder.first_population()
         best = tools.selBest(population, 1)
         for generation in range(settings.generations):
-            if budget.spent:
+            # A generation cannot be cut short, so start none that the last one says will not fit.
+            if budget.spent or budget.seconds_left < seconds_before / 2:
                 break
+            seconds_before = budget.seconds_left
             if generation == int(_EXPLORING_SHARE * settings.generations):
                 *population, best[0] = breeder.stop_exploring(population + best)
             population = breeder.mutate(breeder.cross(breeder.select(population)))

@@ -2,14 +2,17 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from restore.activity import doing
 from restore.problems.base import PlanRows
 from restore.problems.objectives.plugins import built_in
 from restore.problems.planning.reconfiguration import ReconfigurationProblem
 from restore.problems.planning.siting import SitingProblem
 from restore.problems.switching.enumeration import all_configurations, count_configurations
+from restore.solvers.budget import Budget
 from restore.solvers.generic.archive import Archive
 from restore.solvers.generic.evolving import run_evolution
 from restore.solvers.outcome import Outcome
@@ -20,6 +23,7 @@ from restore.solvers.settings import SolverSettings
 Problem = ReconfigurationProblem | SitingProblem
 
 USUAL_TIME_LIMIT_S = 300.0
+_SHARE_BEFORE_FINAL = 0.4  # of the time, where an estimate guides the search
 _MOST_CONFIGURATIONS = 5_000_000
 _MICROSECONDS_FOR_A_PROOF = 4e6  # what a solver that does not insist will spend on one
 
@@ -39,19 +43,31 @@ def compile_planning(problem: Problem) -> None:
 
 def search_plans(problem: Problem, settings: SolverSettings) -> Outcome[PlanRows]:
     """It is `proved` only if every plan was evaluated."""
+    budget = settings.budget(problem.bus_steps, USUAL_TIME_LIMIT_S)
+    budget.deadline_s -= max(objective.seconds_spent for objective in problem.objectives)
+    archive = Archive(problem, budget)
+    if any(objective.final for objective in problem.objectives):
+        archive.budget = replace(budget.part(_SHARE_BEFORE_FINAL), work_left=budget.work_left)
+    with doing("searching", budget.how_far):
+        method, exhaustive, notes = _list_or_search(problem, archive, settings)
+    if archive.cut_short:
+        notes += (settings.stopped_note(budget, USUAL_TIME_LIMIT_S),)
+    with doing("working out the final figures", budget.how_far):
+        _settle(problem, archive, settings.front.max_points, budget)
+    return replace(archive.outcome(method, settings.front.max_points, exhaustive), notes=notes)
+
+
+def _list_or_search(
+    problem: Problem, archive: Archive, settings: SolverSettings
+) -> tuple[str, bool, tuple[str, ...]]:
+    """The method's name, whether every plan was scored, and any notes."""
     solver, rng = settings.solver, np.random.default_rng(settings.seed)
-    archive = Archive(problem, settings.budget(problem.bus_steps, USUAL_TIME_LIMIT_S))
     listed, notes = None, tuple[str, ...]()
     if isinstance(problem, ReconfigurationProblem) and solver.listing.most and not solver.evolve:
         listed, notes = _listed(problem, archive, solver.listing.insists, rng)
     if listed is not None:
-        method, exhaustive = "exact", archive.score_all(listed)
-    else:
-        method, exhaustive = _search(problem, archive, settings, rng), False
-    if archive.cut_short:
-        notes += (settings.stopped_note(archive.budget, USUAL_TIME_LIMIT_S),)
-    _settle(problem, archive, settings.front.max_points)
-    return replace(archive.outcome(method, settings.front.max_points, exhaustive), notes=notes)
+        return "exact", archive.score_all(listed), notes
+    return _search(problem, archive, settings, rng), False, notes
 
 
 def _listed(
@@ -89,19 +105,31 @@ def _search(
 
 
 def _search_locally(problem: Problem, archive: Archive, rng: np.random.Generator) -> None:
-    """For a front, only the least loss is searched for first: NSGA-II finds the other ends."""
-    own = archive
-    if problem.n_obj > 1:
-        loss = built_in("reconfigure", problem.operation.network, None)["loss"]()
-        problem = problem.with_objectives(loss)
-        own = Archive(problem, archive.budget.part(0.5))
-    if isinstance(problem, SitingProblem):
-        (siting.search_sites if own is archive else siting.follow_loss_model)(problem, own, rng)
-    elif problem.operation.loops:
-        reconfiguration.search_locally(problem, own, rng)
-    if own is not archive:
-        archive.cut_short = own.cut_short
+    """For a front, each end is searched for alone; NSGA-II then fills in between."""
+    if problem.n_obj == 1:
+        if isinstance(problem, SitingProblem):
+            siting.search_sites(problem, archive, rng)
+        elif problem.operation.loops:
+            reconfiguration.search_locally(problem, archive, rng)
+        return
+    loss = built_in("reconfigure", problem.operation.network, None)["loss"]()
+    others = [c for c in problem.objectives if c.is_custom or c.name not in ("loss", "switching")]
+    budget = archive.budget.part(0.5)
+    found: PlanRows = problem.as_it_is()
+    for done, objective in enumerate([loss, *others]):
+        alone = problem.with_objectives(objective)
+        own = Archive(alone, budget.part(1 / (len(others) + 1 - done)))
+        own.score(found)
+        if isinstance(alone, SitingProblem):
+            if objective is loss:
+                siting.follow_loss_model(alone, own, rng)
+            else:
+                siting.descend(alone, own)
+        elif alone.operation.loops:
+            reconfiguration.search_locally(alone, own, rng)
+        archive.cut_short |= own.cut_short
         archive.score(own.plans)
+        found = np.concatenate([found, own.plans])
 
 
 def _refine_sizes(problem: SitingProblem, archive: Archive, points: int) -> None:
@@ -117,12 +145,18 @@ def _refine_sizes(problem: SitingProblem, archive: Archive, points: int) -> None
     siting.refine_into(archive, problem, archive.plans, scale)
 
 
-def _settle(problem: Problem, archive: Archive, points: int) -> None:
+def _settle(problem: Problem, archive: Archive, points: int, budget: Budget) -> None:
     """Replace estimates by the final figures, and build nothing that gains nothing."""
     if archive.feasible and any(objective.final for objective in problem.objectives):
         archive.thin(points)
-        final = (replace(each, measure=each.final or each.measure) for each in problem.objectives)
+        final = (
+            replace(each, measure=partial(each.final, lambda: budget.seconds_left))
+            if each.final
+            else each
+            for each in problem.objectives
+        )
         archive.problem = problem.with_objectives(*final)
-        archive.start_again(np.concatenate([problem.as_it_is(), archive.plans]))
+        plans = np.concatenate([problem.as_it_is(), archive.plans])
+        archive.start_again(plans, archive.problem.score_here(plans))
     if isinstance(problem, SitingProblem) and problem.n_obj == 1:
         archive.keep_as_it_is_if_as_good()

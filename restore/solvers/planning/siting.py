@@ -52,7 +52,9 @@ def refine_into(
     for start in range(0, len(plans), _REFINED_AT_ONCE):
         if archive.must_stop():
             return
-        refined, solves = refine(problem, plans[start : start + _REFINED_AT_ONCE], scale)
+        refined, solves = refine(
+            problem, plans[start : start + _REFINED_AT_ONCE], scale, archive.budget.seconds_left
+        )
         archive.budget.spend(solves * problem.bus_steps)
         archive.score(refined)
 

@@ -1,6 +1,8 @@
 """Continuous sizes by SLSQP on the AC power flow, with sites and switches held."""
 
+import math
 import warnings
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -9,6 +11,7 @@ from restore.arrays import Floats
 from restore.parallel.workers import shared_out
 from restore.problems.base import UNSOLVED
 from restore.problems.planning.siting import SitingProblem
+from restore.solvers.budget import Budget
 
 _STEP = 2e-5  # of a size's range: well above the power flow's own tolerance
 _MARGIN = 1e-7  # SLSQP ends a little outside its constraints
@@ -17,7 +20,7 @@ _TYPICAL_ITERATIONS = 12
 
 
 def refine(
-    problem: SitingProblem, plans: Floats, scale: Floats | None = None
+    problem: SitingProblem, plans: Floats, scale: Floats | None = None, seconds: float = math.inf
 ) -> tuple[Floats, int]:
     """Each plan with the best sizes that were met, and how many plans were solved for that.
 
@@ -25,23 +28,31 @@ def refine(
     summed, and none of them may get worse.
     """
     points = _TYPICAL_ITERATIONS * (2 * len(problem.continuous_columns(plans[0])) + 2)
-    work = partial(_refine_each, problem, scale)
+    work = partial(_refine_each, problem, scale, seconds)
     parts = shared_out(work, plans, points * (problem.microseconds_per_plan + 50.0))
     refined, solves = zip(*(each for part in parts for each in part), strict=True)
     return np.array(refined), sum(solves)
 
 
 def _refine_each(
-    problem: SitingProblem, scale: Floats | None, plans: Floats
+    problem: SitingProblem, scale: Floats | None, seconds: float, plans: Floats
 ) -> list[tuple[Floats, int]]:
-    sizings = (_Sizing(problem, plan, scale) for plan in plans)
+    budget = Budget.starting_now(seconds)
+    sizings = (_Sizing(problem, plan, scale, budget) for plan in plans)
     return [(sizing.best(), sizing.solves) for sizing in sizings]
+
+
+class _OutOfTimeError(Exception):
+    """SLSQP has no other way to be stopped between two evaluations."""
 
 
 class _Sizing:
     """One batch of power flows gives the objective, the limits and the slopes of all."""
 
-    def __init__(self, problem: SitingProblem, plan: Floats, scale: Floats | None) -> None:
+    def __init__(
+        self, problem: SitingProblem, plan: Floats, scale: Floats | None, budget: Budget
+    ) -> None:
+        self._budget = budget
         self._problem, self._plan, self._scale = problem, plan, scale
         self._columns = problem.continuous_columns(plan)
         self._best, self._best_rank = plan, (np.inf, np.inf)
@@ -51,14 +62,20 @@ class _Sizing:
         self._found = np.zeros(0), np.zeros(0)
 
     def best(self) -> Floats:
+        with suppress(_OutOfTimeError):
+            self._minimise()
+        return self._best
+
+    def _minimise(self) -> None:
         from scipy.optimize import minimize
 
         if not len(self._columns):
-            return self._plan
+            return
         start = self._plan[self._columns]
         values, slopes = self._evaluated(start)
         if not np.isfinite(slopes).all() or values[0] >= UNSOLVED:
-            return self._plan
+            self._best = self._plan
+            return
         # Limits that no size moves cannot be met by sizing; of the others, keep the nearest.
         reach = np.abs(slopes[1:]).sum(axis=1)
         moving = np.flatnonzero(reach > 1e-6)
@@ -81,11 +98,12 @@ class _Sizing:
                 constraints=[limits] if len(rows) else (),
                 options={"maxiter": 40 + 3 * len(start), "ftol": 1e-10},
             )
-        return self._best
 
     def _evaluated(self, sizes: Floats) -> tuple[Floats, Floats]:
         """The objective followed by the room to each limit, and their slopes by size."""
         if sizes.tobytes() != self._at:
+            if self._budget.spent:
+                raise _OutOfTimeError
             count = len(sizes)
             steps = np.vstack([np.zeros(count), np.eye(count), -np.eye(count)]) * _STEP
             points = (np.nan_to_num(sizes).clip(0.0, 1.0) + steps).clip(0.0, 1.0)

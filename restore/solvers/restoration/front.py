@@ -1,37 +1,54 @@
 """The search for restoration fronts, and for objectives that branch and cut cannot minimise.
 
 It moves over configurations. On each, branch and cut sheds no more than the limits demand, so no
-load is shed merely to lower the losses. Only custom functions open the shedding to the search.
+load is shed merely to lower the losses. Constraints, and functions that look at who is served,
+may choose other loads; even then, none stays off that would fit as well.
 """
 
 import math
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from restore.arrays import Bools, Floats
+from restore.problems.objectives.criterion import Criterion
 from restore.problems.restoration.controls import LinearCost, with_row
 from restore.problems.restoration.problem import Cap, RestorationProblem
 from restore.problems.restoration.space import Solution
-from restore.problems.switching.enumeration import all_configurations
-from restore.problems.switching.moves import Moves
+from restore.problems.switching.moves import NOTHING, Moves
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 from restore.solvers.generic.annealing import anneal_plans
 from restore.solvers.generic.archive import Archive
 from restore.solvers.generic.evolving import run_evolution
-from restore.solvers.outcome import Outcome
+from restore.solvers.outcome import SAME_SHARE, Outcome
 from restore.solvers.restoration.lexicographic import adopt, search
 from restore.solvers.restoration.local import dive_nodes
+from restore.solvers.restoration.trade_offs.ends import EndSearch
+from restore.solvers.restoration.trade_offs.ladder import climb_ladder
+from restore.solvers.restoration.trade_offs.listing import (
+    feasible_plans,
+    few_configurations,
+    fully_supplied,
+)
+from restore.solvers.restoration.trade_offs.serving import Loads, ServingArchive, at_rest
 from restore.solvers.settings import SolverSettings
 
-SAME_SHARE = 1e-6
-_MOST_CONFIGURATIONS = 200_000
-_DEEP_NODES = 30_000
 _FEW_BLOCKS = 80  # up to this, switching is tried everywhere
 _BLENDS = (0.1, 0.5, 0.9)
-_LADDER_WORK = _LOCAL_WORK = 2e7  # about ten seconds each
+_USUAL_WORK = 2e7  # of one part of the search, unless the user sets a limit: about ten seconds
+_CONFIGURATIONS_AT_ONCE = 256
+
+
+class Aim(NamedTuple):
+    """What a plan owes to the supply."""
+
+    supply_first: bool = False  # it restores all that can be
+    chooses_loads: bool = False  # the search, and not only branch and cut, chooses what to shed
+    sheds_by_choice: bool = False  # even a load that would fit
 
 
 class FrontSearch:
@@ -46,15 +63,15 @@ class FrontSearch:
         first: Outcome[Solution],
         settings: SolverSettings,
         budget: Budget,
-        supply_first: bool,
+        aim: Aim,
     ) -> None:
         assert first.best is not None
         self._model, self._settings, self._budget = problem.model, settings, budget
-        self._first, self._start, self._supply_first = first, first.best, supply_first
+        self._first, self._start, self._aim = first, first.best, aim
         self._rng = np.random.default_rng(settings.seed)
-        held = self._model.objectives if supply_first else self._model.objectives[:-1]
+        held = self._model.objectives if aim.supply_first else self._model.objectives[:-1]
         self._problem = problem.with_caps([Cap.at(cost, self._start.values) for cost in held])
-        self.archive = Archive(self._problem, budget)
+        self.archive = (Archive if aim.sheds_by_choice else ServingArchive)(self._problem, budget)
         self._controls = self._model.controls
         for cap in self._problem.caps:
             self._controls = with_row(self._controls, cap.cost, cap.limit)
@@ -62,47 +79,90 @@ class FrontSearch:
         self._of_supply = {c.name for c in problem.objectives if c.counts_lost_supply}
         self._guides = [BranchAndCut(self._model, self._controls, c) for c in self._guide_costs()]
         self._done: dict[tuple[int, bytes], Floats | None] = {}
+        self._only_loads = Loads(self._model).are_all_controls
         self._quick_nodes = dive_nodes(self._guides[0])
         # The outcome of each linear objective that was minimised alone.
         self._alone = {self._model.objective.name: first}
 
     def run(self) -> Outcome[Floats]:
-        solver, most_points = self._settings.solver, self._settings.front.max_points
-        self.archive.score(self._problem.row(self._start)[None])
-        listed = self._fully_supplied() if solver.listing.most and not solver.evolve else None
-        if listed is not None and self.archive.can_afford(listed, self._at_rest):
-            exhaustive = self.archive.score_all(listed, self._at_rest)
-            outcome = self.archive.outcome("exact", most_points, exhaustive)
-        else:
-            outcome = self.archive.outcome(self._search(), most_points)
-        bound = self._lower_bound()
-        if outcome.values:
-            least = outcome.values[0][0]
-            if outcome.proved or least <= bound + SAME_SHARE * abs(bound):
-                return replace(outcome, proved=True, lower_bound=least)
-        return replace(outcome, lower_bound=bound)
+        self._offer(self._start)
+        method, exhaustive = "exact", self._try_all()
+        if exhaustive is None:
+            method, exhaustive = self._search()
+        outcome = self.archive.outcome(method, self._settings.front.max_points, exhaustive)
+        least = outcome.least_values or [self._lower_bound(c) for c in self._problem.objectives]
+        if not outcome.values:
+            return replace(outcome, lower_bound=least[0])
+        reached = np.array(outcome.values) <= least + SAME_SHARE * np.abs(least)
+        ideal = len(reached) == 1 and bool(reached.all())
+        return replace(
+            outcome,
+            proved=bool(reached[0, 0]),
+            lower_bound=outcome.values[0][0] if reached[0, 0] else least[0],
+            least_values=least,
+            complete=outcome.complete or ideal,
+            unbeaten=outcome.unbeaten or ideal,
+        )
 
-    def _search(self) -> str:
-        """Returns the name of the method."""
+    def _offer(self, solution: Solution) -> None:
+        self.archive.score(self._problem.row(solution)[None])
+
+    @property
+    def _may_list(self) -> bool:
+        return bool(self._settings.solver.listing.most) and not self._settings.solver.evolve
+
+    @property
+    def _caps_are_proved(self) -> bool:
+        return self._first.proved or not self._problem.caps
+
+    def _try_all(self) -> bool | None:
+        """Whether every plan was scored; None if they are too many to try."""
+        problem, archive, aim = self._problem, self.archive, self._aim
+        if not self._may_list:
+            return None
+        listed = fully_supplied(self._model, self._start.values) if aim.supply_first else None
+        resting = partial(at_rest, self._model)
+        if listed is not None and archive.can_afford(listed, resting):
+            return archive.score_all(listed, resting)
+        if problem.n_obj == 1 or self._is_a_ladder:
+            return None
+        if (listed := few_configurations(self._model)) is None:
+            return None
+        guides = [guide.cost for guide in self._guides]
+        least_in = guides[0] if len(guides) == 1 and not aim.chooses_loads else None
+        least_in = None if aim.supply_first else least_in
+        budget = self._budget.part(0.5)
+        plans = feasible_plans(problem, listed, budget, aim.sheds_by_choice, least_in)
+        if plans is None or not len(plans) or not archive.can_afford(plans):
+            return None
+        return archive.score_all(plans) and self._caps_are_proved
+
+    def _search(self) -> tuple[str, bool]:
+        """Returns the name of the method, and whether the front is proved."""
         problem, settings, solver = self._problem, self._settings, self._settings.solver
-        method = self._first.method
+        method, chooses_loads = self._first.method, self._aim.chooses_loads
         self._minimise_each()
         if not solver.evolve:
-            self._climb_ladder(self._budget.part(0.4, _LADDER_WORK))
-            self._search_locally(self._budget.part(0.7, _LOCAL_WORK))
-        if solver.evolve or (problem.has_custom and problem.n_obj > 1):
-            improve = None if problem.has_custom else self._completed_in_place
+            proved = self._climb_ladder(self._part(0.7 if self._is_a_ladder else 0.3))
+            if proved and self._is_a_ladder and self._caps_are_proved:
+                return "exact", True
+            self._search_configurations()
+        if solver.evolve or (chooses_loads and problem.n_obj > 1):
+            improve = None if chooses_loads else self._completed_in_place
             method += "+" + run_evolution(self.archive, settings, self._rng, improve)
         else:
-            for heat in (1.0, 0.3, 0.1) if problem.has_custom else ():
+            for heat in (1.0, 0.3, 0.1) if chooses_loads else ():
                 anneal_plans(self.archive, 4 * settings.front.generations, self._rng, heat)
             method = "local" if method == "local" else f"{method}+local"
         self._finish()
-        return method
+        return method, False
 
-    def _lower_bound(self) -> float:
-        """On the first objective. Nothing is known of a custom one; no other is negative."""
-        objective, first = self._problem.objectives[0], self._first
+    def _part(self, share: float) -> Budget:
+        limited = self._settings.time_limit_s or self._settings.solves
+        return self._budget.part(share, math.inf if limited else _USUAL_WORK)
+
+    def _lower_bound(self, objective: Criterion) -> float:
+        """Nothing is known of a custom objective; no other is negative."""
         if objective.is_custom:
             return math.nan
         outcome = self._alone.get(objective.name)
@@ -112,7 +172,7 @@ class FrontSearch:
         burns_fuel = bool(objective.linear.per_column @ self._model.diesel_kwh.per_column)
         if burns_fuel and len(self._model.graph.edge_root):
             return 0.0
-        if outcome is not first and not first.proved and self._problem.caps:
+        if outcome is not self._first and not self._caps_are_proved:
             return 0.0
         if outcome.proved and outcome.best is not None:
             return max(float(objective.linear(outcome.best.values)), 0.0)
@@ -121,7 +181,7 @@ class FrontSearch:
     def _guide_costs(self) -> list[LinearCost]:
         """What branch and cut minimises on a configuration: each linear objective, and blends."""
         linear = [cost for cost in self._linear if cost.per_column.any()]
-        if self._supply_first:
+        if self._aim.supply_first:
             return linear or [self._model.objective]
         supply = [cost for cost in linear if cost.name in self._of_supply]
         blends = [
@@ -133,25 +193,10 @@ class FrontSearch:
         ]
         return (supply or [self._model.objective]) + blends
 
-    def _fully_supplied(self) -> Bools | None:
-        """Every configuration that serves all it can, where nothing but switching is left open."""
-        model, (lower, upper) = self._model, self._model.controls.bounds
-        others = np.delete((lower < upper) & ~model.controls.follows_supply, model.served)
-        counted = model.objective.per_column[model.served][model.reachable] < 0
-        all_served = (self._start.values[model.served] > 0.5)[model.reachable].all()
-        if not (self._supply_first and all_served and counted.all()) or others.any():
-            return None
-        dark_cost = np.zeros(model.graph.block_count)
-        dark_cost[model.graph.bus_block[model.network.loads.bus[model.reachable]]] = math.inf
-        return all_configurations(model.graph, _MOST_CONFIGURATIONS, dark_cost, 0.0, True)
-
-    def _at_rest(self, closed: Bools) -> Floats:
-        return np.hstack([closed, np.tile(self._model.controls.resting, (len(closed), 1))])
-
     def _minimise_each(self) -> None:
         for cost in self._linear:
             if cost.name not in self._alone and (
-                cost.name in self._of_supply or self._supply_first
+                cost.name in self._of_supply or self._aim.supply_first
             ):
                 space = replace(
                     self._model, controls=self._controls, objective=cost, objectives=(cost,)
@@ -160,47 +205,112 @@ class FrontSearch:
                 found = search(space, self._settings.solver.listing, budget, self._rng, self._start)
                 self._alone[cost.name] = found
                 if found.best is not None:
-                    self.archive.score(self._problem.row(found.best)[None])
+                    self._offer(found.best)
 
-    def _climb_ladder(self, budget: Budget) -> None:
-        """The best plan for each number of switch operations, where all can be listed."""
-        graph = self._model.graph
-        if "switching" not in self._problem.names or self._supply_first:
-            return
-        if (listed := all_configurations(graph, _MOST_CONFIGURATIONS)) is None:
-            return
-        operations = graph.operations(listed)
-        for cost in self._linear:
-            if cost.name not in self._of_supply or (best := self._alone[cost.name].best) is None:
-                continue
+    @property
+    def _by_power_flow(self) -> list[int]:
+        """The objectives that neither the controls nor the count of operations settle."""
+        return [
+            column
+            for column, each in enumerate(self._problem.objectives)
+            if each.is_custom or not (each.is_linear or each.name == "switching")
+        ]
+
+    @property
+    def _is_a_ladder(self) -> bool:
+        """Whether the front is the most supply for each number of operations, and no more."""
+        problem = self._problem
+        if self._aim.supply_first or problem.constraints or self._by_power_flow:
+            return False
+        return problem.n_obj == 2 and "switching" in problem.names
+
+    def _climb_ladder(self, budget: Budget) -> bool:
+        """True if the best plan for each number of switch operations is proved."""
+        if "switching" not in self._problem.names or self._aim.supply_first:
+            return False
+        proved = True
+        for cost in (cost for cost in self._linear if cost.name in self._of_supply):
             evaluator = BranchAndCut(self._model, self._controls, cost)
-            for count in np.unique(operations[operations < graph.operations(best.closed)]):
-                for nodes in (self._quick_nodes, _DEEP_NODES):
-                    evaluator.improve(listed[operations == count], budget, nodes)
-                if evaluator.best is not None:
-                    self.archive.score(self._problem.row(evaluator.best)[None])
+            top = self._alone[cost.name]
+            climbed = top.best and climb_ladder(evaluator, top.best, budget, self._offer)
+            proved &= bool(climbed) and top.proved
+        return proved
+
+    def _search_configurations(self) -> None:
+        may_list = self._may_list and self._problem.n_obj > 1
+        listed = few_configurations(self._model) if may_list else None
+        if listed is not None and self._offer_completed(listed, self._part(0.6)):
+            return
+        ends = self._by_power_flow if self._model.graph.edge_count else []
+        budget = self._budget.part(0.5 if self._problem.n_obj > 1 else 0.8)
+        for done, column in enumerate(ends):
+            self._reach_end(column, budget.part(1 / (len(ends) - done)))
+        self._search_locally(self._part(0.5 if self._aim.chooses_loads else 0.85))
+        for column in ends:
+            self._polish_end(column, self._part(0.3))
+
+    def _reach_end(self, column: int, budget: Budget) -> None:
+        """The best in one objective of the plans that restore as much as the first."""
+        problem, graph = self._problem, self._model.graph
+        search = EndSearch(problem, problem.objectives[column], problem.row(self._start), budget)
+        loops = graph.edge_count - graph.block_count + 1
+        self.archive.score(search.run(10 + 5 * loops, self._rng)[None])
+        self._note_the_limit(budget)
+
+    def _polish_end(self, column: int, budget: Budget) -> None:
+        """The best in one objective of all plans, which may restore less."""
+        problem, archive = self._problem, self.archive
+        if archive.feasible and not budget.spent:
+            start = archive.plans[archive.scores.values[:, column].argmin()]
+            found = EndSearch(problem, problem.objectives[column], start, budget).run(0, self._rng)
+            self._offer_completed(problem.solution(found[None]).closed, self._budget)
 
     def _search_locally(self, budget: Budget) -> None:
-        """Pareto local search, from the isolated state and the plans with fewest operations."""
-        graph, archive = self._model.graph, self.archive
+        """Pareto local search from the isolated state, first among the plans that restore most."""
+        model, graph, archive = self._model, self._model.graph, self.archive
         moves, expanded = Moves(graph), set[bytes]()
-        may_darken = self._model.outage.shedding == "switching"
-        focus = self._near_the_outage()
-        closed, limit = graph.normal, self._settings.front.population
-        while len(expanded) < limit and not (archive.must_stop() or budget.spent):
+        # Supplied blocks go dark only where that can help the supply.
+        may_darken = model.outage.shedding == "switching"
+        may_darken |= model.darkness_can_help and not self._by_power_flow
+        focus, closed = self._near_the_outage(), graph.normal
+        while True:
             expanded.add(closed.tobytes())
-            near = np.vstack(
-                [closed, moves.apply(closed, moves.near(closed, focus, 1, may_darken))]
-            )
+            listed = moves.near(closed, focus, 1, True)
+            near = moves.apply(closed, listed[may_darken | (listed[:, 0] != NOTHING)])
+            if not self._offer_completed(np.vstack([closed, near]), budget):
+                return self._note_the_limit(budget)
+            known, values = self._problem.solution(archive.plans)
+            restores_less = model.objective(values) > model.objective(self._start.values) + 1e-9
+            order = np.lexsort((graph.operations(known), restores_less))
+            waiting = [one for one in known[order] if one.tobytes() not in expanded]
+            if not waiting:
+                return None
+            closed = waiting[0]
+
+    def _note_the_limit(self, part: Budget) -> None:
+        """A part that used up its share of the user's limit would have gone on with more."""
+        self.archive.cut_short |= part.seconds_left <= 0 or (
+            part.spent and bool(self._settings.solves)
+        )
+
+    def _offer_completed(self, closed: Bools, budget: Budget) -> bool:
+        """Each configuration with its best controls. False if the budget ran out."""
+        closed = closed[[(0, one.tobytes()) not in self._done for one in closed]]
+        for first in range(0, len(closed), _CONFIGURATIONS_AT_ONCE):
+            part = closed[first : first + _CONFIGURATIONS_AT_ONCE]
+            if budget.spent:
+                return False
+            if self._only_loads:  # where all is served, nothing is left to choose
+                resting = at_rest(self._model, part)
+                with self.archive.spending(budget):
+                    holds = self.archive.score(resting).violation == 0
+                self._done |= {(0, one.tobytes()): None for one in part[holds]}
+                part = part[~holds]
             for guide in range(len(self._guides)):
-                rows = [self._completed(one, guide, budget) for one in near if not budget.spent]
+                rows = [self._completed(one, guide, budget) for one in part if not budget.spent]
                 if found := [row for row in rows if row is not None]:
-                    archive.score(np.array(found))
-            waiting = self._problem.solution(archive.plans).closed
-            waiting = waiting[[one.tobytes() not in expanded for one in waiting]]
-            if not len(waiting):
-                return
-            closed = waiting[graph.operations(waiting).argmin()]
+                    self.archive.score(np.array(found))
+        return not budget.spent
 
     def _near_the_outage(self) -> Bools:
         """The dark blocks, their neighbours, and those where the first plan sheds; else all."""
@@ -229,16 +339,19 @@ class FrontSearch:
 
     def _finish(self) -> None:
         """Vary the units' output, and then use them no more than each plan's figures need."""
-        archive, problem = self.archive, self._problem
+        archive, problem, front = self.archive, self._problem, self._settings.front
         if not len(problem.encoding.unit_genes) or not archive.feasible:
             return
-        for _ in range(self._settings.front.generations):
-            if not archive.must_stop():
-                rows = self._rng.integers(len(archive.plans), size=self._settings.front.population)
-                archive.score(problem.redispatch(archive.plans[rows], self._rng))
-        archive.thin(self._settings.front.max_points)
+        with archive.spending(self._budget.part(0.6)):
+            for _ in range(front.generations):
+                if not archive.must_stop():
+                    rows = self._rng.integers(len(archive.plans), size=front.population)
+                    archive.score(problem.redispatch(archive.plans[rows], self._rng))
+        archive.thin(front.max_points)
         plans = archive.plans.copy()
         for row, values in enumerate(archive.scores.values):
+            if self._budget.seconds_left <= 0:
+                break
             if (frugal := self._frugal(problem.solution(plans[row]), values)) is not None:
                 plans[row] = frugal
         archive.start_again(plans)

@@ -14,7 +14,9 @@ from restore.solvers.budget import Budget
 _FIRST_NODES = 300
 
 
-def configurations_within_reach(evaluator: BranchAndCut, limit: int) -> Bools | None:
+def configurations_within_reach(
+    evaluator: BranchAndCut, limit: int, any_dark: bool = False
+) -> Bools | None:
     """Every configuration that could equal the best solution, or None if they are too many."""
     model, controls, per_column = evaluator.model, evaluator.controls, evaluator.cost.per_column
     dark_cost = -(controls.bounds * per_column).min(axis=0)
@@ -24,7 +26,9 @@ def configurations_within_reach(evaluator: BranchAndCut, limit: int) -> Bools | 
     by_block = np.zeros(model.graph.block_count)
     np.add.at(by_block, block[counted], dark_cost[counted])
     slack = evaluator.best_cost + evaluator.tolerance - evaluator.floor
-    return all_configurations(model.graph, limit, by_block, slack, model.darkness_can_help)
+    return all_configurations(
+        model.graph, limit, by_block, slack, any_dark or model.darkness_can_help
+    )
 
 
 def prove(evaluator: BranchAndCut, candidates: Bools, budget: Budget) -> tuple[float, Bools]:

@@ -6,6 +6,7 @@ from pkgutil import resolve_name
 
 import numpy as np
 
+from restore.activity import doing
 from restore.arrays import Floats
 from restore.errors import InputError
 from restore.problems.objectives.registry import SUPPLY_INDICES
@@ -14,8 +15,8 @@ from restore.problems.restoration.plan.reasons import explain_infeasible
 from restore.problems.restoration.problem import RestorationProblem
 from restore.problems.restoration.space import Solution
 from restore.solvers.budget import Budget
-from restore.solvers.outcome import Outcome
-from restore.solvers.restoration.front import SAME_SHARE, FrontSearch
+from restore.solvers.outcome import SAME_SHARE, Outcome
+from restore.solvers.restoration.front import Aim, FrontSearch
 from restore.solvers.restoration.lexicographic import compile_search
 from restore.solvers.restoration.regional import search_outwards
 from restore.solvers.restoration.staged import escalate
@@ -49,23 +50,50 @@ def compile_restoration(problem: RestorationProblem, settings: SolverSettings) -
         compile_search(problem.model)
 
 
+def aim_of(problem: RestorationProblem, supply_first: bool | None) -> Aim:
+    """Losses or switching alone would be least with nothing restored, so supply comes first."""
+    counting = [each for each in problem.objectives if each.counts_lost_supply]
+    if custom := [each for each in problem.objectives if each.is_custom]:
+        isolated = problem.solve(problem.as_it_is(), detailed=True)
+        counting += [each for each in custom if each.reads_supply(isolated)]
+    by_choice = supply_first is False
+    return Aim(
+        supply_first=not counting if supply_first is None else supply_first,
+        chooses_loads=by_choice or bool(problem.constraints) or any(c.is_custom for c in counting),
+        sheds_by_choice=by_choice,
+    )
+
+
 def search_restoration(
-    problem: RestorationProblem, settings: SolverSettings, supply_first: bool = False
+    problem: RestorationProblem, settings: SolverSettings, aim: Aim
 ) -> Outcome[Floats]:
     """First the plan that restores most; then, from there, whatever else the problem asks for."""
+    ranked = not needs_front_search(problem, settings)
+    usual_s = _usual_time_limit_s(settings) if ranked else USUAL_FRONT_TIME_LIMIT_S
+    budget = settings.budget(problem.model.bus_steps, usual_s)
+    with doing("searching", budget.how_far):
+        if ranked:
+            return as_rows(problem, best_supply(problem.model, settings, budget))
+        return _search_front(problem, settings, aim, budget)
+
+
+def _usual_time_limit_s(settings: SolverSettings) -> float:
+    return math.inf if settings.solver.rank_supply else USUAL_TIME_LIMIT_S
+
+
+def _search_front(
+    problem: RestorationProblem, settings: SolverSettings, aim: Aim, budget: Budget
+) -> Outcome[Floats]:
     model = problem.model
-    if not needs_front_search(problem, settings):
-        return as_rows(problem, best_supply(model, settings))
-    budget = settings.budget(model.bus_steps, USUAL_FRONT_TIME_LIMIT_S)
     rng = np.random.default_rng(settings.seed)
     first = search_outwards(model, settings.solver.listing, budget.part(1 / 3), rng)
     if first.best is None:
         return replace(as_rows(problem, first), complete=first.proved)
-    search = FrontSearch(problem, first, settings, budget, supply_first)
+    search = FrontSearch(problem, first, settings, budget, aim)
     outcome, notes = search.run(), first.notes
     if search.archive.cut_short:
         notes += (settings.stopped_note(budget, USUAL_FRONT_TIME_LIMIT_S),)
-    if not supply_first:
+    if not aim.supply_first:
         notes += _shedding_by_choice(problem, outcome, first.best)
     return replace(outcome, notes=notes)
 
@@ -82,8 +110,7 @@ def best_supply(
         found: Outcome[Solution] = resolve_name(solver.rank_supply)(model, settings, budget, rng)
         return found
 
-    usual_s = math.inf if solver.rank_supply else USUAL_TIME_LIMIT_S
-    budget = budget or settings.budget(model.bus_steps, usual_s)
+    budget = budget or settings.budget(model.bus_steps, _usual_time_limit_s(settings))
     return escalate(model, optimise, budget) if settings.staged else optimise(model, budget)
 
 
@@ -105,10 +132,10 @@ def as_rows(problem: RestorationProblem, found: Outcome[Solution]) -> Outcome[Fl
 def _shedding_by_choice(
     problem: RestorationProblem, outcome: Outcome[Floats], most_served: Solution
 ) -> tuple[str, ...]:
-    if outcome.best is None or not all(objective.is_custom for objective in problem.objectives):
+    if outcome.best is None or any(each.counts_lost_supply for each in problem.objectives):
         return ()
     least_kwh = max(float(problem.model.ens_kwh(most_served.values)), 0.0)
-    ens_kwh = problem.plan_of(outcome.best).ens_kwh
+    ens_kwh = min(problem.plan_of(row).ens_kwh for row in outcome.plans)
     if ens_kwh <= least_kwh + SAME_SHARE * problem.model.ens_kwh.constant:
         return ()
     return (

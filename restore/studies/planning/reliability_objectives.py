@@ -1,10 +1,13 @@
 """The reliability indices, with restoration inside, as objectives of `restore plan`."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
+from restore.activity import doing
 from restore.arrays import Floats
 from restore.decision.load_priority import class_of_loads
 from restore.errors import InputError
@@ -22,11 +25,20 @@ from restore.reliability.radial.planned_effects import Planned, isolate, plan_ef
 from restore.reliability.radial.siting_estimate import AddedUnits, Shortfall, TopUp
 from restore.resources.records import Battery, Generator
 from restore.scenario.schema import Scenario
+from restore.solvers.budget import Budget
+from restore.solvers.planning.search import USUAL_TIME_LIMIT_S
+from restore.studies.planning.timed_restorer import TimedRestorer
 from restore.studies.reliability.analytical import classical_study
 from restore.studies.reliability.restorer import PlanRestorer, networks_by_level
 
 _INDICES = ("saifi", "saidi", "ens", "interruption_cost")  # as `expected_indices` orders them
 _MOST_SHORTFALLS = 100  # the estimate follows the costliest; the final figures cover all
+_SHARE_WITHOUT_UNITS, _SHARE_FOR_SHORTFALLS = 0.6, 0.2  # of the time that is left, at most
+_CUT_SHORT = (
+    "the time limit also covers the restoration plans behind the reliability indices, and some of "
+    "those are not proved: the indices may be too high, and a unit's gain inexact; "
+    "raise --time-limit"
+)
 
 
 def reliability_objectives(network: Network, scenario: Scenario) -> Catalogue:
@@ -42,13 +54,16 @@ def reliability_objectives(network: Network, scenario: Scenario) -> Catalogue:
         if name == "interruption_cost" and not scenario.reliability.damage_functions:
             raise InputError(f"the objective {name!r} needs reliability.damage_functions")
         indices = shared()
+        if name == "saifi":
+            indices.warnings.append(_SAIFI_WARNING)
         return Criterion(
             name,
             partial(indices.estimated, index),
             microseconds=indices.microseconds,
             unit=OBJECTIVES[name].yearly_unit,
             final=partial(indices.optimised, index),
-            warnings=indices.warnings + (_SAIFI_WARNING,) * (name == "saifi"),
+            seconds_spent=indices.seconds_spent,
+            warnings=indices.warnings,
         )
 
     return {name: partial(criterion, index, name) for index, name in enumerate(_INDICES)}
@@ -68,23 +83,31 @@ class DeliveredReliability:
         self._study = study = classical_study(network, scenario, scenario.reliability.load_levels)
         levels = partial(networks_by_level, network, study.data.protection, study.demand)
         self._by_level, _ = levels(scenario.limits.accept_existing)
-        # The time limit is for the search of the sites, not for each plan inside it.
+        # The time limit is for the whole study, not for each plan inside it.
         optimiser = PlanRestorer.for_scenario(
             network, scenario.model_copy(update={"time_limit_s": None, "solver": "auto"})
         )
         batteries = any(candidate.kind == "battery" for candidate in self._candidates)
         self._optimiser = replace(optimiser, has_storage=optimiser.has_storage or batteries)
-        self._without = plan_effects(self._by_level, study.zones, study.classical, self._optimiser)
-        self._indices_without = self._indices(self._without)
-        self._top_up = self._build_top_up(levels(True)[0])
+        self.warnings, self._has_limit = list(study.warnings), bool(scenario.time_limit_s)
+        self._optimiser.compile(self._by_level[-1])
+        limit_s = scenario.time_limit_s or USUAL_TIME_LIMIT_S
+        by_clock = self._has_limit or not scenario.search_budget
+        budget = Budget.starting_now(limit_s if by_clock else math.inf)
+        with doing("planning each outage without the units", budget.how_far):
+            self._without = self._planned(
+                self._optimiser, _SHARE_WITHOUT_UNITS * budget.seconds_left
+            )
+            self._indices_without = self._indices(self._without)
+            self._top_up = self._build_top_up(levels(True)[0], budget)
+        self.seconds_spent = limit_s - budget.seconds_left if by_clock else 0.0
         self._found: dict[tuple[Generator | Battery, ...], Floats] = {(): self._indices_without}
         flows = self._top_up.flows_per_plan if self._top_up else 0
         self.microseconds = 0.2 * flows * len(network.buses)
-        self.warnings = study.warnings
         if self._top_up is None:
-            self.warnings += (
+            self.warnings.append(
                 "switching alone restores all that these units could, so they cannot improve "
-                "reliability; only a unit with grid_forming = true serves loads beyond any tie",
+                "reliability; only a unit with grid_forming = true serves loads beyond any tie"
             )
 
     def estimated(self, index: int, evaluation: Evaluation) -> Floats:
@@ -93,9 +116,12 @@ class DeliveredReliability:
             return values
         return np.asarray(values - self._top_up.gain(self._added(evaluation))[:, index])
 
-    def optimised(self, index: int, evaluation: Evaluation) -> Floats:
+    def optimised(
+        self, index: int, seconds_left: Callable[[], float], evaluation: Evaluation
+    ) -> Floats:
         """What `restore reliability --restoration optimised` gives with these units."""
-        added, labels, values = self._added(evaluation), evaluation.network.buses.labels, []
+        added, labels = self._added(evaluation), evaluation.network.buses.labels
+        values: list[float] = []
         for bus, power_kva, energy_kwh in zip(
             added.bus, added.power_kva, evaluation.units.energy_kwh, strict=True
         ):
@@ -105,14 +131,38 @@ class DeliveredReliability:
                 if power_kva[k].real > 0
             )
             if units not in self._found:
-                study, optimiser = self._study, self._optimiser.with_units(units)
-                self._found[units] = self._indices(
-                    plan_effects(
-                        self._by_level, study.zones, study.classical, optimiser, self._without
-                    )
-                )
+                optimiser = self._optimiser.with_units(units)
+                seconds = seconds_left() / (len(evaluation) - len(values))
+                self._found[units] = self._indices(self._planned(optimiser, seconds, self._without))
             values.append(self._found[units][index])
         return np.array(values)
+
+    def _timed(self, optimiser: PlanRestorer, seconds: float, plans: int) -> TimedRestorer:
+        """Under the usual limit a plan ends by its count of work, so that the indices repeat."""
+        return TimedRestorer.within(optimiser, seconds, plans if self._has_limit else None)
+
+    def _planned(
+        self, optimiser: PlanRestorer, seconds: float, without: Planned | None = None
+    ) -> Planned:
+        """Where time cuts a plan short, the one `without` the units stands if it serves more."""
+        study = self._study
+        plans = len(study.classical.modes) * len(self._by_level)
+        if without is not None:
+            plans = sum(int(mode.waits.any(axis=1).sum()) for mode in without.effects.modes)
+        timed = self._timed(optimiser, seconds, plans)
+        planned = plan_effects(self._by_level, study.zones, study.classical, timed, without)
+        if not (self._has_limit or timed.is_late) or not planned.counts["feasible"]:
+            return planned
+        if _CUT_SHORT not in self.warnings:
+            self.warnings.append(_CUT_SHORT)
+        if without is None:
+            return planned
+        load_kw = study.network.loads.p_kw
+        modes = tuple(
+            min(pair, key=lambda mode: float((mode.waits @ load_kw[mode.loads]).sum()))
+            for pair in zip(planned.effects.modes, without.effects.modes, strict=True)
+        )
+        return replace(planned, effects=replace(planned.effects, modes=modes))
 
     def _indices(self, planned: Planned) -> Floats:
         study = self._study
@@ -134,7 +184,7 @@ class DeliveredReliability:
             (p_kw > 0) & np.array([candidate.grid_forming for candidate in self._candidates]),
         )
 
-    def _build_top_up(self, lenient: list[Network]) -> TopUp | None:
+    def _build_top_up(self, lenient: list[Network], budget: Budget) -> TopUp | None:
         """`lenient` accepts the limits that are broken before any fault, so it has plans."""
         study, effects = self._study, self._without.effects
         zones, forming = study.zones, any(c.grid_forming for c in self._candidates)
@@ -157,20 +207,27 @@ class DeliveredReliability:
                 if by_load.any():
                     cases.append((number, level, by_load))
         cases.sort(key=lambda case: -case[2][:, 2].sum())
-        shortfalls = [self._shortfall(lenient, *case) for case in cases[:_MOST_SHORTFALLS]]
+        cases = cases[:_MOST_SHORTFALLS]
+        seconds = _SHARE_FOR_SHORTFALLS * budget.seconds_left
+        timed = self._timed(self._optimiser, seconds, len(cases))
+        shortfalls = [
+            self._shortfall(timed, lenient, *case)
+            for rank, case in enumerate(cases)
+            if not (rank and timed.is_late)
+        ]
         if not shortfalls:
             return None
         normal = self._optimiser.model(self._by_level[-1], 1.0)
         return TopUp(normal.grid, shortfalls)
 
     def _shortfall(
-        self, lenient: list[Network], number: int, level: int, worth: Floats
+        self, timed: TimedRestorer, lenient: list[Network], number: int, level: int, worth: Floats
     ) -> Shortfall:
         effects, zones = self._without.effects, self._study.zones
         mode, duration_h = effects.modes[number], effects.repair_h[effects.mode == number].max()
         model = self._optimiser.model(isolate(lenient[level], zones, mode.zone), duration_h)
         graph, network, branches = model.graph, model.network, model.network.branches
-        found = self._optimiser.solve(model).best
+        found = timed.solve(model).best
         closed, values = found or (graph.normal, model.normal_values)
         values = values.copy()
         values[model.served] = 1.0

@@ -50,7 +50,7 @@ def run_planning(
     """Search on joblib's current workers, audit every plan that is returned, and pick one."""
     settings = solver_settings(scenario, kind.study, problem.names)
     compile_planning(problem)
-    started_s = time.perf_counter()
+    started_s = time.perf_counter() - max(each.seconds_spent for each in problem.objectives)
     outcome = search_plans(problem, settings)
     return conclude(problem, outcome, kind, started_s, scenario.pick, warnings)
 

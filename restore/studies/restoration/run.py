@@ -16,9 +16,8 @@ from restore.problems.restoration.plan.reasons import blaming, explain_unserved
 from restore.problems.restoration.plan.sequence import Step, switching_sequence
 from restore.problems.restoration.problem import RestorationProblem
 from restore.scenario.schema import Scenario
-from restore.solvers.outcome import Outcome
-from restore.solvers.restoration.front import SAME_SHARE
-from restore.solvers.restoration.search import compile_restoration, search_restoration
+from restore.solvers.outcome import SAME_SHARE, Outcome
+from restore.solvers.restoration.search import aim_of, compile_restoration, search_restoration
 from restore.solvers.settings import SolverSettings
 from restore.studies.check import normal_state_warnings
 from restore.studies.concluding import audited_front
@@ -29,7 +28,9 @@ from restore.studies.restoration.result import RestorationResult
 def prepare_search(problem: RestorationProblem, scenario: Scenario) -> SolverSettings:
     """Refuse settings that do not fit the problem, and load the kernels."""
     settings = solver_settings(scenario, "solve", problem.names)
-    _supply_first(problem, scenario.supply_first)
+    may_count = any(each.is_custom or each.counts_lost_supply for each in problem.objectives)
+    if scenario.supply_first is False and not may_count:
+        raise InputError("without supply_first, add an objective that counts lost supply, as ens")
     compile_restoration(problem, settings)
     return settings
 
@@ -40,19 +41,16 @@ def run_restoration(
     settings: SolverSettings,
     warnings: tuple[str, ...] = (),
 ) -> RestorationResult:
-    started_s, supply_first = time.perf_counter(), _supply_first(problem, scenario.supply_first)
-    outcome = search_restoration(problem, settings, supply_first)
-    seeks_supply = supply_first or problem.only_supply
+    started_s, aim = time.perf_counter(), aim_of(problem, scenario.supply_first)
+    outcome = search_restoration(problem, settings, aim)
+    custom = any(each.is_custom for each in problem.objectives)
+    if custom and aim.supply_first and scenario.supply_first is None:
+        warnings += (
+            "no objective looks at which loads are served, so all that can be is restored first, "
+            "as with --supply-first; supply_first = false lets the objectives shed",
+        )
+    seeks_supply = aim.supply_first or problem.only_supply
     return conclude(problem, outcome, started_s, seeks_supply, scenario.pick, warnings)
-
-
-def _supply_first(problem: RestorationProblem, wanted: bool | None) -> bool:
-    """Losses or switching alone would be least with nothing restored."""
-    if any(each.is_custom or each.counts_lost_supply for each in problem.objectives):
-        return bool(wanted)
-    if wanted is False:
-        raise InputError("without supply_first, add an objective that counts lost supply, as ens")
-    return True
 
 
 def conclude(
