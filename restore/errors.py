@@ -1,7 +1,7 @@
 """The errors that a user can act on."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -72,6 +72,13 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A hint to append to a message, or nothing when no choice is close."""
     nearest = get_close_matches(word, list(choices), n=1)
     return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def some_of(names: Sequence[str], most: int = 8) -> str:
+    """A list for a message: `a, b and c`, or the first few `and 9 more`."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 
 
 def one_of(what: str, given: str, choices: Collection[str]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from numbers import Integral
 from os.path import expanduser
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -15,13 +15,28 @@ from pydantic import (
     ValidationInfo,
 )
 
+from restore import usage
 from restore.errors import InputError
 
 
 class Settings(BaseModel):
-    """Immutable, and strict about unknown keys and non-finite numbers."""
+    """Immutable, and strict about unknown keys and non-finite numbers. Reading a key uses it."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    if not TYPE_CHECKING:  # a type checker would take any attribute for valid
+
+        def __getattribute__(self, name):
+            value = object.__getattribute__(self, name)
+            if name in object.__getattribute__(self, "__dict__"):
+                usage.read_key(self, name, value)
+            return value
+
+        def model_dump(self, **options):
+            dumped = super().model_dump(**options)
+            for name in dumped:
+                usage.read_key(self, name, vars(self)[name])
+            return dumped
 
 
 AnySettings = TypeVar("AnySettings", bound=Settings)
@@ -32,7 +47,8 @@ def validated(kind: type[AnySettings], keys: AnySettings | Mapping[str, Any] | N
     if not isinstance(keys, kind | Mapping | None):
         raise InputError(f"{kind.__name__} should be a mapping, not {type(keys).__name__}")
     try:
-        return kind.model_validate(keys or {})
+        with usage.not_as_use():
+            return kind.model_validate(keys or {})
     except ValidationError as error:
         first = error.errors()[0]
         cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")

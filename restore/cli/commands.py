@@ -99,11 +99,10 @@ def sweep(output: Output, **arguments: Any) -> None:
             return restore.sweep(**arguments, overwrite=output.overwrite, progress=progress)
 
     try:
+        only_checkpoint = checkpoint is not None and output.folder is None
+        overwrite = (output.overwrite or replaces) and not only_checkpoint
         result = run_study(
-            study,
-            show_sweep,
-            replace(output, overwrite=output.overwrite or replaces),
-            has_own_progress=True,
+            study, show_sweep, replace(output, overwrite=overwrite), has_own_progress=True
         )
     except KeyboardInterrupt:
         if checkpoint is None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from typer import Exit
 
+from restore import usage
 from restore.cli.progress import progress_line
 from restore.cli.terminal import NO_FEASIBLE_PLAN, complain, say
 from restore.stdout import printing_to_stderr
@@ -38,7 +39,11 @@ def run_study(
 
     if output.folder:
         require_room(output.folder, output.overwrite)
-    with printing_to_stderr(), nullcontext() if has_own_progress else progress_line():
+    elif output.overwrite:
+        complain("warning: nothing is saved without --out, so --overwrite is not used")
+    progress = nullcontext() if has_own_progress else progress_line()
+    with printing_to_stderr(), progress, usage.recording() as around:
+        around.command_line = True
         result = study()
     if output.folder:
         save(result, output.folder, output.overwrite)

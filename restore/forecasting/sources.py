@@ -1,14 +1,15 @@
 """A scenario's weather and load series, and which loads and generators follow them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat
 
+from restore import usage
 from restore.arrays import Bools, Floats, Ints
-from restore.errors import InputError
+from restore.errors import InputError, some_of
 from restore.forecasting.settings import DEFAULT_INTERVALS, MAX_HORIZON_H
 from restore.network.model import Network
 from restore.resources.load_profile import (
@@ -31,16 +32,46 @@ from restore.timeseries.series import (
     Times,
     profile_hour,
 )
-from restore.timeseries.weather_files import WeatherSource, read_measured_load, read_weather
+from restore.timeseries.weather_files import (
+    DEFAULT_WEATHER,
+    WeatherSource,
+    read_measured_load,
+    read_weather,
+)
 
 KINDS = ("pv", "wind")
-_TYPE_WORDS = {"pv": r"pv|solar|photovolt", "wind": r"wind|^w[pt]$"}
+# SimBench's `lv_RES` stands for the generation of a low-voltage grid, which there is PV.
+_TYPE_WORDS = {"pv": r"pv|solar|photovolt|^lv_res$", "wind": r"wind|^w[pt]$"}
 
 
 def generators_of_kind(network: Network, kind: str) -> Bools:
     """The network's generators whose type says PV, or wind."""
     types = network.generators.types
     return np.array([bool(re.search(_TYPE_WORDS[kind], word.lower())) for word in types], np.bool_)
+
+
+def note_rated_output(network: Network, followed: Collection[str] = ()) -> None:
+    """Warn of the network's PV and wind that keep their set point: all but the `followed` kinds."""
+    held = [generators_of_kind(network, kind) for kind in KINDS if kind not in followed]
+    if held:
+        remedy = "if that is their rated power, it overstates what they give"
+        _note_constant(network, np.logical_or.reduce(held), "PV and wind generators", remedy)
+
+
+def note_other_generators(network: Network) -> None:
+    """Where PV and wind follow the weather, warn of the generators that are taken for neither."""
+    known = np.logical_or.reduce([generators_of_kind(network, kind) for kind in KINDS])
+    remedy = "those whose type is PV or wind follow the weather"
+    _note_constant(network, ~known, "generators", remedy)
+
+
+def _note_constant(network: Network, which: Bools, what: str, remedy: str) -> None:
+    generators = network.generators
+    held = np.flatnonzero(which & (generators.p_kw > 0))
+    if len(held):
+        names = some_of([f"{generators.labels[k]} {generators.types[k]}".strip() for k in held], 5)
+        total_kw = generators.p_kw[held].sum()
+        usage.assumed(f"{what} give {total_kw:,.0f} kW at every hour ({names})", remedy)
 
 
 def generation_share(
@@ -80,6 +111,8 @@ class SeriesInputs:
 
     @cached_property
     def weather(self) -> HourlySeries:
+        if self.settings.weather is None:
+            usage.assumed(f"the weather is that of {DEFAULT_WEATHER}", "give yours with --weather")
         return read_weather(self.settings.weather)
 
     @cached_property
@@ -116,6 +149,11 @@ class SeriesInputs:
     def sector_load_pu(self, sectors: tuple[str, ...], times: Times) -> tuple[Floats, Ints]:
         """The (hours, shapes) of the load factors, and the shape that each of `sectors` has."""
         path = self.settings.load_factors
+        if path is None:
+            usage.assumed(
+                "loads are annual peaks that follow the IEEE RTS profile",
+                "give yours with --load or forecast.load_factors",
+            )
         shapes, shape = sector_shapes(sectors, read_sector_factors(path) if path else {})
         if path and not any(shape):
             raise InputError(f"{path}: no load has any of its sectors; loads.customers gives them")

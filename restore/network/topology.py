@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from restore import usage
 from restore.arrays import Bools, Ints, ReadOnlyArrays
 from restore.network.model import BOTH_ENDS, FROM_END, NOT_IN_FILE, TO_END, Network
 
@@ -93,6 +94,7 @@ def operable_switches(network: Network, faults: Sequence[int] = ()) -> Bools:
 
     A transformer without a switch in the file opens only to isolate a fault.
     """
+    usage.reaches("switching")
     switches = network.switches
     added = switches.index == NOT_IN_FILE
     if network.switching_rule != "every line" and (len(faults) or not added.any()):

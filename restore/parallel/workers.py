@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from restore import usage
 from restore.errors import InputError
 
 Item = TypeVar("Item")
@@ -29,6 +30,8 @@ def workers(jobs: int | None = 1, cluster: str | None = None) -> Iterator[None]:
 
     if jobs is not None and (jobs == 0 or jobs < -1):
         raise InputError(f"jobs must be 1 or more, or -1 for every core, not {jobs}")
+    if cluster is not None or jobs not in (None, 1):
+        usage.current().keyless_flags["--jobs" if cluster is None else "--cluster"] = "workers"
     if cluster is None:
         with parallel_config(n_jobs=jobs or 1):
             yield
@@ -45,9 +48,11 @@ def shared_out(work: Callable[[Any], Answer], rows: Any, microseconds_each: floa
     """`work` on consecutive parts of the rows: one part for each worker that is worth asking."""
     from joblib import Parallel, delayed, effective_n_jobs
 
+    usage.reaches("workers")
     shares = int(len(rows) * microseconds_each / _MICROSECONDS_WORTH_A_WORKER)
     if shares > 1 and (shares := min(shares, len(rows), effective_n_jobs(None))) > 1:
-        return list(Parallel()(delayed(work)(part) for part in np.array_split(rows, shares)))
+        tasks = (delayed(usage.recorded)(work, part) for part in np.array_split(rows, shares))
+        return [usage.merged(answer) for answer in Parallel()(tasks)]
     return [work(rows)]
 
 
@@ -72,6 +77,7 @@ def as_finished(
     When a worker dies, the items in hand are run again one at a time. The answer is None for one
     that then kills its worker again. Call this inside `workers`.
     """
+    usage.reaches("workers")
     waiting = dict(enumerate(items))
     while waiting:
         begun: list[int] = []
@@ -96,7 +102,7 @@ def _run(
     def tasks() -> Iterator[object]:
         for position, item in items.items():
             begun.append(position)
-            yield delayed(_numbered)(function, position, item)
+            yield delayed(usage.recorded)(_numbered, function, position, item)
 
     answers = Parallel(
         return_as="generator_unordered",
@@ -105,8 +111,8 @@ def _run(
         initargs=(os.getpid(), logging.root.manager.disable),
     )(tasks())
     try:
-        for answer in answers:  # noqa: UP028 (`yield from` would close it outside the filter)
-            yield answer
+        for answer in answers:
+            yield usage.merged(answer)
     finally:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # that an early stop leaves tasks undone

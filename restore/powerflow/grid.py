@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore import usage
 from restore.arrays import Complexes, Floats, Ints
 from restore.network.model import KW_PER_PU, Network
 from restore.network.topology import adjacency
@@ -36,6 +37,7 @@ def compile_grid(
     network: Network, former_bus: Ints | None = None, former_voltage_pu: Floats | None = None
 ) -> Grid:
     """`former_bus` adds roots, after the sources, that can each hold up an island."""
+    usage.reaches("power flow")
     buses, branches, generators = network.buses, network.branches, network.generators
     y = np.column_stack([branches.y_from_pu, branches.y_to_pu])
     root_bus, root_voltage = network.sources.bus, network.sources.voltage_pu

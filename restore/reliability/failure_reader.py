@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from restore.arrays import Floats, Ints
-from restore.errors import InputError
+from restore import usage
+from restore.arrays import Bools, Floats, Ints
+from restore.errors import InputError, some_of
+from restore.files.bundled import is_bundled
 from restore.files.tables.reader import Table, read_table
-from restore.network.model import Network
+from restore.network.model import Devices, Network
 from restore.reliability.failure_data import NOWHERE, Components, FailureData, FailureSettings
 from restore.reliability.indices import HOURS_PER_YEAR
-from restore.reliability.protection import read_protection
+from restore.reliability.protection import devices_with_table, read_protection
 
 PLACES = ("branch", "bus", "load")
 RATE_COLUMNS = ("failure_rate_per_yr", "failure_rate_per_km_yr", "length_km")
@@ -32,16 +34,32 @@ def read_failure_data(network: Network, settings: FailureSettings) -> FailureDat
     if settings.table:
         _check_columns(table)
     places = _places(network, table)
-    components, guessed = _components(network, table, places, settings)
+    components = _components(network, table, places, settings)
     known = RATE_COLUMNS + TIME_COLUMNS + DEVICE_COLUMNS
     warnings = [*table.warnings, *table.synonyms(_SYNONYMS, known)]
-    if guessed and "line_rate_per_km_yr" not in settings.model_fields_set:
-        warnings.append(
-            f"{guessed} lines have no failure rate of their own and take the typical "
-            f"{settings.line_rate_per_km_yr:g} per km and year; set yours under [failures]"
-        )
     protection = read_protection(network, table, places[:, 0], settings)
+    warnings += _tie_times(network, table, places[:, 0], protection.ties)
     return FailureData(components, protection, tuple(warnings))
+
+
+def read_devices(network: Network, settings: FailureSettings) -> Devices:
+    """Only the devices of the table, for a study in which nothing fails at random."""
+    assert settings.table is not None
+    table = read_table(settings.table)
+    _check_columns(table)
+    return devices_with_table(network, table, _places(network, table)[:, 0])
+
+
+def _tie_times(network: Network, table: Table, branch_of_row: Ints, ties: Bools) -> list[str]:
+    with usage.not_as_use():
+        timed = branch_of_row[np.isfinite(table.numbers("switching_time_h", np.nan))]
+    labels = [network.branches.labels[k] for k in timed if k != NOWHERE and ties[k]]
+    if not labels:
+        return []
+    return [
+        f"{table.source}: switching_time_h is not used as the time to close a tie "
+        f"({some_of(labels)}); switching takes the time of the component that failed"
+    ]
 
 
 def _check_columns(table: Table) -> None:
@@ -74,8 +92,7 @@ def _places(network: Network, table: Table) -> Ints:
 
 def _components(
     network: Network, table: Table, places: Ints, settings: FailureSettings
-) -> tuple[Components, int]:
-    """The components, and how many lines among them take the default rate."""
+) -> Components:
     branches = network.branches
     added = np.flatnonzero(places[:, 0] == NOWHERE)
     count = len(branches) + len(added)
@@ -95,35 +112,60 @@ def _components(
 
     kinds = np.array(branches.tables + ("trafo",) * len(added), dtype=str)
     is_line, is_transformer = kinds == "line", kinds == "trafo"
-    length_km = first(given("length_km"), np.append(branches.length_km, [np.nan] * len(added)), 1.0)
-    own_rate = first(given("failure_rate_per_yr"), given("failure_rate_per_km_yr") * length_km)
+    own_km = first(given("length_km"), np.append(branches.length_km, [np.nan] * len(added)))
+    length_km = first(own_km, 1.0)
+    whole_rate = given("failure_rate_per_yr")
+    own_rate = first(whole_rate, given("failure_rate_per_km_yr") * length_km)
     by_default = is_line * settings.line_rate_per_km_yr * length_km
     rate = first(own_rate, by_default + is_transformer * settings.transformer_rate_per_yr)
     energised = np.append(network.branch_ends() > 0, np.ones(len(added), dtype=np.bool_))
 
     own_repair_h = first(given("repair_time_h"), HOURS_PER_YEAR / given("repair_rate_per_yr", 1e-6))
-    spare_h, typical_h = np.full(count, np.nan), settings.transformer_repair_h
+    spare_h, typical_key = np.full(count, np.nan), "transformer_repair_h"
     if settings.transformers == "replace":
-        spare_h, typical_h = given("replacement_time_h"), settings.transformer_replacement_h
+        spare_h, typical_key = given("replacement_time_h"), "transformer_replacement_h"
+    typical_h = getattr(settings, typical_key)
     repair_h = first(
         spare_h, own_repair_h, np.where(is_transformer, typical_h, settings.line_repair_h)
     )
     for row in np.flatnonzero(((rate > 0) & (repair_h <= 0))[component_of_row]):
         raise table.error(int(row), "repair_time_h", "what fails needs a repair time above 0")
 
+    def assume(key: str, lacking: Bools, what: str) -> None:
+        """The defaults are those of the RBTS, so for its own tables they are data."""
+        number = np.count_nonzero(lacking & energised & (rate > 0))
+        if number and key not in settings.model_fields_set and not is_bundled(table.source):
+            text = what.format(getattr(settings, key, None))
+            usage.assumed(f"{number} {text}", "set yours in a table, or under [failures]")
+
+    no_rate, no_repair = np.isnan(own_rate), np.isnan(first(spare_h, own_repair_h))
+    assume("line_rate_per_km_yr", no_rate & is_line, "lines fail {:g} times per km and year")
+    by_length = np.isnan(whole_rate) & (is_line | ~no_rate)
+    assume("length_km", by_length & np.isnan(own_km), "lines are 1 km long")
+    assume("line_repair_h", no_repair & ~is_transformer, "lines are repaired in {:g} h")
+    assume(
+        "transformer_rate_per_yr", no_rate & is_transformer, "transformers fail {:g} times a year"
+    )
+    assume(typical_key, no_repair & is_transformer, "transformers are back in {:g} h")
+    load = np.append(np.full(len(branches), NOWHERE), places[added, 2])
+    with usage.only_for("switching times"):
+        own_switching_h = given("switching_time_h")
+        switching_h = first(own_switching_h, settings.switching_h)
+        no_time = np.isnan(own_switching_h) & (load == NOWHERE)
+        assume("switching_h", no_time, "components are isolated in {:g} h")
+
     names = table.text("component", "")
     elsewhere = np.full(len(branches), NOWHERE)
-    components = Components(
+    return Components(
         labels=branches.labels
         + tuple(names[row] or _place_label(network, places[row]) for row in added),
         branch=np.append(np.arange(len(branches)), places[added, 0]),
         bus=np.append(elsewhere, places[added, 1]),
-        load=np.append(elsewhere, places[added, 2]),
+        load=load,
         rate_per_yr=rate * energised,
         repair_h=repair_h,
-        switching_h=first(given("switching_time_h"), settings.switching_h),
+        switching_h=switching_h,
     )
-    return components, int((np.isnan(own_rate) & is_line & energised).sum())
 
 
 def _place_label(network: Network, place: Ints) -> str:

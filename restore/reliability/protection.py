@@ -23,7 +23,7 @@ from restore.reliability.failure_data import NOWHERE, FailureSettings, Protectio
 def read_protection(
     network: Network, table: Table, branch_of_row: Ints, settings: FailureSettings
 ) -> Protection:
-    devices, switches = _with_table(network, table, branch_of_row), network.switches
+    devices, switches = devices_with_table(network, table, branch_of_row), network.switches
     is_fuse = devices.protection == DeviceKind.FUSE
     stated_fuses = is_fuse & by_end(switch_ends(network, operable_switches(network)))
     # A fuse in the switch table can still be drawn by hand where fuses are set not to blow.
@@ -39,7 +39,7 @@ def read_protection(
     )
 
 
-def _with_table(network: Network, table: Table, branch_of_row: Ints) -> Devices:
+def devices_with_table(network: Network, table: Table, branch_of_row: Ints) -> Devices:
     """A table's `protection` sits at the end of the branch that faces the supply."""
     own, facing = devices_of(network), by_end(supply_ends(network))
     protection, isolator, assumed = own.protection.copy(), own.isolator.copy(), own.assumed.copy()

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
+from restore import usage
 from restore.arrays import Floats
 from restore.errors import InputError, did_you_mean
 from restore.files.bundled import PACKAGE_ROOT
@@ -130,7 +131,7 @@ def module_from_table(name: str) -> Module:
     return Module(*(float(row[field]) for field in fields))
 
 
-@cache
+@usage.recorded_cache
 def module_from_datasheet(sheet: Datasheet) -> Module:
     from pvlib.ivtools.sdm import fit_desoto
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+from restore import usage
 from restore.decision.preferences import Preferences
 from restore.options import options_of
 from restore.scenario.loading import DROPPED, given_keys, load_scenario
@@ -20,9 +21,18 @@ def load_arguments(command: str, arguments: Mapping[str, Any]) -> Scenario:
             dropped |= dict.fromkeys(option.replaces, DROPPED)
             overrides[option.key] = arguments[option.argument]
     overrides |= _pick_overrides(arguments.get("pick"))
-    return load_scenario(arguments["scenario"], dropped | overrides)
+    record = usage.current()
+    record.scenario = scenario = load_scenario(arguments["scenario"], dropped | overrides)
+    record.flags = {
+        option.key: option.flag
+        for option in options_of(command)
+        if option.key and option.flag
+        if option.key in overrides or arguments.get(option.argument) is not None
+    }
+    return scenario
 
 
+@usage.not_as_use()
 def _pick_overrides(pick: PickSource) -> dict[str, Any]:
     """A method or rules given as arguments replace both of the scenario's."""
     keys = {key: value for key, value in given_keys(pick).items() if value is not None}

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from restore import usage
 from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
 from restore.files.limits import MAX_SCENARIO_BYTES
 from restore.files.text import read_text
@@ -39,6 +40,7 @@ _IN_TOML_WORDS = {
 }
 
 
+@usage.not_as_use()
 def load_scenario(
     source: ScenarioSource = None, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:

@@ -17,6 +17,7 @@ from restore.powerflow.state import State, solve_state
 from restore.scenario.arguments import load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
+from restore.studies.accounting import accounted
 from restore.studies.inputs.network import given_network, with_scenario_data
 from restore.studies.result import Result
 
@@ -45,6 +46,7 @@ class CheckResult(Result):
         return {"buses": self._state.bus_table(), "branches": self._state.branch_table()}
 
 
+@accounted(checks_keys=True)
 def check(
     network: NetworkSource | None = None,
     *,

@@ -19,6 +19,7 @@ from restore.forecasting.sources import KINDS, SeriesInputs
 from restore.scenario.arguments import load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
+from restore.studies.accounting import accounted
 from restore.studies.result import Result
 from restore.timeseries.series import UNITS, HourlySeries, Times, as_text
 
@@ -50,6 +51,7 @@ class ForecastResult(Result):
         return dict(self._tables)
 
 
+@accounted()
 def forecast(
     weather: str | PathLike[str] | None = None,
     *,

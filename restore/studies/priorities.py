@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from restore import usage
 from restore.arrays import Floats, Ints
 from restore.decision.fuzzy import memberships
 from restore.decision.load_priority import (
@@ -25,6 +26,7 @@ from restore.scenario.arguments import load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.reliability import PrioritySettings
 from restore.scenario.schema import Scenario
+from restore.studies.accounting import accounted
 from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.reliability import prepare_damage, prepare_demand
 from restore.studies.reliability.assess import assess
@@ -89,6 +91,7 @@ class _Ranking:
         return classes, scores, hourly_ranks(network, classes, scores)
 
 
+@accounted()
 def priorities(
     network: NetworkSource | None = None,
     *,
@@ -130,7 +133,7 @@ def priorities(
     )
     warnings = ranking.reliability.warnings
     if not settings.reliability.damage_functions:
-        warnings += ("no reliability.damage_functions are given, so every kWh costs the same",)
+        usage.assumed("every kWh costs the same", "give reliability.damage_functions")
     if np.isfinite(loads.priority_rank).any():
         warnings += ("the customers' table has a priority_rank, which `solve` uses instead",)
     week, of_week = divmod(int(profile_hours[0]), 168)

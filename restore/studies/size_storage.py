@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from restore import usage
 from restore.arrays import Floats
 from restore.choices import (
     SizeBy,
@@ -25,6 +26,7 @@ from restore.resources.records import Generator
 from restore.scenario.arguments import load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
+from restore.studies.accounting import accounted
 from restore.studies.inputs.network import annual_peak_kw, prepare_network
 from restore.studies.result import Result
 from restore.timeseries.series import YEAR_H
@@ -90,6 +92,7 @@ class StorageResult(Result):
         return {"sizes": pd.DataFrame(rows)}
 
 
+@accounted()
 def size_storage(
     network: NetworkSource | None = None,
     *,
@@ -115,20 +118,21 @@ def size_storage(
     check_preferences(_OBJECTIVES, settings.pick)
     years = Years(settings.forecast, settings.seed)
     load_kw, generation_kw = _hourly_powers(settings, years)
-    unused = ("loads.series is not used; give a measured total load with --load",)
-    warnings = years.warnings + (unused if settings.loads.series else ())
-    return _size(settings, load_kw, generation_kw, warnings)
+    usage.unused(settings.loads, "series", why="a measured load is one total, given with --load")
+    return _size(settings, load_kw, generation_kw, years.warnings)
 
 
 def _hourly_powers(scenario: Scenario, years: Years) -> tuple[Floats, Floats]:
     storage, inputs = scenario.storage, years.inputs
     network = None if scenario.network is None else prepare_network(scenario)
-    by_shape, shape = years.load_pu(network.loads.sectors if network else ("",))
     own_kw = annual_peak_kw(network, scenario) if network else np.ones(1)
     if not (storage.peak_load_kw or inputs.load or network) or own_kw.sum() <= 0:
         raise InputError("no load given: pass --peak-load-kw, --load or a --network with loads")
     peak_kw = storage.peak_load_kw or (inputs.peak_load_kw() if inputs.load else own_kw.sum())
-    load_pu = by_shape @ np.bincount(shape, own_kw / own_kw.sum(), by_shape.shape[1])
+    load_pu = np.ones(len(years))
+    if not storage.flat_load:
+        by_shape, shape = years.load_pu(network.loads.sectors if network else ("",))
+        load_pu = by_shape @ np.bincount(shape, own_kw / own_kw.sum(), by_shape.shape[1])
     generation_kw = np.zeros(len(years))
     for kind, rated_kw in zip(KINDS, (storage.pv_kw, storage.wind_kw), strict=True):
         if rated_kw is None:
@@ -142,7 +146,7 @@ def _hourly_powers(scenario: Scenario, years: Years) -> tuple[Floats, Floats]:
             generation_kw += rated_kw * years.output_pu(kind)
     if not generation_kw.any():
         raise InputError("nothing would charge the battery: pass --pv-kw, --wind-kw or both")
-    return peak_kw * (np.ones(len(years)) if storage.flat_load else load_pu), generation_kw
+    return peak_kw * load_pu, generation_kw
 
 
 def _size(

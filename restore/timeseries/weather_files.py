@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from functools import lru_cache
 from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import WrapValidator
 
+from restore import usage
 from restore.errors import InputError, did_you_mean
 from restore.files.limits import MAX_ROWS
 from restore.files.tables.reader import Table, read_table
@@ -84,7 +84,7 @@ def _read_file(path: Path, variables: tuple[str, ...]) -> HourlySeries:
     return _parse(path, read_bytes(path), variables)
 
 
-@lru_cache(maxsize=4)  # a study asks for the same file at several of its stages
+@usage.recorded_cache  # a study asks for the same file at several of its stages
 def _parse(path: Path, content: bytes, variables: tuple[str, ...]) -> HourlySeries:
     table, typical = _read_records(path, content)
     table.require_rows()
@@ -122,6 +122,7 @@ def _read_records(path: Path, content: bytes) -> tuple[Table, bool]:
     table = read_table(path, index="index")
     if _TMY3_DATE not in table.columns or _TMY3_TIME not in table.columns:
         return table, False
+    usage.read_columns(table.source, table.columns)  # the format has them, not the user
     dates = [[*re.findall(r"\d+", cell), "", ""] for cell in table.text(_TMY3_DATE)]
     dates = [parts[1:] if len(parts[0]) == 4 else parts for parts in dates]  # saved year first
     calendar = {

@@ -61,7 +61,7 @@ def test_the_smallest_battery_for_an_availability(size_by):
     given = VILLAGE | {"availability": 0.99, "size_by": size_by}
     result = restore.size_storage(**given)
     assert result.picked.availability >= 0.99
-    assert bool(result.warnings) == (size_by == "markov")
+    assert any("real order" in text for text in result.warnings) == (size_by == "markov")
     smaller = restore.size_storage(**given, max_kwh=0.999 * result.picked.capacity_kwh)
     assert smaller.status == "infeasible" and "raise max_kwh" in smaller.reason
 

@@ -185,7 +185,9 @@ def test_a_load_s_own_component_interrupts_nobody_else(tmp_path):
     keys = {"failures": {"line_rate_per_km_yr": 0}}
     found = assess_reliability(two_lines(), scenario=keys, failures=path)
     assert found.to_frame().unavailability_h_per_yr.tolist() == pytest.approx([5, 0])
-    assert found.warnings == ()
+    assert [text.split(";")[0] for text in found.warnings] == [
+        "by default, each load is one customer"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -223,6 +225,8 @@ def test_tables_may_name_a_load_and_columns_that_are_ignored_are_pointed_out(tmp
     keys["loads"] = {"customers": tmp_path / "c.csv", "series": tmp_path / "c.csv"}
     found = assess_reliability(net, scenario=keys)
     assert found.saifi == pytest.approx(2 / 4)
-    ignored, unused = found.warnings
+    ignored, unused, column, default = found.warnings
+    assert column.endswith("f.csv: the column 'owner' is not used")
+    assert "back in 10 h" in default
     assert "'mttr' is ignored; did you mean 'repair_time_h'" in ignored
     assert unused == "the analytical method does not use loads.series"

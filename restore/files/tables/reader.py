@@ -13,8 +13,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from restore import usage
 from restore.arrays import Bools, Floats
 from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems, did_you_mean
+from restore.files.bundled import is_bundled
 from restore.files.limits import MAX_ROWS, require_at_most
 from restore.files.tables.numbers import decimal_marks, is_ambiguous, parse_number
 from restore.files.tables.rows import (
@@ -64,6 +66,12 @@ class Table:
     delimiter: str = ","
     warnings: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        """The running study warns of each filled column whose cells it never asks for."""
+        if not is_bundled(self.source):
+            filled = (name for name, cells in self.columns.items() if any(cells))
+            usage.current().columns.setdefault(self.source, tuple(filled))  # not of a later copy
+
     def __len__(self) -> int:
         return len(self.row_numbers)
 
@@ -94,6 +102,7 @@ class Table:
         )
 
     def _ignored(self, column: str, meant: str) -> str:
+        usage.read_columns(self.source, [column])  # this warning says more than the general one
         return f"{self.source}: the column {column!r} is ignored; did you mean {meant!r}?"
 
     def error(self, row: int, column: str, cause: str) -> InputError:
@@ -189,6 +198,7 @@ class Table:
         if self._header_counts[found[0]] > 1:
             raise InputError(f"{self.source}: the column {found[0]!r} appears twice; remove one")
         cells = self.columns[found[0]]
+        usage.read_columns(self.source, [found[0]])
         if UNCOMPUTED in cells:
             cause = "the formula has no stored value; open the workbook and save it again"
             raise self.error(cells.index(UNCOMPUTED), column, cause)

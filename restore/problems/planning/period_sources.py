@@ -8,6 +8,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field, NonNegativeFloat
 
+from restore import usage
 from restore.arrays import Floats
 from restore.errors import InputError
 from restore.files.limits import require_at_most
@@ -18,6 +19,8 @@ from restore.forecasting.sources import (
     Years,
     generation_share,
     generators_of_kind,
+    note_other_generators,
+    note_rated_output,
 )
 from restore.network.load_series import read_load_series, series_hours
 from restore.network.model import Network
@@ -32,7 +35,7 @@ _HIGHEST_PU = {"load_pu": 10.0, "pv_pu": 1.5, "wind_pu": 1.5}
 
 
 class PeriodSettings(Settings):
-    """Without any of these, the network's own loads stand for the whole year."""
+    """With none of these, the network's own loads stand for the year; new PV or wind get days."""
 
     days: int | None = Field(default=None, ge=2, le=366)
     profile: InputPath | None = None
@@ -52,17 +55,17 @@ class PeriodSources(NamedTuple):
 
     @property
     def wants_days(self) -> bool:
-        """Weather or a measured load implies representative days, unless others are given."""
+        """Weather, a measured load, or PV or wind to place imply days, unless others are given."""
         settings, forecast = self.settings, self.forecast
         others = settings.profile or settings.load_factors or self.load_series
-        return bool(settings.days or ((forecast.weather or forecast.load) and not others))
+        varies = forecast.weather or forecast.load or any(kind in KINDS for kind in self.kinds)
+        return bool(settings.days or (varies and not others))
 
     @property
     def warnings(self) -> tuple[str, ...]:
         if self.wants_days:
             return Years(self.forecast, self.seed).warnings
-        if self.forecast.weather or self.forecast.load:
-            return ("other periods are given, so the weather and the measured load are not used",)
+        usage.unused(self.forecast, "weather", "load", why="other periods are given")
         return ()
 
 
@@ -95,7 +98,13 @@ def build_periods(network: Network, sources: PeriodSources) -> Periods:
     else:
         factors = settings.load_factors or [1.0] * (len(offsets_h) if series else 1)
         periods = _scaled(network, np.array(factors), step_h or 1.0)
+    note_rated_output(network, [kind for kind in KINDS if getattr(periods, kind) is not None])
     if _bare(periods):
+        if any(kind in KINDS for kind in sources.kinds):
+            usage.assumed(
+                "new PV and wind give their rated power all year, as there is only one loading",
+                "give pv_pu or wind_pu in a --profile, or use --days",
+            )
         periods = replace(periods, pv=snapshot.pv, wind=snapshot.wind)
     if not series:
         return periods
@@ -169,6 +178,12 @@ def representative_periods(network: Network, sources: PeriodSources) -> Periods:
     The network's loads are annual peaks, and its PV and wind set points are rated powers.
     """
     days, kinds = sources.settings.days or _DEFAULT_DAYS, sources.kinds
+    if not (sources.settings.days or sources.forecast.weather or sources.forecast.load):
+        usage.assumed(
+            f"PV and wind are planned over {days} representative days",
+            "choose the periods with --days or --profile",
+        )
+    note_other_generators(network)
     years, loads = Years(sources.forecast, sources.seed), network.loads
     by_shape, shape = years.load_pu(loads.sectors)
     peak_kva = (loads.p_kw + 1j * loads.q_kvar) * sources.peak_ratio

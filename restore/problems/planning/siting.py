@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from restore import usage
 from restore.arrays import Bools, Floats, Ints
 from restore.errors import InputError
 from restore.network.attributes import with_voltage_limits
@@ -185,6 +186,7 @@ class SitingProblem(PlanProblem[OperatingPlan]):
         return self.joined(closed, np.where(switching[:, None, None], genes, changed))
 
 
+@usage.not_as_use()
 def as_candidates(
     units: int | Sequence[Candidate | Mapping[str, Any]], **for_all: Any
 ) -> tuple[Candidate, ...]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from restore import usage
 from restore.arrays import Bools, Complexes, Floats, Ints
 from restore.errors import InputError
 from restore.network.model import KW_PER_PU, Network
@@ -268,7 +269,11 @@ def _add_storage(builder: ControlsBuilder, network: Network, outage: Outage, k: 
     if fixed or not out_kw + in_kw:
         return unit
     least_kwh, most_kwh = storage.energy_limits_kwh[k].tolist()
+    remedy = "set max_e_mwh and soc_percent in the network's storage table"
+    if np.isnan(storage.state_of_charge[k]):
+        usage.assumed(f"storage is {DEFAULT_STATE_OF_CHARGE:.0%} full", remedy)
     if not most_kwh > 0:
+        usage.assumed(f"storage holds {DEFAULT_STORAGE_H:g} h of its rated power", remedy)
         most_kwh = least_kwh + DEFAULT_STORAGE_H * max(out_kw, in_kw)
     soc = float(np.nan_to_num(storage.state_of_charge[k], nan=DEFAULT_STATE_OF_CHARGE))
     initial_kwh = min(max(soc * most_kwh, least_kwh), most_kwh)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore import usage
 from restore.arrays import Floats, Ints
 from restore.network.model import FROM_END, TO_END
 from restore.reliability.failure_data import NOWHERE, Components, Protection
@@ -48,6 +49,7 @@ def segment_faults(segments: Segments, components: Components, start_h: float) -
     segment = np.full(len(components), UNSUPPLIED)
     segment[on_branch] = segments.of_branch[components.branch[on_branch]]
     segment[on_bus] = segments.of_bus[components.bus[on_bus]]
+    usage.reaches("switching times")
     repair_h, switching_h = components.repair_h, components.switching_h
     times_h = np.minimum([repair_h, switching_h, switching_h + start_h], repair_h)
     weighted = np.vstack([np.ones(len(components)), times_h]) * components.rate_per_yr

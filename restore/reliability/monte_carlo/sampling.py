@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
+from restore import usage
 from restore.arrays import Floats, Ints
 from restore.reliability.damage import Damage
 from restore.reliability.demand import Demand
@@ -106,6 +107,7 @@ def _chunks(model: Model, years: int, seed: int) -> Iterator[Sample]:
     tasks = [starts[k : k + _CHUNKS_PER_TASK] for k in range(0, len(starts), _CHUNKS_PER_TASK)]
     workers = effective_n_jobs(None)
     at_once = 1 if workers == 1 else 8 * workers
+    usage.reaches("workers")
     with Parallel(prefer="threads") as parallel:
         for first in range(0, len(tasks), at_once):
             batch = tasks[first : first + at_once]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from restore import usage
 from restore.arrays import Bools, Floats, Ints, ReadOnlyArrays
 from restore.reliability.failure_data import NOWHERE, Components
 from restore.reliability.radial.zones import Zones
@@ -32,6 +33,7 @@ class Effects(ReadOnlyArrays):
 
 def classical_effects(zones: Zones, components: Components) -> Effects:
     """The effects when ties have unlimited capacity."""
+    usage.reaches("switching times")
     failing = np.flatnonzero(components.rate_per_yr > 0)
     branch, bus, load = (
         place[failing] for place in (components.branch, components.bus, components.load)

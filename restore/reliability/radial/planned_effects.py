@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 from joblib import Parallel, delayed
 
+from restore import usage
 from restore.arrays import Bools, Floats
 from restore.network.devices import switch_ends
 from restore.network.model import FROM_END, TO_END, Network, Switches
@@ -114,8 +115,10 @@ def plan_effects(
             if (mode.waits == _hopeless(zones, outages[k][0], restorer)).all():
                 found[k] = mode, with_fewer_units.statuses[k]
     to_plan = [k for k in range(len(outages)) if k not in found]
-    tasks = (delayed(_plan_mode)(by_level, zones, *outages[k], restorer) for k in to_plan)
-    found |= zip(to_plan, Parallel()(tasks), strict=True)
+    usage.reaches("workers")
+    task = delayed(usage.recorded)
+    tasks = (task(_plan_mode, by_level, zones, *outages[k], restorer) for k in to_plan)
+    found |= zip(to_plan, map(usage.merged, Parallel()(tasks)), strict=True)
     modes = tuple(found[k][0] for k in range(len(outages)))
     statuses = tuple(found[k][1] for k in range(len(outages)))
     return Planned(replace(classical, modes=modes, mode=mode_of.ravel()), statuses)

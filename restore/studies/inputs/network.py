@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from restore import usage
 from restore.arrays import Floats
 from restore.errors import InputError, Problems
 from restore.files.tables.reader import read_table
@@ -36,16 +37,17 @@ def given_network(scenario: Scenario) -> Network:
 
 def with_scenario_data(network: Network, scenario: Scenario) -> Network:
     limits, problems = scenario.limits, Problems()
-    if scenario.switchable == "all":
-        network = with_every_line_switchable(network)
-    with problems.gathered():
+    with usage.only_for("switching"):
+        if scenario.switchable == "all":
+            network = with_every_line_switchable(network)
+    with problems.gathered(), usage.only_for("power flow"):
         network = with_voltage_limits(network, limits.v_min_pu, limits.v_max_pu)
-    with problems.gathered():
+    with problems.gathered(), usage.only_for("power flow"):
         network = with_ratings(network, limits.ratings) if limits.ratings else network
     with problems.gathered():
         customers = customers_table(scenario)
         network = with_customers(network, customers) if customers else network
-    with problems.gathered():
+    with problems.gathered(), usage.only_for("switching"):
         network = with_locked(network, scenario.locked)
     problems.raise_any()
     return network
@@ -54,6 +56,12 @@ def with_scenario_data(network: Network, scenario: Scenario) -> Network:
 def customers_table(scenario: Scenario) -> Path | None:
     """The scenario's own, or else `customers.csv` in the network's folder."""
     return scenario.loads.customers or beside_network(scenario, "customers.csv")
+
+
+def note_customers(network: Network, scenario: Scenario) -> None:
+    """For a study whose result is per customer."""
+    if (network.loads.customers == 1).all() and not customers_table(scenario):
+        usage.assumed("each load is one customer", "give the numbers in loads.customers")
 
 
 def annual_peak_kw(network: Network, scenario: Scenario) -> Floats:

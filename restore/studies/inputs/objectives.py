@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from restore.decision.preferences import Preferences
+from restore import usage
 from restore.errors import InputError
 from restore.problems.objectives.criterion import Criterion, PlanFunction
 from restore.problems.objectives.plugins import (
@@ -31,8 +31,10 @@ def asked_for(
 ) -> Asked:
     """Arguments win over the scenario, which can name functions but never load them."""
     functions = load_plugins(plugins)
-    objectives = listed(objective) or listed(scenario.objective)
-    limits = listed(scenario.constraints if constraints is None else constraints)
+    # Read in any case: a key that an argument overrides is not reported as unused.
+    own_objectives, own_constraints = scenario.objective, scenario.constraints
+    objectives = listed(objective) or listed(own_objectives)
+    limits = listed(own_constraints if constraints is None else constraints)
     warnings: tuple[str, ...] = ()
     if plugins and not any(isinstance(c, str) and c in functions for c in objectives + limits):
         names = ", ".join(functions) or "it defines none"
@@ -44,8 +46,8 @@ def asked_for(
             "at_most filters a front, which takes several objectives; "
             "name the bounded one and the one to minimise, each by --objective"
         )
-    if len(objectives) < 2 and scenario.pick != Preferences():
-        warnings += ("one objective gives no front, so the preferences of the pick are not used",)
+    if len(objectives) < 2:
+        usage.unused(scenario.pick, why="one objective gives no front")
     return Asked(
         from_plugins(objectives, "objective", functions) or [objectives_of(study)[0]],
         from_plugins(limits, "constraint", functions),

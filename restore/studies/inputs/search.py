@@ -1,6 +1,7 @@
 """The search that a scenario asks for."""
 
 from restore.decision.choice import check_preferences
+from restore.options import PLANNING
 from restore.scenario.schema import Scenario
 from restore.solvers.registry import find_solver
 from restore.solvers.settings import SolverSettings
@@ -17,7 +18,7 @@ def solver_settings(
         solver,
         scenario.ibga,
         scenario.front,
-        staged=scenario.strategy == "staged",
+        staged=study not in PLANNING and scenario.strategy == "staged",
         seed=scenario.seed,
         time_limit_s=scenario.time_limit_s,
         solves=scenario.search_budget,

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any
 
+from restore import usage
 from restore.choices import (
     CandidateKind,
     SolverName,
@@ -17,12 +18,14 @@ from restore.problems.planning.siting import SitingProblem, as_candidates
 from restore.resources.candidates import MOST_UNITS, Candidate, PowerFactor
 from restore.scenario.arguments import PickSource, load_arguments
 from restore.scenario.loading import ScenarioSource
+from restore.studies.accounting import accounted
 from restore.studies.inputs.objectives import asked_for
 from restore.studies.planning.reliability_objectives import reliability_objectives
 from restore.studies.planning.result import PlanResult
 from restore.studies.planning.run import prepare_operation, run_planning
 
 
+@accounted()
 def plan(
     network: NetworkSource | None = None,
     units: int | Sequence[Candidate | Mapping[str, Any]] | None = None,
@@ -68,7 +71,7 @@ def plan(
     for_all["grid_forming"] = grid_forming
     entries = _entries(settings.plan.units, for_all | {"count": units if is_count else None})
     section = settings.plan.model_copy(update={"units": entries})
-    settings = settings.model_copy(update={"plan": section})
+    usage.current().scenario = settings = settings.model_copy(update={"plan": section})
     asked = asked_for(settings, objective, constraints, plugins, "plan")
     model, periods = prepare_operation(settings)
     with workers(jobs, cluster):

@@ -10,11 +10,13 @@ from restore.problems.objectives.plugins import PluginFiles, Wanted
 from restore.problems.planning.reconfiguration import ReconfigurationProblem
 from restore.scenario.arguments import PickSource, load_arguments
 from restore.scenario.loading import ScenarioSource
+from restore.studies.accounting import accounted
 from restore.studies.inputs.objectives import asked_for
 from restore.studies.planning.result import ReconfigurationResult
 from restore.studies.planning.run import prepare_operation, run_planning
 
 
+@accounted()
 def reconfigure(
     network: NetworkSource | None = None,
     *,
@@ -43,7 +45,7 @@ def reconfigure(
     """
     settings = load_arguments("reconfigure", locals())
     asked = asked_for(settings, objective, constraints, plugins, "reconfigure")
-    model, periods = prepare_operation(settings)
+    model, periods = prepare_operation(settings, places_units=False)
     with workers(jobs, cluster):
         problem = ReconfigurationProblem(
             model,

@@ -27,11 +27,11 @@ from restore.studies.planning.result import ReconfigurationResult
 AnyResult = TypeVar("AnyResult", bound=ReconfigurationResult)
 
 
-def prepare_operation(scenario: Scenario) -> tuple[Network, Periods]:
+def prepare_operation(scenario: Scenario, places_units: bool = True) -> tuple[Network, Periods]:
     network = prepare_network(scenario)
     sources = PeriodSources(
         scenario.periods,
-        {unit.kind for unit in scenario.plan.units},
+        {unit.kind for unit in scenario.plan.units} if places_units else (),
         scenario.forecast,
         scenario.loads.series,
         peak_ratio(network, scenario),

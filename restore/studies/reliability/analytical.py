@@ -84,9 +84,8 @@ class FaultStudy:
 def study_faults(network: Network, scenario: Scenario) -> FaultStudy:
     if scenario.reliability.restoration == "classical":
         return classical_study(network, scenario, 1)
-    return _with_plans(
-        classical_study(network, scenario, scenario.reliability.load_levels), scenario
-    )
+    levels = scenario.reliability.load_levels if scenario.reliability.load == "hourly" else 1
+    return _with_plans(classical_study(network, scenario, levels), scenario)
 
 
 def classical_study(network: Network, scenario: Scenario, levels: int) -> FaultStudy:

@@ -1,6 +1,5 @@
 """`restore reliability`: how often, and for how long, do customers lose supply?"""
 
-from dataclasses import replace
 from os import PathLike
 
 from restore.choices import (
@@ -15,21 +14,12 @@ from restore.parallel.workers import workers
 from restore.scenario.arguments import load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
-from restore.studies.inputs.network import prepare_network
+from restore.studies.accounting import accounted
+from restore.studies.inputs.network import note_customers, prepare_network
 from restore.studies.reliability.result import ReliabilityResult
 
-# The methods that act on each key. Another method says so, rather than ignore it in silence.
-_RADIAL = ("analytical", "monte-carlo")
-_USED_BY = {
-    "restoration": _RADIAL,
-    "restoration_objective": _RADIAL,
-    "load": _RADIAL,
-    "damage_functions": _RADIAL,
-    "years": ("monte-carlo",),
-    "precision": ("monte-carlo",),
-}
 
-
+@accounted(lambda result: f"the {result.method} method")
 def assess_reliability(
     network: NetworkSource | None = None,
     *,
@@ -58,14 +48,14 @@ def assess_reliability(
     settings = load_arguments("reliability", locals())
     model = prepare_network(settings)
     with workers(jobs, cluster):
-        result = assess(model, settings)
-    return replace(result, warnings=result.warnings + _unused_keys(settings))
+        return assess(model, settings)
 
 
 def assess(network: Network, scenario: Scenario) -> ReliabilityResult:
     """Run the scenario's method on a prepared network."""
     if not len(network.loads):
         raise InputError(f"{network.name} has no load, so it has no reliability indices")
+    note_customers(network, scenario)
     match scenario.reliability.method:
         case "analytical":
             from restore.studies.reliability.analytical import assess_analytically as run
@@ -76,18 +66,3 @@ def assess(network: Network, scenario: Scenario) -> ReliabilityResult:
         case "islands":
             from restore.studies.reliability.islands import assess_islands as run
     return run(network, scenario)
-
-
-def _unused_keys(scenario: Scenario) -> tuple[str, ...]:
-    method, changed = (
-        scenario.reliability.method,
-        scenario.reliability.model_dump(exclude_defaults=True),
-    )
-    unused = [f"reliability.{key}" for key in changed if method not in _USED_BY.get(key, (method,))]
-    if method != "monte-carlo" and any(microgrid.units for microgrid in scenario.microgrids):
-        unused.append("the units of [[microgrids]]")
-    if scenario.reliability.restoration != "optimised" or method not in _RADIAL:
-        unused += [key for key in ("time_limit_s", "search_budget") if getattr(scenario, key)]
-    given = {"loads.series": scenario.loads.series, "forecast.load": scenario.forecast.load}
-    unused += [key for key, path in given.items() if path]
-    return (f"the {method} method does not use {', '.join(unused)}",) if unused else ()

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from restore import usage
 from restore.arrays import Complexes, Floats
 from restore.errors import InputError
+from restore.forecasting.sources import note_rated_output
 from restore.network.formats.pandapower.tables import column
 from restore.network.formats.pandapower.writer import to_pandapower
 from restore.network.model import BOTH_ENDS, Generators, Network
@@ -105,6 +107,11 @@ def assess_markov(network: Network, scenario: Scenario) -> ReliabilityResult:
 def build_screen(network: Network, data: FailureData, scenario: Scenario) -> Screen:
     """The network as the method sees it: ties closed, generators added, and loads at their peak."""
     settings = scenario.markov
+    unscreened = {"voltage": ["ratings"], "none": list(vars(scenario.limits))}
+    for key in unscreened.get(settings.screening, ()):
+        usage.unused(scenario.limits, key, why=f"markov.screening is {settings.screening!r}")
+    if settings.screening != "none":
+        note_rated_output(network)
     return Screen(
         _with_generators(network, settings),
         np.where(data.protection.ties, BOTH_ENDS, network.branch_ends()).astype(np.uint8),

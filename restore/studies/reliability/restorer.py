@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from restore.errors import InputError
+from restore.forecasting.sources import note_rated_output
 from restore.network.model import Network
 from restore.problems.restoration.model import RestorationModel, restoration_model
 from restore.problems.restoration.outage import Outage
@@ -115,6 +116,7 @@ def networks_by_level(
     network: Network, protection: Protection, demand: Demand, accept_existing: bool
 ) -> tuple[list[Network], tuple[str, ...]]:
     """The network to plan on at each load level, and what is wrong at the highest with no fault."""
+    note_rated_output(network)
     switched = with_devices(network, protection)
     normal = Outage(faults=(), priority="off", accept_existing=accept_existing)
     models = [restoration_model(at_load(switched, kw), normal) for kw in demand.level_kw()]

@@ -4,18 +4,21 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from restore import usage
 from restore.problems.restoration.plan.given import GivenPlan, SetPoint, as_solution
 from restore.problems.restoration.problem import leading_index
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.settings import validated
 from restore.solvers.outcome import Outcome
 from restore.solvers.restoration.search import as_rows
+from restore.studies.accounting import accounted
 from restore.studies.inputs.objectives import Asked
 from restore.studies.restoration.problem import build_problem
 from restore.studies.restoration.result import RestorationResult
 from restore.studies.restoration.run import conclude
 
 
+@accounted()
 def evaluate(
     scenario: ScenarioSource,
     open_branches: Sequence[str | int],
@@ -31,7 +34,7 @@ def evaluate(
     """
     keys = {"open_branches": open_branches, "shed_buses": shed_buses, "dsm_buses": dsm_buses}
     given = validated(GivenPlan, keys | {"dispatch": dispatch or {}})
-    settings = load_scenario(scenario)
+    usage.current().scenario = settings = load_scenario(scenario)
     problem = build_problem(settings, Asked([leading_index(settings.objective)], [], ()))
     model = problem.model
     found = Outcome(

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from restore import usage
 from restore.arrays import Floats
 from restore.errors import InputError
 from restore.forecasting.model import forecast_at
@@ -14,6 +15,8 @@ from restore.forecasting.sources import (
     SeriesInputs,
     generation_share,
     generators_of_kind,
+    note_other_generators,
+    note_rated_output,
 )
 from restore.network.model import Network
 from restore.problems.restoration.draws import Draws
@@ -54,8 +57,11 @@ class OutageForecast:
     @property
     def warnings(self) -> tuple[str, ...]:
         settings = self.scenario.forecast
-        if self.hour is None and (settings.weather or settings.load):
-            return ("no hour is given, so the weather and the measured load are not used",)
+        if self.hour is None:
+            usage.unused(settings, "weather", "load", why="no hour is given")
+            return ()
+        if not (self.forecasts_load or self.kinds):
+            usage.unused(settings, "load", why="loads.series gives the loads")
         if settings.weather and not self.kinds:
             unused = "no unit has rated_kw and no generator's type is PV or wind"
             return (*self.inputs.warnings, f"the weather changes nothing: {unused}")
@@ -63,6 +69,9 @@ class OutageForecast:
 
     def mean_outage(self, outage: Outage) -> Outage:
         """`outage` with the mean forecast in place of peak loads and rated powers."""
+        if self.hour is not None:
+            note_rated_output(self.network, [k for k in KINDS if self.generators[k].any()])
+            note_other_generators(self.network)
         if not (self.forecasts_load or self.kinds):
             return outage
         means = self._means

@@ -16,7 +16,7 @@ from restore.problems.restoration.problem import RestorationProblem, leading_ind
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.devices import prepare_devices
-from restore.studies.inputs.network import prepare_network
+from restore.studies.inputs.network import note_customers, prepare_network
 from restore.studies.inputs.objectives import Asked, asked_for
 from restore.studies.restoration.outage_forecast import OutageForecast
 
@@ -37,6 +37,8 @@ def build_outage(network: Network, scenario: Scenario, objective: Wanted) -> Out
         weights=scenario.weights,
         accept_existing=scenario.limits.accept_existing,
     )
+    if outage.objective in ("saifi", "saidi"):
+        note_customers(network, scenario)
     load_kva = network.loads.p_kw + 1j * network.loads.q_kvar
     if scenario.loads.series:
         offsets_h = np.asarray(np.arange(times.steps) * times.step_h, dtype=np.float64)

@@ -17,6 +17,7 @@ from restore.problems.objectives.plugins import PluginFiles, Wanted
 from restore.resources.units import Unit
 from restore.scenario.arguments import PickSource, load_arguments
 from restore.scenario.loading import ScenarioSource
+from restore.studies.accounting import accounted
 from restore.studies.inputs.objectives import asked_for
 from restore.studies.restoration.problem import build_problem
 from restore.studies.restoration.result import RestorationResult
@@ -24,6 +25,7 @@ from restore.studies.restoration.run import prepare_search, run_restoration
 from restore.studies.restoration.stochastic import solve_for_share
 
 
+@accounted()
 def solve(
     network: NetworkSource | None = None,
     faults: str | int | Sequence[str | int] | None = None,

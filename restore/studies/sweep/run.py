@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from restore import usage
 from restore.choices import (
     Priority,
     Shedding,
@@ -26,6 +27,7 @@ from restore.resources.units import Unit
 from restore.scenario.arguments import PickSource, load_arguments
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
+from restore.studies.accounting import accounted
 from restore.studies.inputs.devices import prepare_devices
 from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.objectives import asked_for
@@ -35,6 +37,7 @@ from restore.studies.sweep.result import SweepCase, SweepResult, ranked, summary
 Progress = Callable[[int, int], None]
 
 
+@accounted()
 def sweep(
     network: NetworkSource | None = None,
     faults: Iterable[str | int | Sequence[str | int]] | None = None,
@@ -110,8 +113,9 @@ class _Run:
         self.solve_case, self.warnings = solve_case, solve_case.asked.warnings
         self.done: dict[int, SweepCase] = {}
         self.checkpoint: Checkpoint | None = None
-        if scenario.faults and not (scenario.sweep.faults or scenario.sweep.fault_sets):
-            self.warnings += ("every single fault was swept; `faults` under [sweep] chooses some",)
+        if not (scenario.sweep.faults or scenario.sweep.fault_sets):
+            why = "every single fault was swept, as [sweep] chooses none"
+            usage.unused(scenario, "faults", why=why)
 
     def keep_in(self, path: Path, resume: bool, overwrite: bool) -> None:
         if resume and path.exists():
@@ -139,6 +143,7 @@ class _Run:
         self.checkpoint = self._checkpoint_at(path)
         self.done = {k: SweepCase.from_dict(saved) for k, saved in self.checkpoint.saved()}
 
+    @usage.not_as_use()
     def _checkpoint_at(self, path: Path) -> Checkpoint:
         scenario = self.scenario
         hours = {case.conditions.start_hour: case.conditions for case in self.cases}.values()
@@ -159,6 +164,8 @@ class _Run:
     def finish(self, progress: Progress) -> SweepResult:
         started_s, resumed = time.perf_counter(), len(self.done)
         left = [k for k in range(len(self.cases)) if k not in self.done]
+        if not left:  # the earlier run did all the reading, so this one cannot tell what is unused
+            usage.current().scenario = None
         progress(resumed, len(self.cases))
         with closing(as_finished(self.solve_case, [self.cases[k] for k in left])) as documents:
             for position, document in documents:
