@@ -13,6 +13,7 @@ from restore.powerflow.tree import DARK, Tree, end_admittance, inverse, solve_li
 
 TOLERANCE_PU = 1e-9
 MOST_ITERATIONS = 200
+_MOST_REGULATED_ITERATIONS = 2000  # where R/X is high, Q creeps towards the set voltage
 _COLLAPSED_PU = 0.2
 
 
@@ -88,7 +89,7 @@ def sweep(grid: Grid, tree: Tree, demand: Complexes, flow: TreeFlow, tolerance_p
     """Iterate from the present voltages until none moves by `tolerance_pu`; False if they do."""
     voltage, updated = flow.voltage, flow.trial_voltage
     roots, nodes = tree.sizes.roots, tree.sizes.nodes
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(_MOST_REGULATED_ITERATIONS if len(grid.regulated_bus) else MOST_ITERATIONS):
         change = _regulate(grid, tree, flow) if len(grid.regulated_bus) else 0.0
         draw_currents(grid, tree, demand, flow)
         for root in range(roots):

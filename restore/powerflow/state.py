@@ -75,7 +75,7 @@ class State(ReadOnlyArrays):
     def violations(self) -> list[Violation]:
         """The worst case of each kind of broken limit, worst first."""
         if not self.converged:
-            return [Violation("convergence", np.inf, "the power flow has no solution")]
+            return [Violation("convergence", np.inf, "the power flow does not converge")]
         buses, branches = self.network.buses, self.network.branches
         found = []
         for side, sign, v_pu, limit_pu in (
@@ -148,7 +148,7 @@ def solve_state(
 def accepting(network: Network, before: State) -> Network:
     """Widen each limit that the normal state breaks, to just what that state needs."""
     if not before.converged:
-        raise InputError("accept_existing needs a normal state, but its power flow has no solution")
+        raise InputError("accept_existing needs a normal state, but its power flow diverges")
     buses, branches = network.buses, network.branches
     v_pu = np.where(before.supplied, before.v_pu, np.nan)
     widened = replace(

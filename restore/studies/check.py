@@ -120,7 +120,7 @@ def normal_state_warnings(state: State) -> tuple[str, ...]:
         f"a limit is already broken before any fault: {violation.text}; "
         "--accept-existing allows what is no worse than before"
         if violation.kind != "convergence"
-        else "before any fault the power flow has no solution: check loads and impedances"
+        else "before any fault the power flow does not converge: check loads and impedances"
         for violation in state.violations()
     ]
     dark = np.unique(network.loads.bus[~state.supplied[network.loads.bus]])

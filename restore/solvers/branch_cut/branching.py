@@ -173,16 +173,18 @@ def _solve_node(
         column = _branching_column(controls, lp, _WHOLE)
         whole = column == NO_COLUMN
         drop_slack_rows(lp)
-        tally.cuts = tally.uncut = 0
+        tally.cuts = tally.uncut = tally.unknown = 0
         add_broken_rows(controls, lp, work.cut, tally)
         if whole or (now.depth == 0 and turn < _ROUNDS_AT_ROOT):
             check_point(work, ends, ACCEPTED if whole else _FRACTIONAL_EXCESS)
         if tally.cuts:
             continue
         if whole and tally.uncut:
-            if work.margin > 0.0:  # continuous controls cannot be tried one by one
+            if work.continuous:  # such controls cannot be tried one by one
                 break
             column = _branching_column(controls, lp, -math.inf)
+            if column == NO_COLUMN and tally.unknown == tally.uncut:  # it may have a solution
+                break
         elif whole and bound <= now.solution_cutoff:
             findings.found = _keep_solution(controls.integer, lp, search)
             findings.loss_pu = tally.loss_pu

@@ -42,11 +42,15 @@ ACCEPTED = 2e-9
 """The largest excess over a limit that is taken as rounding."""
 _ROUGH_PU = 1e-5
 _ENOUGH_CUTS = 6
+# Cuts close in on a curved limit from outside, so a search for plans aims the last ones just
+# inside it. A straight limit is met by its first cut, and keeps all of its room.
+_MARGIN, _NEARLY_KEPT = 2e-7, 1e-4
 
 
 class _Tally(Record):
     cuts: int
     uncut: int  # broken limits that got no cut
+    unknown: int  # those of them that only stand for a power flow that did not converge
     estimates: int  # cuts on this tree that may not be valid
     next_step: int  # where the last check stopped
     loss_pu: float  # summed over the steps, for a point that passed
@@ -63,8 +67,8 @@ class Workspace(NamedTuple):
     cut: Cut
     tally: _Tally
     demand: Complexes
-    margin: float  # keeps continuous controls strictly inside the limits
-    may_estimate: bool
+    continuous: bool  # some controls can take any value in a range
+    may_estimate: bool  # if not, every cut is valid, and so is every bound
 
 
 class _Worst(NamedTuple):
@@ -89,7 +93,7 @@ def empty_workspace(grid: Grid, controls: Controls, lp: Lp, may_estimate: bool) 
         cut=empty_cut(grid, controls),
         tally=_Tally.zero(),
         demand=np.zeros(controls.demand_shape[1:], dtype=np.complex128),
-        margin=2e-7 * float(movable.any()),
+        continuous=bool(movable.any()),
         may_estimate=may_estimate,
     )
 
@@ -157,7 +161,9 @@ def _cut_off(work: Workspace, step: int, limit: Limit) -> None:
         if valid and reached + constant - limit.bound < 0.1 * limit.excess:
             continue
         bound = limit.bound - constant if valid else reached - limit.excess
-        if add_row(lp, cut.coefficients, bound - work.margin):
+        if work.may_estimate and work.continuous and limit.excess < _NEARLY_KEPT:
+            bound -= _MARGIN
+        if add_row(lp, cut.coefficients, bound):
             work.tally.cuts += 1
             work.tally.estimates += not valid
             return
@@ -212,7 +218,10 @@ def check_point(work: Workspace, ends: Bytes, allowed: float) -> None:
         converged, worst = _solve_step(work, ends, allowed)
         tally.loss_pu += total_loss(grid, tree, flow)
         if worst.under > allowed:
+            uncut_before = tally.uncut
             _cut_off(work, step, low_voltage(grid, tree, worst.low_node, worst.under))
+            if not converged:
+                tally.unknown += tally.uncut - uncut_before
         if worst.over > allowed:
             _cut_off(work, step, high_voltage(grid, tree, worst.high_node, worst.over))
         if worst.overload > allowed:

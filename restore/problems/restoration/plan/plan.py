@@ -160,7 +160,7 @@ class Plan:
         """Run every step in the independent tool, and check the network's and the units' limits."""
         model, audits = self.model, []
         if not self.state.converged:
-            return Audit(("the power flow has no solution",))
+            return Audit(("the power flow does not converge",))
         power_kva = [dispatch.p_kw + 1j * dispatch.q_kvar for dispatch in self.dispatch]
         formers = [k for k, dispatch in enumerate(self.dispatch) if dispatch.forms_island]
         for step, v_pu in enumerate(self.state.v_pu):

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from restore.arrays import Bools
+from restore.arrays import Bools, Floats
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.space import Solution
+from restore.problems.restoration.unit_columns import UnitColumns
 from restore.problems.restoration.unit_limits import broken_limits
 
 Cause = Literal[
@@ -78,11 +79,19 @@ def _cause(plan: Plan, load: int) -> tuple[Cause, str]:
         return "no path", "no path to a source is left"
     values = np.where(model.controls.follows_supply, 1.0, plan.values)
     values[load] = 1.0
-    closed = plan.closed if plan.supplied[bus] else _reaching(plan, model.graph.bus_block[bus])
+    closed, how = plan.closed, "if it were served"
+    if not plan.supplied[bus]:
+        block, how = model.graph.bus_block[bus], "if it were served by the shortest path"
+        if (reaching := _reaching(plan, block, _free_edges(plan))) is None:
+            return "unit", _units_in_use(plan, block)
+        closed = reaching
+        _start_new_islands(plan, closed, values)
     if (broken := first_broken_limit(Plan(model, Solution(closed, values)))) is not None:
-        return broken[0], f"if it were served: {broken[1]}"
-    if model.outage.priority == "strict":
-        return "priority", "a load above it on the priority list is shed"
+        return broken[0], f"{how}: {broken[1]}"
+    listed = model.strict_list.tolist()
+    above = listed[: listed.index(load)] if load in listed else []
+    if not plan.served[above].all():
+        return "priority", "a load above it on the priority list is not served"
     return "search", "it would fit, but the search ended before that was found"
 
 
@@ -97,22 +106,56 @@ def first_broken_limit(plan: Plan) -> tuple[Cause, str] | None:
     return None
 
 
-def _reaching(plan: Plan, block: int) -> Bools:
+def _island_edges(plan: Plan, unit: UnitColumns) -> Bools:
+    graph = plan.model.graph
+    return np.append(
+        np.zeros(len(graph.edge_branch), np.bool_), np.isin(graph.edge_root, unit.roots)
+    )
+
+
+def _free_edges(plan: Plan) -> Bools:
+    """All but the islands of units that the plan already uses: one unit stands in one place."""
+    free = np.ones(plan.model.graph.edge_count, dtype=np.bool_)
+    for unit in plan.model.units:
+        if unit.roots and (unit.forming(plan.root_on) or unit.power_kva(plan.values).any()):
+            free &= ~_island_edges(plan, unit)
+    return free
+
+
+def _units_in_use(plan: Plan, block: int) -> str:
+    free = _free_edges(plan)
+    used = [
+        f"{unit.name} at bus {dispatch.bus}"
+        for unit, dispatch in zip(plan.model.units, plan.dispatch, strict=True)
+        if unit.roots and _reaching(plan, block, free | _island_edges(plan, unit)) is not None
+    ]
+    return f"only a grid-forming unit could supply it, and each is in use: {', '.join(used)}"
+
+
+def _start_new_islands(plan: Plan, closed: Bools, values: Floats) -> None:
+    """Put each unit whose island `closed` adds at that site, in `values`."""
+    root_on = plan.model.graph.roots(closed[None])[0]
+    for unit in plan.model.units:
+        if unit.sites is not None and unit.forming(root_on & ~plan.root_on):
+            values[unit.sites] = root_on[list(unit.roots)]
+
+
+def _reaching(plan: Plan, block: int, usable: Bools) -> Bools | None:
     """The plan's configuration, with the shortest path to a dark block and nothing else added."""
     graph = plan.model.graph
     first, second, live = graph.blocks.first, graph.blocks.second, graph.live_blocks(plan.closed)
-    shape = (graph.block_count, graph.block_count)
-    edges = coo_array(
-        (np.ones(len(first)), (first.astype(np.int32), second.astype(np.int32))), shape
-    )
-    _, previous, _ = dijkstra(
+    ends = first[usable].astype(np.int32), second[usable].astype(np.int32)
+    edges = coo_array((np.ones(usable.sum()), ends), (graph.block_count, graph.block_count))
+    distance, previous, _ = dijkstra(
         edges, False, np.flatnonzero(live), return_predecessors=True, unweighted=True, min_only=True
     )
+    if np.isinf(distance[block]):
+        return None
     closed = plan.closed & live[first]
     while not live[block]:
         pair = sorted((block, previous[block]))
         between = (np.minimum(first, second) == pair[0]) & (np.maximum(first, second) == pair[1])
-        closed[between.argmax()], block = True, previous[block]
+        closed[(between & usable).argmax()], block = True, previous[block]
     return np.asarray(closed)
 
 
