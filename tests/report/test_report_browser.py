@@ -75,12 +75,14 @@ def test_stepping_through_a_plan_moves_the_diagram(show):
     case, switched = page.locator(".case"), set()
     for step in plan.steps:
         assert step.text in case.locator("h3").inner_text()
-        switched |= {step.branch} - {None}
-        assert case.locator(".canvas").locator(".opened, .closed, .fault").count() == len(switched)
+        switched ^= {step.branch} - {None}
+        assert case.locator(".canvas").locator(".opened, .closed, .fault").count() == len(
+            switched | {"5"}
+        )
         case.get_by_text("Next").click()
     assert "After the repair" in case.locator("h3").inner_text()
     page.locator(".list tbody tr").first.click()
-    assert operated(case) == {"5"}
+    assert operated(case) == {"1", "5"}
     press_everything(page)
 
 

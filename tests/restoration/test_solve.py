@@ -3,6 +3,7 @@
 import copy
 import subprocess
 import sys
+from collections import Counter
 
 import networkx as nx
 import numpy as np
@@ -63,7 +64,9 @@ def test_every_state_of_the_sequence_is_radial_and_as_claimed():
     result = restore.solve(net, "line:4", v_min_pu=0.95, objective="ens")
     state = copy.deepcopy(net)
     phases = [step.phase for step in result.steps]
-    assert phases == sorted(phases, key=["isolate", "shed", "open", "restore"].index)
+    assert phases == sorted(
+        phases, key=["trip", "isolate", "reclose", "shed", "open", "restore"].index
+    )
     for step in result.steps + result.return_steps:
         table, index = step.element.split(":")
         state[table].at[int(index), "in_service"] = step.action in ("close", "reconnect")
@@ -93,7 +96,8 @@ def check_oberrhein_fault(net, network, line, folder):
     planned = run(pp.from_json(folder / "network.json"))
     assert planned.line.index[~planned.line.in_service].tolist() == [line]
     moved = planned.switch.index[planned.switch.closed != net.switch.closed]
-    operated = {step.element for step in result.steps if step.action in ("open", "close")}
+    times = Counter(step.element for step in result.steps if step.action in ("open", "close"))
+    operated = {switch for switch, count in times.items() if count % 2}  # not the reclosed breaker
     assert operated == {f"switch:{switch}" for switch in moved}
     assert lost_kw(planned) == pytest.approx(result.ens_kwh, abs=1e-3)
     assert planned.res_line.loading_percent.max() <= 100.001

@@ -1,7 +1,8 @@
 """A restoration plan as text that an operator can act on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from restore.cli.terminal import SWITCHING_RULES, figure, say, show_table
@@ -11,6 +12,8 @@ from restore.problems.objectives.registry import OBJECTIVES
 if TYPE_CHECKING:
     from restore.problems.restoration.plan.sequence import Step
     from restore.studies.restoration.result import RestorationResult
+
+_MOST_NAMED_RESTARTS = 3
 
 
 def show_plan(result: "RestorationResult") -> None:
@@ -40,7 +43,7 @@ def show_plan(result: "RestorationResult") -> None:
     ]
     show_table("Picked plan" if result.front else "Plan", (), rows)
     show_shares(result)
-    _show_steps("Do now, in this order; steps with one number go together", result.steps)
+    _show_steps("From the trip, in this order; steps with one number go together", result.steps)
     if result.unserved:
         show_table(
             "Not restored",
@@ -50,7 +53,11 @@ def show_plan(result: "RestorationResult") -> None:
                 for u in result.unserved
             ),
         )
-    operated = {step.element for step in result.steps if step.action in ("set", "start")}
+    operated = {
+        step.element
+        for step in result.steps
+        if step.action in ("set", "start") and not step.restarts
+    }
     if units := [unit for unit in result.dispatch if unit.name in operated]:
         show_table(
             "Dispatch",
@@ -73,15 +80,31 @@ def _show_steps(title: str, steps: Sequence["Step"]) -> None:
                 (
                     step.number,
                     step.phase,
-                    step.text,
+                    text,
                     f"{step.served_kw:.0f}",
                     figure(step.v_min_pu, ".4f"),
                     figure(step.loading_percent, ".0f"),
-                    "kept" if step.within_limits else "BROKEN",
+                    _limits(step),
                 )
-                for step in steps
+                for step, text in _with_restarts_together(steps)
             ),
         )
+
+
+def _limits(step: "Step") -> str:
+    if step.within_limits:
+        return "kept"
+    return "BROKEN" if step.worse_than_before else "broken as before"
+
+
+def _with_restarts_together(steps: Sequence["Step"]) -> Iterator[tuple["Step", str]]:
+    """A feeder can have hundreds of small generators."""
+    for (_, restarts), group in groupby(steps, lambda step: (step.number, step.restarts)):
+        same = list(group)
+        if restarts and len(same) > _MOST_NAMED_RESTARTS:
+            yield same[0], f"Restart {len(same)} units, now that their buses are live"
+        else:
+            yield from ((step, step.text) for step in same)
 
 
 def show_shares(result: object) -> None:

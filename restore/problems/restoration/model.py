@@ -18,6 +18,7 @@ from restore.errors import InputError
 from restore.network.devices import with_device_switches
 from restore.network.model import BOTH_ENDS, Network
 from restore.network.topology import supplied_buses
+from restore.network.tripping import Trip, trip
 from restore.powerflow.engine import power_flow
 from restore.powerflow.grid import bus_demand_pu, load_parts_pu
 from restore.powerflow.state import State, accepting, solve_state
@@ -43,7 +44,9 @@ class RestorationModel(SearchSpace):
     load_kva: Complexes  # (steps, loads)
     drawn_kva: Complexes  # the same with cold-load pickup
     reachable: Bools  # by load
-    interrupted: Bools
+    cut_off: Bools  # dark once the faults are isolated
+    interrupted: Bools  # those, and all behind a stated device that trips
+    trip: Trip
     dsm_loads: Ints
     clipped: Ints  # their columns
     clip_kw: Floats  # (steps, DSM loads)
@@ -176,7 +179,9 @@ def restoration_model(
     graph, loads = SwitchingGraph(network, faults, former_bus, held), network.loads
     reachable = graph.bus_block[loads.bus] != UNREACHABLE
     sources = network.sources.bus[graph.source_on]
-    interrupted = ~supplied_buses(network, graph.isolated_ends == BOTH_ENDS, sources)[loads.bus]
+    cut_off = ~supplied_buses(network, graph.isolated_ends == BOTH_ENDS, sources)[loads.bus]
+    tripped = trip(network, graph.zone)
+    interrupted = cut_off | tripped.surely_dark[loads.bus]
 
     load_kva, pickup = _load_kva(network, outage), np.ones(outage.steps)
     pickup[: len(outage.cold_load_pickup)] = outage.cold_load_pickup[: outage.steps]
@@ -220,7 +225,9 @@ def restoration_model(
         load_kva=load_kva,
         drawn_kva=drawn_kva,
         reachable=reachable,
+        cut_off=cut_off,
         interrupted=interrupted,
+        trip=tripped,
         dsm_loads=dsm_loads,
         clipped=clipped,
         clip_kw=clip_kw,

@@ -66,6 +66,13 @@ class UnitColumns:
     def power_columns(self) -> Ints:
         return np.concatenate([self.output.ravel(), self.intake.ravel(), self.reactive.ravel()])
 
+    @property
+    def set_point_columns(self) -> Ints:
+        """Its power, and its choice of site."""
+        return (
+            self.power_columns if self.sites is None else np.append(self.power_columns, self.sites)
+        )
+
     def site(self, values: Floats) -> int:
         return 0 if self.sites is None else int(values[self.sites].argmax())
 

@@ -91,7 +91,7 @@ class Operations:
 
     def isolated(self) -> View:
         for step in self._plan.get("steps", ()):
-            if step["phase"] == "isolate":
+            if step["phase"] in ("trip", "isolate", "reclose"):
                 self._carry_out(step)
         conducting = self._switched()
         conducting[self._faults] = False

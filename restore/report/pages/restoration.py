@@ -40,7 +40,8 @@ def restoration_page(record: Record) -> Page:
             Section(
                 "Switching sequence",
                 _sequence(record),
-                "Steps with one number are done together. Each state is checked by power flow.",
+                "Steps with one number are done together. Each state is checked by power flow. "
+                + plan.get("devices", ""),
             ),
             Section("Not restored", _unserved(plan)),
             limits_section(record, formers),
@@ -150,7 +151,8 @@ def _sequence(record: Record) -> list[Explorer | Table]:
         stage = "After the repair, step" if group[0]["phase"] == "return" else "Step"
         title = f"{stage} {group[0]['number']}: {view.title}"
         shown = facts(group[0], ("served_kw", "v_min_pu", "v_max_pu", "loading_percent"))
-        limits = Fact("Limits", "kept" if group[0]["within_limits"] else "BROKEN")
+        broken = "BROKEN" if group[0].get("worse_than_before", True) else "broken as before"
+        limits = Fact("Limits", "kept" if group[0]["within_limits"] else broken)
         cases.append(Case(replace(view, title=title), [*shown, limits]))
     rows = [k if k < len(cases) else None for k, group in enumerate(groups, 1) for _ in group]
     brief = replace(table, frame=table.frame[["number", "phase", "text"]])

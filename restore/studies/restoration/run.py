@@ -13,7 +13,7 @@ from restore.errors import InputError
 from restore.network.devices import describe_devices
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.reasons import blaming, explain_unserved
-from restore.problems.restoration.plan.sequence import Step, switching_sequence
+from restore.problems.restoration.plan.sequence import steps_to_normal, steps_to_plan
 from restore.problems.restoration.problem import RestorationProblem
 from restore.scenario.schema import Scenario
 from restore.solvers.outcome import SAME_SHARE, Outcome
@@ -92,7 +92,8 @@ def _described(
 ) -> dict[str, Any]:
     network, step_h, optimal = plan.network, plan.model.outage.step_h, value <= optimal_up_to
     clipped_buses = np.unique(network.loads.bus[plan.clipped_kw.any(axis=0)])
-    steps, return_steps = switching_sequence(plan)
+    there = steps_to_plan(plan)
+    back = steps_to_normal(plan.model, there.end)
     unserved = explain_unserved(plan)
     return {
         "status": "optimal" if optimal else "feasible",
@@ -114,19 +115,9 @@ def _described(
         "dsm_buses": tuple(network.buses.labels[bus] for bus in clipped_buses),
         "unserved": unserved if seeks_supply else blaming(unserved, "choice"),
         "dispatch": plan.dispatch,
-        "steps": steps,
-        "return_steps": return_steps,
+        "steps": there.steps,
+        "return_steps": back.steps,
         "stages": (plan.stage(),),
-        "warnings": empty.warnings + _sequence_warnings(plan, steps + return_steps),
+        "warnings": empty.warnings + there.warnings + back.warnings,
         "_plan": plan,
     }
-
-
-def _sequence_warnings(plan: Plan, steps: tuple[Step, ...]) -> tuple[str, ...]:
-    # A state that only inherits what was wrong before the fault has its warning already.
-    inherited = bool(plan.model.before.violations())
-    for step in steps:
-        if not step.within_limits and (not inherited or step.phase == "restore"):
-            way = "way back after the repair" if step.phase == "return" else "way"
-            return (f"a limit is broken on the {way}, after: {step.text}",)
-    return ()

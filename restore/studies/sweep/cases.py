@@ -141,7 +141,7 @@ class CaseSolver:
             return self.failed(case, str(error))
         except Exception as error:  # whatever goes wrong in one case, the others go on
             return self.failed(case, f"{type(error).__name__}: {error}")
-        cut_off_kw = model.load_kva.real[:, model.interrupted].clip(min=0.0)
+        cut_off_kw = model.load_kva.real[:, model.cut_off].clip(min=0.0)
         interrupted_kwh = float(cut_off_kw.sum()) * model.outage.step_h
         return document | _own_keys(case, interrupted_kwh)
 

@@ -1,24 +1,31 @@
 """The single operations that a plan consists of, in words and as changes of state."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from restore.arrays import Bools, Floats, Ints
-from restore.network.model import BOTH_ENDS, FROM_END
-from restore.problems.restoration.plan.plan import Plan
+from restore.arrays import Floats, Ints
+from restore.network.devices import devices_of, end_buses
+from restore.network.model import BOTH_ENDS, NOT_IN_FILE, TO_END, DeviceKind
+from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.plan.operating_state import OperatingState
 
 
 @dataclass(frozen=True, kw_only=True)
 class Operation:
-    """`element` is the label of the switch, load, source or unit; `branch` that of a switch's."""
+    """`element` is the label of the switch, load, source or unit; `branch` that of a switch's.
+
+    With `restarts`, a unit that lost its voltage comes back to the set point that it had.
+    """
 
     action: Literal["open", "close", "shed", "reconnect", "clip", "release", "start", "stop", "set"]
     element: str
     branch: str | None = None
     bus: str | None = None
     text: str
+    restarts: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,69 +37,80 @@ class Action:
     target: Literal["switch_closed", "root_on", "values"]
     where: int | Ints
     value: float | Floats
+    starts_unit: int | None = None
+
+
+def carried_out(state: OperatingState, actions: Iterable[Action]) -> OperatingState:
+    state = state.copy()
+    for action in actions:
+        getattr(state, action.target)[action.where] = action.value
+        if action.starts_unit is not None:
+            state.stopped[action.starts_unit] = False
+    return state
 
 
 class Actions:
-    """Lists what differs between the normal state and one plan."""
+    """Makes each action on one model."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._model, self._network = plan, plan.model, plan.network
+    def __init__(self, model: RestorationModel) -> None:
+        self._model, self._network = model, model.network
+        self._end_bus, self._bus_labels = end_buses(model.network), model.network.buses.labels
 
-    def switching(self, phase: str, before: Bools, after: Bools, close: bool) -> list[Action]:
-        moved = np.flatnonzero((before != after) & (after == close)).tolist()
-        return [Action(phase, self._switch(k, close), "switch_closed", k, close) for k in moved]
-
-    def _switch(self, switch: int, close: bool) -> Operation:
-        switches, branches = self._network.switches, self._network.branches
-        branch, ends = switches.branch[switch], switches.ends[switch]
-        start, end = (
-            self._network.buses.labels[b[branch]] for b in (branches.from_bus, branches.to_bus)
-        )
-        label, name = branches.labels[branch], branches.names[branch]
-        described = label if name in ("", label) else f"{label} ({name})"
-        bus = None if ends == BOTH_ENDS else start if ends == FROM_END else end
-        if bus is None:
-            what = f"{described if ':' in label else f'branch {described}'}, buses {start}-{end}"
-        else:
-            what = f"{switches.labels[switch]} at bus {bus} on {described}"
-        return Operation(
+    def switch(self, phase: str, switch: int, close: bool) -> Action:
+        switches = self._network.switches
+        bus, place = self._place(switch)
+        operation = Operation(
             action="close" if close else "open",
             element=switches.labels[switch],
-            branch=label,
+            branch=self._network.branches.labels[switches.branch[switch]],
             bus=bus,
-            text=f"{'Close' if close else 'Open'} {what}",
+            text=f"{'Close' if close else 'Open'} {place}",
         )
+        return Action(phase, operation, "switch_closed", switch, close)
 
-    def sources(self, phase: str, on: bool) -> list[Action]:
-        """Those whose own bus is in the fault zone."""
-        sources, actions = self._network.sources, []
-        for source in np.flatnonzero(~self._model.graph.source_on).tolist():
-            label, bus = sources.labels[source], self._network.buses.labels[sources.bus[source]]
-            text = f"{'Reconnect' if on else 'Disconnect'} source {label} at bus {bus}"
-            operation = Operation(
-                action="start" if on else "stop", element=label, bus=bus, text=text
-            )
-            actions.append(Action(phase, operation, "root_on", source, on))
-        return actions
+    def _place(self, switch: int) -> tuple[str | None, str]:
+        """The switch's bus, if it opens one end only, and where it is in words."""
+        switches, branches = self._network.switches, self._network.branches
+        branch, ends = switches.branch[switch], switches.ends[switch]
+        start, end = (self._bus_labels[bus] for bus in self._end_bus[branch])
+        label, name = branches.labels[branch], branches.names[branch]
+        described = label if name in ("", label) else f"{label} ({name})"
+        whole = described if ":" in label else f"branch {described}"
+        if ends == BOTH_ENDS:
+            return None, f"{whole}, buses {start}-{end}"
+        bus = end if ends == TO_END else start
+        if switches.index[switch] == NOT_IN_FILE or switches.labels[switch] == label:
+            return bus, f"{whole} at bus {bus}"
+        return bus, f"{switches.labels[switch]} at bus {bus} on {described}"
 
-    def islands(self, phase: str, on: bool) -> list[Action]:
-        actions, verb = [], "Start" if on else "Stop"
-        for unit, dispatch in zip(self._model.units, self._plan.dispatch, strict=True):
-            for root in unit.roots:
-                if self._plan.root_on[root]:
-                    text = f"{verb} the island of {unit.name} at bus {dispatch.bus}"
-                    operation = Operation(
-                        action="start" if on else "stop",
-                        element=unit.name,
-                        bus=dispatch.bus,
-                        text=text,
-                    )
-                    actions.append(Action(phase, operation, "root_on", root, on))
-        return actions
+    def tripping(self, switch: int, again: bool = False) -> Action:
+        """A protective device opens by itself, or is closed `again`."""
+        devices, at = devices_of(self._network), self._model.trip.switches[switch]
+        kind, place = DeviceKind(devices.protection[at]), self._place(switch)[1]
+        device = f"the {'assumed ' * bool(devices.assumed[at])}{kind.name.lower()}"
+        if kind == DeviceKind.FUSE:
+            text = f"Replace {device}" if again else f"The fault blows {device}"
+        else:
+            text = f"Reclose {device}" if again else f"The fault trips {device}"
+        action = self.switch("reclose" if again else "trip", switch, again)
+        return replace(action, operation=replace(action.operation, text=f"{text}: {place}"))
+
+    def root(self, phase: str, root: int, on: bool) -> Action:
+        """A source, or a unit that forms an island."""
+        sources, bus = self._network.sources, self._bus_labels[self._model.grid.root_bus[root]]
+        if root < len(sources):
+            label = sources.labels[root]
+            verb = "Reconnect" if on else "The fault trips" if phase == "trip" else "Disconnect"
+            text = f"{verb} source {label} at bus {bus}"
+        else:
+            label = next(unit.name for unit in self._model.units if root in unit.roots)
+            text = f"{'Start' if on else 'Stop'} the island of {label} at bus {bus}"
+        operation = Operation(action="start" if on else "stop", element=label, bus=bus, text=text)
+        return Action(phase, operation, "root_on", root, on)
 
     def load(self, phase: str, load: int, on: bool, waits: bool = False) -> Action:
         loads = self._network.loads
-        label, bus = loads.labels[load], self._network.buses.labels[loads.bus[load]]
+        label, bus = loads.labels[load], self._bus_labels[loads.bus[load]]
         what = "the load" if label == bus else label
         text = f"{'Reconnect' if on else 'Shed'} {what} at bus {bus}"
         text += f", {self._model.load_kva[:, load].real.mean():.1f} kW"
@@ -102,39 +120,31 @@ class Actions:
         )
         return Action(phase, operation, "values", load, float(on))
 
-    def shedding(self, phase: str, on: bool) -> list[Action]:
-        """Shed and clipped loads; a dark one needs no operation."""
-        plan, model, loads = self._plan, self._model, self._network.loads
-        shed = np.flatnonzero(~plan.served & plan.supplied[loads.bus]).tolist()
-        actions = [self.load(phase, load, on) for load in shed]
-        for load, column in zip(model.dsm_loads, model.clipped.tolist(), strict=True):
-            if plan.values[column]:
-                label, bus = loads.labels[load], self._network.buses.labels[loads.bus[load]]
-                clip_kw = plan.clipped_kw[:, load].max()
-                text = f"{'Release' if on else 'Clip'} {clip_kw:.1f} kW of demand at bus {bus}"
-                operation = Operation(
-                    action="release" if on else "clip", element=label, bus=bus, text=text
-                )
-                actions.append(Action(phase, operation, "values", column, float(not on)))
-        return actions
+    def clipping(self, phase: str, contract: int, clip: bool) -> Action:
+        """`contract` counts the loads that have one."""
+        model, loads = self._model, self._network.loads
+        load, clip_kw = model.dsm_loads[contract], model.clip_kw[:, contract].max()
+        label, bus = loads.labels[load], self._bus_labels[loads.bus[load]]
+        text = f"{'Clip' if clip else 'Release'} {clip_kw:.1f} kW of demand at bus {bus}"
+        operation = Operation(
+            action="clip" if clip else "release", element=label, bus=bus, text=text
+        )
+        return Action(phase, operation, "values", int(model.clipped[contract]), float(clip))
 
-    def dispatch(self, phase: str, planned: bool) -> list[Action]:
-        """The units that leave their normal output, apart from those that form islands."""
-        plan, model, actions = self._plan, self._model, []
-        for unit, dispatch in zip(model.units, plan.dispatch, strict=True):
-            normal_kva = unit.power_kva(model.normal_values)
-            moved = np.abs(dispatch.p_kw + 1j * dispatch.q_kvar - normal_kva).max() > 1e-4
-            if (
-                dispatch.forms_island
-                or not moved
-                or not plan.supplied[unit.buses[unit.site(plan.values)]]
-            ):
-                continue
-            text = f"Return {unit.name} at bus {dispatch.bus} to normal"
-            if planned:
-                text = f"Set {unit.name} at bus {dispatch.bus} to {dispatch.p_kw[0]:.1f} kW"
-                text += f", {dispatch.q_kvar[0]:.1f} kvar" if dispatch.q_kvar.any() else ""
-            operation = Operation(action="set", element=unit.name, bus=dispatch.bus, text=text)
-            values = (plan.values if planned else model.normal_values)[unit.power_columns]
-            actions.append(Action(phase, operation, "values", unit.power_columns, values))
-        return actions
+    def setting(self, phase: str, number: int, now: Floats, wanted: Floats) -> Action:
+        """Take a unit from its set point in `now` to that in `wanted`, and start it."""
+        unit = self._model.units[number]
+        columns, power_kva = unit.set_point_columns, unit.power_kva(wanted)
+        bus = self._bus_labels[unit.buses[unit.site(wanted if power_kva.any() else now)]]
+        restarts = np.array_equal(now[columns], wanted[columns])
+        if restarts:
+            text = f"Restart {unit.name} at bus {bus}, now that the bus is live"
+        elif np.array_equal(wanted[columns], self._model.normal_values[columns]):
+            text = f"Return {unit.name} at bus {bus} to normal"
+        else:
+            text = f"Set {unit.name} at bus {bus} to {power_kva[0].real:z.1f} kW"
+            text += f", {power_kva[0].imag:z.1f} kvar" if power_kva.imag.any() else ""
+        operation = Operation(
+            action="set", element=unit.name, bus=bus, text=text, restarts=restarts
+        )
+        return Action(phase, operation, "values", columns, wanted[columns], number)

@@ -1,21 +1,23 @@
-"""The order of operations from the fault to the plan, and back to normal after the repair.
+"""The steps from the trip to a plan, from one plan to the next, and back after the repair."""
 
-Every switch opens before any closes, so each state is part of a radial one.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from restore.arrays import Bools, Floats
-from restore.powerflow.batch import LIMIT_TOLERANCE, Flows
-from restore.problems.restoration.controls import demand_pu
-from restore.problems.restoration.plan.actions import Action, Actions, Operation
+from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.plan.actions import Actions, Operation, carried_out
+from restore.problems.restoration.plan.moves import SAME_EXCESS, Group, Move, Moves, Reached
+from restore.problems.restoration.plan.operating_state import (
+    OperatingState,
+    StateChecker,
+    normal_state,
+    planned_state,
+)
+from restore.problems.restoration.plan.ordering import find_order
 from restore.problems.restoration.plan.plan import Plan
 
-Group = list[Action]  # done together, and checked as one state
-_MOST_HELD_LOADS = 40
+_MOST_WARNED_LIMITS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,187 +31,99 @@ class Step(Operation):
     v_max_pu: float
     loading_percent: float
     within_limits: bool
+    worse_than_before: bool = False  # some limit is broken further than with no fault
 
 
-@dataclass(frozen=True)
-class _State:
-    switch_closed: Bools
-    root_on: Bools
-    values: Floats = field(repr=False)
+class Transition(NamedTuple):
+    """The next transition starts from `end`."""
 
-    def after(self, group: Group) -> "_State":
-        state = _State(self.switch_closed.copy(), self.root_on.copy(), self.values.copy())
-        for action in group:
-            getattr(state, action.target)[action.where] = action.value
-        return state
+    steps: tuple[Step, ...]
+    warnings: tuple[str, ...]
+    end: OperatingState
 
 
-def switching_sequence(plan: Plan) -> tuple[tuple[Step, ...], tuple[Step, ...]]:
-    """The steps to the plan, checked with the first loads, and back, checked with the last."""
-    model, actions = plan.model, Actions(plan)
-    normal_switches, isolated_switches = plan.network.switches.closed, model.graph.isolated_switches
-    sources_only = np.arange(model.graph.root_count) < len(plan.network.sources)
-    normal = _State(normal_switches, sources_only, model.normal_values)
-    isolate = actions.switching("isolate", normal_switches, isolated_switches, close=False)
-    isolate += actions.sources("isolate", on=False)
-
-    onward = _Transition(plan, normal, step=0)
-    there = onward.arrange(
-        first=[isolate, *_singly(actions.shedding("shed", on=False))],
-        openings=actions.switching("open", isolated_switches, plan.switch_closed, close=False),
-        closings=actions.switching("restore", isolated_switches, plan.switch_closed, close=True)
-        + actions.islands("restore", on=True),
-        dispatch=actions.dispatch("dispatch", planned=True),
-        last=[],
-    )
-    planned = normal.after([action for group in there for action in group])
-    homeward = _Transition(plan, planned, step=model.outage.steps - 1)
-    back = homeward.arrange(
-        first=[],
-        openings=actions.islands("return", on=False)
-        + actions.switching("return", plan.switch_closed, normal_switches, close=False),
-        closings=actions.switching("return", plan.switch_closed, normal_switches, close=True)
-        + actions.sources("return", on=True),
-        dispatch=actions.dispatch("return", planned=False),
-        last=_singly(actions.shedding("return", on=True)),
-        leaving=True,
-    )
-    return onward.steps(there), homeward.steps(back)
+def steps_to_plan(plan: Plan, start: OperatingState | None = None) -> Transition:
+    """From the fault, or from any state with the plan's faults dark; under the first loads."""
+    model, check = plan.model, StateChecker(plan.model, step=0)
+    now, order = check(start or normal_state(model)), Move()
+    moves = Moves(check, planned_state(plan, now.state), tripped=start is None)
+    for group in _trip_and_isolation(model) if start is None else _isolation(model, start):
+        if group:
+            now = check(carried_out(now.state, group))
+            order.append(Reached(group, now))
+    order += find_order(moves, now)
+    end = order[-1].after.state if order else now.state
+    return Transition(_steps(check, order), _warnings(check, order, "way"), end)
 
 
-def _singly(actions: Sequence[Action]) -> list[Group]:
-    return [[action] for action in actions]
+def steps_to_normal(model: RestorationModel, start: OperatingState) -> Transition:
+    """After the repair, under the last loads."""
+    check = StateChecker(model, step=model.outage.steps - 1)
+    moves = Moves(check, normal_state(model))
+    order = find_order(moves, check(start))
+    steps = tuple(replace(step, phase="return") for step in _steps(check, order))
+    warnings = _warnings(check, order, "way back after the repair")
+    return Transition(steps, warnings, moves.target.state)
 
 
-class _Transition:
-    def __init__(self, plan: Plan, start: _State, step: int) -> None:
-        self._plan, self._start, self._step = plan, start, step
+def _trip_and_isolation(model: RestorationModel) -> list[Group]:
+    actions = Actions(model)
+    trip = [actions.tripping(switch) for switch in model.trip.switches]
+    trip += [actions.root("trip", k, False) for k in np.flatnonzero(model.trip.sources).tolist()]
+    return [trip, *_isolation(model, carried_out(normal_state(model), trip))]
 
-    def arrange(
-        self,
-        first: list[Group],
-        openings: Group,
-        closings: Group,
-        dispatch: Group,
-        last: list[Group],
-        leaving: bool = False,
-    ) -> list[Group]:
-        """The units move before, between or after the switching: whichever keeps the limits."""
 
-        def ordered(early: list[Group], between: list[Group], late: list[Group]) -> list[Group]:
-            before, opened = [g for g in (*first, *early) if g], _singly(openings)
-            if len(opened) > 1 and self._strain([*before, *opened], only=opened) > 0:
-                opened = self._gentlest_order(before, openings)
-            groups = [*before, *opened, *between]
-            return [
-                g for g in [*groups, *self._gentlest_order(groups, closings), *late, *last] if g
-            ]
+def _isolation(model: RestorationModel, state: OperatingState) -> list[Group]:
+    actions, graph = Actions(model), model.graph
+    switches = [k for k in graph.zone.boundary_switches.tolist() if state.switch_closed[k]]
+    sources = np.flatnonzero(state.root_on[: len(graph.source_on)] & ~graph.source_on).tolist()
+    opened = [actions.switch("isolate", switch, False) for switch in switches]
+    return [opened + [actions.root("isolate", source, False) for source in sources]]
 
-        if not dispatch:
-            return ordered([], [], [])
-        options = [
-            ordered([dispatch], [], []),
-            ordered([], [dispatch], []),
-            ordered([], [], [dispatch]),
-        ]
-        best = min(options, key=self._strain)
-        # Where loads need the units and the units need the loads, some loads wait for the units.
-        actions, held = Actions(self._plan), list[int]()
-        waiting = np.flatnonzero(self._plan.served).tolist()
-        phase = "return" if leaving else "shed"
-        base = options[0] if leaving else options[2]
-        switching = [g for g in base if g[0].target != "values" and g not in first]
 
-        def holding(loads: list[int]) -> list[Group]:
-            off = [actions.load(phase, load, on=False, waits=True) for load in loads]
-            on = [actions.load(dispatch[0].phase, load, on=True) for load in loads]
-            if leaving:
-                return [dispatch + off, *switching, *_singly(on), *last]
-            return [g for g in [*first, *_singly(off), *switching, dispatch + on] if g]
-
-        def strain_of_switching(loads: list[int]) -> float:
-            return self._strain(holding(loads), only=[*switching, dispatch])
-
-        strain = strain_of_switching(held)
-        while strain > 0 and waiting and len(held) < _MOST_HELD_LOADS and self._strain(best) > 0:
-            less, load = min((strain_of_switching([*held, load]), load) for load in waiting[:200])
-            if less >= strain:
-                break
-            strain = less
-            held.append(load)
-            waiting.remove(load)
-            if strain_of_switching(held) < self._strain(best, only=[*switching, dispatch]):
-                best = holding(held)
-        return best
-
-    def _gentlest_order(self, before: list[Group], actions: Group) -> list[Group]:
-        """At each turn, the action that breaks limits least and leaves most supplied."""
-        state = self._start.after([action for group in before for action in group])
-        waiting, order = list(actions), []
-        while len(waiting) > 1:
-            states = [state.after([action]) for action in waiting]
-            flows = self._solve(states)
-            best = int(np.lexsort((-self._served_kw(states, flows), self._excess(flows)))[0])
-            state = states[best]
-            order.append([waiting.pop(best)])
-        return order + _singly(waiting)
-
-    def _states(self, groups: list[Group]) -> list[_State]:
-        states = [self._start]
-        for group in groups:
-            states.append(states[-1].after(group))
-        return states[1:]
-
-    def _solve(self, states: list[_State]) -> Flows:
-        model = self._plan.model
-        ends = np.array([model.network.branch_ends(state.switch_closed) for state in states])
-        demand = demand_pu(model.controls, np.array([state.values for state in states]), self._step)
-        return model.flow.solve(ends, demand, np.array([state.root_on for state in states]))
-
-    def _excess(self, flows: Flows) -> Floats:
-        """Over the network's limits and the formers' power; a low load is allowed for a moment."""
-        excess = flows.excess[:, 0].copy()
-        for unit in self._plan.model.units:
-            if unit.roots:
-                kva = np.nan_to_num(flows.root_kva[:, 0, list(unit.roots)].sum(axis=1))
-                most_kw = unit.most_kw[self._step]
-                over_kw = np.maximum(kva.real - most_kw, -unit.intake_kw - kva.real)
-                over_kw = np.maximum(over_kw, np.abs(kva.imag) - unit.q_limit_kvar)
-                excess += (over_kw / max(most_kw, 1.0)).clip(min=0.0)
-        return np.where(excess > LIMIT_TOLERANCE, excess, 0.0)
-
-    def _served_kw(self, states: list[_State], flows: Flows) -> Floats:
-        model = self._plan.model
-        connected = np.array([state.values[model.served] for state in states])
-        supplied = flows.supplied[:, model.network.loads.bus]
-        return np.asarray((connected * supplied) @ model.drawn_kva[self._step].real)
-
-    def _strain(self, groups: list[Group], only: list[Group] | None = None) -> float:
-        """The summed excess after each group, or after those that begin like one in `only`."""
-        states = self._states(groups)
-        if only is not None:
-            leaders = {id(group[0]) for group in only}
-            states = [s for s, group in zip(states, groups, strict=True) if id(group[0]) in leaders]
-        return float(self._excess(self._solve(states)).sum())
-
-    def steps(self, groups: list[Group]) -> tuple[Step, ...]:
-        if not groups:
-            return ()
-        states = self._states(groups)
-        flows = self._solve(states)
-        served_kw, excess = self._served_kw(states, flows), self._excess(flows)
-        rated = self._plan.model.grid.has_ratings
-        return tuple(
-            Step(
-                **vars(action.operation),
-                number=k + 1,
-                phase=action.phase,
-                served_kw=float(served_kw[k]),
-                v_min_pu=float(flows.v_min_pu[k, 0]) if flows.supplied[k].any() else np.nan,
-                v_max_pu=float(flows.v_max_pu[k, 0]) if flows.supplied[k].any() else np.nan,
-                loading_percent=float(flows.loading[k, 0] * 100.0) if rated else np.nan,
-                within_limits=not excess[k],
-            )
-            for k, group in enumerate(groups)
-            for action in group
+def _steps(check: StateChecker, order: Move) -> tuple[Step, ...]:
+    before = check.excess_before() + SAME_EXCESS
+    return tuple(
+        Step(
+            **vars(action.operation),
+            number=number,
+            phase=action.phase,
+            served_kw=after.served_kw,
+            v_min_pu=after.v_min_pu,
+            v_max_pu=after.v_max_pu,
+            loading_percent=after.loading_percent,
+            within_limits=after.within_limits,
+            worse_than_before=not after.within_limits and bool((after.excess > before).any()),
         )
+        for number, (group, after) in enumerate(order, 1)
+        for action in group
+    )
+
+
+def _warnings(check: StateChecker, order: Move, way: str) -> tuple[str, ...]:
+    """Each limit that some step breaks further than before the fault, at its worst step.
+
+    Low voltages go together, and so do high ones: the worst bus stands for the others.
+    """
+    broken = [
+        (number, each) for number, each in enumerate(order, 1) if not each.after.within_limits
+    ]
+    if not broken:
+        return ()
+    excess = np.array([each.after.excess for _, each in broken])
+    worst = excess.max(axis=0)
+    limits = np.flatnonzero(worst > check.excess_before() + SAME_EXCESS)
+    limits = limits[np.argsort(-worst[limits], kind="stable")]
+    kinds, warnings = check.limit_kinds(limits), []
+    for kind in np.unique(kinds).tolist():
+        of_kind, is_voltage = limits[kinds == kind].tolist(), kind < 2
+        named = of_kind[: 1 if is_voltage else _MOST_WARNED_LIMITS]
+        for limit in named:
+            number, (group, _) = broken[int(excess[:, limit].argmax())]
+            others = len(of_kind) - len(named) if limit == named[-1] else 0
+            text = check.limit_text(limit, worst[limit]) + f" (and {others} more)" * bool(others)
+            warnings.append(
+                f"a limit is broken on the {way}: {text}, "
+                f"after step {number}: {group[0].operation.text}"
+            )
+    return tuple(warnings)

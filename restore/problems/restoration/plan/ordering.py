@@ -1,0 +1,150 @@
+"""The search for an order of operations that keeps the limits, from any state to any other."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from restore.arrays import Bools, Floats
+from restore.decision.load_priority import class_of_loads, priority_order, priority_scores
+from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.plan.moves import Group, Move, Moves, Pending, harm
+from restore.problems.restoration.plan.operating_state import Checked
+
+_SPARE_SOLVES = 200  # for each attempt, beyond those of its first try
+_BUS_SOLVES_TO_HOLD, _FEWEST_TO_HOLD, _MOST_TO_HOLD = 400_000, 20, 200
+_MOST_HELD_MOVES = 6
+
+
+def find_order(moves: Moves, start: Checked) -> Move:
+    """The first that exists of these: an order within the limits; one that is no worse than
+    before the fault; one that is so with some loads off for a while; the least harmful found.
+    """
+    at_end = moves.target.excess
+    as_before = np.maximum(at_end, moves.check.excess_before())
+    attempts = [_Ordering(moves, at_end, may_hold=False)]
+    if (as_before > at_end).any():
+        attempts.append(_Ordering(moves, as_before, may_hold=False))
+    attempts.append(_Ordering(moves, as_before, may_hold=True))
+    for attempt in attempts:
+        if (order := attempt.harmless(start)) is not None:
+            return order
+    return attempts[-1].least_harmful(start)
+
+
+def _may_shed(model: RestorationModel) -> Bools:
+    mode = model.outage.shedding
+    return np.asarray((model.interrupted | (mode == "anywhere")) & (mode != "switching"))
+
+
+def _load_ranks(model: RestorationModel) -> Floats:
+    """Loads of a higher rank are shed later."""
+    match model.outage.priority:
+        case "tiers":
+            return class_of_loads(model.network)
+        case "weighted":
+            return priority_scores(model.network)
+        case "strict":
+            return -np.argsort(priority_order(model.network)).astype(np.float64)
+    return np.zeros(len(model.served))
+
+
+class _Ordering:
+    """A move is harmless if it leaves each limit within `allowed`, or no worse than it found it."""
+
+    def __init__(self, moves: Moves, allowed: Floats, may_hold: bool) -> None:
+        self._moves, self._allowed, self._model = moves, allowed, moves.model
+        self._may_hold = may_hold and _may_shed(self._model).any()
+
+    def harmless(self, start: Checked) -> Move | None:
+        """Depth first, in the order of choice, until the solves run out."""
+        moves, left = self._moves, self._moves.pending(start)
+        if not any(left):
+            return []
+        spare = _SPARE_SOLVES + 6 * _MOST_TO_HOLD * self._may_hold
+        most_solves = moves.check.solves + 4 * sum(map(len, left)) + spare
+        taken: list[Move] = []
+        choices, seen = [self._harmless_moves(start, left)], {start.state.key}
+        while choices:
+            if (move := next(choices[-1], None)) is None:
+                if moves.check.solves > most_solves:
+                    break
+                choices.pop()
+                del taken[-1:]
+            elif (key := move[-1].after.state.key) not in seen:
+                seen.add(key)
+                taken.append(move)
+                if not any(left := moves.pending(move[-1].after)):
+                    return [reached for each in taken for reached in each]
+                choices.append(self._harmless_moves(move[-1].after, left))
+        return None
+
+    def least_harmful(self, now: Checked) -> Move:
+        """Greedy, and never stuck."""
+        order: Move = []
+        while any(left := self._moves.pending(now)):
+            harmless = next(self._harmless_moves(now, left), None)
+            order += harmless or min(
+                self._moves.in_order_of_choice(now, left, self._allowed),
+                key=lambda move: harm(now, move, self._allowed),
+            )
+            now = order[-1].after
+        return order
+
+    def _harmless_moves(self, now: Checked, left: Pending) -> Iterator[Move]:
+        offered = self._moves.in_order_of_choice(now, left, self._allowed)
+        harmless = (move for move in offered if not harm(now, move, self._allowed))
+        if self._strain(now):  # as the trip may leave it: relieve that first
+            yield from sorted(harmless, key=lambda move: self._strain(move[-1].after))
+        else:
+            yield from harmless
+        if self._may_hold:
+            groups = [[each] for each in (*left.reclosings, *left.openings, *left.closings)]
+            groups = [group for group in (left.settings, *groups) if group][:_MOST_HELD_MOVES]
+            held = [found for group in groups if (found := self._holding(now, group))]
+            yield from (move for _, move in sorted(held, key=lambda found: found[0]))
+
+    def _strain(self, checked: Checked) -> float:
+        if checked.within_limits:
+            return 0.0
+        return round(float((checked.excess - self._allowed).clip(min=0.0).sum()), 4)
+
+    def _holding(self, now: Checked, group: Group) -> tuple[tuple[float, float], Move] | None:
+        """A harmful group made harmless by loads that wait; and their highest rank and kW."""
+        moves, model = self._moves, self._model
+
+        def shedding(loads: list[int]) -> Group:
+            return [moves.actions.load("shed", load, on=False, waits=True) for load in loads]
+
+        def harm_without(loads: list[int]) -> float:
+            return harm(now, moves.do(now, shedding(loads) + group), self._allowed)
+
+        if not (whole := harm_without([])):
+            return None
+        after, rank = moves.do(now, group)[-1].after, _load_ranks(model)
+        size_kw = np.abs(model.drawn_kva[moves.check.step].real)
+        left_by = {load: harm_without([load]) for load in self._candidates(now, after, size_kw)}
+        # Where the power flow does not converge, no single load shows that it helps.
+        helpful = [load for load, left in left_by.items() if left < whole or after.excess[-1]]
+        helpful.sort(
+            key=lambda load: (rank[load], left_by[load], size_kw[load] * (left_by[load] == 0))
+        )
+        enough = (n for n in range(1, len(helpful) + 1) if not harm_without(helpful[:n]))
+        if not (held := helpful[: next(enough, 0)]):
+            return None
+        for load in held[-2::-1]:
+            if not harm_without(fewer := [other for other in held if other != load]):
+                held = fewer
+        move = moves.do(now, shedding(held))
+        move += moves.do(move[-1].after, group)
+        if harm(now, move, self._allowed):  # the loads are needed until that very moment
+            move = moves.do(now, shedding(held) + group)
+        return (float(rank[held].max()), float(size_kw[held].sum())), move
+
+    def _candidates(self, now: Checked, after: Checked, size_kw: Floats) -> list[int]:
+        """The loads that may wait; if they are many, the largest of those still dark."""
+        model, bus = self._model, self._model.network.loads.bus
+        stays_on = (now.state.values * self._moves.target.state.values)[model.served] > 0
+        loads = np.flatnonzero(_may_shed(model) & stays_on & after.supplied[bus])
+        most = np.clip(_BUS_SOLVES_TO_HOLD // len(now.supplied), _FEWEST_TO_HOLD, _MOST_TO_HOLD)
+        order = np.lexsort((-size_kw[loads], now.supplied[bus[loads]]))
+        return list(loads[order][:most].tolist())
