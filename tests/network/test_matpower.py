@@ -55,7 +55,7 @@ def test_distribution_cases(name, size, load_kw, loss_kw, v_min_pu, lowest_bus):
     ],
 )
 def test_matlab_arithmetic(expression, expected):
-    assert read_script(f"x = {expression}", "case.m")["x"].tolist() == expected
+    assert read_script(f"x = {expression}", "case.m").variables["x"].tolist() == expected
 
 
 def test_kva_split_by_a_power_factor_and_ohms(read):
@@ -73,12 +73,27 @@ def test_kva_split_by_a_power_factor_and_ohms(read):
     [
         ("mpc = scale_load(2, mpc);", "'scale_load' is not understood"),
         ("if 1, mpc.baseMVA = 1; end", "not understood"),
-        ("disp('done');", "not understood"),
+        ("convert_units;", "not understood"),
+        ("eval('mpc.baseMVA = 1');", "not understood"),
+        ("load other.mat", "not understood"),
+        ("load('other.mat');", "not understood"),
+        ("clear mpc*", "not understood"),
+        ("k = mean([1 2]); j = 2 * k; mpc.bus(:, PD) = mpc.bus(:, PD) * j;", "'mean' is not"),
+        ("for k = 1:3, disp(k); mpc.bus(k, PD) = 0; end", "not understood"),
+        ("for k = 1:3 mpc.bus(k, PD) = 0; end", "not understood"),
+        ("if x, disp(1); else mpc.baseMVA = 1; end", "not understood"),
+        ("if x, return; end", "not understood"),
+        ("if x, disp(1);", "not understood"),
+        ("[a, mpc] = deal(1, 2);", "not understood"),
+        ("mpc.('baseMVA') = 5;", "not understood"),
+        ("mpc.baseMVA += 5;", "not understood"),
+        ("mpc.dcline = links();", "'links' is not understood"),
+        ("x = foo(1; mpc.baseMVA = 5;", "'foo' is not understood"),
         ("mpc.branch(4, :) = [];", "differ in size"),
         ("mpc.bus(9, PD) = 1;", "from 1 to 4"),
-        ("x = [1 2; 3 4] * [1 2; 3 4];", "between matrices"),
-        ("x = [1 2; 3];", "row 2 has 1 numbers"),
-        ("x = [1 2i];", "cell is not understood"),
+        ("mpc.bus = [1 2; 3 4] * [1 2; 3 4];", "between matrices"),
+        ("mpc.gen = [1 2; 3];", "row 2 has 1 numbers"),
+        ("mpc.gen = [1 2i];", "cell is not understood"),
         ("x = " + "(" * 5000, "nested too deeply"),
     ],
     ids=lambda text: text[:30],
@@ -87,6 +102,33 @@ def test_a_statement_that_is_not_understood_is_an_error(read, statement, cause):
     line = CASE.count("\n") + 1
     with pytest.raises(InputError, match=f"case.m, line {line}: .*{cause}"):
         read(CASE + statement)
+
+
+@pytest.mark.parametrize(
+    "statements",
+    [
+        "count = length(mpc.bus(:, 1)); mpc.weight = zeros(count, 1);",
+        "figure; plot(mpc.bus(:, 1)', mpc.bus(:, PD), 'r--'); hold on; title('50% (kW; it''s)')",
+        "for k = 1:4\n if mpc.bus(k, PD) >= 0, total(k) = mpc.bus(end, PD); end\nend",
+        "[rows, ~] = size(mpc.bus); fprintf('%d buses\\n', ...\n rows)",
+        "scale = rand(); scale = 1; mpc.bus(:, PD) = mpc.bus(:, PD) * scale;",
+        "mpc.gencost = repmat([2 0 0 3], 1, 1); results = runpf(mpc); mpc.bus",
+    ],
+    ids=lambda text: text[:20],
+)
+def test_statements_that_cannot_change_the_case_are_skipped(read, statements):
+    plain, network = read(CASE), read(f"{CASE}{statements}\nmpc.bus(2, QD) = 0.123;")
+    assert network.loads.p_kw.tolist() == plain.loads.p_kw.tolist()
+    assert network.loads.q_kvar[0] == pytest.approx(123)
+    (warning,) = network.warnings
+    assert f" {CASE.count(chr(10)) + 1}: statements that cannot change the case" in warning
+
+
+def test_a_case_that_is_returned_under_another_name_must_be_known(read):
+    body = CASE[CASE.index("\n", CASE.index("function")) :]
+    with pytest.raises(InputError, match="'scaled' is not understood"):
+        read(f"function out = feeder{body}out = scaled(mpc);")
+    assert len(read(f"clear all; mpc = struct();{body}").buses) == 4
 
 
 def test_every_problem_is_listed(read):

@@ -11,7 +11,7 @@ from restore.files.limits import MAX_BRANCHES, MAX_BUSES, MAX_SCRIPT_BYTES, requ
 from restore.files.text import read_bytes, read_text
 from restore.network.formats.matpower.expressions import Value
 from restore.network.formats.matpower.mat_file import read_mat
-from restore.network.formats.matpower.script import index_constants, read_script
+from restore.network.formats.matpower.script import Script, index_constants, read_script
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 _COLUMNS = {
@@ -59,6 +59,7 @@ class Case:
     gen: Matrix
     branch: Matrix
     bus_names: tuple[str, ...]  # empty unless every bus has one
+    skipped_lines: tuple[int, ...] = ()  # of statements on which the case does not depend
 
     def rows_of(self, bus_numbers: Floats) -> Ints:
         order = np.argsort(self.bus["BUS_I"])
@@ -67,10 +68,13 @@ class Case:
 
 def read_case(path: Path) -> Case:
     """Read a `.m` or `.mat` file, and raise one error with all that is wrong in it."""
+    skipped_lines: tuple[int, ...] = ()
     if path.suffix.lower() == ".mat":
         variables = read_mat(read_bytes(path), path)
     else:
-        variables = read_script(read_text(path, MAX_SCRIPT_BYTES), path)
+        script = read_script(read_text(path, MAX_SCRIPT_BYTES), path)
+        _require_known_case(script, path)
+        variables, skipped_lines = script.variables, script.skipped_lines
     prefix = _case_prefix(variables, path)
     fields = {key.removeprefix(prefix): v for key, v in variables.items() if key.startswith(prefix)}
     problems, matrices = Problems(), {}
@@ -88,10 +92,23 @@ def read_case(path: Path) -> Case:
     cells = fields.get("bus_name")
     names = [c.strip() for c in cells if isinstance(c, str)] if isinstance(cells, list) else []
     named = len(names) == len(matrices["bus"])
-    case = Case(base_mva, **matrices, bus_names=tuple(names) if named else ())
+    bus_names = tuple(names) if named else ()
+    case = Case(base_mva, **matrices, bus_names=bus_names, skipped_lines=skipped_lines)
     _note_bad_values(case, problems)
     problems.raise_any()
     return case
+
+
+def _require_known_case(script: Script, path: Path) -> None:
+    """No skipped statement may have set a part of the case, under any name that it can have."""
+
+    def require_known(prefix: str) -> None:
+        for field in ("baseMVA", *_USED, *_NOT_MODELLED):
+            script.require_known(prefix + field)
+
+    require_known("mpc.")
+    require_known(f"{script.returned}.")
+    require_known(_case_prefix(script.variables, path))
 
 
 def _case_prefix(variables: dict[str, Value], path: Path) -> str:

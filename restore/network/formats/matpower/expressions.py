@@ -8,7 +8,13 @@ import numpy as np
 
 from restore.arrays import Floats, Ints
 from restore.files.limits import MAX_BRANCHES, MAX_CELLS, require_at_most
-from restore.network.formats.matpower.scanner import NAME, NUMBER, TEXT, Scanner
+from restore.network.formats.matpower.scanner import (
+    NAME,
+    NUMBER,
+    TEXT,
+    NotUnderstoodError,
+    Scanner,
+)
 
 Value: TypeAlias = "Floats | str | list[Value]"  # a matrix of two dimensions, text, or cells
 
@@ -36,7 +42,21 @@ class Calculator:
     def __init__(self, scanner: Scanner) -> None:
         self.scanner = scanner
         self.variables: dict[str, Value] = {}
+        self.unknown: dict[str, NotUnderstoodError] = {}  # assigned by skipped statements
         self._cells_made = 0
+
+    def require_known(self, name: str) -> None:
+        """Raise the error of the skipped statement that set this variable, or its struct."""
+        while name:
+            if name in self.unknown:
+                raise self.unknown[name].with_traceback(None)
+            name = name.rpartition(".")[0]
+
+    def forget(self, name: str) -> None:
+        """Remove a variable, with its fields."""
+        for known in (self.variables, self.unknown):
+            for key in [key for key in known if f"{key}.".startswith(f"{name}.")]:
+                del known[key]
 
     def expression(self, in_matrix: bool = False) -> Value:
         parts = [self._sum(in_matrix)]
@@ -147,6 +167,7 @@ class Calculator:
         raise scanner.error("a number, a name or a closing bracket is missing")
 
     def _named(self, name: str, called: bool) -> Value:
+        self.require_known(name)
         if name in self.variables:
             if not called:
                 return self.variables[name]

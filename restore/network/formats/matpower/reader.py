@@ -33,6 +33,11 @@ def read_matpower(path: Path) -> Network:
     if not given_kv.all():
         warning = f"{path}: a BASE_KV of 0 is taken as 1 kV, so currents there are not true amperes"
         network = network.with_warnings([warning])
+    if lines := case.skipped_lines:
+        listed = ", ".join(map(str, lines[:10])) + (", ..." if len(lines) > 10 else "")
+        where = f"line {listed}" if len(lines) == 1 else f"lines {listed}"
+        warning = f"{path}, {where}: statements that cannot change the case are left out"
+        network = network.with_warnings([warning])
     names = case.bus_names or network.buses.names
     return replace(network, buses=replace(network.buses, names=names))
 

@@ -13,6 +13,10 @@ _SPACE = re.compile(r"(?:[ \t\xa0]++|\.\.\..*+\n?|[%#].*+)*+")
 _BLOCK_MARK = re.compile(r"^[ \t]*+%([{}])[ \t]*+$", re.MULTILINE)
 
 
+class NotUnderstoodError(InputError):
+    """A statement cannot be evaluated, which matters only if the case depends on it."""
+
+
 class Scanner:
     """`spaced` says whether blanks came before the position; inside a matrix they part cells."""
 
@@ -53,12 +57,15 @@ class Scanner:
         if not self.take(symbol):
             raise self.error(f"{symbol!r} is missing")
 
-    def error(self, cause: str) -> InputError:
+    @property
+    def line_number(self) -> int:
+        return self.text.count("\n", 0, self.position) + 1
+
+    def error(self, cause: str) -> NotUnderstoodError:
         start = self.text.rfind("\n", 0, self.position) + 1
         line = " ".join(self.text[start : start + 200].partition("\n")[0].split())[:60]
-        number = self.text.count("\n", 0, start) + 1
-        return InputError(
-            f"{self.place}, line {number}: {cause}, in {line!r}; "
+        return NotUnderstoodError(
+            f"{self.place}, line {self.line_number}: {cause}, in {line!r}; "
             "correct it, or run the case in MATLAB and write it out with savecase"
         )
 
