@@ -1,6 +1,7 @@
 """One entry point for every form in which a network can be given."""
 
 import inspect
+import random
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -33,12 +34,15 @@ def is_named(source: str) -> bool:
     return source.startswith(PANDAPOWER_PREFIX) or source in bundled_names()
 
 
-def read_network(source: NetworkSource) -> Network:
-    """Read a pandapower net, a bundled name, `pandapower:NAME`, a network file or a CSV folder."""
+def read_network(source: NetworkSource, *, seed: int = 0) -> Network:
+    """Read a pandapower net, a bundled name, `pandapower:NAME`, a network file or a CSV folder.
+
+    `seed` settles a `pandapower:NAME` that is built at random.
+    """
     if isinstance(source, Network):
         return source
     if isinstance(source, str) and source.startswith(PANDAPOWER_PREFIX):
-        return _from_library(source.removeprefix(PANDAPOWER_PREFIX))
+        return _from_library(source.removeprefix(PANDAPOWER_PREFIX), seed)
     if isinstance(source, str) and is_named(source):
         return _from_path(next(path for path in BUNDLED.iterdir() if path.stem == source))
     if isinstance(source, str | PathLike):
@@ -94,7 +98,7 @@ _REMEDIES = {
 }
 
 
-def _from_library(name: str) -> Network:
+def _from_library(name: str, seed: int) -> Network:
     import pandapower as pp
     import pandapower.networks as library
 
@@ -105,10 +109,14 @@ def _from_library(name: str) -> Network:
     }
     if name not in builders:
         raise InputError(f"pandapower has no network {name!r}{did_you_mean(name, builders)}")
+    callers_state = random.getstate()
+    random.seed(seed)  # the Kerber builders take no generator, and draw from the global one
     try:
         net = builders[name]()
     except Exception:  # a helper of the library, or a builder that lacks its arguments
         net = None
+    finally:
+        random.setstate(callers_state)
     if not isinstance(net, pp.pandapowerNet):
         raise InputError(f"pandapower:{name} needs arguments; build it in Python and pass the net")
     return from_pandapower(net, PANDAPOWER_PREFIX + name)

@@ -32,7 +32,7 @@ def prepare_network(scenario: Scenario) -> Network:
 def given_network(scenario: Scenario) -> Network:
     if scenario.network is None:
         raise InputError("no network given: pass --network, or set `network` in the scenario")
-    return read_network(scenario.network)
+    return read_network(scenario.network, seed=scenario.seed)
 
 
 def with_scenario_data(network: Network, scenario: Scenario) -> Network:

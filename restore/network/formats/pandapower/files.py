@@ -22,7 +22,7 @@ from restore.network.model import Network, PandapowerNet
 
 _TRUSTED = re.compile(
     r"pandapower(\.auxiliary)?:pandapowerNet"
-    r"|pandapower\.(control|timeseries|protection)(\.[a-z]\w*)*:[A-Z]\w*"
+    r"|pandapower\.(control|timeseries|protection)(\.[A-Za-z]\w*)*:[A-Z]\w*"
     r"|pandas(\.core\.(frame|series|indexes\.[a-z]+))?:(DataFrame|Series|\w*Index)"
     r"|numpy:(array|bool_?|u?int\d*|float\d*)"
     r"|builtins:(complex|tuple|set|frozenset)"
@@ -63,11 +63,18 @@ def read_excel(content: bytes, path: Path, sheet_names: Iterable[str]) -> Networ
             BytesIO(content), wanted, index_col=0, keep_default_na=False, na_values=[""]
         )
         sheets = {name: rows.dropna(how="all") for name, rows in sheets.items()}
+        if "controller" in sheets:
+            sheets["controller"] = sheets["controller"].rename(columns={"controller": "object"})
         for rows in sheets.values():
             for name in rows.columns.intersection(_JSON_COLUMNS):
                 rows[name] = [_trusted_cell(cell, left_out) for cell in rows[name]]
+        # pandapower 3 fails on the sheets in which release 2 keeps coordinates.
+        bus_xy, _ = sheets.pop("bus_geodata", None), sheets.pop("line_geodata", None)
         sheets["dtypes"] = _lossless_types(sheets)
-        return cast(PandapowerNet, from_dict_of_dfs(sheets, empty_net()))
+        net = cast(PandapowerNet, from_dict_of_dfs(sheets, empty_net()))
+        if bus_xy is not None:
+            net["bus_geodata"] = bus_xy
+        return net
 
     return _converted(build, path, "Excel", left_out)
 
@@ -80,6 +87,8 @@ def _converted(
 
         net = build()
         for name, rows in list(net.items()):
+            if name == "controller" and isinstance(rows, pd.DataFrame):
+                rows = rows.rename(columns={"controller": "object"})  # its name until release 2.1
             if isinstance(rows, pd.DataFrame) and "object" in rows:
                 net[name] = rows[rows["object"].notna()]
         convert_format(net, drop_invalid_geodata=True)
