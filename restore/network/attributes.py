@@ -22,8 +22,12 @@ def with_voltage_limits(
 ) -> Network:
     """Replace the lower limit, the upper limit or both, at every bus."""
     buses = network.buses
-    lower = buses.v_min_pu if v_min_pu is None else np.full(len(buses), v_min_pu)
-    upper = buses.v_max_pu if v_max_pu is None else np.full(len(buses), v_max_pu)
+    lower = (
+        buses.v_min_pu if v_min_pu is None else np.where(buses.internal, buses.v_min_pu, v_min_pu)
+    )
+    upper = (
+        buses.v_max_pu if v_max_pu is None else np.where(buses.internal, buses.v_max_pu, v_max_pu)
+    )
     for bus in np.flatnonzero(lower > upper):
         raise InputError(
             f"the voltage limits are upside down at bus {buses.labels[bus]}: "
@@ -47,6 +51,7 @@ def with_ratings(network: Network, path: Path) -> Network:
     problems.raise_any()
     rating_a, base_a = network.branches.rating_a.copy(), network.base_current_a[rated]
     new_a = given_a[:, None] * base_a / base_a[:, :1]
+    new_a[network.branches.is_winding[rated], 1] = np.inf  # no current is measured at a star point
     rating_a[rated] = np.where(np.isnan(new_a), rating_a[rated], new_a)
     branches = replace(network.branches, rating_a=rating_a)
     return replace(network, branches=branches).with_warnings(table.warnings)

@@ -76,6 +76,7 @@ def devices_of(network: Network) -> Devices:
         layer[by_end(switch_ends(network, kinds == kind))] = kind
 
     assumed = _feeder_heads(network, isolator) | (tables == "trafo")[:, None]
+    assumed[network.branches.is_winding, 0] = True  # at its terminal, not at the star point
     assumed &= protection == DeviceKind.NONE
     protection[assumed] = DeviceKind.BREAKER
     return Devices(protection, isolator, assumed)
@@ -185,7 +186,6 @@ def _with_switches_at(network: Network, wanted: Bools) -> Network:
 def describe_devices(network: Network, devices: Devices | None = None) -> str:
     """The protection that the files state and that is assumed, in the words of every study."""
     devices = devices or devices_of(network)
-    tables = np.array(network.branches.tables, dtype=str)
     stated = [
         f"{count} {kind.name.lower()}{'s' * (count > 1)}"
         for kind in PROTECTIVE
@@ -194,10 +194,11 @@ def describe_devices(network: Network, devices: Devices | None = None) -> str:
     in_use = devices.assumed.any(axis=1) & (network.branch_ends() > 0)
     assumed = []
     for chosen, where in (
-        (tables != "trafo", "a breaker at each feeder head"),
-        (tables == "trafo", "breakers around each transformer"),
+        (~network.branches.is_transformer, "a breaker at each feeder head"),
+        (network.branches.is_transformer, "breakers around each transformer"),
     ):
-        labels = [network.branches.labels[k] for k in np.flatnonzero(in_use & chosen)]
+        elements = np.unique(network.branches.whole[in_use & chosen])
+        labels = [network.branches.labels[k] for k in elements]
         if labels:
             more = f" and {len(labels) - _MOST_NAMED} more" if labels[_MOST_NAMED:] else ""
             assumed.append(f"{where} (on {', '.join(labels[:_MOST_NAMED])}{more})")

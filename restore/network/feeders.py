@@ -24,7 +24,7 @@ class Feeders:
         tables = [network.branches.tables[row] for row in rows.tolist()]
         head = [NO_FEEDER] * count
         for bus, above in self._links:
-            if head[above] != NO_FEEDER and tables[edge[bus]] != "trafo":
+            if head[above] != NO_FEEDER and tables[edge[bus]] not in ("trafo", "trafo3w"):
                 head[bus] = head[above]
             elif tables[edge[bus]] == "line":
                 head[bus] = bus

@@ -81,12 +81,17 @@ class Buses(NamedElements):
     in_service: Bools
     xy: Floats  # (buses, 2); NaN where the network has no coordinates
 
+    @property
+    def internal(self) -> Bools:
+        """The star points of three-winding transformers, which are no buses of the user's."""
+        return self.index < 0
+
 
 @dataclass(frozen=True, eq=False)
 class Branches(NamedElements):
     """Pi sections behind an ideal transformer at the from end."""
 
-    tables: tuple[str, ...]  # line, trafo, impedance, or switch for a bus coupler
+    tables: tuple[str, ...]  # line, trafo, trafo3w, impedance, or switch for a bus coupler
     from_bus: Ints
     to_bus: Ints
     z_pu: Complexes
@@ -96,6 +101,23 @@ class Branches(NamedElements):
     rating_a: Floats  # (branches, 2): at the from and the to end; infinite without a rating
     length_km: Floats  # NaN where unknown
     in_service: Bools
+
+    @cached_property
+    def is_winding(self) -> Bools:
+        """Of a three-winding transformer; it runs from its terminal to the star point."""
+        return np.asarray(np.array(self.tables, dtype=str) == "trafo3w")
+
+    @cached_property
+    def is_transformer(self) -> Bools:
+        return np.asarray((np.array(self.tables, dtype=str) == "trafo") | self.is_winding)
+
+    @cached_property
+    def whole(self) -> Ints:
+        """The branch that stands for each one's element: itself, or the first of three windings."""
+        whole, windings = np.arange(len(self)), np.flatnonzero(self.is_winding)
+        _, first, element = np.unique(self.index[windings], return_index=True, return_inverse=True)
+        whole[windings] = windings[first[element]]
+        return whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,12 +165,17 @@ class Loads(NamedElements):
     priority_rank: Floats  # 1 is served first; NaN where no list is given
     dsm_contracts: tuple[str, ...]  # "", "premium" or "curtailable"
 
+    @cached_property
+    def unbalanced(self) -> Bools:
+        """Those whose `index` is in pandapower's table `asymmetric_load`, not in `load`."""
+        return np.array([label.startswith("asymmetric_load:") for label in self.labels], np.bool_)
+
 
 @dataclass(frozen=True, eq=False)
 class Generators(Elements):
     """Positive power is generated."""
 
-    tables: tuple[str, ...]  # sgen, or gen for one that holds its voltage
+    tables: tuple[str, ...]  # sgen, asymmetric_sgen, or gen for one that holds its voltage
     types: tuple[str, ...]  # the user's own word, such as "PV"
     bus: Ints
     p_kw: Floats
@@ -177,6 +204,25 @@ class Sources(Elements):
     voltage_pu: Complexes
 
 
+@dataclass(frozen=True, eq=False)
+class TapControl(ReadOnlyArrays):
+    """The tap changer of one transformer, which moves to keep the voltage of `bus` in a band."""
+
+    label: str
+    controller: int  # transformers that share one move together
+    levels: tuple[float, ...]  # each level settles before the next higher one acts
+    branches: Ints
+    bus: int
+    band_pu: tuple[float, float]
+    set_pu: float  # what a continuous one aims at
+    direction: float  # of its move when the voltage is too high
+    steps_per_pu: float  # zero if it moves one whole step at a time
+    start: float
+    bounds: tuple[float, float]
+    first_position: float
+    models: Complexes  # (whole positions from the first, branches, 4): z, both y, ratio
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """A balanced distribution network in its normal state."""
@@ -194,6 +240,7 @@ class Network:
     _origin: PandapowerNet = field(repr=False)  # a private copy, for the audit and for output
     devices: Devices | None = None  # None until more is known than the switches say; see devices_of
     switchable: Switchable = "stated"
+    tap_controls: tuple[TapControl, ...] = ()
 
     def __repr__(self) -> str:
         return f"Network({self.name!r}, {len(self.buses)} buses, {len(self.branches)} branches)"
@@ -203,7 +250,10 @@ class Network:
 
     def find_bus(self, label: str) -> int:
         """The position of the bus with this label, or with this name if it is unique."""
-        return self.buses._find("bus", str(label))
+        bus = self.buses._find("bus", str(label))
+        if self.buses.index[bus] < 0:
+            raise InputError(f"{label} lies inside a transformer; give one of its terminal buses")
+        return bus
 
     def find_branch(self, label: str) -> int:
         """The position of the branch with this label, or with this name if it is unique."""

@@ -22,7 +22,10 @@ def inner_branches(network: Network, kept_buses: Bools) -> Bools:
 
 
 def subnetwork(network: Network, kept_buses: Bools) -> Network:
-    """The kept buses, with all that stands on them or between them. It cannot be audited."""
+    """The kept buses, with all that stands on them or between them.
+
+    It cannot be audited, and its taps are fixed.
+    """
     bus, branches = renumbering(kept_buses), network.branches
     kept_branches = inner_branches(network, kept_buses)
     switch_branch = renumbering(kept_branches)[network.switches.branch]
@@ -40,6 +43,7 @@ def subnetwork(network: Network, kept_buses: Bools) -> Network:
         switches=_rows(network.switches, switch_branch >= 0, branch=switch_branch),
         devices=None,
         _origin=cast(Any, None),
+        tap_controls=(),
         **on_buses,
     )
 

@@ -102,7 +102,9 @@ def operable_switches(network: Network, faults: Sequence[int] = ()) -> Bools:
     is_line = np.array(network.branches.tables, dtype=str)[switches.branch] == "line"
     if network.switching_rule != "every line":
         return np.asarray(~switches.locked & (is_line | ~added))
-    return np.asarray(~switches.locked & (is_line | np.isin(switches.branch, faults)))
+    whole = network.branches.whole
+    faulted = np.isin(whole[switches.branch], whole[list(faults)])
+    return np.asarray(~switches.locked & (is_line | faulted))
 
 
 def fault_zone(network: Network, faults: Sequence[int]) -> FaultZone:

@@ -10,7 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from restore.arrays import Bools, Floats, Ints
+from restore.network.formats.pandapower.controllers import tap_controllers
 from restore.network.formats.pandapower.tables import column
+from restore.network.formats.pandapower.windings import star_index, windings
+from restore.network.formats.pandapower.writer import set_tap_positions
 from restore.network.model import Network, PandapowerNet
 from restore.network.topology import components
 
@@ -117,6 +120,45 @@ def _run_constant_power(net: PandapowerNet, enforce_q_limits: bool) -> bool:
     return False
 
 
+def run_controlled(network: Network, net: PandapowerNet) -> str:
+    """Solve `net` in place, with pandapower's own tap controllers. Returns why not, if it fails.
+
+    They are made anew from the network's settings, so no object of the user's is run.
+    """
+    diverges = "pandapower's power flow does not converge"
+    if not network.tap_controls:
+        return "" if run_newton_raphson(net) else diverges
+    import pandapower as pp
+    from pandapower.auxiliary import ControllerNotConverged
+
+    def solve(net: PandapowerNet, **_: object) -> None:
+        if not run_newton_raphson(net):
+            raise pp.LoadflowNotConverged
+
+    set_tap_positions(net, {control.label: control.start for control in network.tap_controls})
+    net.controller = net.controller.iloc[:0].copy()
+    for controller in tap_controllers(network._origin)[0]:
+        controller.create_in(net)
+    try:
+        pp.control.run_control(net, run=solve)
+    except pp.LoadflowNotConverged:
+        return diverges
+    except ControllerNotConverged:
+        net.converged = False
+        return "pandapower's tap controllers do not settle"
+    return ""
+
+
+def served_loads(network: Network, net: PandapowerNet) -> Bools:
+    """The network's loads that draw power in this solved net."""
+    loads, served = network.loads, np.zeros(len(network.loads), dtype=np.bool_)
+    for table, chosen in (("load", ~loads.unbalanced), ("asymmetric_load", loads.unbalanced)):
+        rows = net[table].loc[loads.index[chosen]]
+        live = net.res_bus.vm_pu.loc[rows.bus].notna().to_numpy()
+        served[chosen] = live & rows.in_service.to_numpy(dtype=np.bool_)
+    return served
+
+
 def audit_state(
     network: Network,
     net: PandapowerNet,
@@ -131,9 +173,11 @@ def audit_state(
     if not _source_buses(net):
         claimed = ("pandapower finds no source for the supplied buses",) if v_pu.any() else ()
         return Audit(claimed)
-    if not run_newton_raphson(net):
-        return Audit(("pandapower's power flow does not converge",))
-    found_pu = np.nan_to_num(net.res_bus.vm_pu.loc[buses.index].to_numpy())
+    if failure := run_controlled(network, net):
+        return Audit((failure,))
+    found_pu = np.nan_to_num(net.res_bus.vm_pu.reindex(buses.index).to_numpy())
+    stars = net.res_trafo3w.reindex(star_index(buses.index[buses.internal]))
+    found_pu[buses.internal] = column(stars, "vm_internal_pu", 0.0)
     live = found_pu > 0
     loading = np.nan_to_num(_currents_a(network, net) / network.branches.rating_a).max(axis=1)
     difference_pu = np.abs(found_pu - v_pu)
@@ -156,8 +200,8 @@ def audit_state(
         findings.append("a loop is closed, or two sources are joined, that normally is not")
     return Audit(
         tuple(findings),
-        float(found_pu[live].min()),
-        float(found_pu.max()),
+        float(found_pu[live & ~buses.internal].min()),
+        float(found_pu[~buses.internal].max()),
         float(loading.max(initial=0.0) * 100.0),
         float(difference_pu.max()),
     )
@@ -172,6 +216,10 @@ def _currents_a(network: Network, net: PandapowerNet) -> Floats:
         if rows.any():
             results = net[f"res_{table}"].reindex(branches.index[rows])
             current_a[rows] = np.column_stack([column(results, name, 0.0) for name in names]) * 1000
+    if branches.is_winding.any():
+        names_by_winding = windings(network._origin).i_ka
+        terminal_ka = [net.res_trafo3w.at[cell] for cell in names_by_winding.items()]
+        current_a[branches.is_winding, 0] = np.array(terminal_ka) * 1000
     return current_a
 
 
@@ -195,10 +243,21 @@ def _connections(net: PandapowerNet, live_buses: Ints) -> Ints:
             conducts = rows.in_service.to_numpy(dtype=np.bool_) & ~rows.index.isin(opened)
         columns = [part.to_numpy(np.int64) for part in (rows.index, rows[first], rows[second])]
         found.append(np.column_stack(columns)[conducts])
+    if len(net.trafo3w):
+        found.append(_winding_connections(net))
     for number, of_one_table in enumerate(found):
         of_one_table[:, 0] = of_one_table[:, 0] * len(found) + number
     joined = np.concatenate(found)
     return np.asarray(joined[np.isin(joined[:, 1:], np.append(live_buses, -1)).all(axis=1)])
+
+
+def _winding_connections(net: PandapowerNet) -> Ints:
+    rows, opened = windings(net), net.switch[(net.switch.et == "t3") & ~net.switch.closed]
+    open_ends = set(zip(opened.element, opened.bus, strict=True))
+    conducts = np.array([end not in open_ends for end in rows.bus.items()], dtype=np.bool_)
+    side = np.repeat(np.arange(3), len(rows) // 3)
+    columns = (3 * rows.index.to_numpy() + side, rows.bus, rows.star)
+    return np.column_stack(columns).astype(np.int64)[conducts]
 
 
 def _adds_a_loop(normal: PandapowerNet, planned: PandapowerNet, live_buses: Ints) -> bool:

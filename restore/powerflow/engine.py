@@ -6,10 +6,11 @@ import numpy as np
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
 from restore.network.model import Network
-from restore.powerflow.audit import Audit, audit_state
+from restore.powerflow.audit import Audit, audit_state, served_loads
 from restore.powerflow.batch import Flows, solve_flows
 from restore.powerflow.grid import Grid, compile_grid
 from restore.powerflow.net_state import NetState
+from restore.powerflow.taps import Taps, compile_taps, solve_with_taps
 
 
 class AuditedStep(NamedTuple):
@@ -23,6 +24,10 @@ class PowerFlow(Protocol):
     @property
     def grid(self) -> Grid:
         """The balanced model, on which the cuts, bounds and loss models are derived."""
+
+    @property
+    def grid_is_exact(self) -> bool:
+        """Whether `solve` obeys `grid` as it stands. If not, no bound from `grid` is a proof."""
 
     def solve(
         self,
@@ -45,6 +50,10 @@ class BalancedFlow(NamedTuple):
     network: Network
     grid: Grid
 
+    @property
+    def grid_is_exact(self) -> bool:
+        return True
+
     def solve(
         self,
         ends: Bytes,
@@ -57,12 +66,11 @@ class BalancedFlow(NamedTuple):
     def audit(
         self, state: NetState, v_pu: Floats, must_be_dark: Bools | None = None
     ) -> AuditedStep:
-        net, loads = state.to_pandapower(), self.network.loads
+        net = state.before_taps_act()
         audit = audit_state(self.network, net, v_pu, must_be_dark)
         if not net.converged:
             return AuditedStep(audit)
-        live = net.res_bus.vm_pu.loc[net.load.bus].notna().to_numpy() & net.load.in_service
-        if (live.loc[loads.index].to_numpy() != state.served).any():
+        if (served_loads(self.network, net) != state.served).any():
             audit = audit.with_findings("pandapower supplies other loads than the plan claims")
         islands = sum(unit.island_v_pu is not None for unit in state.added)
         slack = net.res_ext_grid.loc[net.ext_grid.index[len(net.ext_grid) - islands :]]
@@ -70,8 +78,37 @@ class BalancedFlow(NamedTuple):
         return AuditedStep(audit, tuple(np.asarray(island_mva * 1000.0).tolist()))
 
 
+class TappedFlow(NamedTuple):
+    """The same, with tap controllers acting. `grid` has the taps where the network has them."""
+
+    network: Network
+    grid: Grid
+    taps: Taps
+
+    @property
+    def grid_is_exact(self) -> bool:
+        return False
+
+    def solve(
+        self,
+        ends: Bytes,
+        demand_pu: Complexes,
+        root_on: Bools | None = None,
+        detailed: bool = False,
+    ) -> Flows:
+        return solve_with_taps(self.grid, self.taps, ends, demand_pu, root_on, detailed)[0]
+
+    def audit(
+        self, state: NetState, v_pu: Floats, must_be_dark: Bools | None = None
+    ) -> AuditedStep:
+        return BalancedFlow(self.network, self.grid).audit(state, v_pu, must_be_dark)
+
+
 def power_flow(
     network: Network, former_bus: Ints | None = None, former_voltage_pu: Floats | None = None
 ) -> PowerFlow:
     """The engine that fits the network. `former_bus` adds roots that can each hold an island."""
-    return BalancedFlow(network, compile_grid(network, former_bus, former_voltage_pu))
+    grid = compile_grid(network, former_bus, former_voltage_pu)
+    if network.tap_controls:
+        return TappedFlow(network, grid, compile_taps(network.tap_controls))
+    return BalancedFlow(network, grid)

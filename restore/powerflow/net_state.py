@@ -9,13 +9,17 @@ import numpy as np
 from restore.arrays import Bools, Complexes, Floats
 from restore.errors import InputError
 from restore.network.formats.pandapower.tables import copy_net
-from restore.network.formats.pandapower.writer import set_switches, to_pandapower
+from restore.network.formats.pandapower.unbalanced import UNBALANCED, set_total
+from restore.network.formats.pandapower.writer import set_switches, set_tap_positions, to_pandapower
 from restore.network.model import Network, PandapowerNet
+from restore.powerflow.audit import run_controlled
 
 _IDENTIFYING_COLUMNS = {
     "bus": ["vn_kv"],
     "line": ["from_bus", "to_bus"],
     "trafo": ["hv_bus", "lv_bus"],
+    "trafo3w": ["hv_bus", "mv_bus", "lv_bus"],
+    "asymmetric_load": ["bus"],
     "switch": ["bus", "element"],
     "load": ["bus"],
 }
@@ -48,7 +52,29 @@ class NetState:
     added: Sequence[AddedUnit] = ()
 
     def to_pandapower(self, net: PandapowerNet | None = None) -> PandapowerNet:
-        """A copy of `net`, by default the one that the network was read from, in this state."""
+        """A copy of `net`, by default the one that the network was read from, in this state.
+
+        Controlled taps stand where their controllers take them, so a plain `runpp` shows the plan.
+        """
+        written = self.before_taps_act(net)
+        if self.network.tap_controls:
+            set_tap_positions(written, self.tap_positions())
+        return written
+
+    def tap_positions(self) -> dict[str, float]:
+        """By transformer, as pandapower's controllers leave them; empty if they do not settle."""
+        if not self.network.tap_controls or not self.supplied.any():
+            return {}
+        if run_controlled(self.network, net := self.before_taps_act()):
+            return {}
+        positions = {}
+        for control in self.network.tap_controls:
+            table, _, index = control.label.partition(":")
+            position = float(net[table].at[int(index), "tap_pos"])
+            positions[control.label] = control.start if np.isnan(position) else position
+        return positions
+
+    def before_taps_act(self, net: PandapowerNet | None = None) -> PandapowerNet:
         network = self.network
         net = to_pandapower(network) if net is None else _copy_of_the_same(network, net)
         set_switches(net, network, self.switch_closed)
@@ -66,8 +92,13 @@ class NetState:
 
     def _write_loads(self, net: PandapowerNet) -> None:
         loads = self.network.loads
-        net.load.loc[loads.index[~self.served & self.supplied[loads.bus]], "in_service"] = False
+        shed = ~self.served & self.supplied[loads.bus]
+        net.load.loc[loads.index[shed & ~loads.unbalanced], "in_service"] = False
+        net.asymmetric_load.loc[loads.index[shed & loads.unbalanced], "in_service"] = False
         changed = self.load_kva != loads.p_kw + 1j * loads.q_kvar
+        for load in np.flatnonzero(changed & loads.unbalanced):
+            set_total(net.asymmetric_load, loads.index[load], self.load_kva[load] / 1000.0)
+        changed &= ~loads.unbalanced
         if changed.any():
             power_mva = self.load_kva[changed] / 1000.0
             values = np.column_stack([power_mva.real, power_mva.imag, np.ones(len(power_mva))])
@@ -80,6 +111,9 @@ class NetState:
                 net[own.tables[k]].at[own.index[k], "scaling"] *= share[k]
         for (table, index), power_kva in self.set_points_kva.items():
             power_mva = (-power_kva if table == "storage" else power_kva) / 1000.0
+            if table in UNBALANCED:
+                set_total(net[table], index, power_mva)
+                continue
             wanted = {"p_mw": power_mva.real}
             if table != "gen":
                 wanted["q_mvar"] = power_mva.imag

@@ -61,11 +61,13 @@ class State(ReadOnlyArrays):
 
     @property
     def v_min_pu(self) -> float:
-        return float(self.v_pu[:, self.supplied].min()) if self.supplied.any() else np.nan
+        real = self.supplied & ~self.network.buses.internal
+        return float(self.v_pu[:, real].min()) if real.any() else np.nan
 
     @property
     def v_max_pu(self) -> float:
-        return float(self.v_pu.max()) if self.supplied.any() else np.nan
+        real = self.supplied & ~self.network.buses.internal
+        return float(self.v_pu[:, real].max()) if real.any() else np.nan
 
     @property
     def open_branches(self) -> tuple[str, ...]:
@@ -109,8 +111,8 @@ class State(ReadOnlyArrays):
                 "supplied": self.supplied,
                 "v_low_pu": v_pu.min(axis=0),
                 "v_high_pu": v_pu.max(axis=0),
-                "v_min_limit_pu": buses.v_min_pu,
-                "v_max_limit_pu": buses.v_max_pu,
+                "v_min_limit_pu": np.where(buses.internal, np.nan, buses.v_min_pu),
+                "v_max_limit_pu": np.where(buses.internal, np.nan, buses.v_max_pu),
                 "x": buses.xy[:, 0],
                 "y": buses.xy[:, 1],
             }

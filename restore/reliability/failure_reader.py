@@ -112,6 +112,7 @@ def _components(
 
     kinds = np.array(branches.tables + ("trafo",) * len(added), dtype=str)
     is_line, is_transformer = kinds == "line", kinds == "trafo"
+    is_transformer[branches.whole[branches.is_winding]] = True  # three windings fail as one
     own_km = first(given("length_km"), np.append(branches.length_km, [np.nan] * len(added)))
     length_km = first(own_km, 1.0)
     whole_rate = given("failure_rate_per_yr")

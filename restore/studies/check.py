@@ -1,7 +1,7 @@
 """`restore check`: is this network sound, and what is its normal power flow?"""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -66,13 +66,21 @@ def check(
     started = time.perf_counter()
     state = solve_state(model)
     audit = audit_state(model, to_pandapower(model), state.v_pu[0])
+    warnings = model.warnings + normal_state_warnings(state) + _disagreement(state, audit)
+    if model.tap_controls:  # nothing is switched here, so the figures are those of the file
+        as_given = replace(model, tap_controls=())
+        acting, state = state, solve_state(as_given)
+        warnings += _what_the_taps_do(acting)
+        audit = audit_state(as_given, to_pandapower(model), state.v_pu[0])
     return CheckResult(
         network=model.name,
-        buses=len(model.buses),
-        branches=len(model.branches),
+        buses=int((~model.buses.internal).sum()),
+        branches=len(np.unique(model.branches.whole)),
         sources=len(model.sources),
         switches=len(model.switches),
-        rated_branches=int(np.isfinite(model.branches.rating_a).any(axis=1).sum()),
+        rated_branches=len(
+            np.unique(model.branches.whole[np.isfinite(model.branches.rating_a).any(axis=1)])
+        ),
         open_branches=state.open_branches,
         switching_rule=model.switching_rule,
         load_kw=float(model.loads.p_kw.sum()),
@@ -82,7 +90,7 @@ def check(
         pandapower_difference_pu=audit.voltage_difference_pu,
         _state=state,
         _network=model,
-        warnings=model.warnings + normal_state_warnings(state) + _disagreement(state, audit),
+        warnings=warnings,
         seconds=time.perf_counter() - started,
     )
 
@@ -107,8 +115,28 @@ def _checked_network(scenario: Scenario) -> Network:
     return network
 
 
+def _what_the_taps_do(acting: State) -> tuple[str, ...]:
+    text = (
+        "controllers are not run for these figures, which have the taps as in the net; "
+        "the tap controllers act in every other study"
+    )
+    if acting.converged:
+        text += (
+            f", and there give a normal state with a loss of {acting.loss_kw[0]:.3f} kW and "
+            f"voltages of {acting.v_min_pu:.5f} to {acting.v_max_pu:.5f} pu"
+        )
+    return (text,)
+
+
 def _disagreement(state: State, audit: Audit) -> tuple[str, ...]:
-    if not state.converged or audit.voltage_difference_pu <= AGREEMENT_PU:
+    if not state.converged:
+        if np.isnan(audit.v_min_pu):
+            return (f"{audit.findings[0]} either: check loads, impedances and tap bands",)
+        return (
+            f"pandapower does solve this network, with a lowest voltage of {audit.v_min_pu:.4f} "
+            "pu: the limit is restore's solver, which is made for distribution networks",
+        )
+    if audit.voltage_difference_pu <= AGREEMENT_PU:
         return ()
     return ("pandapower does not confirm this power flow, so plans may fail their audit",)
 
@@ -116,11 +144,12 @@ def _disagreement(state: State, audit: Audit) -> tuple[str, ...]:
 def normal_state_warnings(state: State) -> tuple[str, ...]:
     """What is already wrong before any fault."""
     network = state.network
+    or_taps = ", or the tap controllers do not settle" if network.tap_controls else ""
     found = [
         f"a limit is already broken before any fault: {violation.text}; "
         "--accept-existing allows what is no worse than before"
         if violation.kind != "convergence"
-        else "before any fault the power flow does not converge: check loads and impedances"
+        else f"restore's power flow does not converge before any fault{or_taps}"
         for violation in state.violations()
     ]
     dark = np.unique(network.loads.bus[~state.supplied[network.loads.bus]])

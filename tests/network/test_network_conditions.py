@@ -166,15 +166,14 @@ def test_zero_and_tiny_impedance_and_a_negative_load():
 
 def test_elements_that_are_not_modelled_are_refused_by_name():
     net = ring()
-    pp.create_transformer3w_from_parameters(net, 0, 1, 2, *[20] * 6, *[10] * 3, *[1] * 3, 0, 0)
     pp.create_dcline(net, 0, 3, 0.1, 1, 0, 1, 1)
-    pp.create_asymmetric_load(net, 2, 0.1)
+    pp.create_ward(net, 2, 0.1, 0, 0, 0)
     with pytest.raises(InputError) as raised:
         restore.read_network(net)
-    names = ["trafo3w:0: three-winding", "dcline:0: DC lines", "asymmetric_load:0: unbalanced"]
+    names = ["dcline:0: DC lines", "ward:0: ward equivalents"]
     for problem, name in zip(raised.value.problems, names, strict=True):
         assert problem.startswith(name)
-    for table in ("trafo3w", "dcline", "asymmetric_load"):
+    for table in ("dcline", "ward"):
         net[table]["in_service"] = False
     assert_agrees(net)
 

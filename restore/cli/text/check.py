@@ -20,4 +20,4 @@ def show_check(result: "restore.CheckResult") -> None:
         ("Difference from pandapower", f"{result.pandapower_difference_pu:.1e} pu"),
     ]
     solved = math.isfinite(result.v_min_pu)
-    show_table("Normal state", (), rows if solved else [rows[0], ("Power flow", "no solution")])
+    show_table("Normal state", (), rows if solved else [rows[0], ("Power flow", "not converged")])

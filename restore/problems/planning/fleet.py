@@ -172,7 +172,7 @@ class Fleet:
 def _candidate_buses(candidate: Candidate, operation: NormalOperation) -> Ints:
     """In depth-first order, so that neighbours in the list are mostly neighbours on a feeder."""
     network = operation.network
-    allowed = operation.supplied.copy()
+    allowed = operation.supplied & ~network.buses.internal
     allowed[network.sources.bus] = False
     if candidate.buses:
         try:

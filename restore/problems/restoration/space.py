@@ -55,7 +55,8 @@ class SearchSpace:
         touching = outside[grid.from_bus] | outside[grid.to_bus]
         limits = grid.v_limits[block >= 0]
         return bool(
-            outside[controls.bus[controls.follows_supply]].any()
+            not self.flow.grid_is_exact
+            or outside[controls.bus[controls.follows_supply]].any()
             or outside[grid.regulated_bus].any()
             or grid.shunt[outside].any()
             or grid.y[touching].any()

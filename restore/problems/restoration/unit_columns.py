@@ -236,7 +236,7 @@ def add_network_units(
         units.append(
             UnitColumns(
                 generators.labels[k],
-                generators.tables[k],
+                "gen" if generators.tables[k] == "gen" else "sgen",
                 generators.bus[k : k + 1],
                 p_kw,
                 output,

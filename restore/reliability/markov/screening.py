@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import breadth_first_order
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
 from restore.network.model import BOTH_ENDS, Network
 from restore.powerflow.batch import LIMIT_TOLERANCE, Flows, solve_flows
-from restore.powerflow.grid import bus_demand_pu, compile_grid
+from restore.powerflow.engine import power_flow
+from restore.powerflow.grid import bus_demand_pu
 from restore.reliability.markov.chain import WORKING
 
 Screening = Literal["limits", "voltage", "none"]
@@ -58,7 +59,8 @@ class Screen:
         accept_existing: bool = False,
     ) -> None:
         self.network, self.ends, self.screening = network, ends, screening
-        self._grid = compile_grid(network)
+        self._flow = power_flow(network)
+        self._grid = self._flow.grid
         self._demand_pu = bus_demand_pu(network, load_kva)
         self._laterals = _find_laterals(network, ends) if estimate_laterals else None
         self._v_limits_pu, self._rating_pu = self._grid.v_limits, self._grid.rating
@@ -97,6 +99,7 @@ class Screen:
         working[state, outages[state, place]] = False
         bus_works = working[:, branches:]
         in_service = working[:, :branches] & bus_works[:, grid.from_bus] & bus_works[:, grid.to_bus]
+        in_service &= working[:, self.network.branches.whole]  # a transformer's other windings
         ends, root_on = self.ends * in_service, bus_works[:, grid.root_bus]
         if self.screening == "none":  # with no time step, the kernel only traces the supply
             flows = solve_flows(grid, ends, self._demand_pu[None][:0], root_on)
@@ -107,7 +110,7 @@ class Screen:
             moved_pu = demand_pu[..., laterals.end_bus] * in_service[:, None, None, laterals.branch]
             np.add.at(demand_pu.T, laterals.main_bus, moved_pu.T)
             demand_pu[..., laterals.end_bus] = 0.0
-        flows = solve_flows(grid, ends, demand_pu, root_on, detailed=True)
+        flows = self._flow.solve(ends, demand_pu, root_on, detailed=True)
         voltage_pu = flows.voltage_pu[:, 0].copy()
         if laterals:
             unloaded_pu = voltage_pu[:, laterals.end_bus]

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
 from restore.network.model import KW_PER_PU
-from restore.powerflow.batch import solve_flows
-from restore.powerflow.grid import Grid
+from restore.powerflow.engine import PowerFlow
 from restore.reliability.failure_data import NOWHERE
 
 _ISLAND_LOSS_FACTOR = 1.02
@@ -43,8 +42,8 @@ class AddedUnits(NamedTuple):
 
 
 class TopUp:
-    def __init__(self, grid: Grid, shortfalls: Sequence[Shortfall]) -> None:
-        self._grid, self._count = grid, np.array([len(case.bus) for case in shortfalls])
+    def __init__(self, flow: PowerFlow, shortfalls: Sequence[Shortfall]) -> None:
+        self._flow, self._count = flow, np.array([len(case.bus) for case in shortfalls])
         self.flows_per_plan = int(self._count.sum())
 
         def padded(values: NDArray[Any]) -> NDArray[Any]:
@@ -106,8 +105,8 @@ class TopUp:
             at: Any = (np.arange(len(rows))[:, None], 0, bus[rows])
             np.subtract.at(net_pu, at, power_pu[rows] * share[rows, None])
             ends, root_on = self._cases.ends[case[rows]], self._cases.root_on[case[rows]]
-            flows = solve_flows(self._grid, ends, net_pu[:, None], root_on)
+            flows = self._flow.solve(ends, net_pu[:, None], root_on)
             holds[rows] = flows.within_limits
-            overfed = (flows.loading > 1) | (flows.v_max_pu > self._grid.v_limits[:, 1].min())
+            overfed = (flows.loading > 1) | (flows.v_max_pu > self._flow.grid.v_limits[:, 1].min())
             rows = rows[~holds[rows] & overfed[:, 0] & (matching[rows] < 1)]
         return holds

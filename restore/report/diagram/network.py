@@ -29,7 +29,7 @@ def describe_network(network: Network) -> dict[str, Any]:
         "branches": branches.labels,
         "from_bus": branches.from_bus.tolist(),
         "to_bus": branches.to_bus.tolist(),
-        "transformers": [k for k, table in enumerate(branches.tables) if table == "trafo"],
+        "transformers": np.flatnonzero(branches.is_transformer).tolist(),
         "out_of_service": np.flatnonzero(
             network.branch_ends(np.ones(len(switches), dtype=np.bool_)) != BOTH_ENDS
         ).tolist(),

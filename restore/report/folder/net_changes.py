@@ -9,7 +9,10 @@ from restore.network.formats.pandapower.tables import copy_net
 from restore.network.model import PandapowerNet
 from restore.studies.result import plain
 
-_TABLES = ("switch", "line", "trafo", "impedance", "load", "sgen", "gen", "storage", "ext_grid")
+_TABLES = (
+    *("switch", "line", "trafo", "trafo3w", "impedance"),
+    *("load", "sgen", "gen", "storage", "ext_grid", "asymmetric_load", "asymmetric_sgen"),
+)
 
 
 def changes_from(base: PandapowerNet, net: PandapowerNet) -> dict[str, Any]:

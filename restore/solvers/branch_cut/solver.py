@@ -5,8 +5,11 @@ import math
 import numpy as np
 
 from restore.arrays import Bools, Records
+from restore.powerflow.engine import TappedFlow
+from restore.powerflow.grid import Grid
 from restore.problems.restoration.controls import Controls, LinearCost
 from restore.problems.restoration.space import SearchSpace, Solution
+from restore.solvers.branch_cut.acting_taps import ActingTaps
 from restore.solvers.branch_cut.branching import (
     SAME_COST,
     Findings,
@@ -66,7 +69,34 @@ class BranchAndCut:
 
         Unless `first_only`, each solution lowers the cutoff for the configurations after it.
         """
-        cutoffs = (cutoff, cutoff if solution_cutoff is None else solution_cutoff)
+        flow = self.model.flow
+        if isinstance(flow, TappedFlow) and len(closed):
+
+            def solve_fixed(grid: Grid, one: Bools, most: float) -> tuple[Records, Solution | None]:
+                return self._solve_on(grid, one[None], most_nodes, (most, most), first_only)
+
+            outcomes, solution = ActingTaps(self.model, flow, self.controls, self.cost).solve(
+                closed,
+                solve_fixed,
+                cutoff if solution_cutoff is None else solution_cutoff,
+                math.inf if first_only else self.least_gain,
+                self.best,
+            )
+        else:
+            cutoffs = (cutoff, cutoff if solution_cutoff is None else solution_cutoff)
+            outcomes, solution = self._solve_on(flow.grid, closed, most_nodes, cutoffs, first_only)
+        budget.spend(outcomes["solves"].sum() * self.work_per_solve)
+        self.offer(solution)
+        return outcomes, solution
+
+    def _solve_on(
+        self,
+        grid: Grid,
+        closed: Bools,
+        most_nodes: int,
+        cutoffs: tuple[float, float],
+        first_only: bool,
+    ) -> tuple[Records, Solution | None]:
         goal = Goal(
             (cutoffs[0] - self._constant) / self._scale,
             (cutoffs[1] - self._constant) / self._scale,
@@ -77,19 +107,17 @@ class BranchAndCut:
         graph, outcomes = self.model.graph, Findings.zeros(len(closed))
         # The kernel takes "at most infinity" to admit an infeasible configuration.
         goal = goal._replace(cutoff=min(goal.cutoff, 1e30), solution_cutoff=min(goal[1], 1e30))
+        workspace = self._workspace._replace(grid=grid)
         solve_configurations(
-            self._workspace, self._search, goal, graph.ends(closed), graph.roots(closed), outcomes
+            workspace, self._search, goal, graph.ends(closed), graph.roots(closed), outcomes
         )
-        budget.spend(outcomes["solves"].sum() * self.work_per_solve)
         for cost in ("relaxed", "proved", "found"):
             outcomes[cost] = outcomes[cost] * self._scale + self._constant
         (solved,) = np.nonzero(outcomes["found"] < math.inf)
         if not len(solved):
             return outcomes, None
         values = np.clip(self._search.best, *self.controls.bounds)
-        solution = Solution(closed[solved[-1]].copy(), values)
-        self.offer(solution)
-        return outcomes, solution
+        return outcomes, Solution(closed[solved[-1]].copy(), values)
 
     def improve(
         self, closed: Bools, budget: Budget, most_nodes: int, keep_ties: bool = False

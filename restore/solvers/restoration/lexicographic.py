@@ -20,6 +20,7 @@ from restore.solvers.restoration.proof import configurations_within_reach, prove
 from restore.solvers.restoration.transport_bound import transport_bound
 
 _PATIENCE = 8
+_MOST_WITHOUT_CUTS = 3000  # configurations worth listing where no cut rules them out quickly
 _PREFERENCE_WORK, _SWITCHING_WORK = 2e6, 8e6
 _SAME_PREFERENCE = 0.02  # no switch is operated to save less than this share of fuel or curtailment
 
@@ -73,6 +74,8 @@ class _Search:
         self.controls: Controls = self.model.controls
         self.candidates: Bools | None = None  # once listed: all that can still be optimal
         self.most_configurations = self.listing.most
+        if not self.model.flow.grid_is_exact:
+            self.most_configurations = min(self.listing.most, _MOST_WITHOUT_CUTS)
         self.binding: tuple[LinearCost, float] = (self.model.battery_use, math.inf)
         self.notes: list[str] = []
 
@@ -135,6 +138,7 @@ class _Search:
 
     def _relax(self, evaluator: BranchAndCut, budget: Budget) -> None:
         limited = self.model.grid.has_ratings or len(self.model.graph.edge_root)
+        limited = limited and self.model.flow.grid_is_exact
         if limited and not evaluator.at_bound and evaluator.bound == evaluator.floor:
             bound = transport_bound(
                 self.model, self.controls, evaluator.cost, budget.seconds_left / 5

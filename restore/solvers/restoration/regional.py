@@ -24,9 +24,12 @@ _LARGEST_SHARE = 0.6  # of the network; a larger region saves too little
 def search_outwards(
     model: RestorationModel, listing: Listing, budget: Budget, rng: np.random.Generator
 ) -> Outcome[Solution]:
-    """Like `search`. A strict list can shed loads anywhere, so it has no region."""
+    """Like `search`. A strict list can shed loads anywhere, so it has no region.
+
+    Nor has a network with acting taps, through which a change reaches every feeder.
+    """
     bus_count = len(model.network.buses)
-    if bus_count < FEWEST_BUSES or len(model.strict_list):
+    if bus_count < FEWEST_BUSES or len(model.strict_list) or not model.flow.grid_is_exact:
         return search(model, listing, budget, rng)
     best: Solution | None = None
     whole = BranchAndCut(model, model.controls, model.objective)

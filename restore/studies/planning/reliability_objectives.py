@@ -218,7 +218,7 @@ class DeliveredReliability:
         if not shortfalls:
             return None
         normal = self._optimiser.model(self._by_level[-1], 1.0)
-        return TopUp(normal.grid, shortfalls)
+        return TopUp(normal.flow, shortfalls)
 
     def _shortfall(
         self, timed: TimedRestorer, lenient: list[Network], number: int, level: int, worth: Floats

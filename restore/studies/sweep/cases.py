@@ -107,7 +107,8 @@ def _live_branches(network: Network) -> list[int]:
     branches, ends = network.branches, network.branch_ends()
     live = supplied_buses(network, ends == BOTH_ENDS)
     live_ends = FROM_END * live[branches.from_bus] + TO_END * live[branches.to_bus]
-    return [k for k in np.flatnonzero(ends & live_ends).tolist() if branches.tables[k] != "switch"]
+    elements = np.unique(branches.whole[(ends & live_ends) > 0]).tolist()
+    return [k for k in elements if branches.tables[k] != "switch"]
 
 
 class CaseSolver:

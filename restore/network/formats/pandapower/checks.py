@@ -10,10 +10,15 @@ from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
 from restore.files.limits import MAX_BRANCHES, MAX_BUSES, MAX_INDEX, require_at_most
 from restore.files.tables.reader import FLAGS
 from restore.network.formats.pandapower.tables import column, text_column
+from restore.network.formats.pandapower.unbalanced import (
+    PHASE_COLUMNS,
+    UNBALANCED,
+    unbalance_warnings,
+)
+from restore.network.formats.pandapower.windings import SIDES, in_service_trafo3w
 from restore.network.model import PandapowerNet
 
 NOT_MODELLED = {
-    "trafo3w": "three-winding transformers",
     "dcline": "DC lines",
     "line_dc": "DC lines",
     "bus_dc": "DC buses",
@@ -24,8 +29,6 @@ NOT_MODELLED = {
     "vsc_bipolar": "voltage-source converters",
     "b2b_vsc": "voltage-source converters",
     "bi_vsc": "voltage-source converters",
-    "asymmetric_load": "unbalanced loads",
-    "asymmetric_sgen": "unbalanced generators",
     "motor": "motors",
     "ward": "ward equivalents",
     "xward": "extended ward equivalents",
@@ -37,7 +40,9 @@ BUS_COLUMNS = {
     "bus": (),
     "line": ("from_bus", "to_bus"),
     "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
     "impedance": ("from_bus", "to_bus"),
+    **dict.fromkeys(UNBALANCED, ("bus",)),
     **dict.fromkeys(("switch", "load", "sgen", "gen", "storage", "shunt", "ext_grid"), ("bus",)),
 }
 REFERENCES = BUS_COLUMNS | {"switch": ("bus", "element")}  # the columns that hold an index
@@ -45,13 +50,16 @@ FINITE_COLUMNS = {
     "line": ("r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "length_km"),
     "trafo": ("vk_percent", "vkr_percent"),
     "impedance": ("rft_pu", "xft_pu", "rtf_pu", "xtf_pu"),
+    "trafo3w": tuple(f"{name}_{side}_percent" for name in ("vk", "vkr") for side in SIDES),
     "gen": ("p_mw",),
+    **dict.fromkeys(UNBALANCED, (*PHASE_COLUMNS["p_mw"], *PHASE_COLUMNS["q_mvar"])),
     **dict.fromkeys(("load", "sgen", "storage", "shunt"), ("p_mw", "q_mvar")),
 }
 POSITIVE_COLUMNS = {
     "bus": ("vn_kv",),
     "line": ("parallel", "df"),
     "trafo": ("sn_mva", "vn_hv_kv", "vn_lv_kv", "parallel", "df"),
+    "trafo3w": (*(f"sn_{side}_mva" for side in SIDES), *(f"vn_{side}_kv" for side in SIDES)),
     "impedance": ("sn_mva",),
     "ext_grid": ("vm_pu",),
     "gen": ("vm_pu",),
@@ -60,9 +68,10 @@ POSITIVE_COLUMNS = {
 DEFAULTS = {
     "line": {"g_us_per_km": 0.0, "parallel": 1, "df": 1.0, "max_i_ka": np.nan},
     "trafo": {"pfe_kw": 0.0, "i0_percent": 0.0, "shift_degree": 0.0, "parallel": 1, "df": 1.0},
+    "trafo3w": dict.fromkeys(("pfe_kw", "i0_percent", "shift_mv_degree", "shift_lv_degree"), 0.0),
     "switch": {"z_ohm": 0.0, "in_ka": np.nan},
     "ext_grid": {"va_degree": 0.0},
-    **{table: {"scaling": 1.0} for table in ("load", "sgen", "gen", "storage")},
+    **{table: {"scaling": 1.0} for table in ("load", "sgen", "gen", "storage", *UNBALANCED)},
 }
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 _LARGEST = 1e15
@@ -178,7 +187,7 @@ def _read_numbers(rows: pd.DataFrame, table: str) -> Iterator[str]:
         sound = (values < _LARGEST) & (values > (1 / _LARGEST if name in positive else -_LARGEST))
         if np.isnan(defaults.get(name, 0.0)):  # a rating, which may be empty or infinite
             sound = cells.isna().to_numpy() | ~np.isnan(values)
-        if table in ("load", "sgen", "storage"):
+        if table in ("load", "sgen", "storage", "trafo3w", *UNBALANCED):
             sound |= ~rows.in_service.to_numpy()
         need = "a positive number" if name in positive else "a number"
         yield from _each(table, cells, ~sound, f"must be {need}, not {{}}")
@@ -192,6 +201,11 @@ def _contradictions(net: PandapowerNet) -> Iterator[str]:
     too_resistive = (trafo.vkr_percent.abs() > trafo.vk_percent.abs()) | (trafo.vk_percent == 0)
     cause = "{} must be above zero, and at least vkr_percent"
     yield from _each("trafo", trafo.vk_percent, too_resistive, cause)
+    three = in_service_trafo3w(net)
+    for side in SIDES:
+        vk, vkr = three[f"vk_{side}_percent"], three[f"vkr_{side}_percent"]
+        cause = f"{{}} must be above zero, and at least {vkr.name}"
+        yield from _each("trafo3w", vk, (vkr.abs() > vk.abs()) | (vk == 0), cause)
     for there, back in (("rft_pu", "rtf_pu"), ("xft_pu", "xtf_pu")):
         cause = f"an impedance that depends on the direction is not modelled; set it to {there}"
         yield from _each("impedance", impedance[back], impedance[there] != impedance[back], cause)
@@ -210,20 +224,22 @@ def _contradictions(net: PandapowerNet) -> Iterator[str]:
 
 
 def _warnings(net: PandapowerNet) -> list[str]:
-    found = []
-    off_neutral = np.abs(column(net.trafo, "tap_pos") - column(net.trafo, "tap_neutral")) > 0
-    untyped = np.array(text_column(net.trafo, "tap_changer_type"), dtype=str) == ""
-    for index in net.trafo.index[off_neutral & untyped]:
-        found.append(f"trafo:{index} has a tap_pos but no tap_changer_type, so its tap is ignored")
+    found = unbalance_warnings(net)
+    for table in ("trafo", "trafo3w"):
+        rows = net[table]
+        off_neutral = np.abs(column(rows, "tap_pos") - column(rows, "tap_neutral")) > 0
+        untyped = np.array(text_column(rows, "tap_changer_type"), dtype=str) == ""
+        found += [
+            f"{table}:{index} has a tap_pos but no tap_changer_type, so its tap is ignored"
+            for index in rows.index[off_neutral & untyped]
+        ]
     from_kv, to_kv = (net.bus.vn_kv.loc[net.line[end]].to_numpy() for end in BUS_COLUMNS["line"])
     for index in net.line.index[~np.isclose(from_kv, to_kv)][:1]:
         found.append(f"line:{index} joins buses of different vn_kv; check their voltages")
-    for table in ("line", "trafo"):
+    for table in ("line", "trafo", "trafo3w"):
         given = pd.to_numeric(net[table].get("max_loading_percent", []), errors="coerce")
         if ((given > 0) & (given < 100)).any():
             found.append(f"{table}.max_loading_percent is not applied; set df to lower a rating")
-    if len(net.get("controller", ())):
-        found.append("controllers are not run: taps and set points stay as they are in the net")
     if options := net.get("user_pf_options"):
         found.append(f"user_pf_options are not applied: {', '.join(map(str, options))}")
     return found

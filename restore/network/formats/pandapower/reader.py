@@ -1,19 +1,23 @@
 """A `Network` from a pandapower net. Every other format becomes such a net first."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from restore.arrays import Bools, Complexes, Floats, Ints
-from restore.errors import MOST_PROBLEMS_OF_A_KIND, Problems, blaming_input
+from restore.errors import MOST_PROBLEMS_OF_A_KIND, Problems
 from restore.network.formats.pandapower.checks import REFERENCES, check_net
+from restore.network.formats.pandapower.controllers import tap_controllers, tap_controls
+from restore.network.formats.pandapower.pi_sections import PiSections, pi_sections
 from restore.network.formats.pandapower.tables import column, copy_net, text_column
+from restore.network.formats.pandapower.unbalanced import UNBALANCED, summed
+from restore.network.formats.pandapower.windings import star_points, windings
 from restore.network.model import (
     BOTH_ENDS,
     FROM_END,
-    KW_PER_PU,
     TO_END,
     Branches,
     Buses,
@@ -38,10 +42,11 @@ def from_pandapower(net: PandapowerNet, name: str = "", names_as_labels: bool = 
     """
     net = copy_net(net)
     found = check_net(net)
-    pi_sections = _pi_sections(net)
-    buses = _buses(net, pi_sections, names_as_labels)
-    branches = _branches(net, buses, pi_sections, names_as_labels)
+    sections = pi_sections(net)
+    buses = _buses(net, sections, names_as_labels)
+    branches = _branches(net, buses, sections, names_as_labels)
     _require_finite(buses, branches)
+    controllers, not_run = tap_controllers(net)
     return Network(
         name=name or str(net.name or "pandapower net"),
         buses=buses,
@@ -52,8 +57,9 @@ def from_pandapower(net: PandapowerNet, name: str = "", names_as_labels: bool = 
         storage=_storage(net),
         sources=_sources(net),
         switching_rule="switch table" if len(net.switch) else "every line",
-        warnings=tuple(found),
+        warnings=(*found, *not_run),
         _origin=net,
+        tap_controls=tap_controls(net, controllers, branches),
     )
 
 
@@ -70,36 +76,18 @@ def _require_finite(buses: Buses, branches: Branches) -> None:
     problems.raise_any()
 
 
-def _pi_sections(net: PandapowerNet) -> dict[str, Any]:
-    """pandapower's own per-unit model of every branch and shunt, whatever its state."""
-    from pandapower.converter.pypower.to_ppc import to_ppc
-
-    bare = copy_net(net)
-    bare.sn_mva = KW_PER_PU / 1000.0
-    bare.user_pf_options = {}
-    for table in ("switch", "load", "sgen", "storage", "gen", "ext_grid"):
-        bare[table] = bare[table].iloc[:0]
-    for table in ("bus", "line", "trafo", "impedance"):
-        bare[table]["in_service"] = True
-    # pandapower drops a bus that has only couplers, unless it is a source.
-    bare.ext_grid = pd.DataFrame(
-        {"bus": net.bus.index, "vm_pu": 1.0, "va_degree": 0.0, "slack_weight": 1.0}
-    ).assign(in_service=True)
-    refusing = blaming_input(lambda error: f"pandapower cannot model this net: {error}")
-    with refusing, np.errstate(all="ignore"):  # a column may be missing or mistyped
-        return dict(to_ppc(bare, init="flat", mode="pf", check_connectivity=False))
-
-
 def _bus_positions(net: PandapowerNet, indices: Any) -> Ints:
     return np.asarray(net.bus.index.get_indexer(indices), dtype=np.int64)
 
 
 def _active(net: PandapowerNet, table: str) -> pd.DataFrame:
-    rows = net[table]
+    rows = summed(net[table]) if table in UNBALANCED else net[table]
     return rows[rows.in_service.astype(bool) & rows.bus.map(net.bus.in_service).astype(bool)]
 
 
 def _labels(table: str, rows: pd.DataFrame) -> tuple[str, ...]:
+    if table == "trafo3w":
+        return tuple(rows.label)
     return tuple(f"{table}:{index}" for index in rows.index)
 
 
@@ -119,26 +107,30 @@ def _coordinates(geo: str) -> tuple[float, float]:
         return np.nan, np.nan
 
 
-def _buses(net: PandapowerNet, pi_sections: dict[str, Any], names_as_labels: bool) -> Buses:
-    from pandapower.pypower.idx_bus import BS, GS
-
-    names = text_column(net.bus, "name")
-    v_min_pu, v_max_pu = column(net.bus, "min_vm_pu", 0.0), column(net.bus, "max_vm_pu", 2.0)
+def _buses(net: PandapowerNet, sections: PiSections, names_as_labels: bool) -> Buses:
+    stars = star_points(net)
+    rows = pd.concat([net.bus, stars]) if len(stars) else net.bus
+    names = text_column(rows, "name")
+    v_min_pu, v_max_pu = column(rows, "min_vm_pu", 0.0), column(rows, "max_vm_pu", 2.0)
+    xy = np.array([_coordinates(geo) for geo in text_column(net.bus, "geo")])
+    if len(stars):
+        terminals = _bus_positions(net, windings(net).bus).reshape(3, -1)
+        xy = np.concatenate([xy, xy[terminals].mean(axis=0)])
     return Buses(
-        labels=names if names_as_labels else tuple(map(str, net.bus.index)),
-        index=_index(net.bus),
+        labels=names if names_as_labels else (*map(str, net.bus.index), *stars.name),
+        index=_index(rows),
         names=names,
-        kv=column(net.bus, "vn_kv"),
+        kv=column(rows, "vn_kv"),
         # pandapower fills in 0 and 2 pu where no limit was given.
         v_min_pu=np.where(v_min_pu > 0.0, v_min_pu, DEFAULT_V_MIN_PU),
         v_max_pu=np.where(v_max_pu < 2.0, v_max_pu, DEFAULT_V_MAX_PU),
-        shunt_pu=pi_sections["bus"][:, GS] + 1j * pi_sections["bus"][:, BS],
-        in_service=net.bus.in_service.to_numpy(dtype=np.bool_),
-        xy=np.array([_coordinates(geo) for geo in text_column(net.bus, "geo")]),
+        shunt_pu=sections.shunt_pu,
+        in_service=rows.in_service.to_numpy(dtype=np.bool_),
+        xy=xy,
     )
 
 
-def _ratings_a(net: PandapowerNet, couplers: pd.DataFrame) -> Floats:
+def _ratings_a(net: PandapowerNet, wound: pd.DataFrame, couplers: pd.DataFrame) -> Floats:
     def usable(rows: pd.DataFrame) -> Floats:
         return column(rows, "df", 1.0) * column(rows, "parallel", 1.0)
 
@@ -151,22 +143,25 @@ def _ratings_a(net: PandapowerNet, couplers: pd.DataFrame) -> Floats:
     trafo_mva[column(net.trafo, "sn_mva") >= UNRATED] = np.inf
     trafo_kv = np.column_stack([column(net.trafo, "vn_hv_kv"), column(net.trafo, "vn_lv_kv")])
     trafo_ka = trafo_mva[:, None] / (np.sqrt(3.0) * trafo_kv)
+    winding_ka = np.column_stack([column(wound, "rated_ka"), np.full(len(wound), np.inf)])
     unrated = np.full((len(net.impedance), 2), np.inf)
     line_ka, coupler_ka = both_ends(net.line, "max_i_ka"), both_ends(couplers, "in_ka")
-    return np.concatenate([line_ka, trafo_ka, unrated, coupler_ka]) * 1000.0
+    return np.concatenate([line_ka, trafo_ka, winding_ka, unrated, coupler_ka]) * 1000.0
 
 
 def _branches(
-    net: PandapowerNet, buses: Buses, pi_sections: dict[str, Any], names_as_labels: bool
+    net: PandapowerNet, buses: Buses, sections: PiSections, names_as_labels: bool
 ) -> Branches:
-    from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, SHIFT, TAP
-
-    couplers = net.switch[net.switch.et == "b"]
-    groups = {"line": net.line, "trafo": net.trafo, "impedance": net.impedance, "switch": couplers}
+    couplers, wound = net.switch[net.switch.et == "b"], windings(net)
+    groups = {"line": net.line, "trafo": net.trafo, "trafo3w": wound}
+    groups |= {"impedance": net.impedance, "switch": couplers}
+    end_columns = REFERENCES | {"trafo3w": ("bus", "star")}
     tables = tuple(table for table, rows in groups.items() for _ in range(len(rows)))
     from_bus, to_bus = (
-        np.concatenate(
-            [_bus_positions(net, rows[REFERENCES[table][end]]) for table, rows in groups.items()]
+        pd.Index(buses.index).get_indexer(
+            np.concatenate(
+                [rows[end_columns[table][end]].to_numpy(np.int64) for table, rows in groups.items()]
+            )
         )
         for end in (0, 1)
     )
@@ -177,12 +172,9 @@ def _branches(
         tail = np.broadcast_to(for_couplers, len(couplers))
         return np.concatenate([values, tail]).astype(np.complex128)
 
-    matrix = pi_sections["branch"].real
-    y_from = pi_sections.get("branch_g", 0.0) + 1j * matrix[:, BR_B]
-    y_to = y_from + pi_sections.get("branch_g_asym", 0.0) + 1j * pi_sections.get("branch_b_asym", 0)
-    tap = np.where(matrix[:, TAP] == 0.0, 1.0, matrix[:, TAP])
+    z_pu, y_from_pu, y_to_pu, ratio = sections.branches.T
     # pandapower's default splits a coupler's impedance as R/X = 2.
-    coupler_pu = column(couplers, "z_ohm", 0.0) / buses.kv[from_bus[len(matrix) :]] ** 2
+    coupler_pu = column(couplers, "z_ohm", 0.0) / buses.kv[from_bus[len(z_pu) :]] ** 2
     is_line = np.array(tables, dtype=str) == "line"
     in_service: Bools = (
         np.concatenate([column(rows, "in_service", 1.0) for rows in groups.values()]) > 0
@@ -191,29 +183,46 @@ def _branches(
         in_service |= is_line  # the lines that are out are the ties
     # A line to a dead bus still charges from its other end; other branches drop out.
     in_service &= is_line | (buses.in_service[from_bus] & buses.in_service[to_bus])
-    rating_a = _ratings_a(net, couplers)
-    for table, kind in (("line", "l"), ("trafo", "t")):
-        switches = net.switch[(net.switch.et == kind) & (column(net.switch, "in_ka", 0.0) > 0)]
-        rows = np.flatnonzero(np.array(tables) == table)[
-            net[table].index.get_indexer(switches.element)
-        ]
-        end = (from_bus[rows] != _bus_positions(net, switches.bus)).astype(np.int64)
-        np.minimum.at(rating_a, (rows, end), column(switches, "in_ka") * 1000.0)
-    return Branches(
+    rating_a = _ratings_a(net, wound, couplers)
+    branches = Branches(
         labels=names if names_as_labels else labels,
         index=_index(*groups.values()),
         names=names,
         tables=tables,
         from_bus=from_bus,
         to_bus=to_bus,
-        z_pu=with_couplers(matrix[:, BR_R] + 1j * matrix[:, BR_X], coupler_pu * (2 + 1j) / 5**0.5),
-        y_from_pu=with_couplers(y_from / 2, 0.0),
-        y_to_pu=with_couplers(y_to / 2, 0.0),
-        ratio=with_couplers(tap * np.exp(1j * np.radians(matrix[:, SHIFT])), 1.0),
+        z_pu=with_couplers(z_pu, coupler_pu * (2 + 1j) / 5**0.5),
+        y_from_pu=with_couplers(y_from_pu, 0.0),
+        y_to_pu=with_couplers(y_to_pu, 0.0),
+        ratio=with_couplers(ratio, 1.0),
         rating_a=rating_a,
         length_km=np.concatenate([column(rows, "length_km") for rows in groups.values()]),
         in_service=in_service,
     )
+    switches, branch, end = _switch_places(net, branches)
+    rated = (switches.et != "b").to_numpy() & (column(switches, "in_ka", 0.0) > 0)
+    np.minimum.at(rating_a, (branch[rated], end[rated]), column(switches, "in_ka")[rated] * 1000.0)
+    return replace(branches, rating_a=rating_a)
+
+
+def _switch_places(net: PandapowerNet, branches: Branches) -> tuple[pd.DataFrame, Ints, Ints]:
+    """The rows of the switches on these branches; the branch of each; and its end, 0 or 1."""
+    rows = net.switch
+    rows = rows[(rows.et != "t3") | rows.element.isin(branches.index[branches.is_winding])]
+    bus = _bus_positions(net, rows.bus)
+    position: dict[tuple[str, int, int], int] = {}
+    for ends in (branches.from_bus, branches.to_bus):
+        for k, key in enumerate(zip(branches.tables, branches.index, ends, strict=True)):
+            position.setdefault(key, k)
+    table_of = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+    branch = np.array(
+        [
+            position[("switch", index, at) if kind == "b" else (table_of[kind], element, at)]
+            for index, kind, element, at in zip(rows.index, rows.et, rows.element, bus, strict=True)
+        ],
+        dtype=np.int64,
+    )
+    return rows, branch, (branches.from_bus[branch] != bus).astype(np.int64)
 
 
 def _switches(net: PandapowerNet, branches: Branches) -> Switches:
@@ -224,33 +233,26 @@ def _switches(net: PandapowerNet, branches: Branches) -> Switches:
             labels=branches.labels,
             index=branches.index,
             branch=np.arange(len(branches)),
-            ends=np.full(len(branches), BOTH_ENDS, dtype=np.uint8),
+            ends=np.where(branches.is_winding, FROM_END, BOTH_ENDS).astype(np.uint8),
             closed=closed,
             locked=np.zeros(len(branches), dtype=np.bool_),
         )
-    rows = net.switch[net.switch.et != "t3"]
-    position = {key: k for k, key in enumerate(zip(branches.tables, branches.index, strict=True))}
-    table_of = {"l": "line", "t": "trafo"}
-    branch = np.array(
-        [
-            position[("switch", index) if kind == "b" else (table_of[kind], element)]
-            for index, kind, element in zip(rows.index, rows.et, rows.element, strict=True)
-        ],
-        dtype=np.int64,
-    )
-    end = np.where(branches.from_bus[branch] == _bus_positions(net, rows.bus), FROM_END, TO_END)
+    rows, branch, end = _switch_places(net, branches)
     return Switches(
         labels=_labels("switch", rows),
         index=_index(rows),
         branch=branch,
-        ends=np.where(rows.et == "b", BOTH_ENDS, end).astype(np.uint8),
+        ends=np.where(rows.et == "b", BOTH_ENDS, np.where(end, TO_END, FROM_END)).astype(np.uint8),
         closed=rows.closed.to_numpy(dtype=np.bool_),
         locked=np.zeros(len(rows), dtype=np.bool_),
     )
 
 
 def _loads(net: PandapowerNet, names_as_labels: bool) -> Loads:
-    rows = _active(net, "load")
+    rows, unbalanced = _active(net, "load"), _active(net, "asymmetric_load")
+    labels = _labels("load", rows) + _labels("asymmetric_load", unbalanced)
+    if len(unbalanced):
+        rows = pd.concat([rows, unbalanced]) if len(rows) else unbalanced
     bus = _bus_positions(net, rows.bus)
 
     def share(kind: str) -> Floats:
@@ -260,7 +262,7 @@ def _loads(net: PandapowerNet, names_as_labels: bool) -> Loads:
         return percent / 100.0
 
     return Loads(
-        labels=text_column(rows, "name") if names_as_labels else _labels("load", rows),
+        labels=text_column(rows, "name") if names_as_labels else labels,
         index=_index(rows),
         names=text_column(rows, "name"),
         bus=bus,
@@ -278,6 +280,11 @@ def _loads(net: PandapowerNet, names_as_labels: bool) -> Loads:
 
 def _generators(net: PandapowerNet) -> Generators:
     static, regulating = _active(net, "sgen"), _active(net, "gen")
+    unbalanced = _active(net, "asymmetric_sgen")
+    labels = _labels("sgen", static) + _labels("asymmetric_sgen", unbalanced)
+    tables = ("sgen",) * len(static) + ("asymmetric_sgen",) * len(unbalanced)
+    if len(unbalanced):
+        static = pd.concat([static, unbalanced]) if len(static) else unbalanced
     regulating = regulating[column(regulating, "slack", 0.0) == 0]
     both = (static, regulating)
     controllable = np.isin(
@@ -286,9 +293,9 @@ def _generators(net: PandapowerNet) -> Generators:
     )
     can_stop = controllable & (column(regulating, "min_p_mw", 0.0) <= 0)
     return Generators(
-        labels=_labels("sgen", static) + _labels("gen", regulating),
+        labels=labels + _labels("gen", regulating),
         index=_index(*both),
-        tables=("sgen",) * len(static) + ("gen",) * len(regulating),
+        tables=tables + ("gen",) * len(regulating),
         types=text_column(static, "type") + text_column(regulating, "type"),
         bus=np.concatenate([_bus_positions(net, rows.bus) for rows in both]),
         p_kw=np.concatenate([_scaled_kw(rows, "p_mw") for rows in both]),

@@ -1,9 +1,11 @@
 """The user's pandapower net again, in another switching state."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from restore.arrays import Bools
-from restore.network.formats.pandapower.tables import copy_net
+from restore.network.formats.pandapower.tables import column, copy_net
 from restore.network.model import BOTH_ENDS, FROM_END, NOT_IN_FILE, Network, PandapowerNet
 
 # Newton-Raphson divides by each line's reactance; at 1 MVA this one moves a voltage by 1e-7 pu.
@@ -29,12 +31,21 @@ def set_switches(net: PandapowerNet, network: Network, switch_closed: Bools) -> 
         branch, closed = switches.branch[switch], bool(switch_closed[switch])
         if network.switching_rule != "every line" and switches.index[switch] != NOT_IN_FILE:
             net.switch.at[switches.index[switch], "closed"] = closed
-        elif switches.ends[switch] != BOTH_ENDS and (
-            branches.y_from_pu[branch] or branches.y_to_pu[branch]
-        ):
+        elif _stays_in_service(network, switch, switch_closed):
             _add_open_switch(net, network, switch)
         else:
             net[branches.tables[branch]].at[branches.index[branch], "in_service"] = closed
+
+
+def _stays_in_service(network: Network, switch: int, switch_closed: Bools) -> bool:
+    """Whether the element of this open switch still carries current at another end."""
+    switches, branches = network.switches, network.branches
+    branch = switches.branch[switch]
+    if branches.is_winding[branch]:
+        windings = branches.whole == branches.whole[branch]
+        return bool((network.branch_ends(switch_closed)[windings] & FROM_END).any())
+    charges = branches.y_from_pu[branch] or branches.y_to_pu[branch]
+    return bool(switches.ends[switch] != BOTH_ENDS and charges)
 
 
 def _add_open_switch(net: PandapowerNet, network: Network, switch: int) -> None:
@@ -44,8 +55,17 @@ def _add_open_switch(net: PandapowerNet, network: Network, switch: int) -> None:
     switches, branches = network.switches, network.branches
     branch = switches.branch[switch]
     bus = (branches.from_bus if switches.ends[switch] == FROM_END else branches.to_bus)[branch]
-    place = int(network.buses.index[bus]), int(branches.index[branch]), branches.tables[branch][0]
+    kind = "t3" if branches.is_winding[branch] else branches.tables[branch][0]
+    place = int(network.buses.index[bus]), int(branches.index[branch]), kind
     pp.create_switch(net, *place, closed=False, name=switches.labels[switch])
+
+
+def set_tap_positions(net: PandapowerNet, positions: Mapping[str, float]) -> None:
+    """Set, in `net` itself, the taps of the transformers with these labels."""
+    for label, position in positions.items():
+        table, _, index = label.partition(":")
+        net[table]["tap_pos"] = column(net[table], "tap_pos")  # a column of integers would round it
+        net[table].at[int(index), "tap_pos"] = position
 
 
 def _make_solvable(net: PandapowerNet, network: Network) -> None:
@@ -63,10 +83,10 @@ def _make_solvable(net: PandapowerNet, network: Network) -> None:
         ohm_per_km = SMALLEST_REACTANCE_PU * base_ohm * lines.parallel / lines.length_km
         lines.loc[too_small, "x_ohm_per_km"] = ohm_per_km[too_small]
 
-    loads = network.loads
+    loads, balanced = network.loads, ~network.loads.unbalanced
     for kind, shares in (("i", loads.current_share), ("z", loads.impedance_share)):
         for power, share in zip("pq", shares.T, strict=True):
             name = f"const_{kind}_{power}_percent"
             if name not in net.load or share.any():
                 net.load[name] = 0.0
-                net.load.loc[loads.index, name] = share * 100.0
+                net.load.loc[loads.index[balanced], name] = share[balanced] * 100.0
