@@ -31,6 +31,7 @@ def continuous(net, **more):
 def one_for_both():
     net = two_substations()
     net.load.loc[:2, "scaling"] = 0.2
+    pp.create_xward(net, 8, 0, 0, 0, 0, 1, 1, 1.0, in_service=False)
     ContinuousTapControl(net, [0, 1], np.array([1.0, 1.04]), tol=5e-3)
     return net
 

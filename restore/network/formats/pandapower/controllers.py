@@ -8,7 +8,7 @@ import pandas as pd
 
 from restore.errors import InputError
 from restore.network.formats.pandapower.pi_sections import pi_sections
-from restore.network.formats.pandapower.tables import column, copy_net, text_column
+from restore.network.formats.pandapower.tables import column, empty_net, text_column
 from restore.network.model import Branches, PandapowerNet, TapControl
 
 _SETTINGS = {
@@ -191,9 +191,7 @@ def _at_positions(
     net: PandapowerNet, table: str, row: pd.DataFrame, positions: Any
 ) -> PandapowerNet:
     """A net of nothing but this transformer, once at each position."""
-    probe = copy_net(net)
-    for name in ("line", "trafo", "trafo3w", "impedance", "shunt"):
-        probe[name] = probe[name].iloc[:0]
+    probe = empty_net()
     probe.bus = net.bus.loc[np.unique([row[f"{side}_bus"].item() for side in _SIDES[table]])]
     copies = row.iloc[np.zeros(len(positions), dtype=np.int64)].reset_index(drop=True)
     copies["tap_pos"] = positions

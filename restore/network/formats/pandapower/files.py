@@ -64,7 +64,7 @@ def read_excel(content: bytes, path: Path, sheet_names: Iterable[str]) -> Networ
         )
         sheets = {name: rows.dropna(how="all") for name, rows in sheets.items()}
         if "controller" in sheets:
-            sheets["controller"] = sheets["controller"].rename(columns={"controller": "object"})
+            sheets["controller"] = _one_object_column(sheets["controller"])
         for rows in sheets.values():
             for name in rows.columns.intersection(_JSON_COLUMNS):
                 rows[name] = [_trusted_cell(cell, left_out) for cell in rows[name]]
@@ -88,7 +88,7 @@ def _converted(
         net = build()
         for name, rows in list(net.items()):
             if name == "controller" and isinstance(rows, pd.DataFrame):
-                rows = rows.rename(columns={"controller": "object"})  # its name until release 2.1
+                rows = _one_object_column(rows)
             if isinstance(rows, pd.DataFrame) and "object" in rows:
                 net[name] = rows[rows["object"].notna()]
         convert_format(net, drop_invalid_geodata=True)
@@ -98,6 +98,16 @@ def _converted(
         f"{path}: the object {name} is left out, because to load it would run its code"
         for name in sorted(left_out)
     )
+
+
+def _one_object_column(controllers: pd.DataFrame) -> pd.DataFrame:
+    """Until release 2.1 it was named `controller`. A net that lived through the change has both."""
+    if "controller" not in controllers:
+        return controllers
+    objects = controllers["controller"]
+    if "object" in controllers:
+        objects = controllers["object"].where(controllers["object"].notna(), objects)
+    return controllers.drop(columns="controller").assign(object=objects)
 
 
 def _refusing(path: Path, form: str) -> AbstractContextManager[None]:
