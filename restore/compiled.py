@@ -1,12 +1,17 @@
 """Decorators for numba kernels: cached on disk, and free of the GIL."""
 
+import hashlib
 import multiprocessing
+import pickle
 import sys
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core import event
+from numba.core.registry import cpu_target
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,6 +22,9 @@ _OPTIONS = {
     "fastmath": {"contract", "nsz"},
     "no_cfunc_wrapper": True,
 }
+# The switch for reference counts is private to numba. Without it, kernels are only slower.
+_UNCOUNTED = {"_nrt": False} if hasattr(cpu_target.options, "_nrt") else {}
+_COUNTED = dict.fromkeys(_UNCOUNTED, True)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -46,12 +54,12 @@ def kernel(function: Function) -> Function:
 
     Leaving out reference counts makes calls between kernels several times cheaper.
     """
-    return _cached_if_possible(function, _nrt=False)
+    return _cached_if_possible(function, **_UNCOUNTED)
 
 
 def subroutine(function: Function) -> Function:
     """Like `kernel`, for a function that only other kernels call: it compiles faster."""
-    return cast(Function, njit(**_OPTIONS, no_cpython_wrapper=True, _nrt=False)(function))
+    return cast(Function, njit(**_OPTIONS, no_cpython_wrapper=True, **_UNCOUNTED)(function))
 
 
 def inlined(function: Function) -> Function:
@@ -60,16 +68,53 @@ def inlined(function: Function) -> Function:
     Each level of calls optimises all the code below it again, so this suits a function that has
     one caller and much below it. It also spares a tiny one a version for each constant argument.
     """
-    return cast(Function, njit(**_OPTIONS, inline="always", _nrt=False)(function))
+    return cast(Function, njit(**_OPTIONS, inline="always", **_UNCOUNTED)(function))
 
 
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that makes arrays of its own or takes a random generator."""
-    return _cached_if_possible(function, _nrt=True)
+    return _cached_if_possible(function, **_COUNTED)
 
 
 def _cached_if_possible(function: Function, **options: bool) -> Function:
     try:
-        return cast(Function, njit(**_OPTIONS, cache=True, **options)(function))
+        compiled = njit(**_OPTIONS, cache=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written to
         return cast(Function, njit(**_OPTIONS, **options)(function))
+    _drop_unreadable_cache(compiled)
+    _tie_cache_to_release(compiled)
+    return cast(Function, compiled)
+
+
+def _drop_unreadable_cache(compiled: Any) -> None:
+    """numba unpickles its index before it checks the age, so a class that is gone would raise."""
+    stored: Any = getattr(compiled, "_cache", None)
+    if not (hasattr(stored, "load_overload") and hasattr(stored, "flush")):
+        return
+    load = stored.load_overload
+
+    def load_or_start_again(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except (AttributeError, ImportError, TypeError, EOFError, pickle.UnpicklingError):
+            stored.flush()
+            return None
+
+    stored.load_overload = load_or_start_again
+
+
+def _tie_cache_to_release(compiled: Any) -> None:
+    """numba watches only a kernel's own file, so after an upgrade it could keep an old callee."""
+    index: Any = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if hasattr(index, "_source_stamp") and (digest := _installed_digest()):
+        index._source_stamp = (index._source_stamp, digest)
+
+
+@cache
+def _installed_digest() -> str:
+    """Of all our source. Empty in a checkout, where each edit would compile everything again."""
+    package = Path(__file__).parent
+    if (package.parent / "pyproject.toml").exists():
+        return ""
+    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
+    return hashlib.sha256(b"".join(sources)).hexdigest()

@@ -1,5 +1,6 @@
 """The errors that a user can act on."""
 
+import traceback
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -58,14 +59,26 @@ def located(place: object) -> Iterator[None]:
 
 @contextmanager
 def blaming_input(message: Callable[[Exception], str]) -> Iterator[None]:
-    """For a library at work on a user's data: it raises many kinds, and its warnings are noise."""
+    """For a library at work on a user's data: it raises many kinds, and its warnings are noise.
+
+    What this package's own code or its installation caused is raised as it is.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except InputError:
+    except (RestoreError, ImportError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(message(error)) from None
+        if _is_our_slip(error):
+            raise
+        raise InputError(message(error)) from error
+
+
+def _is_our_slip(error: Exception) -> bool:
+    """Raised on a line of ours, as by a call that a library's version does not take."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    in_our_code = frame.f_globals.get("__name__", "").startswith(f"{__package__}.")
+    return in_our_code and not isinstance(error, ValueError | RecursionError)
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

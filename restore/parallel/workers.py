@@ -1,6 +1,7 @@
 """Where joblib runs its tasks: here, in local processes, or on a Dask cluster."""
 
 import logging
+import multiprocessing
 import os
 import signal
 import threading
@@ -15,7 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from restore import usage
-from restore.errors import InputError
+from restore.errors import InputError, RestoreError
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -38,10 +39,27 @@ def workers(jobs: int | None = 1, cluster: str | None = None) -> Iterator[None]:
         return
     if find_spec("distributed") is None:
         raise InputError("--cluster needs Dask: install this package's extra `cluster`")
+    _require_dask_backend()
     from restore.parallel.dask_backend import connected
 
     with connected(cluster) as backend, parallel_config(backend=backend, n_jobs=-1):
         yield
+
+
+def _require_dask_backend() -> None:
+    """Ours builds on a class that is private to joblib."""
+    import joblib
+
+    try:
+        from joblib._dask import DaskDistributedBackend as backend
+    except ImportError:
+        backend = None
+    overridden = ("_to_func_args", "submit", "retrieve_result_callback")
+    if not all(hasattr(backend, name) for name in overridden):
+        raise RestoreError(
+            f"--cluster does not work with joblib {joblib.__version__}; "
+            "install joblib 1.5 or 1.6, or use --jobs"
+        )
 
 
 def shared_out(work: Callable[[Any], Answer], rows: Any, microseconds_each: float) -> list[Answer]:
@@ -62,8 +80,13 @@ def _start_worker(parent: int, silenced_level: int) -> None:
     logging.disable(silenced_level)
 
     def end_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        # Windows gives an orphan no new parent, but there a worker holds a handle to wait on.
+        started_by = multiprocessing.parent_process()
+        if started_by is not None and started_by.sentinel is not None:
+            started_by.join()
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()

@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
-from restore.errors import InputError, did_you_mean
+from restore.errors import InputError, blaming_input, did_you_mean
 from restore.files.bundled import PACKAGE_ROOT
 from restore.files.size_check import refuse_oversized
 from restore.files.tables.rows import is_workbook, sheet_sizes
@@ -112,9 +112,12 @@ def _from_library(name: str, seed: int) -> Network:
     callers_state = random.getstate()
     random.seed(seed)  # the Kerber builders take no generator, and draw from the global one
     try:
-        net = builders[name]()
-    except Exception:  # a helper of the library, or a builder that lacks its arguments
+        inspect.signature(builders[name]).bind()
+    except TypeError:  # a helper of the library, or a builder that lacks its arguments
         net = None
+    else:
+        with blaming_input(lambda error: f"pandapower cannot build its network {name}: {error}"):
+            net = builders[name]()
     finally:
         random.setstate(callers_state)
     if not isinstance(net, pp.pandapowerNet):

@@ -6,6 +6,7 @@ import numpy as np
 
 from restore.arrays import Bools, Floats
 from restore.errors import InputError
+from restore.network.formats.pandapower.tables import unshared
 from restore.network.model import PandapowerNet
 from restore.powerflow.audit import Audit, merge_audits
 from restore.powerflow.net_state import AddedUnit, NetState
@@ -87,7 +88,8 @@ class OperatingPlan:
 
     def net(self, step: int | None = None, net: PandapowerNet | None = None) -> PandapowerNet:
         """A copy of `net`, by default the one that was read, at a step, by default the peak."""
-        return self.net_state(self.peak_step if step is None else step).to_pandapower(net)
+        state = self.net_state(self.peak_step if step is None else step)
+        return unshared(state.to_pandapower(net))
 
     def net_state(self, step: int) -> NetState:
         network, periods, supplied = self.network, self.periods, self.state.supplied

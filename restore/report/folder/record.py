@@ -1,5 +1,6 @@
 """A result as plain data, whether it has just been computed or is read back from its folder."""
 
+import hashlib
 import io
 import json
 import re
@@ -12,13 +13,14 @@ from typing import Any
 
 import pandas as pd
 
-from restore.errors import InputError, RestoreError
+from restore.errors import InputError, RestoreError, some_of
 from restore.files.text import read_text
 from restore.report.diagram.network import Drawing, describe_network
 from restore.studies.result import RESULT_FORMAT_VERSION, Result, plain
 
 RESULT_FILE, CONTEXT_FILE = "result.json", "report_data.json"
 _TABLE_NAME = r"\w[\w.-]*"
+_DIGESTS = "digests"
 _MOST_BYTES = 2_000_000_000
 # What unexpected content raises on its way into a page.
 MISFITS = (LookupError, ValueError, TypeError, AttributeError, ArithmeticError)
@@ -75,6 +77,7 @@ def read_record(folder: Path) -> Record:
         )
     missing = [] if (folder / CONTEXT_FILE).exists() else [CONTEXT_FILE]
     context = {} if missing else _read_json(folder / CONTEXT_FILE)
+    context.pop(_DIGESTS, None)
     tables = {}
     for name, text_columns in context.get("text_columns", {}).items():
         if not re.fullmatch(_TABLE_NAME, name):
@@ -125,15 +128,52 @@ def _read_csv(path: Path, text_columns: list[int]) -> pd.DataFrame:
     return table.rename(columns=lambda name: name.removeprefix("'"))
 
 
+def context_file(context: Mapping[str, Any], files: Mapping[str, str]) -> str:
+    """With a digest of itself and of the other `files`, to tell later whether one has changed."""
+    texts = {**files, CONTEXT_FILE: _compact(context)}
+    digests = {name: _digest(text) for name, text in texts.items()}
+    return _compact({**context, _DIGESTS: digests}) + "\n"
+
+
+def _compact(content: Mapping[str, Any]) -> str:
+    return json.dumps(content, separators=(",", ":"), allow_nan=False)
+
+
+def _digest(text: str) -> str:
+    """Of the visible ASCII, which no change of line ends or encoding touches."""
+    return hashlib.sha256(b"".join(text.encode("ascii", "ignore").split())).hexdigest()[:16]
+
+
+def _changed_files(folder: Path) -> list[str] | None:
+    """Those that differ from what was saved; None if the folder has no digests."""
+    try:
+        context = _read_json(folder / CONTEXT_FILE)
+        digests = dict(context.pop(_DIGESTS))
+        names = (name for name in digests if re.fullmatch(_TABLE_NAME, name))
+        texts = {n: read_text(folder / n, _MOST_BYTES) for n in names if (folder / n).exists()}
+        texts[CONTEXT_FILE] = _compact(context)
+    except (KeyError, TypeError, ValueError):
+        return None
+    return [name for name, text in texts.items() if _digest(text) != digests.get(name)]
+
+
 @contextmanager
 def reading_saved(folder: Path) -> Iterator[None]:
-    """Blame the files for what goes wrong with their content."""
+    """Blame the files for what goes wrong with their content, unless they are as we wrote them."""
     try:
         yield
     except RestoreError:
         raise
     except MISFITS as error:
+        if (changed := _changed_files(folder)) == []:
+            raise
         cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
+        if changed:
+            raise InputError(
+                f"the files in {folder} are damaged, or are not all from one run: "
+                f"{some_of(changed)} changed since it was saved ({cause})"
+            ) from error
         raise InputError(
-            f"the files in {folder} are damaged, or are not all from one run ({cause})"
+            f"cannot use the files in {folder} ({cause}); they hold no digests, so it is not "
+            "known whether they are damaged or this is a fault of restore"
         ) from error

@@ -13,6 +13,7 @@ import pandas as pd
 from restore.choices import PickMethod
 from restore.errors import InputError
 from restore.files.text import read_text
+from restore.network.formats.pandapower.tables import unshared
 from restore.network.formats.pandapower.writer import to_pandapower
 from restore.network.formats.registry import read_network
 from restore.network.model import PandapowerNet
@@ -68,7 +69,7 @@ class SavedSolution(FrontResult):
     def to_pandapower(self) -> PandapowerNet | None:
         with reading_saved(self._folder.path):
             nets = self._folder.nets
-            return nets and with_changes(nets[0], nets[1][self._number])
+            return nets and unshared(with_changes(nets[0], nets[1][self._number]))
 
 
 def pick(

@@ -16,6 +16,7 @@ from restore.report.folder.record import (
     MISFITS,
     RESULT_FILE,
     Record,
+    context_file,
     read_record,
     reading_saved,
     record_of,
@@ -48,9 +49,10 @@ def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -
         if isinstance(result, FrontResult) and result.front:
             changes = [changes_from(net, one.to_pandapower() or net) for one in result.front]
             files[FRONT_NETS_FILE] = json.dumps(changes, separators=(",", ":")) + "\n"
-    files[CONTEXT_FILE] = json.dumps(record.context, separators=(",", ":"), allow_nan=False) + "\n"
+    document = json.dumps(record.document, indent=2, allow_nan=False) + "\n"
+    files[CONTEXT_FILE] = context_file(record.context, files | {RESULT_FILE: document})
     files[REPORT_FILE] = _report_at_any_rate(record)
-    files[RESULT_FILE] = json.dumps(record.document, indent=2, allow_nan=False) + "\n"
+    files[RESULT_FILE] = document
     earlier = require_room(Path(folder), overwrite, files)
     write_files(Path(folder), files, overwrite, outdated=earlier)
 
@@ -93,9 +95,9 @@ def write_report(folder: str | PathLike[str], figures: FigureFormat | None = Non
         record = read_record(folder)
         page = build_page(record)
         files: dict[str, str | bytes] = {REPORT_FILE: render(page, record)}
-        if figures:
-            from restore.report.render.figures import figure_files
+    if figures:  # the page was made from these files, so a failure here is not theirs
+        from restore.report.render.figures import figure_files
 
-            files |= {f"figures/{n}": f for n, f in figure_files(page, record, figures).items()}
+        files |= {f"figures/{n}": f for n, f in figure_files(page, record, figures).items()}
     write_files(folder, files, overwrite=True)
     return [folder / name for name in files]

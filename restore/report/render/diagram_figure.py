@@ -136,7 +136,7 @@ def _draw_marks(marks: Sequence[Mark], layout: Layout, crowd: float, ax: Axes) -
 def _draw_unit(symbol: Symbol, point: Floats, earlier: int, ax: Axes) -> None:
     """Above its bus, beside the units that are there already."""
     x, y = 2.1 * symbol.size * earlier * _POINTS_PER_PIXEL, UNIT_OFFSET_PX * _POINTS_PER_PIXEL
-    lifted = offset_copy(ax.transData, ax.get_figure(root=True), x, y, units="points")
+    lifted = offset_copy(ax.transData, ax.figure.figure, x, y, units="points")
     ax.plot(*point, transform=lifted, zorder=4, clip_on=False, **_marker(symbol, 1.0))
     stem = {"arrowstyle": "-", "color": SLATE, "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}
     at: dict[str, Any] = {"xy": tuple(point), "xytext": (x, y), "textcoords": "offset points"}

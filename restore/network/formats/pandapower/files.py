@@ -39,7 +39,7 @@ def read_json(path: Path) -> Network:
         document = json.loads(text)
         tables = document.get("_object", document) if isinstance(document, dict) else {}
         tables = json.loads(tables) if isinstance(tables, str) else tables
-        if "bus" not in tables:
+        if not isinstance(tables, dict) or "bus" not in tables:
             raise InputError(f"{path} is JSON, but not a pandapower net; write it with to_json")
         text = json.dumps(_trusted_part(document, left_out))
 
@@ -86,6 +86,8 @@ def _converted(
         from pandapower import convert_format
 
         net = build()
+        if not isinstance(net, dict):
+            raise ValueError("it holds no net")
         for name, rows in list(net.items()):
             if name == "controller" and isinstance(rows, pd.DataFrame):
                 rows = _one_object_column(rows)

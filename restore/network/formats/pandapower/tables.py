@@ -23,6 +23,20 @@ def copy_net(net: PandapowerNet) -> PandapowerNet:
     return duplicate
 
 
+def unshared(net: PandapowerNet) -> PandapowerNet:
+    """Give a `copy_net` its own standard types, controllers and other objects, for the user."""
+    memo: dict[int, Any] = {id(net): net}
+    for key, value in list(net.items()):
+        if not isinstance(value, pd.DataFrame):
+            net[key] = copy.deepcopy(value, memo)
+        elif len(value):
+            for name in value.columns[value.dtypes == "object"]:
+                if not all(map(pd.api.types.is_scalar, value[name])):
+                    cells = [copy.deepcopy(cell, memo) for cell in value[name]]
+                    value[name] = pd.Series(cells, value.index, dtype=object)
+    return net
+
+
 def empty_net(name: str = "") -> PandapowerNet:
     """A net without elements or standard types. pandapower takes far longer to make one anew."""
     net = copy_net(_first_empty_net())

@@ -7,6 +7,7 @@ import numpy as np
 
 from restore.arrays import Bools, Floats
 from restore.errors import InputError
+from restore.network.formats.pandapower.tables import unshared
 from restore.network.model import BOTH_ENDS, PandapowerNet
 from restore.powerflow.audit import Audit, merge_audits
 from restore.powerflow.net_state import AddedUnit, NetState
@@ -128,7 +129,7 @@ class Plan:
 
     def net(self, step: int = 0, net: PandapowerNet | None = None) -> PandapowerNet:
         """A copy of `net`, by default the one that the plan was made for, at one step."""
-        return self.net_state(step).to_pandapower(net)
+        return unshared(self.net_state(step).to_pandapower(net))
 
     def net_state(self, step: int) -> NetState:
         model = self.model
