@@ -76,6 +76,13 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "A bundled name such as ieee33, pandapower:NAME, a file or a folder.",
         ),
     ],
+    ("What bus and branch tables leave out", ON_A_NETWORK): [
+        Option("--kv", "tables.kv", float, "The voltage, line to line."),
+        Option("--base-mva", "tables.base_mva", float, "The base of per-unit values."),
+        Option("--source", "tables.source", list[str], "A source bus; repeat it for several."),
+        Option("--impedance-unit", "tables.impedance_unit", choices.ImpedanceUnit, "Of R and X."),
+        Option("--power-unit", "tables.power_unit", choices.PowerUnit, "Of P and Q."),
+    ],
     ("Outage", ("solve",)): [
         Option("--fault", "faults", list[str], "A faulted branch; repeat it for several."),
         Option("--hour", "outage.start_hour", int, "The fault's hour of the year.", name="hour"),
@@ -195,9 +202,24 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "--weather",
             "forecast.weather",
             str,
-            "A TMY2, TMY3, EPW or CSV file, or greensboro, sand_point or miami.",
+            "A TMY2, TMY3, EPW, CSV or JSON file, or greensboro, sand_point or miami.",
         ),
+    ],
+    ("Load and weather", (*RESTORING, "plan", "forecast", "size-storage", "reliability")): [
         Option("--load", "forecast.load", Path, "A measured load series: time and load_kw."),
+        Option(
+            "--load-column",
+            "forecast.load_column",
+            list[str],
+            "Its column, if it has several; more than one, or a pattern with *, are added.",
+        ),
+        Option("--load-unit", "forecast.load_unit", choices.LoadUnit, "If its header has none."),
+        Option(
+            "--utc-offset",
+            "forecast.utc_offset_h",
+            float,
+            "Hours by which local standard time is ahead of UTC, for files in UTC.",
+        ),
     ],
     ("Load and weather", PLANNING): [
         Option(

@@ -2,21 +2,26 @@
 
 from collections.abc import Mapping
 from numbers import Integral
+from os import PathLike
 from os.path import expanduser
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    SerializationInfo,
     ValidationError,
     ValidationInfo,
 )
 
 from restore import usage
-from restore.errors import InputError
+from restore.choices import LoadUnit
+from restore.errors import InputError, one_of
+from restore.given_table import GivenTable, TableSource, frame_text, is_frame
 
 
 class Settings(BaseModel):
@@ -60,8 +65,37 @@ def _as_label(value: Any) -> Any:
     return str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
 
 
-def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", "")) / expanduser(path)  # noqa: PTH111
+def as_table_source(given: Any, folder: Path | None = None) -> TableSource:
+    """From a path or a DataFrame, or either as the `file` beside `columns`, `sheet` or `unit`."""
+    if isinstance(given, GivenTable):
+        return given
+    if isinstance(given, str | PathLike):
+        return Path(folder or "") / expanduser(given)  # noqa: PTH111
+    if is_frame(given):
+        return GivenTable(frame_text(given))
+    if not isinstance(given, Mapping) or isinstance(given.get("file"), Mapping):
+        raise InputError("should be the path of a file")
+    columns, sheet = given.get("columns", {}), given.get("sheet")
+    mapped = isinstance(columns, Mapping) and all(
+        isinstance(ours, str) and isinstance(theirs, str | int) for ours, theirs in columns.items()
+    )
+    if "file" not in given or given.keys() - {"file", "columns", "sheet", "unit"} or not mapped:
+        raise InputError('should be a path, or { file = "a.csv", columns = { ours = "Theirs" } }')
+    if unit := str(given.get("unit", "")).lower() or None:
+        one_of("unit", unit, (*get_args(LoadUnit), "pu"))
+    table = as_table_source(given["file"], folder)
+    content = table.content if isinstance(table, GivenTable) else table
+    return GivenTable(content, columns, None if sheet is None else str(sheet), unit=unit)
+
+
+def _beside_scenario(given: Any, info: ValidationInfo) -> TableSource:
+    return as_table_source(given, (info.context or {}).get("folder"))
+
+
+def _as_written(table: TableSource, info: SerializationInfo) -> Any:
+    if not info.mode_is_json():
+        return table
+    return table.described() if isinstance(table, GivenTable) else str(table)
 
 
 def _as_sequence(value: Any) -> Any:
@@ -76,5 +110,5 @@ Label = Annotated[str, BeforeValidator(_as_label)]
 
 Labels = Annotated[tuple[Label, ...], OneOrMore]
 
-InputPath = Annotated[Path, AfterValidator(_beside_scenario)]
-"""A path; in a scenario file it is relative to that file."""
+InputPath = Annotated[TableSource, PlainValidator(_beside_scenario), PlainSerializer(_as_written)]
+"""A table, as `as_table_source` takes it. In a scenario file, a path is relative to that file."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from restore.errors import InputError
 from restore.files.limits import MAX_FILE_BYTES, require_at_most
+from restore.given_table import GivenTable
 
 _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
@@ -52,6 +53,10 @@ def decode(content: bytes, place: object) -> tuple[str, tuple[str, ...]]:
     if "\0" in text:
         raise InputError(f"{place} is not a text file")
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n")), warnings
+
+
+def content_of(given: GivenTable) -> bytes | str:
+    return read_bytes(given.content) if isinstance(given.content, Path) else given.content
 
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:

@@ -9,6 +9,7 @@ from pydantic import Field, NonNegativeFloat
 
 from restore import usage
 from restore.arrays import Bools, Floats, Ints
+from restore.choices import LoadUnit
 from restore.errors import InputError, some_of
 from restore.forecasting.settings import DEFAULT_INTERVALS, MAX_HORIZON_H
 from restore.network.model import Network
@@ -20,7 +21,8 @@ from restore.resources.load_profile import (
 )
 from restore.resources.pv import PvArray
 from restore.resources.wind import WindTurbine
-from restore.settings import InputPath, Settings
+from restore.settings import InputPath, Labels, Settings
+from restore.timeseries.measured_load import read_measured_load
 from restore.timeseries.series import (
     IRRADIANCE,
     LOAD,
@@ -32,12 +34,7 @@ from restore.timeseries.series import (
     Times,
     profile_hour,
 )
-from restore.timeseries.weather_files import (
-    DEFAULT_WEATHER,
-    WeatherSource,
-    read_measured_load,
-    read_weather,
-)
+from restore.timeseries.weather_files import DEFAULT_WEATHER, WeatherSource, read_weather
 
 KINDS = ("pv", "wind")
 # SimBench's `lv_RES` stands for the generation of a low-voltage grid, which there is PV.
@@ -90,6 +87,9 @@ class ForecastSettings(Settings):
 
     weather: WeatherSource = None
     load: InputPath | None = None
+    load_column: Labels = ()
+    load_unit: LoadUnit | None = None
+    utc_offset_h: float | None = Field(default=None, ge=-12, le=14)
     load_factors: InputPath | None = None
     load_noise: float = Field(default=LOAD_NOISE_3_SIGMA, ge=0, le=1)
     horizon_h: int = Field(default=24, ge=1, le=MAX_HORIZON_H)
@@ -104,25 +104,49 @@ class ForecastSettings(Settings):
 
 
 class SeriesInputs:
-    """Each file is read when it is first needed."""
+    """Each file is read when it is first needed. A `load` stands in for that of the settings."""
 
-    def __init__(self, settings: ForecastSettings) -> None:
-        self.settings = settings
+    def __init__(self, settings: ForecastSettings, load: HourlySeries | None = None) -> None:
+        self.settings, self._given_load = settings, load
 
     @cached_property
     def weather(self) -> HourlySeries:
+        """On the clock of the scenario, or else on that of the load."""
         if self.settings.weather is None:
             usage.assumed(f"the weather is that of {DEFAULT_WEATHER}", "give yours with --weather")
-        return read_weather(self.settings.weather)
+        weather = read_weather(self.settings.weather)
+        return weather if weather.utc_offset_h is None else self._on_our_clock(weather, self.load)
 
     @cached_property
     def load(self) -> HourlySeries | None:
-        return read_measured_load(self.settings.load) if self.settings.load else None
+        settings = self.settings
+        if self._given_load or not settings.load:
+            return self._given_load
+        load = read_measured_load(settings.load, settings.load_column, settings.load_unit)
+        return self._on_our_clock(load, None)
+
+    def _on_our_clock(self, series: HourlySeries, other: HourlySeries | None) -> HourlySeries:
+        if series.utc_offset_h is None:
+            return series
+        if self.settings.utc_offset_h is None and other:
+            return series.on_clock(other.utc_offset_h)
+        return series.on_clock(self.settings.utc_offset_h)
+
+    def clock_warnings(self) -> tuple[str, ...]:
+        """For a study that pairs the weather with the load, hour by hour."""
+        if not self.settings.weather:
+            return ()
+        offsets_h = (self.weather.utc_offset_h, self.load.utc_offset_h if self.load else None)
+        if set(offsets_h) != {0.0, None} or self.settings.utc_offset_h is not None:
+            return ()
+        in_utc = self.load if self.load and offsets_h[0] is None else self.weather
+        remedy = "pass --utc-offset, so that sun and load meet in the right hours"
+        return (f"{in_utc.source} is in UTC, and is paired with local time; {remedy}",)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         weather = self.weather.warnings if self.settings.weather else ()
-        return weather + (self.load.warnings if self.load else ())
+        return weather + (self.load.warnings + self.clock_warnings() if self.load else ())
 
     @cached_property
     def calendar(self) -> HourlySeries:
@@ -181,8 +205,10 @@ class SeriesInputs:
 class Years:
     """The whole days of the source series or, with `sampled_years`, that many samples in a row."""
 
-    def __init__(self, settings: ForecastSettings, seed: int) -> None:
-        self.inputs, self.seed = SeriesInputs(settings), seed
+    def __init__(
+        self, settings: ForecastSettings, seed: int, load: HourlySeries | None = None
+    ) -> None:
+        self.inputs, self.seed = SeriesInputs(settings, load), seed
         self.sampled = settings.sampled_years
 
     @cached_property
@@ -198,7 +224,8 @@ class Years:
     def warnings(self) -> tuple[str, ...]:
         calendar = self.inputs.calendar
         short = f"{calendar.source} covers only {len(calendar)} h, so it misses part of the year"
-        return self.inputs.warnings + ((short,) if len(calendar) < YEAR_H - 48 else ())
+        clocks = () if self.inputs.load else self.inputs.clock_warnings()
+        return self.inputs.warnings + clocks + ((short,) if len(calendar) < YEAR_H - 48 else ())
 
     def load_pu(self, sectors: tuple[str, ...]) -> tuple[Floats, Ints]:
         """The (hours, shapes) of load over its peak, and the shape of each of `sectors`."""

@@ -2,17 +2,25 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from restore.arrays import Floats
+from restore.arrays import Floats, Ints
 from restore.errors import InputError, Problems
-from restore.files.tables.reader import Table, read_table
+from restore.files.tables.names import BRANCH_NAMES, BUS
+from restore.files.tables.reader import Table, read_table, wanted_layout
+from restore.given_table import TableSource
 from restore.network.model import Network
 
 DSM_CONTRACTS = ("", "premium", "curtailable")
+NO_BRANCH = -1
+_RATING_NAMES = {**BRANCH_NAMES, "rating_a": "(imax|maxi|maxcurrent|ampacity|currentlimit)a"}
+_CUSTOMER_NAMES = {
+    "bus": BUS,
+    "customers": "(n|no|nr|num|number)?(of)?(customers?|consumers|cust|clients)(count|served)?",
+    "sector": "(customer|consumer|load)(type|class|category|sector)",
+}
 
 Found = TypeVar("Found")
 
@@ -36,16 +44,16 @@ def with_voltage_limits(
     return replace(network, buses=replace(buses, v_min_pu=lower, v_max_pu=upper))
 
 
-def with_ratings(network: Network, path: Path) -> Network:
+def with_ratings(network: Network, source: TableSource) -> Network:
     """Apply a table of `branch, rating_a`; an empty cell keeps the network's rating.
 
     A transformer's rating is that of its HV side.
     """
-    table, problems = read_table(path, ["branch", "rating_a"]), Problems()
+    table = read_table(source, ["rating_a"], names=_RATING_NAMES, layout="branch,rating_a L1,200")
     table.require_rows()
+    problems = Problems()
     with problems.gathered():
-        rated = find_each(table, "branch", network.find_branch)
-        table.labels("branch")
+        rated = branches_by_row(network, table, once=True)
     with problems.gathered():
         given_a = table.numbers("rating_a", default=np.nan, minimum=1e-6)
     problems.raise_any()
@@ -54,7 +62,70 @@ def with_ratings(network: Network, path: Path) -> Network:
     new_a[network.branches.is_winding[rated], 1] = np.inf  # no current is measured at a star point
     rating_a[rated] = np.where(np.isnan(new_a), rating_a[rated], new_a)
     branches = replace(network.branches, rating_a=rating_a)
-    return replace(network, branches=branches).with_warnings(table.warnings)
+    return replace(network, branches=branches).with_warnings(table.warnings + table.renamings())
+
+
+def names_branches(table: Table) -> bool:
+    return table.has("branch") or (table.has("from_bus") and table.has("to_bus"))
+
+
+def branches_by_row(
+    network: Network, table: Table, *, optional: bool = False, once: bool = False
+) -> Ints:
+    """The branch that each row names, by `branch` or by `from_bus` and `to_bus` in either order.
+
+    Read the table with `names=BRANCH_NAMES`. With `optional`, a row may name `NO_BRANCH`. Parallel
+    branches take a row each, in the network's order. With `once`, none may be named twice.
+    """
+    if not optional and not names_branches(table):
+        table.require(["branch"], "from_bus,to_bus 1,2")
+    has_ends = table.has("from_bus") and table.has("to_bus")
+    # Beside the buses, a column such as `line` may only count the rows.
+    by_ends = has_ends and "branch" in table.aliases
+    labels = ("",) * len(table) if by_ends else table.text("branch", "")
+    ends = [("", "")] * len(table)
+    if has_ends and not all(labels):
+        pairs = zip(table.text("from_bus", ""), table.text("to_bus", ""), strict=True)
+        ends = [("", "") if label else pair for label, pair in zip(labels, pairs, strict=True)]
+    found, causes = np.full(len(table), NO_BRANCH, dtype=np.int64), {}
+    rows_between: dict[frozenset[int], list[int]] = {}
+    for row, (label, pair) in enumerate(zip(labels, ends, strict=True)):
+        try:
+            if label:
+                found[row] = network.find_branch(label)
+            elif any(pair):
+                rows_between.setdefault(frozenset(map(network.find_bus, pair)), []).append(row)
+            elif not optional:
+                causes[row] = "the cell is empty; fill it in"
+        except InputError as error:
+            causes[row] = str(error)
+    between = _branches_between(network) if rows_between else {}
+    for buses, rows in rows_between.items():
+        joining, named = between.get(buses, []), " and ".join(map(repr, ends[rows[0]]))
+        if len(joining) in (1, len(rows)):
+            found[rows] = joining
+        elif joining:
+            choice = ", ".join(network.branches.labels[branch] for branch in joining)
+            causes[rows[0]] = f"{choice} all join {named}; give each a row, or name it as branch"
+        else:
+            causes[rows[0]] = f"no branch joins {named}"
+    first: dict[int, int] = {}
+    for row, branch in enumerate(found.tolist() if once else ()):
+        if branch != NO_BRANCH and first.setdefault(branch, row) != row:
+            earlier = table.row_numbers[first[branch]]
+            causes[row] = (
+                f"{network.branches.labels[branch]!r} appears twice, first in row {earlier}"
+            )
+    table.refuse("from_bus" if any(map(any, ends)) else "branch", sorted(causes.items()))
+    return found
+
+
+def _branches_between(network: Network) -> dict[frozenset[int], list[int]]:
+    between: dict[frozenset[int], list[int]] = {}
+    ends = zip(network.branches.from_bus.tolist(), network.branches.to_bus.tolist(), strict=True)
+    for branch, buses in enumerate(ends):
+        between.setdefault(frozenset(buses), []).append(branch)
+    return between
 
 
 def find_each(table: Table, column: str, find: Callable[[str], Found]) -> list[Found]:
@@ -86,12 +157,17 @@ def load_key(table: Table) -> str:
     return "load" if table.has("load") else "bus"
 
 
+def loads_at(network: Network) -> dict[int, list[int]]:
+    """The loads of each bus that has any."""
+    by_bus: dict[int, list[int]] = {}
+    for load, bus in enumerate(network.loads.bus.tolist()):
+        by_bus.setdefault(bus, []).append(load)
+    return by_bus
+
+
 def loads_by_row(network: Network, table: Table) -> list[list[int]]:
     """The loads that each row means: one by its `load` column, or all those at its `bus`."""
-    key, loads = load_key(table), network.loads
-    by_bus: dict[int, list[int]] = {}
-    for load, bus in enumerate(loads.bus.tolist()):
-        by_bus.setdefault(bus, []).append(load)
+    key, by_bus = load_key(table), loads_at(network)
 
     def meant(label: str) -> list[int]:
         if key == "load":
@@ -103,16 +179,21 @@ def loads_by_row(network: Network, table: Table) -> list[list[int]]:
     return find_each(table, key, meant)
 
 
-def with_customers(network: Network, path: Path) -> Network:
+def read_customers(source: TableSource) -> Table:
+    return read_table(source, names=_CUSTOMER_NAMES)
+
+
+def with_customers(network: Network, source: TableSource) -> Network:
     """Apply a table of `bus` (or `load`) with any of `customers`, `sector`, `criticality`,
     `priority_rank` and `dsm_contract`. The loads of one bus share its customers equally.
     """
-    table, problems = read_table(path), Problems()
+    table, problems = read_customers(source), Problems()
     table.require_rows()
     counts = ("customers", "criticality", "priority_rank")
     names = (*counts, "sector", "dsm_contract")
     if not any(table.has(name) for name in names):
-        problems.add(f"{table.source}: none of the columns {', '.join(names)}; add one")
+        layout = wanted_layout("bus,customers Mill,120")
+        problems.add(f"{table.source}: none of the columns {', '.join(names)}; add one{layout}")
     with problems.gathered():
         meant = loads_by_row(network, table)
         table.labels(load_key(table))
@@ -152,5 +233,5 @@ def with_customers(network: Network, path: Path) -> Network:
         dsm_contracts=words(loads.dsm_contracts, contracts),
     )
     return replace(network, loads=described).with_warnings(
-        table.warnings + table.near_misses(names)
+        table.warnings + table.renamings() + table.near_misses(names)
     )

@@ -1,96 +1,123 @@
 """Loads that change with time, from a table."""
 
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from restore.arrays import Complexes, Floats, Ints
+from restore.arrays import Bools, Complexes, Floats, Ints
 from restore.errors import MOST_PROBLEMS_OF_A_KIND, Problems
-from restore.files.tables.reader import Table, read_table
-from restore.network.attributes import load_key, loads_by_row
-from restore.network.model import Loads, Network
+from restore.files.tables.clock import TYPICAL_YEAR
+from restore.given_table import TableSource
+from restore.network.load_tracks import TimedRows, Track, read_tracks, timed_rows
+from restore.network.model import Network
 
-TIME_COLUMNS = ("hour", "time", "timestamp", "datetime", "date")
 _ROUNDING_H = 1e-3  # ten minutes may be written as 0.167 hours
 _FIRST_OF_MARCH_H = 59 * 24
+_LEAP_YEAR_H = 8784
+
+
+class HourlyLoads(NamedTuple):
+    """Consecutive hours of a load series. Loads that are not `named` keep the network's value."""
+
+    source: str
+    start: np.datetime64
+    load_kw: Floats  # (hours, loads)
+    named: Bools
+    warnings: tuple[str, ...]
 
 
 def read_load_series(
-    network: Network, path: Path, start_hour: float | None, offsets_h: Floats, step_h: float = 1.0
+    network: Network,
+    source: TableSource,
+    start_hour: float | None,
+    offsets_h: Floats,
+    step_h: float = 1.0,
 ) -> Complexes:
-    """(steps, loads): the mean over each step, from rows of `hour` or `time`, `bus` or `load`,
-    `p_kw` and optionally `q_kvar`.
+    """(steps, loads): the mean over each step.
 
     A row holds until that load's next one, for an hour at most. Loads that the table never names
     keep the network's value. Without `q_kvar`, a load keeps its power factor.
     """
-    table, clock = _table_and_clock(path)
-    problems = Problems()
-    with problems.gathered():
-        hour, first_h = _hours(table, clock, start_hour)
-    with problems.gathered():
-        meant = loads_by_row(network, table)
-    with problems.gathered():
-        p_kw = table.numbers("p_kw")
-    with problems.gathered():
-        q_kvar = table.numbers("q_kvar", np.nan)
-    problems.raise_any()
-
-    rows_of: dict[tuple[int, ...], list[int]] = {}
-    for row, group in enumerate(meant):
-        rows_of.setdefault(tuple(group), []).append(row)
-    loads, starts_h = network.loads, first_h + offsets_h
+    rows = timed_rows(source)
+    loads, starts_h = network.loads, _first_hour(rows, start_hour) + offsets_h
     load_kva = np.tile(loads.p_kw + 1j * loads.q_kvar, (len(offsets_h), 1))
     gaps = []
-    for members, listed in rows_of.items():
-        rows = np.array(listed)[np.argsort(hour[listed], kind="stable")]
-        repeats = rows[1:][np.diff(hour[rows]) == 0]
-        table.refuse(
-            clock, ((r, f"this load has hour {hour[r]:g} twice; remove one") for r in repeats)
-        )
-        row_kva = _shared_out(loads, np.array(members), p_kw[rows], q_kvar[rows])
-        load_kva[:, members], uncovered = _means(hour[rows], row_kva, starts_h, step_h)
+    for members, hour, row_kva in read_tracks(network, rows):
+        load_kva[:, members], uncovered = _means(hour, row_kva, starts_h, step_h)
         gaps += [(members[0], at_h) for at_h in starts_h[uncovered][:1]]
     Problems(
-        f"{table.source}: no row for bus {network.buses.labels[loads.bus[load]]} covers the step "
-        f"at hour {at_h:g}; add rows, or change outage.start_hour or outage.steps"
+        f"{rows.table.source}: no row for bus {network.buses.labels[loads.bus[load]]} covers the "
+        f"step at hour {at_h:g}; add rows, or change outage.start_hour or outage.steps"
         for load, at_h in gaps[:MOST_PROBLEMS_OF_A_KIND]
     ).raise_any()
     return load_kva
 
 
-def series_hours(path: Path) -> Floats:
+def hourly_loads(network: Network, source: TableSource) -> HourlyLoads:
+    """The series' first year, or all of a shorter one. A missing hour repeats the day before."""
+    rows, place = timed_rows(source), str(source)
+    first_h = np.floor(rows.hour.min())
+    span_h = int(rows.hour.max() - first_h) + 1
+    starts_h = first_h + np.arange(min(span_h, _LEAP_YEAR_H))
+    load_kw = np.tile(network.loads.p_kw, (len(starts_h), 1))
+    named, missing = np.zeros(len(network.loads), dtype=np.bool_), set[int]()
+    for members, hour, row_kva in _joined(read_tracks(network, rows)):
+        means, uncovered = _means(hour, row_kva, starts_h, 1.0)
+        for step in uncovered[~means[uncovered].any(axis=1)].tolist():
+            means[step] = means[step - (24 if step >= 24 else 1)] if step else row_kva[0]
+            missing.add(step)
+        load_kw[:, members], named[members] = means.real, True
+    warnings = list(rows.table.warnings)
+    if missing:
+        warnings.append(f"{place}: {len(missing)} h have no row, and repeat the day or hour before")
+    if span_h > _LEAP_YEAR_H:
+        warnings.append(f"{place}: only its first year is used")
+    if not named.all():
+        first = network.loads.labels[int(np.argmin(named))]
+        warnings.append(f"{place} has no values for {(~named).sum()} loads, first {first}")
+    year = TYPICAL_YEAR if rows.times is None else rows.times.min().year
+    start = np.datetime64(f"{year}-01-01T00", "h") + np.timedelta64(
+        int(first_h % _LEAP_YEAR_H), "h"
+    )
+    return HourlyLoads(place, start, load_kw, named, tuple(warnings))
+
+
+def _joined(tracks: list[Track]) -> list[Track]:
+    """Those with the same hours as one, so that a year is gone through once."""
+    alike: dict[bytes, list[Track]] = {}
+    for track in tracks:
+        alike.setdefault(track.hour.tobytes(), []).append(track)
+    return [
+        Track(
+            np.concatenate([track.members for track in group]),
+            group[0].hour,
+            np.hstack([track.load_kva for track in group]),
+        )
+        for group in alike.values()
+    ]
+
+
+def series_hours(source: TableSource) -> Floats:
     """The distinct times of a load series, in hours from its first."""
-    hour, first_h = _hours(*_table_and_clock(path), None)
-    return np.asarray(np.unique(hour) - first_h)
+    hour = timed_rows(source).hour
+    return np.asarray(np.unique(hour) - hour.min())
 
 
-def series_dates(path: Path, hours: Floats) -> pd.DatetimeIndex | None:
+def series_dates(source: TableSource, hours: Floats) -> pd.DatetimeIndex | None:
     """What these hours of the year mean in a load series, if it has time stamps."""
-    table, clock = _table_and_clock(path)
-    return None if clock == "hour" else _dates(table.times(clock, by=load_key(table)), hours)
+    times = timed_rows(source).times
+    return None if times is None else _dates(times, hours)
 
 
-def _table_and_clock(path: Path) -> tuple[Table, str]:
-    """The series, and the name of the column that tells its time."""
-    table = read_table(path, ["p_kw"])
-    table.require_rows()
-    return table, next(filter(table.has, TIME_COLUMNS), "hour")
-
-
-def _hours(table: Table, clock: str, start_hour: float | None) -> tuple[Floats, float]:
-    """Each row's hour, and that of the outage's start.
-
-    For time stamps, `start_hour` counts from 1 January in a year of 365 days, as for weather.
-    """
-    if clock == "hour":
-        hour = table.numbers("hour")
-        return hour, float(hour.min()) if start_hour is None else start_hour
-    times = table.times(clock, by=load_key(table))
-    start = times.min() if start_hour is None else _dates(times, np.array([start_hour]))[0]
-    origin, one_hour = pd.Timestamp(times.min().year, 1, 1), pd.Timedelta(hours=1)
-    return ((times - origin) / one_hour).to_numpy(dtype=np.float64), (start - origin) / one_hour
+def _first_hour(rows: TimedRows, start_hour: float | None) -> float:
+    """For time stamps, `start_hour` counts from 1 January in a year of 365 days, as for weather."""
+    if start_hour is None:
+        return float(rows.hour.min())
+    if rows.times is None:
+        return start_hour
+    start = _dates(rows.times, np.array([start_hour]))[0]
+    return float((start - pd.Timestamp(rows.times.min().year, 1, 1)) / pd.Timedelta(hours=1))
 
 
 def _dates(times: pd.DatetimeIndex, hours: Floats) -> pd.DatetimeIndex:
@@ -100,16 +127,6 @@ def _dates(times: pd.DatetimeIndex, hours: Floats) -> pd.DatetimeIndex:
         for year in (pd.Timestamp(times.min().year + later, 1, 1) for later in (0, 1))
     )
     return first.where((first >= times.min()) | (second > times.max()), second)
-
-
-def _shared_out(loads: Loads, members: Ints, p_kw: Floats, q_kvar: Floats) -> Complexes:
-    """(rows, members): the loads of one bus share its power as they do in the network."""
-    own_kw, own_kvar = loads.p_kw[members], loads.q_kvar[members]
-    total_kw = own_kw.sum()
-    share = own_kw / total_kw if total_kw else np.full(len(members), 1 / len(members))
-    keeping_kvar = p_kw[:, None] * own_kvar / total_kw if total_kw else own_kvar
-    reactive = np.where(np.isnan(q_kvar)[:, None], keeping_kvar, q_kvar[:, None] * share)
-    return np.asarray(p_kw[:, None] * share + 1j * reactive)
 
 
 def _means(

@@ -1,6 +1,5 @@
 """Customer damage functions: the cost of an interruption per kW, by sector and duration."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from restore.arrays import Floats, Ints
 from restore.errors import InputError
 from restore.files.tables.reader import read_table
+from restore.given_table import TableSource
 from restore.network.model import Loads
 
 ANY_OTHER_SECTOR = "other"
@@ -35,7 +35,7 @@ def no_damage(loads: Loads) -> Damage:
     return Damage(np.zeros(len(loads), dtype=np.int64), np.array([0.0, 1.0]), np.zeros((1, 2)))
 
 
-def read_damage(path: Path, loads: Loads) -> Damage:
+def read_damage(path: TableSource, loads: Loads) -> Damage:
     """From a table of `sector`, `duration_min` or `duration_h`, and `cost_per_kw`."""
     table = read_table(path, ["sector"])
     # The name may hold a currency, as in cost_eur_per_kw.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.arrays import Floats, Ints
+from restore.arrays import Bools, Floats, Ints
 from restore.network.model import Loads
-from restore.reliability.indices import demand_kw
+from restore.reliability.indices import HOURS_PER_YEAR, demand_kw
 from restore.resources.load_profile import PROFILE_YEAR_H, LoadFactors, sector_shapes
 
 
@@ -40,6 +40,24 @@ def hourly_demand(
 ) -> Demand:
     shapes, profile = sector_shapes(loads.sectors, by_sector)
     return _demand(np.maximum(peak_kw, 0.0), profile, shapes, levels)
+
+
+def measured_demand(
+    others: Demand, load_kw: Floats, named: Bools, first_hour: int, levels: int = 1
+) -> Demand:
+    """`load_kw` is (hours, loads) from this hour of the year; a short series repeats its days.
+
+    Loads that are not `named` stay as in `others`.
+    """
+    period_h = min(len(load_kw) // 24 * 24 or len(load_kw), int(HOURS_PER_YEAR))
+    year_kw = load_kw[(np.arange(PROFILE_YEAR_H) - first_hour) % period_h][:, named].clip(min=0).T
+    scale_kw, profile = others.scale_kw.copy(), others.profile.copy()
+    scale_kw[named] = year_kw.max(axis=1)
+    profile[named] = len(others.shape) + np.arange(len(year_kw))
+    shapes = year_kw / np.where(scale_kw[named] > 0, scale_kw[named], 1.0)[:, None]
+    return _demand(
+        scale_kw, profile, np.ascontiguousarray(np.vstack([others.shape, shapes])), levels
+    )
 
 
 def _demand(scale_kw: Floats, profile: Ints, shape: Floats, levels: int) -> Demand:

@@ -1,12 +1,18 @@
 """`FailureData` for any network, from a table, from per-km defaults, or from both."""
 
+import re
+from collections.abc import Callable
+
 import numpy as np
 
 from restore import usage
 from restore.arrays import Bools, Floats, Ints
 from restore.errors import InputError, some_of
 from restore.files.bundled import is_bundled
-from restore.files.tables.reader import Table, read_table
+from restore.files.tables.names import BRANCH_NAMES, BUS, letters
+from restore.files.tables.reader import Table, read_table, wanted_layout
+from restore.given_table import TableSource
+from restore.network.attributes import NO_BRANCH, branches_by_row, names_branches
 from restore.network.model import Devices, Network
 from restore.reliability.failure_data import NOWHERE, Components, FailureData, FailureSettings
 from restore.reliability.indices import HOURS_PER_YEAR
@@ -16,6 +22,36 @@ PLACES = ("branch", "bus", "load")
 RATE_COLUMNS = ("failure_rate_per_yr", "failure_rate_per_km_yr", "length_km")
 TIME_COLUMNS = ("repair_time_h", "repair_rate_per_yr", "replacement_time_h", "switching_time_h")
 DEVICE_COLUMNS = ("protection", "disconnector_at_from", "disconnector_at_to")
+_LAYOUT = "from_bus,to_bus,failure_rate_per_yr,repair_time_h 1,2,0.1,4"
+_RATE = "(lambda|(perm(anent)?)?(failure|fault)(rate|frequency)|failures|faults)(p|perm|permanent)?"
+_EVENTS, _YEAR = "(1|f|occ|failures?|faults?)?", "(per)?(yr|year|y|a|annum)"
+_REPAIR = "(mttr|(mean)?(repair|outage)(time|duration)|timetorepair|repair|rperm(anent)?|rp)"
+_SWITCHING = "((switching|switch|sectioning|sectionali[sz]ing|isolation)(time|duration)|mtts)"
+_HOURS, _MINUTES = "(in)?(h|hrs?|hours?)", "(in)?min(ute)?s?"
+# The field gives rates per year and times in hours, unless a header says otherwise.
+_NAMES = {
+    **BRANCH_NAMES,
+    "bus": BUS,
+    "failure_rate_per_km_yr": f"{_RATE}{_EVENTS}((per)?km{_YEAR}|{_YEAR}(per)?km|perkm)",
+    "failure_rate_per_yr": f"{_RATE}{_EVENTS}{_YEAR} {_RATE}",
+    "failure_rate_per_100_km_yr": f"{_RATE}{_EVENTS}(per)?100km{_YEAR}",
+    "mttf_h": f"mt[tb]f{_HOURS}",
+    "mttf_yr": "mt[tb]f(in)?(yrs?|years?)",
+    "length_km": "(len|l|linelength)km",
+    "repair_time_h": f"({_REPAIR}|r){_HOURS} {_REPAIR}",
+    "repair_time_min": f"({_REPAIR}|r){_MINUTES}",
+    "repair_rate_per_yr": f"(u|mu|repairrate)(1|r|repairs?)?{_YEAR}",
+    "replacement_time_h": f"replacement(time)?({_HOURS})?",
+    "switching_time_h": f"({_SWITCHING}|s){_HOURS} {_SWITCHING}",
+    "switching_time_min": f"({_SWITCHING}|s){_MINUTES}",
+}
+_IN_OTHER_UNITS: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
+    "failure_rate_per_100_km_yr": ("failure_rate_per_km_yr", lambda rate: rate / 100),
+    "mttf_h": ("failure_rate_per_yr", lambda hours: HOURS_PER_YEAR / hours),
+    "mttf_yr": ("failure_rate_per_yr", lambda years: 1 / years),
+    "repair_time_min": ("repair_time_h", lambda minutes: minutes / 60),
+    "switching_time_min": ("switching_time_h", lambda minutes: minutes / 60),
+}
 # A default would stand in for a column of such a name, without a sign of it.
 _SYNONYMS = {
     "repair_time_h": "repair|mttr|outage|duration",
@@ -30,13 +66,12 @@ _SYNONYMS = {
 
 def read_failure_data(network: Network, settings: FailureSettings) -> FailureData:
     """What the table leaves out, be it a cell, a column or a branch, comes from the defaults."""
-    table = read_table(settings.table) if settings.table else Table("", {}, ())
-    if settings.table:
-        _check_columns(table)
+    table = _read(settings.table) if settings.table else Table("", {}, ())
     places = _places(network, table)
+    _require_rate_unit(table)
     components = _components(network, table, places, settings)
-    known = RATE_COLUMNS + TIME_COLUMNS + DEVICE_COLUMNS
-    warnings = [*table.warnings, *table.synonyms(_SYNONYMS, known)]
+    known = (*_NAMES, *RATE_COLUMNS, *TIME_COLUMNS, *DEVICE_COLUMNS)
+    warnings = [*table.warnings, *table.renamings(), *table.synonyms(_SYNONYMS, known)]
     protection = read_protection(network, table, places[:, 0], settings)
     warnings += _tie_times(network, table, places[:, 0], protection.ties)
     return FailureData(components, protection, tuple(warnings))
@@ -45,8 +80,7 @@ def read_failure_data(network: Network, settings: FailureSettings) -> FailureDat
 def read_devices(network: Network, settings: FailureSettings) -> Devices:
     """Only the devices of the table, for a study in which nothing fails at random."""
     assert settings.table is not None
-    table = read_table(settings.table)
-    _check_columns(table)
+    table = _read(settings.table)
     return devices_with_table(network, table, _places(network, table)[:, 0])
 
 
@@ -62,31 +96,45 @@ def _tie_times(network: Network, table: Table, branch_of_row: Ints, ties: Bools)
     ]
 
 
-def _check_columns(table: Table) -> None:
-    for names in (PLACES, RATE_COLUMNS + TIME_COLUMNS + DEVICE_COLUMNS):
-        if not any(table.has(name) for name in names):
-            raise InputError(f"{table.source}: none of the columns {', '.join(names)}")
+def _read(source: TableSource) -> Table:
+    table = read_table(source, names=_NAMES)
+    if not table.has("x"):  # beside it, `r` is a resistance
+        table = table.with_names({"repair_time_h": "r"})
+    given = (*RATE_COLUMNS, *TIME_COLUMNS, *DEVICE_COLUMNS, *_IN_OTHER_UNITS)
+    for names, found in (
+        (PLACES, names_branches(table) or any(map(table.has, PLACES))),
+        (RATE_COLUMNS + TIME_COLUMNS + DEVICE_COLUMNS, any(map(table.has, given))),
+    ):
+        if not found:
+            cause = f"none of the columns {', '.join(names)}{wanted_layout(_LAYOUT)}"
+            raise InputError(f"{table.source}: {cause}")
     table.require_rows()
+    return table
+
+
+def _require_rate_unit(table: Table) -> None:
+    rate = table.spelt("failure_rate_per_yr")
+    if re.fullmatch(_RATE, letters(rate)) and (table.numbers("length_km", 1.0) != 1).any():
+        remedy = "name it failure_rate_per_yr or failure_rate_per_km_yr, or map it in a scenario"
+        raise InputError(f"{table.source}: {rate!r} may be per year or per km and year; {remedy}")
 
 
 def _places(network: Network, table: Table) -> Ints:
     """(rows, 3): the branch, the bus or the load that each row is about."""
-    finders = (network.find_branch, network.find_bus, network.find_load)
+    finders = (network.find_bus, network.find_load)
     places = np.full((len(table), len(PLACES)), NOWHERE, dtype=np.int64)
-    for kind, (column, find) in enumerate(zip(PLACES, finders, strict=True)):
+    branches = branches_by_row(network, table, optional=True, once=True)
+    places[:, 0] = np.where(branches == NO_BRANCH, NOWHERE, branches)
+    for kind, (column, find) in enumerate(zip(PLACES[1:], finders, strict=True), 1):
         for row, label in enumerate(table.text(column, "")):
             try:
                 places[row, kind] = find(label) if label else NOWHERE
             except InputError as error:
                 raise table.error(row, column, str(error)) from None
-    seen = set()
     for row, place in enumerate(places):
         if (place != NOWHERE).sum() != 1:
-            column = next(name for name in PLACES if table.has(name))
+            column = next(filter(table.has, (*PLACES, "from_bus")))
             raise table.error(row, column, "give exactly one of branch, bus and load")
-        if place[0] != NOWHERE and place[0] in seen:
-            raise table.error(row, "branch", f"{network.branches.labels[place[0]]!r} appears twice")
-        seen.add(place[0])
     return places
 
 
@@ -102,6 +150,10 @@ def _components(
     def given(column: str, minimum: float = 0.0) -> Floats:
         values = np.full(count, np.nan)
         values[component_of_row] = table.numbers(column, np.nan, minimum=minimum)
+        for other, (ours, convert) in _IN_OTHER_UNITS.items():
+            if ours == column and table.has(other) and not table.has(column):
+                least = 1e-9 if other.startswith("mttf") else 0.0
+                values[component_of_row] = convert(table.numbers(other, np.nan, minimum=least))
         return values
 
     def first(*choices: Floats | float) -> Floats:

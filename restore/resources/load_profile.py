@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from restore.arrays import Floats, Ints, ReadOnlyArrays
 from restore.errors import did_you_mean
 from restore.files.bundled import PACKAGE_ROOT
 from restore.files.tables.reader import read_table
+from restore.given_table import TableSource
 
 PROFILE_YEAR_H = 8736
 LOAD_NOISE_3_SIGMA = 0.15
@@ -70,7 +70,7 @@ def sample_load(
     return noisy
 
 
-def read_sector_factors(path: Path) -> dict[str, LoadFactors]:
+def read_sector_factors(path: TableSource) -> dict[str, LoadFactors]:
     """Factors by lower-case sector, from a table of sector, period, number and factor.
 
     A period that a sector leaves out keeps the RTS-79 factors.

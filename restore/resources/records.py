@@ -1,12 +1,12 @@
 """A generator or a battery, as every study sees it, whichever section of a scenario gave it."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from restore.arrays import Bools, Floats
+from restore.given_table import TableSource
 from restore.resources.weather_models import PvWeather, WindWeather
 
 _FORMING_KVAR_PER_KW = 0.75  # a power factor of 0.8 at rated power
@@ -85,7 +85,7 @@ class Generator(UnitRecord):
     available_kw: tuple[float, ...] = ()  # for a whole outage, or for each of its steps
     follows_forecast: bool = False
     weather: PvWeather | WindWeather | None = None  # for whole years
-    states: Path | None = None  # a table of levels and their probabilities
+    states: TableSource | None = None  # a table of levels and their probabilities
 
     fuel: Fuel | None = None  # of an engine, which is off or gives at least `min_kw`
     min_kw: float = 0.0

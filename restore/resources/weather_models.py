@@ -1,13 +1,13 @@
 """The output of a PV or wind unit over whole years, from a weather file or from a model."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 from pydantic import Field
 
 from restore.arrays import Floats
+from restore.given_table import TableSource
 from restore.resources.load_profile import PROFILE_YEAR_H
 from restore.resources.pv import clear_day_irradiance_w_m2, sample_irradiance_w_m2, simple_pv_pu
 from restore.resources.wind import TurbineSpeeds, weibull_parameters
@@ -15,7 +15,7 @@ from restore.settings import Settings
 from restore.timeseries.series import IRRADIANCE, WIND_SPEED
 from restore.timeseries.weather_files import WeatherSource
 
-MeasuredWeather: TypeAlias = Callable[[Path, str], Floats]
+MeasuredWeather: TypeAlias = Callable[[TableSource, str], Floats]
 """From a file and a variable, its values in whole years of 8736 hours."""
 
 _NOISY_YEARS = 32

@@ -1,7 +1,10 @@
 """The scenario of one call to a study: its arguments, laid over its `scenario`."""
 
 from collections.abc import Mapping
+from os import PathLike
 from typing import Any, TypeAlias
+
+import pandas as pd
 
 from restore import usage
 from restore.decision.preferences import Preferences
@@ -10,6 +13,7 @@ from restore.scenario.loading import DROPPED, given_keys, load_scenario
 from restore.scenario.schema import Scenario
 
 PickSource: TypeAlias = Preferences | Mapping[str, Any] | None
+TableArgument: TypeAlias = str | PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
 
 def load_arguments(command: str, arguments: Mapping[str, Any]) -> Scenario:

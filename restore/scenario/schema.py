@@ -7,6 +7,8 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from restore.choices import Switchable
 from restore.network.formats.registry import is_named
+from restore.network.formats.table_facts import TableFacts
+from restore.network.formats.table_files import named_tables
 from restore.scenario.forecasting import WeatherKeys
 from restore.scenario.planning import PlanningKeys
 from restore.scenario.reliability import ReliabilityKeys
@@ -35,6 +37,7 @@ class Scenario(RestorationKeys, PlanningKeys, WeatherKeys, ReliabilityKeys):
     format_version: int = SCENARIO_FORMAT_VERSION
     description: str = ""
     network: Any = None
+    tables: TableFacts = TableFacts()
     locked: Labels = ()
     switchable: Switchable = "stated"
     limits: Limits = Limits()
@@ -57,4 +60,6 @@ class Scenario(RestorationKeys, PlanningKeys, WeatherKeys, ReliabilityKeys):
         folder = (info.context or {}).get("folder")
         if folder and isinstance(network, str) and not is_named(network):
             return folder / expanduser(network)  # noqa: PTH111 (it never raises)
+        if folder and isinstance(network, dict):
+            return named_tables(network, folder)
         return network

@@ -1,10 +1,10 @@
 """The warnings of a study about its input: what it did not use, and what it had to assume."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 from restore.errors import some_of
+from restore.given_table import TableSource
 from restore.settings import Settings
 from restore.usage import Usage, key_read
 
@@ -54,7 +54,9 @@ def input_warnings(usage: Usage, subject: str, checks_keys: bool = False) -> tup
     used: set[Keys] = set()
     for path, _, section, value in given:
         why = usage.reasons.get((type(section).__qualname__, path[-1]), "")
-        checked = checks_keys and not isinstance(value, Path) and ".".join(path) not in usage.flags
+        checked = (
+            checks_keys and not isinstance(value, TableSource) and ".".join(path) not in usage.flags
+        )
         if not why and (checked or usage.used(key_read(section, path[-1], value))):
             used.add(path)
         why_not[path] = why

@@ -1,12 +1,13 @@
 """`restore check`: is this network sound, and what is its normal power flow?"""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from restore.choices import Switchable
+from restore.choices import ImpedanceUnit, PowerUnit, Switchable
 from restore.errors import Problems, located
 from restore.network.formats.pandapower.writer import to_pandapower
 from restore.network.formats.registry import NetworkSource
@@ -55,6 +56,11 @@ def check(
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
     switchable: Switchable | None = None,
+    kv: float | None = None,
+    base_mva: float | None = None,
+    source: str | int | Sequence[str | int] | None = None,
+    impedance_unit: ImpedanceUnit | None = None,
+    power_unit: PowerUnit | None = None,
 ) -> CheckResult:
     """Validate a network and solve its normal state, with our kernel and with pandapower.
 

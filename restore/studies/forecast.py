@@ -1,14 +1,15 @@
 """`restore forecast`: quantiles, sample paths, sampled years and a backtest."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from restore.arrays import Floats
+from restore.choices import LoadUnit
 from restore.errors import InputError
 from restore.forecasting.backtest import LEAST_BACKTEST_H, Score
 from restore.forecasting.backtest import backtest as run_backtest
@@ -16,7 +17,7 @@ from restore.forecasting.model import forecast_at, sample_years
 from restore.forecasting.reconstruction import one_step_estimates
 from restore.forecasting.settings import LEAST_HISTORY_H
 from restore.forecasting.sources import KINDS, SeriesInputs
-from restore.scenario.arguments import load_arguments
+from restore.scenario.arguments import TableArgument, load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
 from restore.studies.accounting import accounted
@@ -33,12 +34,17 @@ Sources = dict[str, HourlySeries]  # by variable
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ForecastResult(Result):
-    """`start` is the first hour that is forecast; `units` names each variable's unit."""
+    """`start` is the first hour that is forecast; `units` names each variable's unit.
+
+    `read` has, by variable, the file's `column` and its `column_unit`, and the `hours` and the
+    `mean` that it gave, in our `unit`.
+    """
 
     study = "forecast"
     sources: tuple[str, ...]
     start: str | None
     units: dict[str, str]
+    read: dict[str, dict[str, Any]] = field(default_factory=dict)
     backtest: tuple[Score, ...] = field(repr=False)
     _tables: dict[str, pd.DataFrame] = field(repr=False)
 
@@ -53,10 +59,10 @@ class ForecastResult(Result):
 
 @accounted()
 def forecast(
-    weather: str | PathLike[str] | None = None,
+    weather: TableArgument | None = None,
     *,
     scenario: ScenarioSource = None,
-    load: str | PathLike[str] | None = None,
+    load: TableArgument | None = None,
     hour: int | None = None,
     horizon_h: int | None = None,
     paths: int | None = None,
@@ -66,10 +72,14 @@ def forecast(
     backtest: bool | None = None,
     published_reconstruction: bool | None = None,
     seed: int | None = None,
+    load_column: str | Sequence[str] | None = None,
+    load_unit: LoadUnit | None = None,
+    utc_offset_h: float | None = None,
 ) -> ForecastResult:
     """Forecast the weather, a measured load, or both, from `hour` or else from the series' end.
 
-    `weather` is a TMY2, TMY3, EPW or CSV file, or `greensboro`, `sand_point` or `miami`.
+    `weather` is a TMY2, TMY3, EPW, CSV or JSON file, a DataFrame, or `greensboro`, `sand_point`
+    or `miami`.
     """
     return _run(load_arguments("forecast", locals()))
 
@@ -107,11 +117,24 @@ def _run(scenario: Scenario) -> ForecastResult:
         sources=tuple(series.source for series in given),
         start=start,
         units={variable: UNITS.get(variable, "pu") for variable in shown},
+        read={variable: _what_was_read(series, variable) for variable, series in sources.items()},
         backtest=tuple(scores),
         _tables=tables,
         warnings=tuple(dict.fromkeys(warnings)),
         seconds=time.perf_counter() - started_s,
     )
+
+
+def _what_was_read(series: HourlySeries, variable: str) -> dict[str, Any]:
+    origin = series.origins[variable]
+    return {
+        "column": origin.column,
+        "column_unit": origin.unit,
+        "start": as_text(series.times(0, 1))[0],
+        "hours": len(series),
+        "mean": float(series.values[variable].mean()),
+        "unit": UNITS[variable],
+    }
 
 
 def _forecast_tables(

@@ -1,6 +1,7 @@
 """`restore priorities`: who is served first, at each hour of the year?"""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from restore import usage
 from restore.arrays import Floats, Ints
+from restore.choices import ImpedanceUnit, PowerUnit
 from restore.decision.fuzzy import memberships
 from restore.decision.load_priority import (
     hourly_classes,
@@ -98,6 +100,11 @@ def priorities(
     scenario: ScenarioSource = None,
     hour: int | None = None,
     seed: int | None = None,
+    kv: float | None = None,
+    base_mva: float | None = None,
+    source: str | int | Sequence[str | int] | None = None,
+    impedance_unit: ImpedanceUnit | None = None,
+    power_unit: PowerUnit | None = None,
 ) -> PrioritiesResult:
     """The priority list at one hour of the year, counted from 0 on a Monday at 00:00.
 

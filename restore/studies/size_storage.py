@@ -2,17 +2,18 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
-from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from restore import usage
 from restore.arrays import Floats
 from restore.choices import (
+    ImpedanceUnit,
+    LoadUnit,
+    PowerUnit,
     SizeBy,
 )
 from restore.decision.choice import check_preferences, choose
@@ -21,15 +22,16 @@ from restore.decision.preferences import Preferences
 from restore.errors import InputError
 from restore.forecasting.sources import KINDS, Years, generators_of_kind
 from restore.network.formats.registry import NetworkSource
+from restore.network.load_series import hourly_loads
 from restore.resources.battery_adequacy import StorageDuty
 from restore.resources.records import Generator
-from restore.scenario.arguments import load_arguments
+from restore.scenario.arguments import TableArgument, load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
 from restore.studies.accounting import accounted
 from restore.studies.inputs.network import annual_peak_kw, prepare_network
 from restore.studies.result import Result
-from restore.timeseries.series import YEAR_H
+from restore.timeseries.series import LOAD, YEAR_H, HourlySeries
 
 _OBJECTIVES = ("capacity_kwh", "lolp")
 _DEFAULT_KEEP = 10
@@ -97,8 +99,8 @@ def size_storage(
     network: NetworkSource | None = None,
     *,
     scenario: ScenarioSource = None,
-    weather: str | PathLike[str] | None = None,
-    load: str | PathLike[str] | None = None,
+    weather: TableArgument | None = None,
+    load: TableArgument | None = None,
     peak_load_kw: float | None = None,
     pv_kw: float | None = None,
     wind_kw: float | None = None,
@@ -109,6 +111,14 @@ def size_storage(
     states: int | None = None,
     sampled_years: int | None = None,
     seed: int | None = None,
+    load_column: str | Sequence[str] | None = None,
+    load_unit: LoadUnit | None = None,
+    utc_offset_h: float | None = None,
+    kv: float | None = None,
+    base_mva: float | None = None,
+    source: str | int | Sequence[str | int] | None = None,
+    impedance_unit: ImpedanceUnit | None = None,
+    power_unit: PowerUnit | None = None,
 ) -> StorageResult:
     """Size the battery of a system that PV and wind alone supply.
 
@@ -116,10 +126,18 @@ def size_storage(
     """
     settings = load_arguments("size-storage", locals())
     check_preferences(_OBJECTIVES, settings.pick)
-    years = Years(settings.forecast, settings.seed)
+    years = Years(settings.forecast, settings.seed, _total_of_series(settings))
     load_kw, generation_kw = _hourly_powers(settings, years)
-    usage.unused(settings.loads, "series", why="a measured load is one total, given with --load")
     return _size(settings, load_kw, generation_kw, years.warnings)
+
+
+def _total_of_series(scenario: Scenario) -> HourlySeries | None:
+    """The sum of the network's loads under `loads.series`, unless a total is measured."""
+    if scenario.forecast.load or scenario.network is None or not scenario.loads.series:
+        return None
+    series = hourly_loads(prepare_network(scenario), scenario.loads.series)
+    total = {LOAD: series.load_kw.sum(axis=1)}
+    return HourlySeries(series.source, series.start, total, series.warnings)
 
 
 def _hourly_powers(scenario: Scenario, years: Years) -> tuple[Floats, Floats]:

@@ -1,21 +1,29 @@
 """Hourly series on a calendar."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from restore.arrays import Floats, Ints
 from restore.errors import InputError
+from restore.files.tables.clock import TYPICAL_YEAR
 
 IRRADIANCE, WIND_SPEED, TEMPERATURE, LOAD = "irradiance", "wind_speed", "temperature", "load"
 UNITS = {IRRADIANCE: "W/m2", WIND_SPEED: "m/s", TEMPERATURE: "C", LOAD: "kW"}
 YEAR_H = 8760
-# 2001 has no leap day and starts on a Monday, as the year of the load factors does.
-TYPICAL_YEAR_START = np.datetime64("2001-01-01T00", "h")
+TYPICAL_YEAR_START = np.datetime64(f"{TYPICAL_YEAR}-01-01T00", "h")
 
 Times = NDArray[np.datetime64]
+
+
+class Origin(NamedTuple):
+    """The column that a variable was read from, and its unit there."""
+
+    column: str
+    unit: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +34,8 @@ class HourlySeries:
     start: np.datetime64
     values: Mapping[str, Floats]
     warnings: tuple[str, ...] = ()
+    origins: Mapping[str, Origin] = field(default_factory=dict)
+    utc_offset_h: float | None = None  # of its clock, if the file tells
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
@@ -34,6 +44,13 @@ class HourlySeries:
         hours = first + np.arange(len(self) if count is None else count)
         times: Times = self.start + hours.astype("timedelta64[h]")
         return times
+
+    def on_clock(self, utc_offset_h: float | None) -> "HourlySeries":
+        """The same hours by another clock, to the nearest hour, if both clocks are known."""
+        if utc_offset_h is None or self.utc_offset_h is None:
+            return self
+        shift = np.timedelta64(round(utc_offset_h - self.utc_offset_h), "h")
+        return replace(self, start=self.start + shift, utc_offset_h=utc_offset_h)
 
     def variable(self, name: str) -> Floats:
         if name not in self.values:

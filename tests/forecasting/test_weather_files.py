@@ -6,7 +6,8 @@ import pytest
 from pvlib import iotools
 
 from restore.errors import InputError
-from restore.timeseries.weather_files import bundled_path, read_measured_load, read_weather
+from restore.timeseries.measured_load import read_measured_load
+from restore.timeseries.weather_files import bundled_path, read_weather
 
 VARIABLES = ("irradiance", "wind_speed", "temperature")
 
@@ -127,7 +128,7 @@ def test_a_long_gap_repeats_the_day_before(tmp_path, days):
         ("time,ghi (J/cm2)\n2021-01-01 00:00,1\n", "unit of column"),
         ("time,temp_air\n2021-01-01 00:00,283\n", "row 2, column temp_air: 283 is not a plausible"),
         ("time,ghi\n2021-01-01 00:00,x\n", "row 2, column ghi"),
-        ("time,ghi\n2021-01-01 01:00,1\n2021-01-01 00:00,1\n", "row 3, column time"),
+        ("time,ghi\n2021-01-01 01:00,1\n2021-01-01 01:00,2\n", "row 3, column time"),
         ("date,ghi\n2021-01-01,1\n2021-01-02,1\n", "at least every 3 hours"),
         ("hour,ghi\n" + "".join(f"{h},1\n" for h in [*range(99), 199]), "row 101: .* for 100 h"),
         ("LOCATION,x\nDATA PERIODS,1\n1999,1,1,1,60\n", "row 3: this EPW record is cut short"),

@@ -53,7 +53,7 @@ def test_workbook_with_bus_and_branch_sheets(tmp_path):
     (tmp_path / "feeder.XLSX").write_bytes(as_workbook(sheets))
     assert_is_the_small_feeder(restore.read_network(tmp_path / "feeder.XLSX"))
     (tmp_path / "other.xlsx").write_bytes(as_workbook({"Nodes": TABLES["buses"]}))
-    with pytest.raises(InputError, match="no sheet is named 'buses'; it has Nodes"):
+    with pytest.raises(InputError, match="no sheet is named 'branches'; it has Nodes"):
         restore.read_network(tmp_path / "other.xlsx")
 
 
@@ -91,7 +91,7 @@ def test_a_label_in_another_letter_case_gets_a_hint(tmp_path):
         restore.solve(write_tables(tmp_path), "TIE")
 
 
-@pytest.mark.parametrize("name", ["rating", "ampacity", "max_i_ka"])
+@pytest.mark.parametrize("name", ["rating", "ampacity", "max_i"])
 def test_a_misspelt_optional_column_is_pointed_out(tmp_path, name):
     header, *rows = TABLES["branches"]
     network = restore.read_network(write_tables(tmp_path, branches=[[*header[:-1], name], *rows]))

@@ -199,7 +199,7 @@ def test_a_load_s_own_component_interrupts_nobody_else(tmp_path):
         ("branch,repair_time_h\nS1,0", "needs a repair time above 0"),
         ("branch,protection\nS1,relay", "'relay' is not breaker, fuse or none"),
         ("branch,bus,repair_time_h\nS1,N1,4", "exactly one of branch, bus and load"),
-        ("branch,lambda\nS1,1", "none of the columns"),
+        ("branch,colour\nS1,1", "none of the columns"),
     ],
 )
 def test_bad_failure_tables(cli, tmp_path, text, cause):
@@ -219,14 +219,13 @@ def test_keys_that_the_method_does_not_use_are_named():
 def test_tables_may_name_a_load_and_columns_that_are_ignored_are_pointed_out(tmp_path):
     net = random_feeder(0, buses=3, ties=0)
     net.load["name"] = ["Shop", "Mill"]
-    (tmp_path / "f.csv").write_text("load,failure_rate_per_yr,MTTR,owner\nMill,2,40,us\n")
+    (tmp_path / "f.csv").write_text("load,failure_rate_per_yr,repair_days,owner\nMill,2,40,us\n")
     (tmp_path / "c.csv").write_text("load,customers\nShop,3\n")
     keys = {"failures": {"table": tmp_path / "f.csv", "line_rate_per_km_yr": 0}}
-    keys["loads"] = {"customers": tmp_path / "c.csv", "series": tmp_path / "c.csv"}
+    keys["loads"] = {"customers": tmp_path / "c.csv"}
     found = assess_reliability(net, scenario=keys)
     assert found.saifi == pytest.approx(2 / 4)
-    ignored, unused, column, default = found.warnings
+    ignored, column, default = found.warnings
     assert column.endswith("f.csv: the column 'owner' is not used")
     assert "back in 10 h" in default
-    assert "'mttr' is ignored; did you mean 'repair_time_h'" in ignored
-    assert unused == "the analytical method does not use loads.series"
+    assert "'repair_days' is ignored; did you mean 'repair_time_h'" in ignored

@@ -10,6 +10,21 @@ def show_forecast(result: "restore.ForecastResult") -> None:
     tables = result.tables()
     labels = {name: f"{name} ({unit})" for name, unit in result.units.items()}
     say(", ".join(result.sources))
+    show_table(
+        "Read",
+        ("Variable", "Column", "Its unit", "From", "Hours", "Mean"),
+        (
+            (
+                f"{name} ({r['unit']})",
+                r["column"],
+                r["column_unit"],
+                r["start"],
+                r["hours"],
+                _figure(r["mean"]),
+            )
+            for name, r in result.read.items()
+        ),
+    )
     if result.start:
         table = tables["forecast"]
         shown = table[table["horizon_h"].isin([*_HORIZONS_SHOWN_H, table["horizon_h"].max()])]

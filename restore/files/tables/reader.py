@@ -4,32 +4,24 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from itertools import chain, islice
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from restore import usage
 from restore.arrays import Bools, Floats
-from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems, did_you_mean
+from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
 from restore.files.bundled import is_bundled
 from restore.files.limits import MAX_ROWS, require_at_most
+from restore.files.tables.layout import read_layout
+from restore.files.tables.names import Vocabulary, any_of, letters, matching, misspelling_of
 from restore.files.tables.numbers import decimal_marks, is_ambiguous, parse_number
-from restore.files.tables.rows import (
-    UNCOMPUTED,
-    Row,
-    extent,
-    find_header,
-    is_workbook,
-    sheet_rows,
-    sheet_sizes,
-    text_rows,
-)
-from restore.files.text import decode, read_bytes
+from restore.files.tables.rows import UNCOMPUTED
+from restore.given_table import TableSource, as_given
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +30,7 @@ FLAGS = {
     **dict.fromkeys(("1", "1.0", "1,0", "true", "yes", "y", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("0", "0.0", "0,0", "false", "no", "n", "falsch", "faux", "falso"), False),
 }
-_NOT_GIVEN = frozenset(("", "nan", "na", "n/a", "null"))
+_NOT_GIVEN = frozenset(("", "nan", "na", "n/a", "null", "n/e", "-", "--", "\u2013", "?"))
 # Our unit, then the other units that a header may give and their powers of ten.
 _UNITS = {
     "kw": {"mw": 3, "w": -3},
@@ -65,6 +57,8 @@ class Table:
     header: tuple[str, ...] = ()  # the names as the file spells them
     delimiter: str = ","
     warnings: tuple[str, ...] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict)  # the column for each name of ours
+    _asked: set[str] = field(default_factory=set, repr=False, compare=False)  # for `renamings`
 
     def __post_init__(self) -> None:
         """The running study warns of each filled column whose cells it never asks for."""
@@ -77,6 +71,45 @@ class Table:
 
     def has(self, column: str) -> bool:
         return self._find(column) is not None
+
+    def spelt(self, column: str) -> str:
+        """The column's name as the file spells it."""
+        name, _ = self._find(column) or (column, 0)
+        return next((written for written in self.header if written.lower() == name), name)
+
+    def with_names(self, names: Vocabulary) -> "Table":
+        """The table with each column that has a usual name also under ours, if that is free.
+
+        Of two columns that fit alike, neither is taken.
+        """
+        aliases = dict(self.aliases)
+        taken = {found[0] for ours in names if (found := self._find(ours))}
+        for ours, patterns in names.items():
+            free = [column for column in self.columns if column not in taken]
+            fitting = [] if self.has(ours) else matching(patterns, free)
+            if len(fitting) == 1:
+                aliases[ours] = fitting[0]
+                taken.add(fitting[0])
+        return replace(self, aliases=aliases)
+
+    def renamings(self) -> tuple[str, ...]:
+        """A warning that says which columns were taken for ours, and so in which units."""
+        meaning = {theirs: ours for ours, theirs in self.aliases.items()}
+        taken = (column for column in self.columns if column in meaning.keys() & self._asked)
+        pairs = [f"{self.spelt(column)!r} as {meaning[column]}" for column in taken]
+        return (f"{self.source}: read {', '.join(pairs)}",) if pairs else ()
+
+    def require(self, columns: Sequence[str], layout: str = "") -> None:
+        """One message names all of these columns that are absent."""
+        if absent := [column for column in columns if not self.has(column)]:
+            used = {found[0] for column in columns if (found := self._find(column))}
+            near = misspelling_of(absent[0], (c for c in self.columns if c not in used))
+            hint = f"; did you mean {near!r}?" if near else f"; the header has {self.listing()}"
+            names = ", ".join(map(repr, absent))
+            raise InputError(f"{self.source}: no column {names}{hint}{wanted_layout(layout)}")
+
+    def listing(self) -> str:
+        return ", ".join(list(self.columns)[:12])[:200]
 
     def require_rows(self) -> None:
         if not len(self):
@@ -191,14 +224,13 @@ class Table:
     def _cells(self, column: str, required: bool) -> tuple[str, ...]:
         if not (found := self._find(column)):
             if required:
-                hint = did_you_mean(column, self.columns)
-                known = f"; the header has {', '.join(list(self.columns)[:12])[:200]}"
-                raise InputError(f"{self.source}: no column {column!r}{hint or known}")
+                self.require([column])
             return ("",) * len(self)
         if self._header_counts[found[0]] > 1:
             raise InputError(f"{self.source}: the column {found[0]!r} appears twice; remove one")
         cells = self.columns[found[0]]
         usage.read_columns(self.source, [found[0]])
+        self._asked.add(found[0])
         if UNCOMPUTED in cells:
             cause = "the formula has no stored value; open the workbook and save it again"
             raise self.error(cells.index(UNCOMPUTED), column, cause)
@@ -206,8 +238,8 @@ class Table:
 
     def _find(self, column: str) -> tuple[str, int] | None:
         """The column's name in the file, and the power of ten from its unit to ours."""
-        if column in self.columns:
-            return column, 0
+        if column in self.columns or column in self.aliases:
+            return self.aliases.get(column, column), 0
         spellings = _spellings(column).items()
         return next(((self._names[k], power) for k, power in spellings if k in self._names), None)
 
@@ -227,7 +259,8 @@ class Table:
 
     @cached_property
     def _names(self) -> dict[str, str]:
-        return {_key(name): name for name in self.columns}
+        own = {_key(name): name for name in self.columns}
+        return own | {_key(ours): theirs for ours, theirs in self.aliases.items()}
 
     @cached_property
     def _header_counts(self) -> Counter[str]:
@@ -251,76 +284,53 @@ def _spellings(column: str) -> dict[str, int]:
     found = {"".join(words): 0}
     for k, word in enumerate(words[1:], 1):
         for unit, power in _UNITS.get(word, {}).items():
-            found["".join([*words[:k], unit, *words[k + 1 :]])] = power
+            divides = words[k - 1] == "per"
+            found["".join([*words[:k], unit, *words[k + 1 :]])] = -power if divides else power
     return found
 
 
 def read_table(
-    path: Path,
+    given: TableSource,
     required: Sequence[str] = (),
     *,
-    sheet: str | None = None,
+    names: Vocabulary | None = None,
+    hints: Vocabulary | None = None,
+    layout: str = "",
     max_rows: int = MAX_ROWS,
     index: str = "",
+    matrix: bool = False,
 ) -> Table:
-    """Read delimited text, or a workbook's `sheet` (else its first), with `required` columns.
+    """Read delimited text, a workbook's sheet or a DataFrame, with `required` columns.
 
-    `index` names a first column that has no name, as pandas writes it.
+    `names` are other names of our columns; `hints` only tell the header from the notes above it.
+    `layout` is what a refusal shows as wanted. `index` names a first column that has no name, as
+    pandas writes it. A `matrix` of numbers may lack a header.
     """
-    table = _read_cells(Path(path), required, sheet, max_rows, index)
-    require_at_most(max_rows, len(table), "rows", table.source)
-    problems = Problems()
-    for column in required:
-        with problems.gathered():
-            table._cells(column, required=True)
-    problems.raise_any()
-    return table
-
-
-def _read_cells(
-    path: Path, required: Sequence[str], sheet: str | None, max_rows: int, index: str
-) -> Table:
-    wanted = {key for column in required or _USUAL_NAMES for key in _spellings(column)}
+    given, names = as_given(given), names or {}
+    wanted = {key for column in (*(required or _USUAL_NAMES), *names) for key in _spellings(column)}
+    wanted |= {_key(theirs) for theirs in given.columns.values() if isinstance(theirs, str)}
+    usual = any_of({**names, **(hints or {})})
 
     def score(cells: Sequence[str]) -> int:
-        return len(wanted.intersection(map(_key, cells)))
+        worded = {cell for cell in cells[:300] if not cell[:1].isdigit()}
+        return len({_key(c) for c in worded if _key(c) in wanted or usual.fullmatch(letters(c))})
 
-    content = read_bytes(path)
-    warnings: tuple[str, ...] = ()
-    if is_workbook(content, path):
-        sheet = sheet or next(iter(sheet_sizes(content, path)), "")
-        source, delimiter = f"{path}, sheet {sheet}", ","
-        rows = sheet_rows(content, sheet, source, max_rows)
-    else:
-        source = str(path)
-        text, warnings = decode(content, path)
-        rows, delimiter = text_rows(text, source, score, max_rows)
-    if not rows:
-        raise InputError(f"{source} is empty")
-    (_, header), *body = rows[find_header(rows, score)[0] :]
-    header[0] = header[0] or index
-    _require_even_rows(source, header, body, delimiter)
+    source, header, body, delimiter, warnings = read_layout(given, score, max_rows, index, matrix)
+    require_at_most(max_rows, len(body), "rows", source)
     named = {k: name for k, name in enumerate(header) if name}
-    return Table(
+    table = Table(
         source,
         {name.lower(): tuple(cells[k] for _, cells in body) for k, name in named.items()},
         tuple(number for number, _ in body),
         tuple(named.values()),
         delimiter,
         warnings,
-    )
+    ).with_names(names)
+    table.require(required, layout)
+    return table
 
 
-def _require_even_rows(source: str, header: list[str], body: list[Row], delimiter: str) -> None:
-    """A cell too many or too few would shift its neighbours into the wrong columns."""
-    width = extent(header)
-    usual = Counter(len(cells) for _, cells in body).most_common(1)
-    lengths = {len(header), width, *(length for length, _ in usual if length > width)}
-    hint = "; look for a decimal comma or a comma in a label" if delimiter == "," else ""
-    uneven = (
-        f"{source}, row {number}: {len(cells)} cells under {width} columns"
-        + (hint if len(cells) > width else "; keep a delimiter for each empty cell")
-        for number, cells in body
-        if len(cells) not in lengths or any(cells[len(header) :])
-    )
-    Problems(islice(uneven, MOST_PROBLEMS_OF_A_KIND)).raise_any()
+def wanted_layout(layout: str) -> str:
+    """To end a message, from a header and a row with a space between them."""
+    header, _, row = layout.partition(" ")
+    return f'; wanted is a header such as "{header}" over rows such as "{row}"' if layout else ""

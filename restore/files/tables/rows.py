@@ -62,6 +62,7 @@ def _split(text: str, delimiter: str, place: str) -> Iterator[Row]:
     # Strict, because a quote that is never closed would swallow the rows below it.
     padded_quote = rf'(?<=") +(?={re.escape(delimiter)}|$)'
     lines = (line.group() for line in re.finditer(r".*\n|.+", text))
+    lines = ("\n" if line.startswith("# ") else line for line in lines)  # it may hold any quotes
     trimmed = (re.sub(padded_quote, "", line) if '" ' in line else line for line in lines)
     reader = csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True)
     number = 1

@@ -53,6 +53,17 @@ _HOUR = np.timedelta64(1, "h")
 
 def parse_times(cells: Sequence[str], error: RowError) -> pd.DatetimeIndex:
     """Rising times without a zone. Where the clock changes, all are in standard time."""
+    times, utc_offset_h = written_times(cells, error)
+    if utc_offset_h is None:
+        times = without_daylight_saving(times)
+    for row in np.flatnonzero(np.diff(times.values) <= np.timedelta64(0)).tolist():
+        cause = f"{cells[row + 1]!r} is not later than {cells[row]!r} above it"
+        raise error(row + 1, f"{cause}; sort the rows by time and remove repeats")
+    return times
+
+
+def written_times(cells: Sequence[str], error: RowError) -> tuple[pd.DatetimeIndex, float | None]:
+    """In the order given, and all on the least of their UTC offsets, which is returned."""
     stamps = []
     for row, cell in enumerate(cells):
         if not (stamp := _STAMP.fullmatch(" ".join(cell.lower().split()))):
@@ -63,13 +74,8 @@ def parse_times(cells: Sequence[str], error: RowError) -> pd.DatetimeIndex:
     if known := [offset for offset in offsets if offset is not None]:
         if None in offsets:
             raise error(offsets.index(None), "this time has no UTC offset, but others have one")
-        times -= pd.to_timedelta(np.array(known) - min(known), unit="min")
-    else:
-        times = _without_daylight_saving(times)
-    for row in np.flatnonzero(np.diff(times.values) <= np.timedelta64(0)).tolist():
-        cause = f"{cells[row + 1]!r} is not later than {cells[row]!r} above it"
-        raise error(row + 1, f"{cause}; sort the rows by time and remove repeats")
-    return times
+        return times - pd.to_timedelta(np.array(known) - min(known), unit="min"), min(known) / 60
+    return times, None
 
 
 def _in_the_right_order(stamps: Sequence[re.Match[str]], error: RowError) -> pd.DatetimeIndex:
@@ -97,7 +103,7 @@ def _in_the_right_order(stamps: Sequence[re.Match[str]], error: RowError) -> pd.
 
 
 def _has_no_day_missing(times: pd.DatetimeIndex) -> bool:
-    return len(times) > 1 and bool((np.abs(np.diff(times.values)) < 24 * _HOUR).all())
+    return len(times) > 1 and bool((np.diff(np.sort(times.values)) < 24 * _HOUR).all())
 
 
 def _moment(stamp: re.Match[str], day_first: bool) -> datetime:
@@ -132,16 +138,16 @@ def _offset_minutes(stamp: re.Match[str]) -> int | None:
     return -minutes if stamp["sign"] == "-" else minutes
 
 
-def _without_daylight_saving(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+def without_daylight_saving(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Undo jumps of one hour, if they fall where some country really changes its clocks."""
     steps = np.diff(times.values)
     if not (steps > np.timedelta64(0)).any():
         return times
     lengths, counts = np.unique(steps[steps > np.timedelta64(0)], return_counts=True)
     step = lengths[counts.argmax()]
-    if not (np.abs(steps - step) == _HOUR).any():
+    if not ((np.abs(steps - step) == _HOUR) | (steps == np.timedelta64(0))).any():
         return times
-    best, fewest = times, np.count_nonzero(steps != step)
+    best, fewest = times, np.count_nonzero(np.diff(np.sort(times.values)) != step)
     for zone in _ZONES:
         for lead in (0 * step, step):  # a stamp marks the start of its step, or the end
             clock = times - lead
@@ -150,6 +156,6 @@ def _without_daylight_saving(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
             if local.hasnans:
                 continue
             utc = local.tz_convert(None)
-            if (uneven := np.count_nonzero(np.diff(utc.values) != step)) < fewest:
+            if (uneven := np.count_nonzero(np.diff(np.sort(utc.values)) != step)) < fewest:
                 best, fewest = utc + (clock - utc).min() + lead, uneven
     return best

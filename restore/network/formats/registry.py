@@ -2,24 +2,37 @@
 
 import inspect
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
+
+import pandas as pd
 
 from restore.errors import InputError, blaming_input, did_you_mean
 from restore.files.bundled import PACKAGE_ROOT
 from restore.files.size_check import refuse_oversized
 from restore.files.tables.rows import is_workbook, sheet_sizes
 from restore.files.text import read_bytes
+from restore.given_table import is_frame
 from restore.network.formats.matpower.reader import read_matpower
 from restore.network.formats.opendss.reader import read_opendss
 from restore.network.formats.pandapower.files import read_excel, read_json
 from restore.network.formats.pandapower.reader import from_pandapower
-from restore.network.formats.tables import read_folder, read_workbook
+from restore.network.formats.table_facts import TableFacts
+from restore.network.formats.table_files import (
+    TEXT_SUFFIXES,
+    read_folder,
+    read_named_tables,
+    read_one_table,
+    read_workbook,
+)
 from restore.network.model import Network, PandapowerNet
+from restore.settings import as_table_source, validated
 
-NetworkSource: TypeAlias = Network | PandapowerNet | str | PathLike[str]
+NetworkSource: TypeAlias = (
+    Network | PandapowerNet | str | PathLike[str] | pd.DataFrame | Mapping[str, Any]
+)
 
 BUNDLED = PACKAGE_ROOT / "data" / "networks"
 PANDAPOWER_PREFIX = "pandapower:"
@@ -34,31 +47,40 @@ def is_named(source: str) -> bool:
     return source.startswith(PANDAPOWER_PREFIX) or source in bundled_names()
 
 
-def read_network(source: NetworkSource, *, seed: int = 0) -> Network:
+def read_network(
+    source: NetworkSource, tables: TableFacts | Mapping[str, Any] | None = None, *, seed: int = 0
+) -> Network:
     """Read a pandapower net, a bundled name, `pandapower:NAME`, a network file or a CSV folder.
 
-    `seed` settles a `pandapower:NAME` that is built at random.
+    Tables may be DataFrames: one, or a mapping of `buses` and `branches`. `tables` has the keys of
+    a scenario's `[tables]`, such as `kv`, for what they leave out. `seed` settles a
+    `pandapower:NAME` that is built at random.
     """
+    facts = validated(TableFacts, tables)
     if isinstance(source, Network):
         return source
     if isinstance(source, str) and source.startswith(PANDAPOWER_PREFIX):
         return _from_library(source.removeprefix(PANDAPOWER_PREFIX), seed)
     if isinstance(source, str) and is_named(source):
-        return _from_path(next(path for path in BUNDLED.iterdir() if path.stem == source))
+        return _from_path(next(path for path in BUNDLED.iterdir() if path.stem == source), facts)
     if isinstance(source, str | PathLike):
-        return _from_path(Path(source))
+        return _from_path(Path(source), facts)
+    if is_frame(source):
+        return read_one_table(as_table_source(source), facts)
     import pandapower as pp
 
     if isinstance(source, pp.pandapowerNet):
         return from_pandapower(source)
+    if isinstance(source, Mapping):
+        return read_named_tables(source, facts)
     raise InputError(f"a network must be a pandapower net, a name or a path, not {type(source)}")
 
 
-def _from_path(path: Path) -> Network:
+def _from_path(path: Path, facts: TableFacts) -> Network:
     refuse_oversized(path)
     try:
         if path.is_dir():
-            return read_folder(path)
+            return read_folder(path, facts)
         exists = path.exists()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -66,20 +88,26 @@ def _from_path(path: Path) -> Network:
         hint = did_you_mean(str(path), bundled_names())
         raise InputError(f"network {str(path)!r} is not a file, a folder or a bundled name{hint}")
     suffix = path.suffix.lower()
+    if suffix in TEXT_SUFFIXES:
+        return read_one_table(path, facts)
+    if READERS.get(suffix) is _from_workbook:
+        return _from_workbook(path, facts)
     if suffix not in READERS:
-        remedy = _REMEDIES.get(suffix, f"give a folder, or a file ending in {', '.join(READERS)}")
+        remedy = _REMEDIES.get(
+            suffix, f"give a folder, or a file ending in {', '.join(['.csv', *READERS])}"
+        )
         raise InputError(f"{path} is not read as a network: {remedy}")
     return READERS[suffix](path)
 
 
-def _from_workbook(path: Path) -> Network:
+def _from_workbook(path: Path, facts: TableFacts | None = None) -> Network:
     content = read_bytes(path)
     if not is_workbook(content, path):
         raise InputError(f"{path} is not an Excel workbook; save it as .xlsx")
     sheets = sheet_sizes(content, path)
     if {"bus", "parameters"} <= sheets.keys() and not {"branch", "branches"} & sheets.keys():
         return read_excel(content, path, sheets)
-    return read_workbook(path, list(sheets))
+    return read_workbook(path, list(sheets), facts or TableFacts())
 
 
 READERS: dict[str, Callable[[Path], Network]] = {
@@ -93,7 +121,6 @@ READERS: dict[str, Callable[[Path], Network]] = {
 _REMEDIES = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle can run code; write the net with to_json"),
     **dict.fromkeys((".xls", ".ods"), "save it as .xlsx"),
-    ".csv": "give the folder that holds buses.csv and branches.csv",
     ".toml": "a scenario is given without --network",
 }
 

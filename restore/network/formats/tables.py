@@ -1,146 +1,68 @@
-"""A `Network` from a table of buses and a table of branches."""
+"""A `Network` from a table of buses and a table of branches, or from one table of both."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from functools import partial
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from restore.errors import InputError, Problems, located
-from restore.files.limits import MAX_BRANCHES, MAX_BUSES
-from restore.files.tables.numbers import as_whole_number
-from restore.files.tables.reader import Table, read_table
-from restore.network.formats.pandapower.reader import UNRATED, from_pandapower
+from restore.given_table import TableSource
+from restore.network.formats.pandapower.reader import from_pandapower
 from restore.network.formats.pandapower.tables import empty_net
+from restore.network.formats.table_columns import (
+    RATINGS,
+    Columns,
+    branch_columns,
+    bus_columns,
+    buses_on_branch_rows,
+)
+from restore.network.formats.table_facts import Settled, TableFacts, settle
+from restore.network.formats.table_names import form_of, read_branches, read_buses
 from restore.network.model import Network, PandapowerNet
 
-BUS_COLUMNS = ("bus", "kv", "p_kw", "q_kvar", "is_source")
-BRANCH_COLUMNS = ("branch", "from_bus", "to_bus", "r_ohm", "x_ohm", "normally_open")
-_TABLES = {
-    "buses": (("buses", "bus"), BUS_COLUMNS, MAX_BUSES),
-    "branches": (("branches", "branch"), BRANCH_COLUMNS, MAX_BRANCHES),
-}
-
-Columns = dict[str, Any]  # the values of each column that could be read
 _SYNONYMS = {"rating_a": r"rat(e|ed|i?ng)|amp|max.?i|i.?max|limit|capacity"}
+_MOST_SOURCE_CURRENT_A = 20_000.0
 
 
-def read_folder(folder: Path) -> Network:
-    """Read `buses.csv` and `branches.csv`, whatever the letter case of their names."""
-    files = sorted(path.name for path in folder.iterdir())
-
-    def read(table: str) -> Table:
-        _, columns, limit = _TABLES[table]
-        wanted = f"{table}.csv"
-        name = wanted if wanted in files else _among(files, [wanted]) or wanted
-        return read_table(folder / name, columns, max_rows=limit)
-
-    return _from_tables(read, folder, folder.resolve().name)
-
-
-def read_workbook(path: Path, sheets: Sequence[str]) -> Network:
-    """Read the sheets `buses` and `branches`."""
-
-    def read(table: str) -> Table:
-        names, columns, limit = _TABLES[table]
-        if not (sheet := _among(sheets, names)):
-            raise InputError(f"{path}: no sheet is named {table!r}; it has {', '.join(sheets)}")
-        return read_table(path, columns, sheet=sheet, max_rows=limit)
-
-    return _from_tables(read, path, path.stem)
-
-
-def _among(names: Sequence[str], wanted: Sequence[str]) -> str | None:
-    return next((name for one in wanted for name in names if name.strip().lower() == one), None)
-
-
-def _from_tables(read: Callable[[str], Table], place: Path, name: str) -> Network:
-    problems, warnings = Problems(), list[str]()
+def from_tables(
+    bus_source: TableSource | None,
+    branch_source: TableSource,
+    facts: TableFacts,
+    place: object,
+    name: str,
+) -> Network:
+    """Without a table of buses, each branch's row has the load of its `to_bus`."""
+    problems, bus_table = Problems(), None
+    with problems.gathered():
+        bus_table = read_buses(bus_source) if bus_source else None
+    with problems.gathered():
+        table = read_branches(branch_source, with_loads=bus_source is None)
+    problems.raise_any()
+    settled = settle(bus_table, table, facts, place)
+    loads, table = settled.loads, settled.branches
     buses: Columns = {}
     with problems.gathered():
-        bus_table = read("buses")
-        buses = _bus_columns(bus_table, problems)
-        warnings += bus_table.warnings
+        read = bus_columns if bus_table else buses_on_branch_rows
+        buses = read(settled, facts, problems)
     with problems.gathered():
-        table = read("branches")
-        branches = _branch_columns(table, buses, problems)
-        warnings += table.warnings + table.near_misses(["length_km"]) + table.synonyms(_SYNONYMS)
+        branches = branch_columns(table, buses, facts, problems)
     problems.raise_any()
-    bus_table.refuse("p_kw", _rows_of_totals(buses, branches))
+    if bus_table:
+        loads.refuse(form_of(loads, "p"), _rows_of_totals(buses, branches))
+    _require_meant(settled, buses, branches)
     with located(place):
         network = from_pandapower(_net(buses, branches, name), name, names_as_labels=True)
-    return network.with_warnings(warnings)
-
-
-def _read(table: Table, readers: dict[str, Callable[[str], Any]], problems: Problems) -> Columns:
-    table.require_rows()
-    columns = {}
-    for name, read in readers.items():
-        with problems.gathered():
-            values = read(name)
-            columns[name] = np.array(values, dtype=object) if isinstance(values, tuple) else values
-    return columns
-
-
-def _bus_columns(table: Table, problems: Problems) -> Columns:
-    readers: dict[str, Callable[[str], Any]] = {
-        "bus": table.labels,
-        "kv": partial(table.numbers, minimum=1e-3),
-        "p_kw": table.numbers,
-        "q_kvar": table.numbers,
-        "is_source": table.flags,
-        "v_min_pu": partial(table.numbers, default=0.0, minimum=0.0),
-        "v_max_pu": partial(table.numbers, default=2.0, minimum=1e-3),
-    }
-    columns = _read(table, readers, problems)
-    if "is_source" in columns and not columns["is_source"].any():
-        problems.add(f"{table.source}: the network has no source; set is_source to 1 on a bus")
-    columns["row"] = {label: row for row, label in enumerate(table.text("bus", ""))}
-    with suppress(InputError):  # only drawings use them, and the columns may mean something else
-        columns["xy"] = np.column_stack([table.numbers("x"), table.numbers("y")])
-    return columns
-
-
-def _branch_columns(table: Table, buses: Columns, problems: Problems) -> Columns:
-    def bus_labels(column: str) -> tuple[str, ...]:
-        known = buses.get("row", ())
-        cells = tuple(c if c in known else as_whole_number(c) for c in table.text(column))
-        unknown = (
-            (row, f"there is no bus {label!r}; add it to the buses, or correct the label")
-            for row, label in enumerate(cells)
-            if buses and label not in known
-        )
-        table.refuse(column, unknown)
-        return cells
-
-    readers: dict[str, Callable[[str], Any]] = {
-        "branch": table.labels,
-        "from_bus": bus_labels,
-        "to_bus": bus_labels,
-        "r_ohm": partial(table.numbers, minimum=0.0),
-        "x_ohm": table.numbers,
-        "normally_open": table.flags,
-        "rating_a": partial(table.numbers, default=UNRATED * 1000.0, minimum=0.0),
-        "length_km": partial(table.numbers, default=1.0, minimum=0.0),
-    }
-    columns = _read(table, readers, problems)
-    with problems.gathered():
-        table.refuse("to_bus", _impossible_ends(table, buses))
-    return columns
-
-
-def _impossible_ends(table: Table, buses: Columns) -> Iterator[tuple[int, str]]:
-    kv = {label: buses["kv"][row] for label, row in buses["row"].items()} if "kv" in buses else {}
-    ends = zip(table.text("from_bus", ""), table.text("to_bus", ""), strict=True)
-    for row, (one, other) in enumerate(ends):
-        if one and one == other:
-            yield row, "the branch joins a bus to itself; correct one end"
-        elif one in kv and other in kv and kv[one] != kv[other]:
-            remedy = "correct a kv, or give a network with transformers as a pandapower net"
-            yield row, f"a line cannot join {kv[one]:g} kV to {kv[other]:g} kV; {remedy}"
+    warnings = [*loads.warnings, *table.warnings, *loads.renamings(), *table.renamings()]
+    warnings += [*settled.notes, *buses["notes"], *table.near_misses(["length_km"])]
+    if not any(map(table.has, RATINGS)):
+        warnings += table.synonyms(_SYNONYMS, table.aliases)
+    has_loops = len(branches["branch"]) > len(buses["bus"]) - buses["is_source"].sum()
+    if has_loops and not (
+        facts.normally_open or table.has("normally_open") or table.has("in_service")
+    ):
+        remedy = "add a column normally_open, or list the ties as tables.normally_open"
+        warnings.append(f"{table.source}: no column says which branches are open; {remedy}")
+    return network.with_warnings(dict.fromkeys(warnings))
 
 
 def _rows_of_totals(buses: Columns, branches: Columns) -> Iterator[tuple[int, str]]:
@@ -148,6 +70,21 @@ def _rows_of_totals(buses: Columns, branches: Columns) -> Iterator[tuple[int, st
     for row in np.flatnonzero((p_kw != 0) & np.isclose(2 * p_kw, p_kw.sum(), rtol=1e-3)).tolist():
         if (label := buses["bus"][row]) not in joined:
             yield row, f"{label!r} is on no branch and sums the other rows; delete a row of totals"
+
+
+def _require_meant(settled: Settled, buses: Columns, branches: Columns) -> None:
+    """Refuse what a column in the wrong place, or a wrong unit, would make of a network."""
+    loads, table = settled.loads, settled.branches
+    if buses["is_source"].all():
+        remedy = "mark only the buses that the grid feeds, or pass --source"
+        raise InputError(f"{loads.source}: every bus is a source; {remedy}")
+    if not table.has("normally_open") and branches["normally_open"].mean() > 0.5:
+        cause = f"{table.spelt('in_service')!r} opens most branches"
+        raise InputError(f"{table.source}: {cause}; if 1 marks a tie, name it normally_open")
+    current_a = (buses["p_kw"] / (np.sqrt(3) * buses["kv"])).sum() / buses["is_source"].sum()
+    if "p_mw" in loads.aliases and current_a > _MOST_SOURCE_CURRENT_A:
+        cause = f"in MW, {loads.spelt('p_kw')!r} draws {current_a / 1000:.0f} kA from a source"
+        raise InputError(f"{loads.source}: {cause}; if it is in kW, pass --power-unit kw")
 
 
 def _net(buses: Columns, branches: Columns, name: str) -> PandapowerNet:
@@ -162,10 +99,14 @@ def _net(buses: Columns, branches: Columns, name: str) -> PandapowerNet:
         points = ({"coordinates": point, "type": "Point"} for point in buses["xy"].tolist())
         net.bus["geo"] = list(map(json.dumps, points))
     for source in np.flatnonzero(buses["is_source"]):
-        pp.create_ext_grid(net, int(source))
+        pp.create_ext_grid(
+            net, int(source), vm_pu=(buses["vm"][source] if "vm" in buses else 0) or 1.0
+        )
     p_mw, q_mvar = buses["p_kw"] / 1000.0, buses["q_kvar"] / 1000.0
     if len(loaded := np.flatnonzero((p_mw != 0) | (q_mvar != 0))):
         pp.create_loads(net, loaded, p_mw[loaded], q_mvar[loaded], name=labels[loaded])
+    for bus in np.flatnonzero(buses.get("gs", 0) + 1j * buses.get("bs", 0)):
+        pp.create_shunt(net, int(bus), q_mvar=-buses["bs"][bus], p_mw=buses["gs"][bus])
     length_km = np.maximum(branches["length_km"], 1e-6)  # ohms are for the whole branch
     pp.create_lines_from_parameters(
         net,
@@ -174,7 +115,7 @@ def _net(buses: Columns, branches: Columns, name: str) -> PandapowerNet:
         length_km=length_km,
         r_ohm_per_km=branches["r_ohm"] / length_km,
         x_ohm_per_km=branches["x_ohm"] / length_km,
-        c_nf_per_km=0.0,
+        c_nf_per_km=branches["b_s"] / (2 * np.pi * net.f_hz) * 1e9 / length_km,
         max_i_ka=branches["rating_a"] / 1000.0,
         name=branches["branch"],
         in_service=~branches["normally_open"],

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -22,6 +21,7 @@ from restore.forecasting.sources import (
     note_other_generators,
     note_rated_output,
 )
+from restore.given_table import TableSource
 from restore.network.load_series import read_load_series, series_hours
 from restore.network.model import Network
 from restore.problems.planning.periods import HOURS_PER_YEAR, Periods
@@ -49,7 +49,7 @@ class PeriodSources(NamedTuple):
     settings: PeriodSettings
     kinds: Collection[str] = ()  # of the units to place
     forecast: ForecastSettings = ForecastSettings()
-    load_series: Path | None = None
+    load_series: TableSource | None = None
     peak_ratio: Floats | float = 1.0  # each load's annual peak over its value in the network
     seed: int = 0
 

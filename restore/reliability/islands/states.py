@@ -1,13 +1,13 @@
 """State models: the levels that a load or a generator can take, with their probabilities."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from restore.arrays import Floats, ReadOnlyArrays
 from restore.errors import InputError
 from restore.files.tables.reader import read_table
+from restore.given_table import TableSource
 
 MOST_LEVELS = 2000
 _ROUNDING_OF_PROBABILITIES = 0.005
@@ -56,7 +56,7 @@ TEN_LOAD_LEVELS = StateModel(
 """Shares of the peak load: Atwa and El-Saadany (2009), as tabulated by Abdelaty (2012)."""
 
 
-def read_states(path: Path, normalise: bool = True) -> StateModel:
+def read_states(path: TableSource, normalise: bool = True) -> StateModel:
     """Read a table of `level_pu, probability`; a level is a share of the peak or of the rating."""
     table = read_table(path, ["level_pu", "probability"])
     level, probability = (table.numbers(name, minimum=0.0) for name in ("level_pu", "probability"))

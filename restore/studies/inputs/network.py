@@ -8,9 +8,10 @@ import numpy as np
 from restore import usage
 from restore.arrays import Floats
 from restore.errors import InputError, Problems
-from restore.files.tables.reader import read_table
+from restore.given_table import TableSource
 from restore.network.attributes import (
     loads_by_row,
+    read_customers,
     with_customers,
     with_locked,
     with_ratings,
@@ -32,7 +33,7 @@ def prepare_network(scenario: Scenario) -> Network:
 def given_network(scenario: Scenario) -> Network:
     if scenario.network is None:
         raise InputError("no network given: pass --network, or set `network` in the scenario")
-    return read_network(scenario.network, seed=scenario.seed)
+    return read_network(scenario.network, scenario.tables, seed=scenario.seed)
 
 
 def with_scenario_data(network: Network, scenario: Scenario) -> Network:
@@ -53,7 +54,7 @@ def with_scenario_data(network: Network, scenario: Scenario) -> Network:
     return network
 
 
-def customers_table(scenario: Scenario) -> Path | None:
+def customers_table(scenario: Scenario) -> TableSource | None:
     """The scenario's own, or else `customers.csv` in the network's folder."""
     return scenario.loads.customers or beside_network(scenario, "customers.csv")
 
@@ -67,7 +68,7 @@ def note_customers(network: Network, scenario: Scenario) -> None:
 def annual_peak_kw(network: Network, scenario: Scenario) -> Floats:
     """Each load's `peak_load_kw` in the customers' table, or else the network's own load."""
     peak_kw = network.loads.p_kw.copy()
-    if (customers := customers_table(scenario)) and (table := read_table(customers)).has(_PEAK):
+    if (customers := customers_table(scenario)) and (table := read_customers(customers)).has(_PEAK):
         given_kw = table.numbers(_PEAK, np.nan, minimum=0.0)
         for loads, total_kw in zip(loads_by_row(network, table), given_kw, strict=True):
             if not np.isnan(total_kw):

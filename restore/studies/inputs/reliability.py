@@ -1,20 +1,21 @@
 """What a reliability study reads: the scenario's tables, or those in the network's folder."""
 
-from pathlib import Path
-
 import numpy as np
 
 from restore.arrays import Floats
 from restore.errors import InputError
+from restore.forecasting.sources import SeriesInputs
+from restore.given_table import TableSource
+from restore.network.load_series import HourlyLoads, hourly_loads
 from restore.network.model import Network
 from restore.reliability.damage import Damage, read_damage
-from restore.reliability.demand import Demand, constant_demand, hourly_demand
+from restore.reliability.demand import Demand, constant_demand, hourly_demand, measured_demand
 from restore.reliability.failure_data import FailureData
 from restore.reliability.failure_reader import read_failure_data
 from restore.resources.load_profile import PROFILE_YEAR_H, read_sector_factors
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.network import annual_peak_kw, beside_network
-from restore.timeseries.series import YEAR_H, hour_of_year
+from restore.timeseries.series import LOAD, YEAR_H, hour_of_year
 from restore.timeseries.weather_files import read_weather
 
 
@@ -33,12 +34,31 @@ def prepare_demand(network: Network, scenario: Scenario, hourly: bool, levels: i
     return hourly_demand(network.loads, peak_kw, read_sector_factors(path) if path else {}, levels)
 
 
+def with_measured_load(
+    demand: Demand, network: Network, scenario: Scenario, levels: int
+) -> tuple[Demand, tuple[str, ...]]:
+    """`loads.series` gives loads their own hours, or else `forecast.load` gives all its shape."""
+    if scenario.loads.series:
+        series = hourly_loads(network, scenario.loads.series)
+    elif total := (inputs := SeriesInputs(scenario.forecast)).load:
+        load_pu = total.values[LOAD][:YEAR_H, None] / inputs.peak_load_kw()
+        peak_kw, every = annual_peak_kw(network, scenario), np.ones(len(network.loads), np.bool_)
+        series = HourlyLoads(total.source, total.start, load_pu * peak_kw, every, total.warnings)
+    else:
+        return demand, ()
+    warnings, hours = series.warnings, len(series.load_kw)
+    if hours < PROFILE_YEAR_H - 24:
+        warnings += (f"{series.source} covers only {hours} h, which repeat through the year",)
+    first_hour = int(hour_of_year(np.array([series.start]))[0])
+    return measured_demand(demand, series.load_kw, series.named, first_hour, levels), warnings
+
+
 def prepare_damage(network: Network, scenario: Scenario) -> Damage | None:
     path = scenario.reliability.damage_functions
     return read_damage(path, network.loads) if path else None
 
 
-def measured_weather(path: Path, variable: str) -> Floats:
+def measured_weather(path: TableSource, variable: str) -> Floats:
     """Wind speed or irradiance for each whole year of a weather file, from 1 January."""
     series = read_weather(path)
     values = series.variable(variable)

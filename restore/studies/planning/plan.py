@@ -1,12 +1,14 @@
 """`restore plan`: the sites and sizes of generation and storage."""
 
 from collections.abc import Mapping, Sequence
-from os import PathLike
 from typing import Any
 
 from restore import usage
 from restore.choices import (
     CandidateKind,
+    ImpedanceUnit,
+    LoadUnit,
+    PowerUnit,
     SolverName,
     Switchable,
 )
@@ -16,7 +18,7 @@ from restore.parallel.workers import workers
 from restore.problems.objectives.plugins import PluginFiles, Wanted
 from restore.problems.planning.siting import SitingProblem, as_candidates
 from restore.resources.candidates import MOST_UNITS, Candidate, PowerFactor
-from restore.scenario.arguments import PickSource, load_arguments
+from restore.scenario.arguments import PickSource, TableArgument, load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.studies.accounting import accounted
 from restore.studies.inputs.objectives import asked_for
@@ -46,10 +48,10 @@ def plan(
     objective: "Wanted | None" = None,
     constraints: "Wanted | None" = None,
     plugins: PluginFiles = None,
-    profile: str | PathLike[str] | None = None,
+    profile: TableArgument | None = None,
     days: int | None = None,
-    weather: str | PathLike[str] | None = None,
-    load: str | PathLike[str] | None = None,
+    weather: TableArgument | None = None,
+    load: TableArgument | None = None,
     locked: Sequence[str | int] | None = None,
     pick: PickSource = None,
     solver: SolverName | None = None,
@@ -58,6 +60,14 @@ def plan(
     seed: int | None = None,
     jobs: int = 1,
     cluster: str | None = None,
+    load_column: str | Sequence[str] | None = None,
+    load_unit: LoadUnit | None = None,
+    utc_offset_h: float | None = None,
+    kv: float | None = None,
+    base_mva: float | None = None,
+    source: str | int | Sequence[str | int] | None = None,
+    impedance_unit: ImpedanceUnit | None = None,
+    power_unit: PowerUnit | None = None,
 ) -> PlanResult:
     """Place and size `units`: a number of them, or entries as under `[[plan.units]]`.
 

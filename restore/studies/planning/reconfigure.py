@@ -1,14 +1,13 @@
 """`restore reconfigure`: the best normal configuration."""
 
 from collections.abc import Sequence
-from os import PathLike
 
-from restore.choices import SolverName, Switchable
+from restore.choices import ImpedanceUnit, PowerUnit, SolverName, Switchable
 from restore.network.formats.registry import NetworkSource
 from restore.parallel.workers import workers
 from restore.problems.objectives.plugins import PluginFiles, Wanted
 from restore.problems.planning.reconfiguration import ReconfigurationProblem
-from restore.scenario.arguments import PickSource, load_arguments
+from restore.scenario.arguments import PickSource, TableArgument, load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.studies.accounting import accounted
 from restore.studies.inputs.objectives import asked_for
@@ -28,7 +27,7 @@ def reconfigure(
     objective: "Wanted | None" = None,
     constraints: "Wanted | None" = None,
     plugins: PluginFiles = None,
-    profile: str | PathLike[str] | None = None,
+    profile: TableArgument | None = None,
     locked: Sequence[str | int] | None = None,
     pick: PickSource = None,
     solver: SolverName | None = None,
@@ -37,6 +36,11 @@ def reconfigure(
     seed: int | None = None,
     jobs: int = 1,
     cluster: str | None = None,
+    kv: float | None = None,
+    base_mva: float | None = None,
+    source: str | int | Sequence[str | int] | None = None,
+    impedance_unit: ImpedanceUnit | None = None,
+    power_unit: PowerUnit | None = None,
 ) -> ReconfigurationResult:
     """Choose the switches to leave open, for one loading or for a whole `profile`.
 

@@ -21,7 +21,12 @@ from restore.reliability.radial.effects import Effects, classical_effects
 from restore.reliability.radial.planned_effects import Planned, plan_effects
 from restore.reliability.radial.zones import Zones
 from restore.scenario.schema import Scenario
-from restore.studies.inputs.reliability import prepare_damage, prepare_demand, prepare_failure_data
+from restore.studies.inputs.reliability import (
+    prepare_damage,
+    prepare_demand,
+    prepare_failure_data,
+    with_measured_load,
+)
 from restore.studies.reliability.result import ReliabilityResult, reliability_result
 
 
@@ -82,10 +87,15 @@ class FaultStudy:
 
 
 def study_faults(network: Network, scenario: Scenario) -> FaultStudy:
-    if scenario.reliability.restoration == "classical":
-        return classical_study(network, scenario, 1)
-    levels = scenario.reliability.load_levels if scenario.reliability.load == "hourly" else 1
-    return _with_plans(classical_study(network, scenario, levels), scenario)
+    is_classical = scenario.reliability.restoration == "classical"
+    varies = (
+        scenario.reliability.load == "hourly" or scenario.loads.series or scenario.forecast.load
+    )
+    levels = scenario.reliability.load_levels if varies and not is_classical else 1
+    study = classical_study(network, scenario, levels)
+    demand, warnings = with_measured_load(study.demand, network, scenario, levels)
+    study = replace(study, demand=demand, warnings=study.warnings + warnings)
+    return study if is_classical else _with_plans(study, scenario)
 
 
 def classical_study(network: Network, scenario: Scenario, levels: int) -> FaultStudy:

@@ -1,8 +1,11 @@
 """`restore reliability`: how often, and for how long, do customers lose supply?"""
 
-from os import PathLike
+from collections.abc import Sequence
 
 from restore.choices import (
+    ImpedanceUnit,
+    LoadUnit,
+    PowerUnit,
     ReliabilityMethod,
     RestorationRule,
     Switchable,
@@ -11,7 +14,7 @@ from restore.errors import InputError
 from restore.network.formats.registry import NetworkSource
 from restore.network.model import Network
 from restore.parallel.workers import workers
-from restore.scenario.arguments import load_arguments
+from restore.scenario.arguments import TableArgument, load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
 from restore.studies.accounting import accounted
@@ -25,7 +28,7 @@ def assess_reliability(
     *,
     scenario: ScenarioSource = None,
     method: ReliabilityMethod | None = None,
-    failures: str | PathLike[str] | None = None,
+    failures: TableArgument | None = None,
     restoration: RestorationRule | None = None,
     years: int | None = None,
     precision: float | None = None,
@@ -38,6 +41,15 @@ def assess_reliability(
     seed: int | None = None,
     jobs: int = 1,
     cluster: str | None = None,
+    load: TableArgument | None = None,
+    load_column: str | Sequence[str] | None = None,
+    load_unit: LoadUnit | None = None,
+    utc_offset_h: float | None = None,
+    kv: float | None = None,
+    base_mva: float | None = None,
+    source: str | int | Sequence[str | int] | None = None,
+    impedance_unit: ImpedanceUnit | None = None,
+    power_unit: PowerUnit | None = None,
 ) -> ReliabilityResult:
     """Load-point and system indices by `analytical`, `monte-carlo`, `markov` or `islands`.
 

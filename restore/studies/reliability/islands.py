@@ -4,7 +4,6 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import pandas as pd
 from restore.arrays import Floats, Ints
 from restore.errors import InputError, did_you_mean
 from restore.files.tables.reader import read_table
+from restore.given_table import TableSource
 from restore.network.devices import describe_devices
 from restore.network.model import Network
 from restore.reliability.failure_data import NOWHERE, Components, FailureData
@@ -197,7 +197,7 @@ def _sweep(study: _Study, units: Sequence[Unit]) -> dict[str, pd.DataFrame]:
 
 def _units(network: Network, segments: Segments, settings: IslandSettings) -> list[Unit]:
     @cache  # equal units share one model, which is what lumps them
-    def output_pu(kind: str, states: Path | None, forced_outage_rate: float) -> StateModel:
+    def output_pu(kind: str, states: TableSource | None, forced_outage_rate: float) -> StateModel:
         normalise = settings.formulation != "as-published"
         while_up = read_states(states, normalise) if states else StateModel.constant(1.0)
         return while_up.with_outages(forced_outage_rate)
@@ -216,7 +216,7 @@ def _units(network: Network, segments: Segments, settings: IslandSettings) -> li
     return units
 
 
-def _fitted_to_peaks(segments: Segments, at: Ints, peak_kw: Floats, path: Path) -> Floats:
+def _fitted_to_peaks(segments: Segments, at: Ints, peak_kw: Floats, path: TableSource) -> Floats:
     """Scale the loads, inner islands first, until each listed island has its stated peak."""
     table = read_table(path, ["island", "peak_kw"])
     stated_kw, rows = table.numbers("peak_kw", minimum=0.0), {}

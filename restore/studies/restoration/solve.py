@@ -1,10 +1,12 @@
 """`restore solve`: a fault goes in, a checked restoration plan comes out."""
 
 from collections.abc import Mapping, Sequence
-from os import PathLike
 from typing import Any
 
 from restore.choices import (
+    ImpedanceUnit,
+    LoadUnit,
+    PowerUnit,
     Priority,
     Shedding,
     SolverName,
@@ -15,7 +17,7 @@ from restore.network.formats.registry import NetworkSource
 from restore.parallel.workers import workers
 from restore.problems.objectives.plugins import PluginFiles, Wanted
 from restore.resources.units import Unit
-from restore.scenario.arguments import PickSource, load_arguments
+from restore.scenario.arguments import PickSource, TableArgument, load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.studies.accounting import accounted
 from restore.studies.inputs.objectives import asked_for
@@ -46,8 +48,8 @@ def solve(
     units: Sequence[Unit | Mapping[str, Any]] | None = None,
     steps: int | None = None,
     hour: int | None = None,
-    weather: str | PathLike[str] | None = None,
-    load: str | PathLike[str] | None = None,
+    weather: TableArgument | None = None,
+    load: TableArgument | None = None,
     scenarios: int | None = None,
     share: float | None = None,
     solver: SolverName | None = None,
@@ -57,6 +59,14 @@ def solve(
     seed: int | None = None,
     jobs: int = 1,
     cluster: str | None = None,
+    load_column: str | Sequence[str] | None = None,
+    load_unit: LoadUnit | None = None,
+    utc_offset_h: float | None = None,
+    kv: float | None = None,
+    base_mva: float | None = None,
+    source: str | int | Sequence[str | int] | None = None,
+    impedance_unit: ImpedanceUnit | None = None,
+    power_unit: PowerUnit | None = None,
 ) -> RestorationResult:
     """Plan the restoration after `faults`, which are branch labels.
 

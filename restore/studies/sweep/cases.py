@@ -3,13 +3,15 @@
 import pickle
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from restore.errors import InputError, RestoreError
+from restore.files.tables.names import BRANCH_NAMES
 from restore.files.tables.reader import read_table
+from restore.given_table import TableSource
+from restore.network.attributes import branches_by_row
 from restore.network.model import BOTH_ENDS, FROM_END, TO_END, Loads, Network
 from restore.network.topology import supplied_buses
 from restore.problems.restoration.model import RestorationModel, restoration_model
@@ -87,11 +89,16 @@ def _branches(network: Network, text: str) -> list[int]:
     return [network.find_branch(label) for label in text.split(TOGETHER)]
 
 
-def _read_fault_sets(network: Network, path: Path) -> list[list[int]]:
+def _read_fault_sets(network: Network, path: TableSource) -> list[list[int]]:
     """A table of `branch` and optionally `case`; the rows of one case fail together."""
-    table = read_table(path, ["branch"])
+    table = read_table(path, names=BRANCH_NAMES)
     table.require_rows()
     sets: dict[str | int, list[int]] = {}
+    if "branch" not in table.columns:
+        branches = branches_by_row(network, table).tolist()
+        for row, case in enumerate(table.text("case", "")):
+            sets.setdefault(case or row, []).append(branches[row])
+        return list(sets.values())
     for row, (case, text) in enumerate(
         zip(table.text("case", ""), table.text("branch"), strict=True)
     ):

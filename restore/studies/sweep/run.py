@@ -10,6 +10,9 @@ from typing import Any
 
 from restore import usage
 from restore.choices import (
+    ImpedanceUnit,
+    LoadUnit,
+    PowerUnit,
     Priority,
     Shedding,
     SolverName,
@@ -24,7 +27,7 @@ from restore.parallel.checkpoint import Checkpoint
 from restore.parallel.workers import as_finished, workers
 from restore.problems.objectives.plugins import PluginFiles, Wanted
 from restore.resources.units import Unit
-from restore.scenario.arguments import PickSource, load_arguments
+from restore.scenario.arguments import PickSource, TableArgument, load_arguments
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
 from restore.studies.accounting import accounted
@@ -43,11 +46,11 @@ def sweep(
     faults: Iterable[str | int | Sequence[str | int]] | None = None,
     *,
     scenario: ScenarioSource = None,
-    fault_sets: str | PathLike[str] | None = None,
+    fault_sets: TableArgument | None = None,
     steps: int | None = None,
     hours: Iterable[int] | None = None,
-    weather: str | PathLike[str] | None = None,
-    load: str | PathLike[str] | None = None,
+    weather: TableArgument | None = None,
+    load: TableArgument | None = None,
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
     switchable: Switchable | None = None,
@@ -72,6 +75,14 @@ def sweep(
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    load_column: str | Sequence[str] | None = None,
+    load_unit: LoadUnit | None = None,
+    utc_offset_h: float | None = None,
+    kv: float | None = None,
+    base_mva: float | None = None,
+    source: str | int | Sequence[str | int] | None = None,
+    impedance_unit: ImpedanceUnit | None = None,
+    power_unit: PowerUnit | None = None,
 ) -> SweepResult:
     """Solve every single fault, or each of `faults`: a branch label, or several that fail together.
 
