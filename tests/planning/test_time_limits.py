@@ -48,7 +48,7 @@ STUDIES = {
 }
 
 
-@pytest.mark.parametrize("solver", ["auto", "nsga2"])
+@pytest.mark.parametrize("solver", ["auto", pytest.param("nsga2", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("several", [False, True])
 @pytest.mark.parametrize("study", STUDIES)
 def test_a_slow_function_does_not_break_the_limit(clock, study, several, solver):

@@ -41,7 +41,7 @@ def test_a_point_with_a_dark_block_is_on_the_front():
     assert result.to_dict()["front_complete"]
 
 
-@pytest.mark.parametrize("loss", ["loss", mean_loss])
+@pytest.mark.parametrize("loss", [pytest.param("loss", marks=pytest.mark.slow), mean_loss])
 def test_energy_against_loss_is_the_front_of_brute_force(loss):
     plans = every_plan(NET, 1, 0.95)
     least_kw = np.array([plans[plans[:, 4] == number, 0].min() for number in plans[:, 4]])
@@ -53,7 +53,9 @@ def test_energy_against_loss_is_the_front_of_brute_force(loss):
     assert result.ens_kwh == pytest.approx(plans[:, 0].min())
 
 
-@pytest.mark.parametrize("solver", ["auto", "local", "nsga2"])
+@pytest.mark.parametrize(
+    "solver", ["local", *(pytest.param(name, marks=pytest.mark.slow) for name in ("auto", "nsga2"))]
+)
 def test_a_function_of_the_served_loads_sheds_none_that_would_fit(solver):
     def loss_and_little_else(plan):
         return plan.loss_kw.mean() - 1e-3 * plan.served.sum()

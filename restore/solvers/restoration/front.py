@@ -8,14 +8,13 @@ may choose other loads; even then, none stays off that would fit as well.
 import math
 from dataclasses import replace
 from functools import partial
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from restore.arrays import Bools, Floats
 from restore.problems.objectives.criterion import Criterion
-from restore.problems.restoration.controls import LinearCost, with_row
+from restore.problems.restoration.controls import with_row
 from restore.problems.restoration.problem import Cap, RestorationProblem
 from restore.problems.restoration.space import Solution
 from restore.problems.switching.moves import NOTHING, Moves
@@ -26,7 +25,7 @@ from restore.solvers.generic.archive import Archive
 from restore.solvers.generic.evolving import run_evolution
 from restore.solvers.outcome import SAME_SHARE, Outcome
 from restore.solvers.restoration.lexicographic import adopt, search
-from restore.solvers.restoration.local import dive_nodes
+from restore.solvers.restoration.trade_offs.completion import Completer
 from restore.solvers.restoration.trade_offs.ends import EndSearch
 from restore.solvers.restoration.trade_offs.ladder import climb_ladder
 from restore.solvers.restoration.trade_offs.listing import (
@@ -34,13 +33,11 @@ from restore.solvers.restoration.trade_offs.listing import (
     few_configurations,
     fully_supplied,
 )
-from restore.solvers.restoration.trade_offs.serving import Loads, ServingArchive, at_rest
+from restore.solvers.restoration.trade_offs.serving import ServingArchive, at_rest
 from restore.solvers.settings import SolverSettings
 
 _FEW_BLOCKS = 80  # up to this, switching is tried everywhere
-_BLENDS = (0.1, 0.5, 0.9)
 _USUAL_WORK = 2e7  # of one part of the search, unless the user sets a limit: about ten seconds
-_CONFIGURATIONS_AT_ONCE = 256
 
 
 class Aim(NamedTuple):
@@ -77,10 +74,7 @@ class FrontSearch:
             self._controls = with_row(self._controls, cap.cost, cap.limit)
         self._linear = [c.linear for c in problem.objectives if c.linear is not None]
         self._of_supply = {c.name for c in problem.objectives if c.counts_lost_supply}
-        self._guides = [BranchAndCut(self._model, self._controls, c) for c in self._guide_costs()]
-        self._done: dict[tuple[int, bytes], Floats | None] = {}
-        self._only_loads = Loads(self._model).are_all_controls
-        self._quick_nodes = dive_nodes(self._guides[0])
+        self._completer = Completer(self._problem, self._controls, aim.supply_first)
         # The outcome of each linear objective that was minimised alone.
         self._alone = {self._model.objective.name: first}
 
@@ -128,14 +122,14 @@ class FrontSearch:
             return None
         if (listed := few_configurations(self._model)) is None:
             return None
-        guides = [guide.cost for guide in self._guides]
+        guides = [guide.cost for guide in self._completer.guides]
         least_in = guides[0] if len(guides) == 1 and not aim.chooses_loads else None
         least_in = None if aim.supply_first else least_in
         budget = self._budget.part(0.5)
         plans = feasible_plans(problem, listed, budget, aim.sheds_by_choice, least_in)
         if plans is None or not len(plans) or not archive.can_afford(plans):
             return None
-        return archive.score_all(plans) and self._caps_are_proved
+        return archive.score_all(plans) and not archive.cut_short and self._caps_are_proved
 
     def _search(self) -> tuple[str, bool]:
         """Returns the name of the method, and whether the front is proved."""
@@ -177,21 +171,6 @@ class FrontSearch:
         if outcome.proved and outcome.best is not None:
             return max(float(objective.linear(outcome.best.values)), 0.0)
         return max(outcome.lower_bound, 0.0)
-
-    def _guide_costs(self) -> list[LinearCost]:
-        """What branch and cut minimises on a configuration: each linear objective, and blends."""
-        linear = [cost for cost in self._linear if cost.per_column.any()]
-        if self._aim.supply_first:
-            return linear or [self._model.objective]
-        supply = [cost for cost in linear if cost.name in self._of_supply]
-        blends = [
-            LinearCost(
-                "blend", 0.0, share * _unit_length(one) + (1.0 - share) * _unit_length(other)
-            )
-            for one, other in combinations(linear, 2)
-            for share in _BLENDS
-        ]
-        return (supply or [self._model.objective]) + blends
 
     def _minimise_each(self) -> None:
         for cost in self._linear:
@@ -239,7 +218,7 @@ class FrontSearch:
     def _search_configurations(self) -> None:
         may_list = self._may_list and self._problem.n_obj > 1
         listed = few_configurations(self._model) if may_list else None
-        if listed is not None and self._offer_completed(listed, self._part(0.6)):
+        if listed is not None and self._completer.offer(listed, self.archive, self._part(0.6)):
             return
         ends = self._by_power_flow if self._model.graph.edge_count else []
         budget = self._budget.part(0.5 if self._problem.n_obj > 1 else 0.8)
@@ -263,7 +242,7 @@ class FrontSearch:
         if archive.feasible and not budget.spent:
             start = archive.plans[archive.scores.values[:, column].argmin()]
             found = EndSearch(problem, problem.objectives[column], start, budget).run(0, self._rng)
-            self._offer_completed(problem.solution(found[None]).closed, self._budget)
+            self._completer.offer(problem.solution(found[None]).closed, archive, self._budget)
 
     def _search_locally(self, budget: Budget) -> None:
         """Pareto local search from the isolated state, first among the plans that restore most."""
@@ -277,7 +256,7 @@ class FrontSearch:
             expanded.add(closed.tobytes())
             listed = moves.near(closed, focus, 1, True)
             near = moves.apply(closed, listed[may_darken | (listed[:, 0] != NOTHING)])
-            if not self._offer_completed(np.vstack([closed, near]), budget):
+            if not self._completer.offer(np.vstack([closed, near]), archive, budget):
                 return self._note_the_limit(budget)
             known, values = self._problem.solution(archive.plans)
             restores_less = model.objective(values) > model.objective(self._start.values) + 1e-9
@@ -293,46 +272,21 @@ class FrontSearch:
             part.spent and bool(self._settings.solves)
         )
 
-    def _offer_completed(self, closed: Bools, budget: Budget) -> bool:
-        """Each configuration with its best controls. False if the budget ran out."""
-        closed = closed[[(0, one.tobytes()) not in self._done for one in closed]]
-        for first in range(0, len(closed), _CONFIGURATIONS_AT_ONCE):
-            part = closed[first : first + _CONFIGURATIONS_AT_ONCE]
-            if budget.spent:
-                return False
-            if self._only_loads:  # where all is served, nothing is left to choose
-                resting = at_rest(self._model, part)
-                with self.archive.spending(budget):
-                    holds = self.archive.score(resting).violation == 0
-                self._done |= {(0, one.tobytes()): None for one in part[holds]}
-                part = part[~holds]
-            for guide in range(len(self._guides)):
-                rows = [self._completed(one, guide, budget) for one in part if not budget.spent]
-                if found := [row for row in rows if row is not None]:
-                    self.archive.score(np.array(found))
-        return not budget.spent
-
     def _near_the_outage(self) -> Bools:
         """The dark blocks, their neighbours, and those where the first plan sheds; else all."""
         graph, blocks = self._model.graph, self._model.graph.blocks
         focus = ~graph.live_blocks(graph.normal)
         beside = focus[blocks.first] | focus[blocks.second]
         focus[blocks.first[beside]] = focus[blocks.second[beside]] = True
-        focus |= self._guides[0].troubled_blocks(self._start)
+        focus |= self._completer.guides[0].troubled_blocks(self._start)
         focus[0] = not focus[1:].any() or graph.block_count <= _FEW_BLOCKS
         return focus
 
-    def _completed(self, closed: Bools, guide: int, budget: Budget) -> Floats | None:
-        if (key := (guide, closed.tobytes())) not in self._done:
-            _, found = self._guides[guide].solve(closed[None], budget, self._quick_nodes, math.inf)
-            self._done[key] = None if found is None else self._problem.row(found)
-        return self._done[key]
-
     def _completed_in_place(self, plans: Floats) -> Floats:
         """A configuration that has no feasible plan gives way to the first plan."""
-        guides = self._rng.integers(len(self._guides), size=len(plans)).tolist()
+        guides = self._rng.integers(len(self._completer.guides), size=len(plans)).tolist()
         rows = [
-            None if self._budget.spent else self._completed(closed, guide, self._budget)
+            None if self._budget.spent else self._completer.completed(closed, guide, self._budget)
             for closed, guide in zip(self._problem.solution(plans).closed, guides, strict=True)
         ]
         return np.array([self._problem.row(self._start) if row is None else row for row in rows])
@@ -363,7 +317,3 @@ class FrontSearch:
         scores = self._problem.score(row[None])
         no_worse = (scores.values[0] <= values + 1e-9 * np.abs(values)).all()
         return row if no_worse and not scores.violation[0] else None
-
-
-def _unit_length(cost: LinearCost) -> Floats:
-    return np.asarray(cost.per_column / np.abs(cost.per_column).sum())

@@ -124,6 +124,11 @@ class _Run:
         self.solve_case, self.warnings = solve_case, solve_case.asked.warnings
         self.done: dict[int, SweepCase] = {}
         self.checkpoint: Checkpoint | None = None
+        if len(solve_case.asked.objectives) > 1:
+            self.warnings += (
+                "each case is the pick of its front, and 'optimal' says only that it is proved "
+                f"least in {solve_case.objective_name}",
+            )
         if not (scenario.sweep.faults or scenario.sweep.fault_sets):
             why = "every single fault was swept, as [sweep] chooses none"
             usage.unused(scenario, "faults", why=why)

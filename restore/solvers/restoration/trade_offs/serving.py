@@ -1,13 +1,12 @@
 """The rule that no plan sheds a load that it could serve as well."""
 
-from typing import Any
-
 import numpy as np
 
 from restore.arrays import Bools, Floats, Ints
 from restore.problems.base import Scores
 from restore.problems.objectives.criterion import Criterion
 from restore.problems.objectives.evaluated import Evaluation
+from restore.problems.restoration.controls import demand_pu
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.problem import RestorationProblem
 from restore.solvers.budget import Budget
@@ -28,11 +27,10 @@ class Loads:
 
     def live(self, closed: Bools) -> Bools:
         """(configurations, columns): whether the load's bus has supply."""
-        graph = self._model.graph
-        block = graph.bus_block[self._model.controls.bus[self.columns]]
-        return np.array([graph.live_blocks(one)[block] for one in closed]).reshape(
-            len(closed), len(block)
-        )
+        graph, controls = self._model.graph, self._model.controls
+        no_load = demand_pu(controls, np.zeros((1, len(controls.bus))))
+        flows = self._model.flow.solve(graph.ends(closed), no_load, graph.roots(closed))
+        return np.asarray(flows.supplied[:, controls.bus[self.columns]])
 
 
 def at_rest(model: RestorationModel, closed: Bools) -> Floats:
@@ -59,7 +57,7 @@ class ServingArchive(Archive):
         self._gain_kwh = np.abs(problem.model.ens_kwh.per_column[self._loads.columns])
         self._full: set[bytes] = set()
 
-    def add(self, plans: Any, scores: Scores) -> None:
+    def add(self, plans: Floats, scores: Scores) -> None:
         plans, scores = plans.copy(), Scores(*(field.copy() for field in scores))
         kept = np.ones(len(plans), dtype=np.bool_)
         short = (plans[:, self._edges + self._loads.columns] != self._loads.in_full).any(axis=1)
