@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from restore import usage
 from restore.errors import InputError, blaming_input, did_you_mean
 from restore.files.bundled import PACKAGE_ROOT
 from restore.files.size_check import refuse_oversized
@@ -145,6 +146,8 @@ def _from_library(name: str, seed: int) -> Network:
     else:
         with blaming_input(lambda error: f"pandapower cannot build its network {name}: {error}"):
             net = builders[name]()
+        if random.getstate() != random.Random(seed).getstate():
+            usage.reaches("random network")
     finally:
         random.setstate(callers_state)
     if not isinstance(net, pp.pandapowerNet):

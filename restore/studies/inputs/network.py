@@ -33,7 +33,9 @@ def prepare_network(scenario: Scenario) -> Network:
 def given_network(scenario: Scenario) -> Network:
     if scenario.network is None:
         raise InputError("no network given: pass --network, or set `network` in the scenario")
-    return read_network(scenario.network, scenario.tables, seed=scenario.seed)
+    with usage.only_for("random network"):
+        seed = scenario.seed
+    return read_network(scenario.network, scenario.tables, seed=seed)
 
 
 def with_scenario_data(network: Network, scenario: Scenario) -> Network:
