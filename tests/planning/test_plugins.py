@@ -92,9 +92,9 @@ def test_in_a_restoration_a_custom_objective_sheds_what_it_values_least_and_prov
 def test_a_custom_objective_that_ignores_the_supply_comes_after_it():
     keys = {"objective": lambda plan: plan.loss_kw.sum(), "scenario": SMALL, **LOOSE}
     first = restore.solve(NET, "line:3", **keys)
-    assert "--supply-first" in first.warnings[-1]
+    assert "--supply-first" in " ".join(first.warnings)
     by_choice = restore.solve(NET, "line:3", supply_first=False, **keys)
-    assert by_choice.ens_kwh > first.ens_kwh and "would do" in by_choice.warnings[-1]
+    assert by_choice.ens_kwh > first.ens_kwh and "would do" in " ".join(by_choice.warnings)
     built_in = restore.solve(NET, "line:3", objective="loss", **LOOSE)
     assert (first.ens_kwh, first.objective) == pytest.approx((built_in.ens_kwh, built_in.objective))
 

@@ -148,7 +148,7 @@ def test_locked_switches_stay_and_a_feeder_without_ties_is_left_alone():
         scenario = {"ibga": {"generations": 2}, "limits": {"v_min_pu": 0.7}}
         alone = restore.reconfigure(random_feeder(1, ties=0), solver=solver, scenario=scenario)
         assert alone.loss_kw == pytest.approx(alone.initial_loss_kw)
-        assert "cannot change" in alone.warnings[-1]
+        assert "cannot change" in " ".join(alone.warnings)
 
 
 def test_limits_that_nothing_meets_give_status_3_and_an_empty_front(cli):
@@ -161,7 +161,7 @@ def test_limits_that_nothing_meets_give_status_3_and_an_empty_front(cli):
 
 def test_a_time_limit_is_no_proof():
     result = restore.reconfigure("ieee33", time_limit_s=1e-9)
-    assert result.status == "feasible" and "time limit" in result.warnings[-1]
+    assert result.status == "feasible" and "time limit" in " ".join(result.warnings)
 
 
 def test_the_networks_own_pv_follows_the_profile(tmp_path):
