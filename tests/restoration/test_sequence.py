@@ -112,6 +112,20 @@ def test_a_unit_starts_only_on_a_live_bus():
     assert (result.ens_kwh, result.warnings) == (0.0, ())
 
 
+def test_loads_come_back_with_a_generator_that_nobody_controls():
+    """The 30 A tie can take neither the 1,000 kW of load nor the 1,200 kW of generation alone."""
+    net = feeder([(1, 1000)], [(0, 1), (0, 2)], [(1, 2)], {2: 30})
+    pp.create_sgen(net, 1, 1.2)
+    steps = solved(net, 0, dispatch_network_units=False).steps
+    assert [(step.number, step.action) for step in steps[1:]] == [
+        (2, "shed"),
+        (3, "close"),
+        (4, "set"),
+        (4, "reconnect"),
+    ]
+    assert all(step.within_limits for step in steps)
+
+
 @pytest.mark.parametrize(
     ("scenario", "waits"),
     [
@@ -196,6 +210,11 @@ def test_a_power_flow_that_does_not_converge_proves_nothing():
     assert result.ens_kwh > 0
     assert (result.status, result.lower_bound) == ("feasible", 0.0)
     assert all("does not converge" in load.reason for load in result.unserved)
+
+
+def test_nor_does_it_prove_a_configuration():
+    assert restore.reconfigure(beside_a_generator(3.0)).status == "optimal"
+    assert restore.reconfigure(beside_a_generator(4.5)).status == "feasible"
 
 
 def test_a_unit_cannot_be_in_two_places():

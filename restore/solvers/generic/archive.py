@@ -37,6 +37,7 @@ class Archive:
         self.evaluations = 1
         self.cut_short = self._left_some = False
         self._least_infeasible_value = math.inf
+        self._diverged = bool((self.scores.violation >= UNSOLVED).any())
 
     @property
     def feasible(self) -> bool:
@@ -64,6 +65,10 @@ class Archive:
 
     def outcome(self, method: str, most_points: int, exhaustive: bool = False) -> Outcome[PlanRows]:
         """The plans so far, thinned. `exhaustive` says that every plan has been scored."""
+        # With loads alone the sweep fails only near collapse, far outside any limit. Beside a
+        # generator that holds its voltage, it can fail where there is a sound solution.
+        regulated = not np.isnan(self.problem.graph.network.generators.v_set_pu).all()
+        exhaustive = exhaustive and not (self._diverged and regulated)
         complete = exhaustive and len(self.plans) <= most_points
         least_values = self.scores.values.min(axis=0)
         self.thin(most_points)
@@ -124,6 +129,7 @@ class Archive:
                 field[part] = found
             self._seconds_each, done = (time.perf_counter() - started_s) / size, done + size
         self._left_some = done < len(plans)
+        self._diverged |= bool((scores.violation[:done] >= UNSOLVED).any())
         self.add(plans[:done], Scores(*(field[:done] for field in scores)))
         return scores
 

@@ -100,17 +100,24 @@ class Moves:
             self.actions.setting("dispatch", k, *values) for k in np.flatnonzero(ready).tolist()
         ]
 
-    def do(self, now: Checked, group: Group) -> Move:
-        """The group, and then the restart of the units that no operator can hold back."""
+    def do(self, now: Checked, group: Group, loads_follow: bool = False) -> Move:
+        """The group, and then the restart of the units that no operator can hold back.
+
+        With `loads_follow`, the other units and the waiting loads join in that restart.
+        """
         after = self.check(carried_out(now.state, group))
         waking = self._starts_itself & self._needs_voltage & after.state.stopped
         if restarts := self._settings(after, waking):
+            if loads_follow:
+                left, bus = self.pending(after), self.model.controls.bus
+                live = [each for each in left.reconnections if after.supplied[bus[each.where]]]
+                restarts = left.settings + live
             restarted = self.check(carried_out(after.state, restarts))
             return [Reached(group, after), Reached(restarts, restarted)]
         return [Reached(group, after)]
 
     def in_order_of_choice(self, now: Checked, left: Pending, allowed: Floats) -> Iterator[Move]:
-        """Reclose, shed, open, dispatch, close and reconnect, as far as each can be done now."""
+        """Reclose, shed, open, dispatch and close, as far as each can be done now."""
         reclosings = [self.do(now, [action]) for action in left.reclosings]
         waits = [self._comes_too_early(now, move[0].after, left) for move in reclosings]
         yield from (move for move, wait in zip(reclosings, waits, strict=True) if not wait)
@@ -123,6 +130,9 @@ class Moves:
                 yield from (self.do(now, [each]) for each in left.settings[:_MOST_ALTERNATIVES])
         closings = [self.do(now, [action]) for action in left.closings[:_MOST_ALTERNATIVES]]
         yield from sorted(closings, key=lambda move: -move[-1].after.served_kw)
+
+    def last_choices(self, now: Checked, left: Pending, allowed: Floats) -> Iterator[Move]:
+        """Loads come back last, as the switching may need them off."""
         yield from self._one_by_one(now, left.reconnections, allowed)
         # Loads and generation that each need the other change at the same moment.
         for loads in (left.reconnections, left.sheddings):

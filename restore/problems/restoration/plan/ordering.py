@@ -1,6 +1,8 @@
 """The search for an order of operations that keeps the limits, from any state to any other."""
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -80,35 +82,45 @@ class _Ordering:
 
     def least_harmful(self, now: Checked) -> Move:
         """Greedy, and never stuck."""
-        order: Move = []
-        while any(left := self._moves.pending(now)):
+        moves, allowed, order = self._moves, self._allowed, Move()
+        while any(left := moves.pending(now)):
             harmless = next(self._harmless_moves(now, left), None)
-            order += harmless or min(
-                self._moves.in_order_of_choice(now, left, self._allowed),
-                key=lambda move: harm(now, move, self._allowed),
+            every = chain(
+                moves.in_order_of_choice(now, left, allowed), moves.last_choices(now, left, allowed)
             )
+            order += harmless or min(every, key=partial(harm, now, allowed=allowed))
             now = order[-1].after
         return order
 
     def _harmless_moves(self, now: Checked, left: Pending) -> Iterator[Move]:
-        offered = self._moves.in_order_of_choice(now, left, self._allowed)
-        harmless = (move for move in offered if not harm(now, move, self._allowed))
+        def harmless(offered: Iterator[Move]) -> Iterator[Move]:
+            return (move for move in offered if not harm(now, move, self._allowed))
+
+        first = harmless(self._moves.in_order_of_choice(now, left, self._allowed))
+        last = harmless(self._moves.last_choices(now, left, self._allowed))
         if self._strain(now):  # as the trip may leave it: relieve that first
-            yield from sorted(harmless, key=lambda move: self._strain(move[-1].after))
-        else:
-            yield from harmless
+            yield from sorted(chain(first, last), key=lambda move: self._strain(move[-1].after))
+        yield from first
         if self._may_hold:
             groups = [[each] for each in (*left.reclosings, *left.openings, *left.closings)]
             groups = [group for group in (left.settings, *groups) if group][:_MOST_HELD_MOVES]
-            held = [found for group in groups if (found := self._holding(now, group))]
+            held = [
+                found
+                for group in groups
+                if harm(now, self._moves.do(now, group), self._allowed)
+                and (found := self._holding(now, group, False) or self._holding(now, group, True))
+            ]
             yield from (move for _, move in sorted(held, key=lambda found: found[0]))
+        yield from last
 
     def _strain(self, checked: Checked) -> float:
         if checked.within_limits:
             return 0.0
         return round(float((checked.excess - self._allowed).clip(min=0.0).sum()), 4)
 
-    def _holding(self, now: Checked, group: Group) -> tuple[tuple[float, float], Move] | None:
+    def _holding(
+        self, now: Checked, group: Group, loads_follow: bool
+    ) -> tuple[tuple[float, float], Move] | None:
         """A harmful group made harmless by loads that wait; and their highest rank and kW."""
         moves, model = self._moves, self._model
 
@@ -116,11 +128,11 @@ class _Ordering:
             return [moves.actions.load("shed", load, on=False, waits=True) for load in loads]
 
         def harm_without(loads: list[int]) -> float:
-            return harm(now, moves.do(now, shedding(loads) + group), self._allowed)
+            return harm(now, moves.do(now, shedding(loads) + group, loads_follow), self._allowed)
 
         if not (whole := harm_without([])):
-            return None
-        after, rank = moves.do(now, group)[-1].after, _load_ranks(model)
+            return (-np.inf, 0.0), moves.do(now, group, loads_follow)
+        after, rank = moves.do(now, group)[0].after, _load_ranks(model)
         size_kw = np.abs(model.drawn_kva[moves.check.step].real)
         left_by = {load: harm_without([load]) for load in self._candidates(now, after, size_kw)}
         # Where the power flow does not converge, no single load shows that it helps.
@@ -135,9 +147,9 @@ class _Ordering:
             if not harm_without(fewer := [other for other in held if other != load]):
                 held = fewer
         move = moves.do(now, shedding(held))
-        move += moves.do(move[-1].after, group)
+        move += moves.do(move[-1].after, group, loads_follow)
         if harm(now, move, self._allowed):  # the loads are needed until that very moment
-            move = moves.do(now, shedding(held) + group)
+            move = moves.do(now, shedding(held) + group, loads_follow)
         return (float(rank[held].max()), float(size_kw[held].sum())), move
 
     def _candidates(self, now: Checked, after: Checked, size_kw: Floats) -> list[int]:
