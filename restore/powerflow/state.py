@@ -16,6 +16,11 @@ from restore.powerflow.grid import bus_demand_pu
 _AS_BEFORE = 1e-7  # room for rounding in "no worse than before"
 
 
+def percent_text(loading: float) -> str:
+    """Of an overload, which must not read as exactly the rating."""
+    return f"{loading * 100:.1f} %" if loading >= 1.0005 else "just over 100 %"
+
+
 @dataclass(frozen=True)
 class Violation:
     """A broken limit; `excess` is in pu of voltage, or a share of the rating."""
@@ -92,7 +97,7 @@ class State(ReadOnlyArrays):
             loading = self.loading.max(axis=0)
             branch = int(loading.argmax())
             text = (
-                f"branch {branches.labels[branch]} at {loading[branch] * 100:.1f} % "
+                f"branch {branches.labels[branch]} at {percent_text(loading[branch])} "
                 f"of its {branches.rating_a[branch, 0]:.4g} A rating"
             )
             found.append(Violation("rating", float(loading[branch] - 1.0), text))

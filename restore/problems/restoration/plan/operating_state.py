@@ -7,7 +7,7 @@ import numpy as np
 from restore.arrays import Bools, Floats, Ints
 from restore.powerflow.batch import LIMIT_TOLERANCE, Flows
 from restore.powerflow.engine import PowerFlow, power_flow
-from restore.powerflow.state import State
+from restore.powerflow.state import State, percent_text
 from restore.problems.restoration.controls import NO_BUS, demand_pu
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Plan
@@ -188,8 +188,8 @@ class StateChecker:
                 most_pu = buses.v_max_pu[at]
                 return f"bus {buses.labels[at]} at {most_pu + excess:.4f} pu, above {most_pu:g} pu"
             case 2:
-                percent = 100.0 * (1.0 + excess)
-                return f"branch {network.branches.labels[at]} at {percent:.1f} % of its rating"
+                percent = percent_text(1.0 + excess)
+                return f"branch {network.branches.labels[at]} at {percent} of its rating"
             case 3:
                 return f"unit {self._formers[at].name} is past its limit of power"
         return "the power flow does not converge"

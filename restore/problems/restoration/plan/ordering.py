@@ -137,8 +137,10 @@ class _Ordering:
         left_by = {load: harm_without([load]) for load in self._candidates(now, after, size_kw)}
         # Where the power flow does not converge, no single load shows that it helps.
         helpful = [load for load, left in left_by.items() if left < whole or after.excess[-1]]
+        has_supply = now.supplied[model.network.loads.bus]
+        # Within a rank: one that is still dark, that helps most, or the smallest that is enough.
         helpful.sort(
-            key=lambda load: (rank[load], left_by[load], size_kw[load] * (left_by[load] == 0))
+            key=lambda k: (rank[k], has_supply[k], left_by[k], size_kw[k] * (left_by[k] == 0))
         )
         enough = (n for n in range(1, len(helpful) + 1) if not harm_without(helpful[:n]))
         if not (held := helpful[: next(enough, 0)]):
