@@ -187,3 +187,20 @@ def test_the_other_studies_are_judged_with_the_taps_acting():
         assert holds(solved)
         assert solved.trafo.tap_pos.any()
         assert result.loss_kw == pytest.approx(loss_kw(solved), abs=1e-3)
+
+
+@slow
+def test_dispatch_does_as_well_as_behind_busbars_that_are_held_at_the_set_point():
+    held = two_substations()
+    held.trafo["in_service"] = False
+    for busbar in (1, 2):
+        pp.create_ext_grid(held, busbar, 1.04)
+    diesel = {"kind": "diesel", "bus": 4, "max_kw": 900, "grid_forming": True}
+    battery = {"kind": "battery", "bus": 5, "power_kw": 500, "energy_kwh": 900}
+    scenario = {"units": [diesel, battery], "outage": {"steps": 3, "cold_load_pickup": [1.6, 1.2]}}
+    proved, found = (
+        restore.solve(net, "line:0", objective="ens", scenario=scenario)
+        for net in (held, continuous(two_substations()))
+    )
+    assert (proved.status, found.audit.passed) == ("optimal", True)
+    assert found.ens_kwh == pytest.approx(proved.ens_kwh)

@@ -25,7 +25,7 @@ from restore.solvers.branch_cut.branching import Findings
 # From a grid, one configuration and a cutoff, to the findings and the solution within the cutoff.
 SolveFixed = Callable[[Grid, Bools, float], tuple[Records, Solution | None]]
 
-_MOST_ROUNDS = 6
+_MOST_ROUNDS = 10
 _SOLVES_TO_SETTLE = 3  # what one power flow with acting taps counts for in a budget
 
 
@@ -99,7 +99,7 @@ class ActingTaps:
         settled, found = self._settle(closed, guess), None
         margin_pu = np.zeros_like(self._flow.grid.v_limits)
         margin_share = np.zeros_like(self._flow.grid.rating)
-        for failures in range(_MOST_ROUNDS):
+        for turn in range(_MOST_ROUNDS):
             grid = self._fixed_like(closed, settled)
             grid = grid._replace(
                 v_limits=grid.v_limits + margin_pu * (1, -1),
@@ -112,17 +112,17 @@ class ActingTaps:
             tried.add(key)
             outcome, solution = solve_fixed(grid, closed, cutoff)
             self._solves += int(outcome["solves"][0])
-            if solution is None:
-                break
+            if solution is None:  # without margins, the next round finds this one tried
+                margin_pu, margin_share = margin_pu / 4, margin_share / 4
+                continue
             settled = self._settle(closed, solution.values)
             if self._holds(closed, settled):
                 found, cutoff = settled, float(self._cost(settled.values)) - least_gain
                 if not self._within(self._cost_of_darkness(closed), cutoff):
                     break
-            elif failures and settled.flows.converged.all():
+            elif turn and settled.flows.converged.all():
                 # Taps that take back part of each remedy would never let the rounds end.
-                over_pu, over_share = self._excess(settled.flows)
-                margin_pu, margin_share = margin_pu + over_pu, margin_share + over_share
+                margin_pu, margin_share = self._excess(settled.flows)
         return found
 
     def _settle(self, closed: Bools, values: Floats) -> _Settled:
