@@ -6,7 +6,7 @@ Otherwise each worker of a test run compiles the same kernels for itself.
 from concurrent.futures import ProcessPoolExecutor
 
 import restore
-from scripts.paths import SCENARIOS
+from scripts.paths import ROOT, SCENARIOS
 
 
 def restoration() -> None:
@@ -19,6 +19,7 @@ def planning_and_reliability() -> None:
     restore.size_storage(scenario=SCENARIOS / "storage_sizing.toml", sizes=2)
     restore.plan("ieee33", 1, reconfigure=True, time_limit_s=0.1)
     restore.reconfigure("ieee33", solver="local", time_limit_s=0.1)
+    restore.check(ROOT / "tests" / "data" / "networks" / "tap_controller.json")
 
 
 if __name__ == "__main__":
