@@ -113,7 +113,7 @@ def solve_with_taps(
         **{
             name: values.reshape(count * steps, 1, *values.shape[2:])
             for name, values in flows._asdict().items()
-            if name not in ("supplied", "loops")
+            if isinstance(values, np.ndarray) and name not in ("supplied", "loops")
         }
     )
     demand_by_step = demand_pu.reshape(len(demand_pu), steps, 1, 1, *demand_pu.shape[2:])
