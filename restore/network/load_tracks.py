@@ -169,6 +169,11 @@ def _from_columns(network: Network, rows: TimedRows) -> Iterator[Track]:
         if len(at := ordered[np.isfinite(p_kw[ordered])]):
             unsaid = np.full(len(at), np.nan)
             yield Track(members, rows.hour[at], _shared_out(loads, members, p_kw[at], unsaid))
+        else:
+            what = (
+                f"{table.spelt(column)!r} is empty in {table.source}, and keeps the network's load"
+            )
+            usage.assumed(what, "fill it in, or remove it")
 
 
 def _loads_named(network: Network) -> Callable[[Table, str], tuple[list[int], str | None] | None]:

@@ -30,8 +30,8 @@ _SWITCHING = "((switching|switch|sectioning|sectionali[sz]ing|isolation)(time|du
 _HOURS, _MINUTES = "(in)?(h|hrs?|hours?)", "(in)?min(ute)?s?"
 # The field gives rates per year and times in hours, unless a header says otherwise.
 _NAMES = {
-    **BRANCH_NAMES,
     "bus": BUS,
+    **BRANCH_NAMES,
     "failure_rate_per_km_yr": f"{_RATE}{_EVENTS}((per)?km{_YEAR}|{_YEAR}(per)?km|perkm)",
     "failure_rate_per_yr": f"{_RATE}{_EVENTS}{_YEAR} {_RATE}",
     "failure_rate_per_100_km_yr": f"{_RATE}{_EVENTS}(per)?100km{_YEAR}",

@@ -20,7 +20,8 @@ def row_clock(table: Table, values: Floats, splices: bool = False) -> tuple[Cloc
     """When the rows start that have any of these (rows, columns) `values`, and warnings."""
     rows = np.flatnonzero(np.isfinite(values).any(axis=1))
     if not (stamps := find_stamps(table)):
-        return _undated(table, rows)
+        clock, warnings = _undated(table, rows)
+        return clock, _left_out(table, rows) + warnings
     clock = read_clock(table, stamps, rows, splices)
     again = np.flatnonzero(np.diff(clock.starts) == np.timedelta64(0)) + 1
     first, second = clock.rows[again - 1], clock.rows[again]
@@ -42,7 +43,13 @@ def row_clock(table: Table, values: Floats, splices: bool = False) -> tuple[Cloc
     lengths_h = None if clock.lengths_h is None else np.delete(clock.lengths_h, again)
     repeated = (f"{table.source}: {len(again)} rows repeat another, and count once",)
     once = Clock(np.delete(clock.rows, again), starts, clock.utc_offset_h, lengths_h)
-    return once, repeated if len(again) else ()
+    return once, _left_out(table, rows) + (repeated if len(again) else ())
+
+
+def _left_out(table: Table, rows: Ints) -> tuple[str, ...]:
+    if not (count := len(table) - 1 - rows[-1] + rows[0]):
+        return ()
+    return (f"{table.source}: {count} rows at its start or end have no values, and are left out",)
 
 
 def _undated(table: Table, rows: Ints) -> tuple[Clock, tuple[str, ...]]:

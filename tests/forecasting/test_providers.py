@@ -226,7 +226,7 @@ LOAD_LAYOUTS = {
         "30min",
         lambda kw: {"Consumption (kWh)": kw / 2, " Start": kw.index, " End": kw.index.shift(1)},
     ),
-    "ends only": ("30min", lambda kw: {"Interval end": kw.index.shift(1), "Import Wh": kw * 500}),
+    "ends only": ("30min", lambda kw: {"Interval end": kw.index.shift(1), "Import (K Wh)": kw / 2}),
     "own name": ("h", lambda kw: {"Datetime": clock(kw), "TOWN_MW": kw / 1e3}),
     "households": (
         "30min",

@@ -181,6 +181,15 @@ def test_what_cannot_be_meant_is_refused(tmp_path, buses, branches, message):
         restore.read_network(written(tmp_path, buses__csv=buses, branches__csv=branches), FACTS)
 
 
+def test_a_row_of_units_and_labels_saved_as_floats(tmp_path):
+    buses = "Node,PD,QD\n-,(kW),(kVAr)\n2.0,400,150\n3E+00,900,400\n"
+    written(tmp_path, buses__csv=buses, branches__csv=LINES.replace("\n", "\n,,Ω,Ω,\n", 1))
+    assert restore.check(tmp_path, kv=11, source=1).loss_kw == pytest.approx(LOSS_KW, abs=5e-4)
+    written(tmp_path, buses__csv=buses.replace("2.0", "two"))
+    with pytest.raises(InputError, match="row 3, column node: 'two' is on no branch"):
+        restore.check(tmp_path, kv=11, source=1)
+
+
 def test_kilowatts_under_matpowers_names_are_not_taken_for_megawatts(tmp_path):
     written(tmp_path, buses__csv=LOADS.replace("Node", "bus_i"), branches__csv=LINES)
     with pytest.raises(InputError, match="pass --power-unit kw"):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
 from restore.files.tables.names import letters
+from restore.files.tables.numbers import as_whole_number
 from restore.files.tables.rows import (
     HeaderScore,
     Row,
@@ -23,6 +24,7 @@ from restore.given_table import GivenTable
 
 _NUMBER = re.compile(r"[-+\u2212]?[\d.,]*\d[.]?([eE][-+]?\d+)?")
 _MATRIX_MARKS = re.compile(r"%.*|^[^=\n]*=[ \t]*\[|[][]|;[ \t]*(?=%|$)", re.MULTILINE)
+_UNIT = re.compile(r"|ohms?(km)?|pu|[km]?(wh?|var?)|kv|k?a|km|m|h|min|k?wh?m2|ms|kmh|(deg)?c|pct")
 _SPACED_NUMBERS = re.compile(r"[-+.\deE\s]*")
 
 
@@ -66,9 +68,9 @@ def read_layout(
     if matrix and not known_names and _is_numbers(rows[start][1]):
         start = next(k for k, (_, cells) in enumerate(rows) if _is_numbers(cells))
         header = [place_name(k + 1) for k in range(extent(rows[start][1]))]
-        body = [(number, list(map(_as_label, cells))) for number, cells in rows[start:]]
+        body = [(number, list(map(as_whole_number, cells))) for number, cells in rows[start:]]
     else:
-        (_, header), *body = rows[start:]
+        header, body = _with_units(rows[start][1], rows[start + 1 :])
     header[0] = header[0] or index
     body = _without_notes(body, extent(header))
     _require_even_rows(source, header, body, delimiter)
@@ -83,11 +85,17 @@ def _as_csv(text: str) -> str:
     return "\n".join(",".join(line.split()) for line in bare.split("\n"))
 
 
-def _as_label(cell: str) -> str:
-    """A matrix of floats writes bus 4 as `4.0` or `4.000000e+00`; `4.000` may be thousands."""
-    if re.fullmatch(r"\d+\.(0|00|0{4,}|\d+e[-+]\d\d)", cell) and float(cell).is_integer():
-        return str(int(float(cell)))
-    return cell
+def _with_units(header: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
+    """A row of units under the header joins it."""
+    cells = body[0][1] if body else []
+    units = [letters(cell) for cell in cells]
+    if not any(len(unit) > 1 for unit in units) or not all(map(_UNIT.fullmatch, units)):
+        return header, body
+    joined = [
+        name if letters(name).endswith(unit) else f"{name} ({cell.strip('()[]')})"
+        for name, unit, cell in zip(header, units, cells, strict=False)
+    ]
+    return joined + header[len(joined) :], body[1:]
 
 
 def _is_numbers(cells: list[str]) -> bool:

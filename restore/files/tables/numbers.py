@@ -36,7 +36,9 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def as_whole_number(label: str) -> str:
-    """`4` for the label `4.0`, which programs write when a column of numbers has gaps."""
+    """`4` for the label `4.0` or `4.000e+00`, as programs write it among floats."""
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+\d\d|\d{1,15}\.(00|0{4,})", label):  # 4.000 may be 4000
+        return str(int(float(label))) if float(label).is_integer() else label
     return label[:-2] if re.fullmatch(r"\d+[.,]0", label) else label
 
 

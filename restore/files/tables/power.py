@@ -10,7 +10,7 @@ from restore.errors import InputError
 
 _POWERS_OF_TEN = {"w": -3, "kw": 0, "mw": 3, "gw": 6}
 _UNIT = re.compile(
-    r"(?<![a-z0-9])([kmg]?w) ?(h?)(?![a-z0-9])(?! ?/ ?(m|k?wp))|(?<=[a-z])([km]w)(h?)$"
+    r"(?<![a-z0-9])((?:[kmg][ _]?)?w)[ _]?(h?)(?![a-z0-9])(?! ?/ ?(m|k?wp))|(?<=[a-z])([km]w)(h?)$"
 )
 _LEAST_ROWS_OF_A_REGISTER = 24
 
@@ -22,7 +22,7 @@ def split_unit(header: str) -> tuple[str, str | None]:
         return header, None
     last = found[-1]
     rest = f"{header[: last.start()]} {header[last.end() :]}"
-    unit = (last[1] + last[2]) if last[1] else (last[4] + last[5])
+    unit = (re.sub("[ _]", "", last[1]) + last[2]) if last[1] else (last[4] + last[5])
     return re.sub(r"[(\[]\s*[)\]]", "", rest).strip(" _-"), unit
 
 

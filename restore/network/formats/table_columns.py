@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from restore.arrays import Bools, Floats
-from restore.errors import InputError, Problems, did_you_mean
+from restore.errors import InputError, Problems, did_you_mean, some_of
 from restore.files.tables.numbers import as_whole_number
 from restore.files.tables.reader import FLAGS, Table
 from restore.network.formats.pandapower.reader import UNRATED
@@ -40,10 +40,17 @@ def _kv(table: Table, facts: TableFacts) -> Floats:
     return np.full(len(table), facts.kv) if facts.kv else table.numbers("kv", minimum=1e-3)
 
 
+def _labels(table: Table, column: str) -> tuple[str, ...]:
+    """Under another name than ours, they are often numbers that were saved as floats."""
+    labels = table.labels(column)
+    whole = tuple(map(as_whole_number, labels))
+    return whole if column in table.aliases and len(set(whole)) == len(labels) else labels
+
+
 def bus_columns(settled: Settled, facts: TableFacts, problems: Problems) -> Columns:
     table = settled.loads
     readers: dict[str, Callable[[], Any]] = {
-        "bus": partial(table.labels, "bus"),
+        "bus": partial(_labels, table, "bus"),
         "kv": partial(_kv, table, facts),
         "p_kw": partial(_load, table, "p", facts),
         "q_kvar": partial(_load, table, "q", facts),
@@ -78,16 +85,18 @@ def _add_buses_without_load(buses: Columns, settled: Settled) -> None:
     ends = (settled.branches.text(end) for end in ("from_bus", "to_bus"))
     on_branches = dict.fromkeys(label for labels in ends for label in labels)
     known = buses["row"]
-    added = [b for b in on_branches if b not in known and as_whole_number(b) not in known]
-    if not added:
+    joined = dict.fromkeys(b if b in known else as_whole_number(b) for b in on_branches)
+    if not (added := [label for label in joined if label not in known]):
         return
+    stray = ((row, f"{b!r} is on no branch") for b, row in known.items() if b not in joined)
+    settled.loads.refuse("bus", stray)
     known |= {label: row for row, label in enumerate(added, len(known))}
     buses["bus"] = np.append(buses["bus"], np.array(added, dtype=object))
     defaults = {"kv": buses["kv"][0], "v_max_pu": 2.0, "vm": 1.0}
     for name in buses.keys() & {"p_kw", "q_kvar", "v_min_pu", "gs", "bs", *defaults}:
         buses[name] = np.append(buses[name], [defaults.get(name, 0.0)] * len(added))
     buses.pop("xy", None)
-    note = f"{len(added)} buses have no row, and so no load: {', '.join(added[:9])}"
+    note = f"{len(added)} buses have no row, and so no load: {some_of(added)}"
     buses["notes"].append(f"{settled.loads.source}: {note}")
 
 
@@ -107,6 +116,12 @@ def buses_on_branch_rows(settled: Settled, facts: TableFacts, problems: Problems
             problems.add(table.error(row, form_of(table, "p"), cause))
         at_bus[end] += load_kva[row]
         kv[end], kv[start] = row_kv, kv[start] or row_kv
+    notes = []
+    for name in (form_of(table, quantity) for quantity in "pq"):
+        given = np.isfinite(table.numbers(name, np.nan))
+        if blank := sorted(set(ends) - set(np.array(ends)[given])):
+            cause = f"{table.spelt(name)!r} is empty, and taken as 0, for bus {some_of(blank)}"
+            notes.append(f"{table.source}: {cause}")
     columns = {
         "bus": np.array(labels, dtype=object),
         "row": row_of,
@@ -115,7 +130,7 @@ def buses_on_branch_rows(settled: Settled, facts: TableFacts, problems: Problems
         "q_kvar": at_bus.imag,
         "v_min_pu": np.zeros(len(labels)),
         "v_max_pu": np.full(len(labels), 2.0),
-        "notes": [],
+        "notes": notes,
     }
     return _with_sources(columns, settled)
 
@@ -171,7 +186,7 @@ def _branch_labels(table: Table) -> tuple[str, ...]:
     """Without labels, a branch is its row, from 1."""
     if not table.has("branch"):
         return tuple(str(row + 1) for row in range(len(table)))
-    return table.labels("branch")
+    return _labels(table, "branch")
 
 
 def _normally_open(table: Table) -> Bools:
