@@ -19,13 +19,14 @@ _LOWEST_PU = 0.6  # nearer to collapse, the general sweep decides
 class DistFlowRow(Record):
     """The working values of one node."""
 
-    load_p: float
-    load_q: float
     p: float  # arriving from the parent, for the node and all below it
     q: float
-    drop: float  # of the squared voltage, from the parent
+    load_p: float
+    load_q: float
     v_squared: float
     per_v_squared: float
+    drop: float  # of the squared voltage, from the parent
+    padding: float  # rows of 64 bytes, with the pairs aligned, are a tenth faster
 
 
 @subroutine
