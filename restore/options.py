@@ -271,6 +271,30 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "all: every line can be switched, whatever the switch table says.",
         ),
     ],
+    ("OpenDSS circuits", (*SEARCHING, "check")): [
+        Option(
+            "--phases", "phases", choices.PhaseModel, "three (default), or the balanced equivalent."
+        ),
+        Option(
+            "--backfed-regulators",
+            "backfed_regulators",
+            choices.BackfedRegulators,
+            "auto (default) lets a plan lock them at neutral; or they always act, or are locked.",
+        ),
+        Option(
+            "--ratings",
+            "limits.rating_rule",
+            choices.Ratings,
+            "Those stated (default); every line's normamps and no transformer; or none.",
+            name="ratings",
+        ),
+        Option(
+            "--primary-only",
+            "limits.primary_only",
+            bool,
+            "Limits hold only on buses above 1 kV to ground, and the lines between them.",
+        ),
+    ],
     ("Limits", SEARCHING): [
         Option(
             "--accept-existing",

@@ -15,6 +15,7 @@ from restore.arrays import Bools, Bytes, Complexes, Floats, Ints, ReadOnlyArrays
 from restore.choices import Switchable
 from restore.errors import InputError
 from restore.files.tables.numbers import as_whole_number
+from restore.network.circuit import Phases
 
 KW_PER_PU = 1000.0
 
@@ -225,7 +226,7 @@ class TapControl(ReadOnlyArrays):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """A balanced distribution network in its normal state."""
+    """A distribution network in its normal state: balanced, unless it has `phases`."""
 
     name: str
     buses: Buses
@@ -241,9 +242,15 @@ class Network:
     devices: Devices | None = None  # None until more is known than the switches say; see devices_of
     switchable: Switchable = "stated"
     tap_controls: tuple[TapControl, ...] = ()
+    phases: Phases | None = None  # with these, impedances above only guide the searches
 
     def __repr__(self) -> str:
         return f"Network({self.name!r}, {len(self.buses)} buses, {len(self.branches)} branches)"
+
+    @property
+    def auditor(self) -> str:
+        """The independent tool that checks its plans."""
+        return "pandapower" if self.phases is None else "OpenDSS"
 
     def with_warnings(self, warnings: Iterable[str]) -> "Network":
         return replace(self, warnings=(*self.warnings, *warnings))

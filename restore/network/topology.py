@@ -38,6 +38,25 @@ def supplied_buses(network: Network, conducting: Bools, roots: Ints | None = Non
     return np.isin(part, part[network.sources.bus if roots is None else roots])
 
 
+def partial_ties(network: Network) -> Bools:
+    """The open branches that lack a phase of some bus in the section on either side of them."""
+    branches, closed = network.branches, network.branch_ends() == BOTH_ENDS
+    if network.phases is None:
+        return np.zeros(len(branches), dtype=np.bool_)
+    nodes, solid = network.phases.circuit.nodes, closed & ~branches.is_transformer
+    solid[network.switches.branch] = False
+    section = components(len(network.buses), branches.from_bus[solid], branches.to_bus[solid])
+    most_phases = np.zeros(len(section), dtype=np.int64)
+    np.maximum.at(
+        most_phases, section, np.bincount(nodes.bus[nodes.needed], minlength=len(section))
+    )
+    poles = np.bincount(nodes.feeds[:, 2] + 1, minlength=len(branches) + 1)[1:] // 2
+    needed = np.maximum(
+        *(most_phases[section[bus]] for bus in (branches.from_bus, branches.to_bus))
+    )
+    return np.asarray(~closed & (poles < needed))
+
+
 class Forest(NamedTuple):
     trees: list[list[int]]  # the nodes of each, parents first
     parent: list[int]  # by node; -1 if it has none

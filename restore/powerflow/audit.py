@@ -20,6 +20,7 @@ from restore.network.topology import components
 VOLTAGE_TOLERANCE_PU = 1e-6
 RATING_TOLERANCE = 1e-5
 AGREEMENT_PU = 1e-5
+_SOFT_VK_PERCENT = 1.0
 _CURRENT_COLUMNS = {
     "line": ("i_from_ka", "i_to_ka"),
     "trafo": ("i_hv_ka", "i_lv_ka"),
@@ -94,11 +95,28 @@ def run_newton_raphson(net: PandapowerNet, enforce_q_limits: bool = False) -> bo
 
 
 def _run_constant_power(net: PandapowerNet, enforce_q_limits: bool) -> bool:
+    """Across a near-ideal regulator no start is near enough, so that is solved softer first."""
+    if _run_from(("dc", "flat"), net, enforce_q_limits):
+        return True
+    vk_percent = net.trafo.vk_percent.copy()
+    if not (vk_percent.abs() < _SOFT_VK_PERCENT).any():
+        return False
+    try:
+        net.trafo["vk_percent"] = vk_percent.where(
+            vk_percent.abs() > _SOFT_VK_PERCENT, _SOFT_VK_PERCENT
+        )
+        has_a_start = _run_from(("dc", "flat"), net, enforce_q_limits)
+    finally:
+        net.trafo["vk_percent"] = vk_percent
+    return has_a_start and _run_from(("results", "results"), net, enforce_q_limits)
+
+
+def _run_from(starts: tuple[str, str], net: PandapowerNet, enforce_q_limits: bool) -> bool:
     import pandapower as pp
 
     net.user_pf_options = {}
     # Tiny impedances put the first tolerance below rounding; a DC start can fail at high R/X.
-    for init, tolerance_mva in (("dc", 1e-8), ("dc", 1e-6), ("flat", 1e-6)):
+    for init, tolerance_mva in ((starts[0], 1e-8), (starts[0], 1e-6), (starts[1], 1e-6)):
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")

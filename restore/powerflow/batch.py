@@ -26,6 +26,23 @@ LIMIT_TOLERANCE = 1e-8
 """An excess this small, in pu of voltage or as a share of a rating, is rounding."""
 
 
+SOLVED, DIVERGES, HUNTS, LACKS_A_PHASE = range(4)
+
+
+class ByPhase(NamedTuple):
+    """What a three-phase power flow adds. Each array leads with the configuration."""
+
+    ending: Ints  # (steps,): SOLVED, or why not
+    lacking_bus: Ints  # one that is supplied on only some of its phases, or -1
+    backfed: Bools  # (regulators,): fed from the side that it regulates
+    locked: Bools  # (regulators,): at neutral
+    ratio: Floats  # (steps, regulators)
+    capacitor_steps: Ints  # (steps, capacitor controls)
+    v_pu: Floats  # (steps, buses, 3), zero if dark or absent; needs `detailed`, as do the rest
+    current_a: Floats  # (steps, branches, 2, 3)
+    flow_kva: Complexes  # (steps, branches): into the from end
+
+
 class Flows(NamedTuple):
     """Results by (configuration, step). Where the sweep did not converge they are NaN."""
 
@@ -40,6 +57,7 @@ class Flows(NamedTuple):
     loops: Ints  # (configurations,): closed loops, and paths between two roots
     voltage_pu: Complexes  # (configurations, steps, buses), zero if dark; needs `detailed`
     current_pu: Complexes  # (configurations, steps, branches, 2), into each end; needs `detailed`
+    by_phase: ByPhase | None = None  # with it, the two above are magnitudes of the worst phase
 
     @property
     def within_limits(self) -> Bools:
@@ -61,17 +79,37 @@ def solve_flows(
     `root_on` is (configurations, roots). Leading axes may be left out, and are then shared.
     """
     buses, branches, roots = len(grid.shunt), len(grid.z), len(grid.root_bus)
+    ends, demand_pu, root_on = as_batch(ends, demand_pu, root_on, roots)
+    (count,) = np.broadcast_shapes(len(ends), len(demand_pu), len(root_on))
+    sizes = (ends.shape[1], demand_pu.shape[3], root_on.shape[1])
+    if sizes != (branches, buses, roots) or demand_pu.shape[2] not in (1, 3):
+        raise ValueError(f"expected {branches} branches, {buses} buses, {roots} roots; got {sizes}")
+    flows = empty_flows((count, demand_pu.shape[1]), buses, branches, roots, detailed)
+    tree, flow = empty_tree(grid), empty_flow(grid)
+    _solve_all(
+        grid, ends, root_on, demand_pu, tolerance_pu, tree, flow, DistFlowRow.zeros(buses), flows
+    )
+    blank_unsolved(flows)
+    return flows
+
+
+def as_batch(
+    ends: Bytes, demand_pu: Complexes, root_on: Bools | None, roots: int
+) -> tuple[Bytes, Complexes, Bools]:
+    """With all their axes, in the form that kernels are compiled for."""
     ends = np.array(ends, dtype=np.uint8, ndmin=2, order="C")
     demand_pu = np.require(
         demand_pu.reshape((1,) * (4 - demand_pu.ndim) + demand_pu.shape), np.complex128, ["C", "W"]
     )
     root_on = np.array([True] * roots if root_on is None else root_on, np.bool_, ndmin=2, order="C")
-    (count,) = np.broadcast_shapes(len(ends), len(demand_pu), len(root_on))
-    sizes = (ends.shape[1], demand_pu.shape[3], root_on.shape[1])
-    if sizes != (branches, buses, roots) or demand_pu.shape[2] not in (1, 3):
-        raise ValueError(f"expected {branches} branches, {buses} buses, {roots} roots; got {sizes}")
-    shape = (count, demand_pu.shape[1])
-    flows = Flows(
+    return ends, demand_pu, root_on
+
+
+def empty_flows(
+    shape: tuple[int, int], buses: int, branches: int, roots: int, detailed: bool
+) -> Flows:
+    count = shape[0]
+    return Flows(
         converged=np.zeros(shape, dtype=np.bool_),
         loss_kw=np.full(shape, np.nan),
         v_min_pu=np.full(shape, np.nan),
@@ -84,13 +122,11 @@ def solve_flows(
         voltage_pu=np.zeros((*shape, buses * detailed), dtype=np.complex128),
         current_pu=np.zeros((*shape, branches * detailed, 2), dtype=np.complex128),
     )
-    tree, flow = empty_tree(grid), empty_flow(grid)
-    _solve_all(
-        grid, ends, root_on, demand_pu, tolerance_pu, tree, flow, DistFlowRow.zeros(buses), flows
-    )
+
+
+def blank_unsolved(flows: Flows) -> None:
     for values in (flows.root_kva, flows.voltage_pu, flows.current_pu):
         values[~flows.converged] = math.nan
-    return flows
 
 
 @kernel

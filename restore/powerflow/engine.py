@@ -5,11 +5,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
+from restore.network.circuit import Phases
 from restore.network.model import Network
 from restore.powerflow.audit import Audit, audit_state, served_loads
 from restore.powerflow.batch import Flows, solve_flows
 from restore.powerflow.grid import Grid, compile_grid
 from restore.powerflow.net_state import NetState
+from restore.powerflow.phases.audit import audit_phases
+from restore.powerflow.phases.solver import PhaseSolver
 from restore.powerflow.taps import Taps, compile_taps, solve_with_taps
 
 
@@ -35,13 +38,20 @@ class PowerFlow(Protocol):
         demand_pu: Complexes,
         root_on: Bools | None = None,
         detailed: bool = False,
+        locked: Bools | None = None,
     ) -> Flows:
-        """Many configurations and steps at once, in the shapes of `solve_flows`."""
+        """Many configurations and steps at once, in the shapes of `solve_flows`.
+
+        `locked` is (configurations, regulators); by default the network's rule locks them.
+        """
 
     def audit(
         self, state: NetState, v_pu: Floats, must_be_dark: Bools | None = None
     ) -> AuditedStep:
-        """Solve one step with an independent tool, and check the limits and what we claim."""
+        """Solve one step with an independent tool, and check the limits and what we claim.
+
+        `v_pu` is that step of `State.claimed_v_pu`.
+        """
 
 
 class BalancedFlow(NamedTuple):
@@ -60,6 +70,7 @@ class BalancedFlow(NamedTuple):
         demand_pu: Complexes,
         root_on: Bools | None = None,
         detailed: bool = False,
+        locked: Bools | None = None,
     ) -> Flows:
         return solve_flows(self.grid, ends, demand_pu, root_on, detailed)
 
@@ -95,6 +106,7 @@ class TappedFlow(NamedTuple):
         demand_pu: Complexes,
         root_on: Bools | None = None,
         detailed: bool = False,
+        locked: Bools | None = None,
     ) -> Flows:
         return solve_with_taps(self.grid, self.taps, ends, demand_pu, root_on, detailed)[0]
 
@@ -104,11 +116,43 @@ class TappedFlow(NamedTuple):
         return BalancedFlow(self.network, self.grid).audit(state, v_pu, must_be_dark)
 
 
+class ThreePhaseFlow(NamedTuple):
+    """The compiled three-phase power flow, audited by OpenDSS. Its `grid` is only a guide."""
+
+    network: Network
+    grid: Grid
+    phases: Phases
+    solver: PhaseSolver
+
+    @property
+    def grid_is_exact(self) -> bool:
+        return False
+
+    def solve(
+        self,
+        ends: Bytes,
+        demand_pu: Complexes,
+        root_on: Bools | None = None,
+        detailed: bool = False,
+        locked: Bools | None = None,
+    ) -> Flows:
+        return self.solver.solve(ends, demand_pu, root_on, detailed, locked)
+
+    def audit(
+        self, state: NetState, v_pu: Floats, must_be_dark: Bools | None = None
+    ) -> AuditedStep:
+        return AuditedStep(*audit_phases(self.network, self.phases, state, v_pu, must_be_dark))
+
+
 def power_flow(
     network: Network, former_bus: Ints | None = None, former_voltage_pu: Floats | None = None
 ) -> PowerFlow:
     """The engine that fits the network. `former_bus` adds roots that can each hold an island."""
     grid = compile_grid(network, former_bus, former_voltage_pu)
+    if (phases := network.phases) is not None:
+        formers = slice(len(network.sources), None)
+        roots = grid.root_bus[formers], grid.root_voltage[formers].real
+        return ThreePhaseFlow(network, grid, phases, PhaseSolver(network, phases, *roots))
     if network.tap_controls:
         return TappedFlow(network, grid, compile_taps(network.tap_controls))
     return BalancedFlow(network, grid)

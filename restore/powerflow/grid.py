@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from restore import usage
-from restore.arrays import Complexes, Floats, Ints
-from restore.network.model import KW_PER_PU, Network
+from restore.arrays import Bools, Complexes, Floats, Ints
+from restore.network.model import KW_PER_PU, Generators, Network, Storage
 from restore.network.topology import adjacency
 
 
@@ -71,9 +71,14 @@ def load_parts_pu(network: Network, load_kva: Complexes) -> Complexes:
     """Split (..., loads) into (..., parts, loads).
 
     The parts are constant power, then constant current and constant impedance if any load has them.
+    With three phases, the first part is for added units, and each element of a bus has its own.
     """
     loads = network.loads
     power = load_kva / KW_PER_PU
+    if network.phases is not None:
+        given = network.phases.circuit.injections
+        in_slot: Bools = np.arange(given.slots)[:, None] == given.load_slot
+        return power[..., None, :] * in_slot
     if not (loads.current_share.any() or loads.impedance_share.any()):
         return power[..., None, :]
     current, impedance = (
@@ -81,6 +86,14 @@ def load_parts_pu(network: Network, load_kva: Complexes) -> Complexes:
         for share in (loads.current_share, loads.impedance_share)
     )
     return np.stack([power - current - impedance, current, impedance], axis=-2)
+
+
+def unit_parts(network: Network) -> tuple[Ints, Ints]:
+    """The part of a demand that holds each of the network's generators, and each storage unit."""
+    if network.phases is None:
+        return np.zeros(len(network.generators), np.int64), np.zeros(len(network.storage), np.int64)
+    given = network.phases.circuit.injections
+    return given.generator_slot, given.storage_slot
 
 
 def bus_demand_pu(
@@ -95,12 +108,14 @@ def bus_demand_pu(
     parts = load_parts_pu(network, loads.p_kw + 1j * loads.q_kvar if load_kva is None else load_kva)
     demand = np.zeros((*parts.shape[:-1], len(network.buses)), dtype=np.complex128)
     np.add.at(demand.T, loads.bus, parts.T)
-    for units in (network.generators, network.storage):
-        generated = np.zeros(len(network.buses), dtype=np.complex128)
-        np.add.at(generated, units.bus, (units.p_kw + 1j * units.q_kvar) / KW_PER_PU)
-        demand[..., 0, :] -= generated
+    parts_of = unit_parts(network)
+    own: tuple[Generators | Storage, ...] = network.generators, network.storage
+    for units, part in zip(own, parts_of, strict=True):
+        generated = np.zeros(demand.shape[-2:], dtype=np.complex128)
+        np.add.at(generated, (part, units.bus), (units.p_kw + 1j * units.q_kvar) / KW_PER_PU)
+        demand -= generated
     if generation_share is not None:
         generators = network.generators
         unmade_kva = (1.0 - generation_share) * (generators.p_kw + 1j * generators.q_kvar)
-        np.add.at(demand[:, 0].T, generators.bus, unmade_kva.T / KW_PER_PU)
+        np.add.at(demand.T, (generators.bus, parts_of[0]), unmade_kva.T / KW_PER_PU)
     return demand

@@ -50,6 +50,7 @@ class NetState:
     generation_share: Floats | None = None  # of the set points of the network's generators
     set_points_kva: Mapping[tuple[str, int], complex] = field(default_factory=dict)  # by element
     added: Sequence[AddedUnit] = ()
+    locked_regulators: Sequence[int] = ()  # of a three-phase circuit, at neutral
 
     def to_pandapower(self, net: PandapowerNet | None = None) -> PandapowerNet:
         """A copy of `net`, by default the one that the network was read from, in this state.

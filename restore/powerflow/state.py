@@ -1,7 +1,7 @@
 """One solved configuration in the user's units, and the limits that it breaks."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,11 @@ import pandas as pd
 from restore.arrays import Bools, Bytes, Complexes, Floats, ReadOnlyArrays
 from restore.errors import InputError
 from restore.network.model import BOTH_ENDS, Network
-from restore.powerflow.batch import LIMIT_TOLERANCE, Flows
+from restore.powerflow.batch import LIMIT_TOLERANCE, ByPhase, Flows
 from restore.powerflow.engine import power_flow
 from restore.powerflow.grid import bus_demand_pu
+from restore.powerflow.phases.limits import phase_range
+from restore.powerflow.phases.readings import PhaseReadings
 
 _AS_BEFORE = 1e-7  # room for rounding in "no worse than before"
 
@@ -43,10 +45,14 @@ class State(ReadOnlyArrays):
     current_a: Floats  # (steps, branches, 2)
     loss_kw: Floats
     root_kva: Complexes
+    by_phase: PhaseReadings | None = None  # with it, a bus or a branch stands for its worst phase
 
     @classmethod
     def from_flows(cls, network: Network, ends: Bytes, flows: Flows) -> "State":
         """The first configuration of a detailed batch."""
+        by_phase = None
+        if network.phases and flows.by_phase:
+            by_phase = PhaseReadings(network.phases, ByPhase(*(f[0] for f in flows.by_phase)))
         return cls(
             network,
             ends,
@@ -57,7 +63,29 @@ class State(ReadOnlyArrays):
             np.abs(flows.current_pu[0]) * network.base_current_a,
             flows.loss_kw[0],
             flows.root_kva[0],
+            by_phase,
         )
+
+    @property
+    def claimed_v_pu(self) -> Floats:
+        """What an audit must find: by step and bus, and by phase if there are three."""
+        return self.v_pu if self.by_phase is None else self.by_phase.found.v_pu
+
+    @property
+    def v_range_pu(self) -> tuple[Floats, Floats]:
+        """(steps, buses): the lowest and the highest phase."""
+        return (self.v_pu, self.v_pu) if self.by_phase is None else phase_range(self.claimed_v_pu)
+
+    @property
+    def locked_regulators(self) -> list[int]:
+        return [] if self.by_phase is None else np.flatnonzero(self.by_phase.found.locked).tolist()
+
+    def control_keys(self, step: int = 0) -> dict[str, Any]:
+        """The fields that a result has for the controls of a three-phase circuit."""
+        if (readings := self.by_phase) is None:
+            return {}
+        positions = {"taps": readings.taps(step), "capacitors": readings.capacitors(step)}
+        return positions | {"locked_regulators": readings.locked_regulators}
 
     @property
     def loading(self) -> Floats:
@@ -67,12 +95,12 @@ class State(ReadOnlyArrays):
     @property
     def v_min_pu(self) -> float:
         real = self.supplied & ~self.network.buses.internal
-        return float(self.v_pu[:, real].min()) if real.any() else np.nan
+        return float(self.v_range_pu[0][:, real].min()) if real.any() else np.nan
 
     @property
     def v_max_pu(self) -> float:
         real = self.supplied & ~self.network.buses.internal
-        return float(self.v_pu[:, real].max()) if real.any() else np.nan
+        return float(self.v_range_pu[1][:, real].max()) if real.any() else np.nan
 
     @property
     def open_branches(self) -> tuple[str, ...]:
@@ -82,7 +110,22 @@ class State(ReadOnlyArrays):
     def violations(self) -> list[Violation]:
         """The worst case of each kind of broken limit, worst first."""
         if not self.converged:
-            return [Violation("convergence", np.inf, "the power flow does not converge")]
+            cause = self.by_phase and self.by_phase.why_unsolved(self.network)
+            return [Violation("convergence", np.inf, cause or "the power flow does not converge")]
+        found = (
+            self._worst_of_each_kind()
+            if self.by_phase is None
+            else self._worst_phases(self.by_phase)
+        )
+        return sorted((v for v in found if v.excess > LIMIT_TOLERANCE), key=lambda v: -v.excess)
+
+    def _worst_phases(self, readings: PhaseReadings) -> list[Violation]:
+        found = [Violation("voltage", *worst) for worst in readings.worst_voltages(self.network)]
+        if len(self.network.branches):
+            found.append(Violation("rating", *readings.worst_loading(self.network)))
+        return found
+
+    def _worst_of_each_kind(self) -> list[Violation]:
         buses, branches = self.network.buses, self.network.branches
         found = []
         for side, sign, v_pu, limit_pu in (
@@ -101,12 +144,12 @@ class State(ReadOnlyArrays):
                 f"of its {branches.rating_a[branch, 0]:.4g} A rating"
             )
             found.append(Violation("rating", float(loading[branch] - 1.0), text))
-        return sorted((v for v in found if v.excess > LIMIT_TOLERANCE), key=lambda v: -v.excess)
+        return found
 
     def bus_table(self) -> pd.DataFrame:
         """One row per bus, with its lowest and highest voltage over the steps."""
         buses = self.network.buses
-        v_pu = np.where(self.supplied, self.v_pu, np.nan)
+        lowest_pu, highest_pu = np.where(self.supplied, self.v_range_pu, np.nan)
         return pd.DataFrame(
             {
                 "bus": buses.labels,
@@ -114,8 +157,9 @@ class State(ReadOnlyArrays):
                 "kv": buses.kv,
                 "source": np.isin(np.arange(len(buses)), self.network.sources.bus),
                 "supplied": self.supplied,
-                "v_low_pu": v_pu.min(axis=0),
-                "v_high_pu": v_pu.max(axis=0),
+                "v_low_pu": lowest_pu.min(axis=0),
+                "v_high_pu": highest_pu.max(axis=0),
+                **(self.by_phase.bus_columns() if self.by_phase else {}),
                 "v_min_limit_pu": np.where(buses.internal, np.nan, buses.v_min_pu),
                 "v_max_limit_pu": np.where(buses.internal, np.nan, buses.v_max_pu),
                 "x": buses.xy[:, 0],
@@ -137,6 +181,7 @@ class State(ReadOnlyArrays):
                 "normally_closed": self.network.branch_ends() == BOTH_ENDS,
                 "closed": self.ends == BOTH_ENDS,
                 "current_a": self.current_a.max(axis=(0, 2)),
+                **(self.by_phase.branch_columns() if self.by_phase else {}),
                 "loading_percent": np.where(rated, self.loading.max(axis=0) * 100, np.nan),
             }
         )
@@ -156,6 +201,14 @@ def accepting(network: Network, before: State) -> Network:
     """Widen each limit that the normal state breaks, to just what that state needs."""
     if not before.converged:
         raise InputError("accept_existing needs a normal state, but its power flow diverges")
+    if network.phases and (readings := before.by_phase):
+        needed_pu = (
+            np.fmin.reduce(readings.v_pu) - _AS_BEFORE,
+            np.fmax.reduce(readings.v_pu) + _AS_BEFORE,
+        )
+        needed_a = readings.found.current_a.max(axis=0) * (1.0 + _AS_BEFORE)
+        phases = replace(network.phases, accepted_v_pu=np.dstack(needed_pu), accepted_a=needed_a)
+        return replace(network, phases=phases)
     buses, branches = network.buses, network.branches
     v_pu = np.where(before.supplied, before.v_pu, np.nan)
     widened = replace(

@@ -16,7 +16,7 @@ from restore.network.devices import (
     switch_ends,
 )
 from restore.network.model import BOTH_ENDS, DeviceKind, Devices, Network
-from restore.network.topology import operable_switches
+from restore.network.topology import operable_switches, partial_ties
 from restore.reliability.failure_data import NOWHERE, FailureSettings, Protection
 
 
@@ -34,7 +34,10 @@ def read_protection(
         breakers=as_ends((devices.protection > 0) & ~is_fuse),
         fuses=as_ends(is_fuse) * np.uint8(settings.fuses),
         disconnectors=disconnectors * np.uint8(settings.disconnectors),
-        ties=could_conduct & (network.branch_ends() != BOTH_ENDS) & settings.ties,
+        ties=could_conduct
+        & (network.branch_ends() != BOTH_ENDS)
+        & ~partial_ties(network)
+        & settings.ties,
         devices=devices,
     )
 

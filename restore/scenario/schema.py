@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from restore.choices import Switchable
+from restore.choices import BackfedRegulators, PhaseModel, Ratings, Switchable
 from restore.network.formats.registry import is_named
 from restore.network.formats.table_facts import TableFacts
 from restore.network.formats.table_files import named_tables
@@ -20,6 +20,8 @@ class Limits(Settings):
     v_min_pu: float | None = Field(default=None, gt=0, lt=2)
     v_max_pu: float | None = Field(default=None, gt=0, le=10)
     ratings: InputPath | None = None
+    rating_rule: Ratings = "stated"
+    primary_only: bool = False
     accept_existing: bool = False
 
 
@@ -38,6 +40,8 @@ class Scenario(RestorationKeys, PlanningKeys, WeatherKeys, ReliabilityKeys):
     description: str = ""
     network: Any = None
     tables: TableFacts = TableFacts()
+    phases: PhaseModel | None = None
+    backfed_regulators: BackfedRegulators | None = None
     locked: Labels = ()
     switchable: Switchable = "stated"
     limits: Limits = Limits()

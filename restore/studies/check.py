@@ -7,24 +7,33 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from restore.choices import ImpedanceUnit, PowerUnit, Switchable
+from restore.choices import (
+    BackfedRegulators,
+    ImpedanceUnit,
+    PhaseModel,
+    PowerUnit,
+    Ratings,
+    Switchable,
+)
 from restore.errors import Problems, located
 from restore.network.formats.pandapower.writer import to_pandapower
 from restore.network.formats.registry import NetworkSource
 from restore.network.load_series import read_load_series
 from restore.network.model import Network
 from restore.powerflow.audit import AGREEMENT_PU, Audit, audit_state
+from restore.powerflow.engine import power_flow
+from restore.powerflow.net_state import NetState
 from restore.powerflow.state import State, solve_state
 from restore.scenario.arguments import load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
 from restore.studies.accounting import accounted
 from restore.studies.inputs.network import given_network, with_scenario_data
-from restore.studies.result import Result
+from restore.studies.result import ControlPositions, Result
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class CheckResult(Result):
+class CheckResult(ControlPositions, Result):
     """A summary of the network in its normal state."""
 
     study = "check"
@@ -40,7 +49,8 @@ class CheckResult(Result):
     loss_kw: float
     v_min_pu: float
     v_max_pu: float
-    pandapower_difference_pu: float
+    pandapower_difference_pu: float  # from the tool that audits, which `audited_by` names
+    audited_by: str = "pandapower"
     _state: State
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -61,8 +71,12 @@ def check(
     source: str | int | Sequence[str | int] | None = None,
     impedance_unit: ImpedanceUnit | None = None,
     power_unit: PowerUnit | None = None,
+    phases: PhaseModel | None = None,
+    backfed_regulators: BackfedRegulators | None = None,
+    ratings: Ratings | None = None,
+    primary_only: bool | None = None,
 ) -> CheckResult:
-    """Validate a network and solve its normal state, with our kernel and with pandapower.
+    """Validate a network and solve its normal state, with our kernel and with the audit's tool.
 
     The `problems` of an `InputError` list all that is wrong in the files. A load series must
     cover the `steps` of the outage.
@@ -71,13 +85,13 @@ def check(
     solve_state(model)  # compiles the kernel, which `seconds` leaves out
     started = time.perf_counter()
     state = solve_state(model)
-    audit = audit_state(model, to_pandapower(model), state.v_pu[0])
+    audit = _audited(model, state)
     warnings = model.warnings + normal_state_warnings(state) + _disagreement(state, audit)
     if model.tap_controls:  # nothing is switched here, so the figures are those of the file
         as_given = replace(model, tap_controls=())
         acting, state = state, solve_state(as_given)
         warnings += _what_the_taps_do(acting)
-        audit = audit_state(as_given, to_pandapower(model), state.v_pu[0])
+        audit = _audited(as_given, state)
     return CheckResult(
         network=model.name,
         buses=int((~model.buses.internal).sum()),
@@ -94,11 +108,26 @@ def check(
         v_min_pu=state.v_min_pu,
         v_max_pu=state.v_max_pu,
         pandapower_difference_pu=audit.voltage_difference_pu,
+        audited_by=model.auditor,
+        **state.control_keys(),
         _state=state,
         _network=model,
         warnings=warnings,
         seconds=time.perf_counter() - started,
     )
+
+
+def _audited(network: Network, state: State) -> Audit:
+    if network.phases is None:
+        return audit_state(network, to_pandapower(network), state.v_pu[0])
+    normal = NetState(
+        network=network,
+        switch_closed=network.switches.closed,
+        supplied=state.supplied,
+        served=state.supplied[network.loads.bus],
+        load_kva=network.loads.p_kw + 1j * network.loads.q_kvar,
+    )
+    return power_flow(network).audit(normal, state.claimed_v_pu[0]).audit
 
 
 def _checked_network(scenario: Scenario) -> Network:
@@ -139,12 +168,15 @@ def _disagreement(state: State, audit: Audit) -> tuple[str, ...]:
         if np.isnan(audit.v_min_pu):
             return (f"{audit.findings[0]} either: check loads, impedances and tap bands",)
         return (
-            f"pandapower does solve this network, with a lowest voltage of {audit.v_min_pu:.4f} "
-            "pu: the limit is restore's solver, which is made for distribution networks",
+            f"{state.network.auditor} does solve this network, with a lowest voltage of "
+            f"{audit.v_min_pu:.4f} pu: the limit is restore's solver, which is made for "
+            "distribution networks",
         )
     if audit.voltage_difference_pu <= AGREEMENT_PU:
         return ()
-    return ("pandapower does not confirm this power flow, so plans may fail their audit",)
+    return (
+        f"{state.network.auditor} does not confirm this power flow, so plans may fail their audit",
+    )
 
 
 def normal_state_warnings(state: State) -> tuple[str, ...]:

@@ -18,10 +18,11 @@ from restore.powerflow.audit import Audit
 from restore.problems.base import AnyPlan, PlanProblem, PlanRows
 from restore.solvers.outcome import SAME_SHARE, Outcome
 from restore.studies.front_result import Front, FrontResult, picked_again
+from restore.studies.result import ControlPositions
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class AuditedResult(FrontResult):
+class AuditedResult(ControlPositions, FrontResult):
     """What the result of every search has. If infeasible, it has a `reason`, and NaN figures."""
 
     network: str
@@ -36,6 +37,7 @@ class AuditedResult(FrontResult):
     unserved_buses: tuple[str, ...] = ()
     switch_operations: int = 0  # after any isolation
     audit: Audit | None = None
+    audited_by: str = "pandapower"
     proved_least_in: tuple[str, ...] = ()  # on a front: no plan is lower in these objectives
     proved_non_dominated: bool = False  # on a front
     solver: str

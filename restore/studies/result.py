@@ -15,6 +15,15 @@ RESULT_FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class ControlPositions:
+    """Where the controls of a three-phase circuit come to rest. Other networks have none."""
+
+    taps: Mapping[str, int] = field(default_factory=dict)  # by regulator, in steps from neutral
+    capacitors: Mapping[str, int] = field(default_factory=dict)  # the steps that are on
+    locked_regulators: tuple[str, ...] = ()  # at neutral, because they are fed backwards
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Result(ABC):
     """`seconds` is the study itself, without imports, compilation or reading files."""
 
@@ -44,6 +53,10 @@ class Result(ABC):
 
     def to_pandapower(self) -> PandapowerNet | None:
         """A new net in the planned state, if this study plans one."""
+        return None
+
+    def to_opendss(self) -> str | None:
+        """The plan as a script to run after the master, if it is for a three-phase circuit."""
         return None
 
     def _report_context(self) -> dict[str, Any]:

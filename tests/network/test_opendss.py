@@ -1,12 +1,11 @@
-"""OpenDSS circuits, against the OpenDSS engine itself."""
+"""The balanced equivalent of an OpenDSS circuit, against the OpenDSS engine itself."""
 
 import numpy as np
 import pytest
 
 import restore
 from restore.errors import InputError
-
-dss = pytest.importorskip("opendssdirect")
+from tests.helpers.opendss import solved
 
 MASTER = """Clear
 New Circuit.town basekv=33 pu=1.02 bus1=grid MVAsc3=300 MVAsc1=300
@@ -45,27 +44,33 @@ def circuit(tmp_path):
     return write
 
 
-def assert_agrees_with_the_engine(result, tolerance_pu):
-    """The engine still holds the solved circuit."""
+def assert_agrees_with_the_engine(folder, result, tolerance_pu):
+    lines = (folder / "parts" / "lines.dss").read_text()
+    text = MASTER.replace("Redirect Parts\\LINES.dss", lines).replace("(file=absent.csv)", "[1 1]")
+    (folder / "plain.dss").write_text(text)
+    dss = solved(folder / "plain.dss")
     for bus, v_pu in result.to_frame().set_index("bus").v_low_pu.items():
         dss.Circuit.SetActiveBus(bus)
         assert v_pu == pytest.approx(np.mean(dss.Bus.puVmagAngle()[::2]), abs=tolerance_pu), bus
+    return dss
 
 
-def test_a_balanced_circuit_agrees_and_its_disabled_line_is_a_tie(circuit):
-    result = restore.check(circuit())
-    assert_agrees_with_the_engine(result, 2e-5)
+def test_a_balanced_circuit_agrees_and_its_disabled_line_is_a_tie(circuit, tmp_path):
+    result = restore.check(circuit(), phases="balanced")
+    dss = assert_agrees_with_the_engine(tmp_path, result, 2e-5)
     assert result.load_kw == pytest.approx(1.2 * 2200)
     assert result.loss_kw == pytest.approx(dss.Circuit.Losses()[0] / 1000, rel=0.01)
     assert result.open_branches == ("line.tie",)
     assert "balanced equivalent" in result.warnings[0]
-    assert restore.solve(circuit(), "bc", objective="ens").ens_kwh == 0
+    assert restore.solve(circuit(), "bc", objective="ens", phases="balanced").ens_kwh == 0
 
 
-def test_a_single_phase_lateral_keeps_its_voltage_drop(circuit):
+def test_a_single_phase_lateral_keeps_its_voltage_drop(circuit, tmp_path):
     lateral = "New Line.L phases=1 bus1=a.2 bus2=e.2 r1=4 x1=1 r0=4 x0=1 length=5\n"
-    result = restore.check(circuit(lateral + "New Load.E phases=1 bus1=e.2 kv=6.35 kw=50 pf=1"))
-    assert_agrees_with_the_engine(result, 2e-3)
+    result = restore.check(
+        circuit(lateral + "New Load.E phases=1 bus1=e.2 kv=6.35 kw=50 pf=1"), phases="balanced"
+    )
+    assert_agrees_with_the_engine(tmp_path, result, 2e-3)
 
 
 @pytest.mark.parametrize(
@@ -82,9 +87,20 @@ def test_a_single_phase_lateral_keeps_its_voltage_drop(circuit):
 )
 def test_what_the_equivalent_would_lose_is_refused(circuit, line, message):
     with pytest.raises(InputError, match=message):
-        restore.read_network(circuit(line))
+        restore.read_network(circuit(line), phases="balanced")
 
 
 def test_commands_that_write_files_are_not_run(circuit, tmp_path):
     restore.read_network(circuit(f"Export voltages {tmp_path}/out.csv"))
     assert sorted(path.name for path in tmp_path.iterdir()) == ["master.dss", "parts"]
+
+
+def test_the_equivalent_solves_across_a_near_ideal_regulator(circuit, tmp_path):
+    regulator = (
+        "New Transformer.R buses=[d e] kvs=[11 11] kvas=[5000 5000] xhl=0.01 %loadloss=0.00001 "
+        "taps=[1 1.0375]\nNew Line.EF bus1=e bus2=f linecode=cable length=2 units=km\n"
+        "New Load.F bus1=f kv=11 kw=400 kvar=100 vmaxpu=1.2\n"
+    )
+    result = restore.check(circuit(regulator), phases="balanced")
+    assert_agrees_with_the_engine(tmp_path, result, 2e-5)
+    assert result.pandapower_difference_pu < 1e-6

@@ -4,6 +4,7 @@ import math
 
 import restore
 from restore.cli.terminal import SWITCHING_RULES, say, show_table
+from restore.cli.text.controls import control_rows
 
 
 def show_check(result: "restore.CheckResult") -> None:
@@ -17,7 +18,8 @@ def show_check(result: "restore.CheckResult") -> None:
         ("Load", f"{result.load_kw:.1f} kW"),
         ("Loss", f"{result.loss_kw:.3f} kW"),
         ("Voltage", f"{result.v_min_pu:.5f} to {result.v_max_pu:.5f} pu"),
-        ("Difference from pandapower", f"{result.pandapower_difference_pu:.1e} pu"),
+        *control_rows(result),
+        (f"Difference from {result.audited_by}", f"{result.pandapower_difference_pu:.1e} pu"),
     ]
     solved = math.isfinite(result.v_min_pu)
     show_table("Normal state", (), rows if solved else [rows[0], ("Power flow", "not converged")])

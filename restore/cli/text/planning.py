@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from restore.cli.terminal import SWITCHING_RULES, figure, say, show_table
+from restore.cli.text.controls import control_rows
 
 if TYPE_CHECKING:
     from restore.studies.front_result import FrontResult
@@ -30,8 +31,9 @@ def show_configuration(result: "ReconfigurationResult") -> None:
         ("Close", ", ".join(result.branches_to_close) or "nothing"),
         ("Open", ", ".join(result.branches_to_open) or "nothing"),
         ("All open branches", ", ".join(result.open_branches) or "nothing"),
+        *control_rows(result),
         (
-            "Audit by pandapower",
+            f"Audit by {result.audited_by}",
             "passed" + f" in the {audited} periods nearest a limit" * (audited < result.periods),
         ),
         ("Solver", f"{result.solver}, {result.search_seconds:.2f} s"),

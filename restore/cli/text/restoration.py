@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from restore.cli.terminal import SWITCHING_RULES, figure, say, show_table
+from restore.cli.text.controls import control_rows
 from restore.cli.text.planning import front_status, show_front
 from restore.problems.objectives.registry import OBJECTIVES
 
@@ -37,7 +38,8 @@ def show_plan(result: "RestorationResult") -> None:
         ("Switch operations", f"{result.switch_operations} after the isolation"),
         ("Voltage", f"{result.v_min_pu:.4f} to {result.v_max_pu:.4f} pu"),
         ("Loss", f"{result.loss_kw:.1f} kW"),
-        ("Audit by pandapower", "passed"),
+        *control_rows(result),
+        (f"Audit by {result.audited_by}", "passed"),
         ("Solver", f"{result.solver}, {result.search_seconds:.2f} s"),
         *([("Stage needed", result.stage)] if result.stage else []),
     ]

@@ -5,19 +5,21 @@ import random
 from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import pandas as pd
 
 from restore import usage
-from restore.errors import InputError, blaming_input, did_you_mean
+from restore.choices import PhaseModel
+from restore.errors import InputError, blaming_input, did_you_mean, one_of
 from restore.files.bundled import PACKAGE_ROOT
 from restore.files.size_check import refuse_oversized
 from restore.files.tables.rows import is_workbook, sheet_sizes
 from restore.files.text import read_bytes
 from restore.given_table import is_frame
 from restore.network.formats.matpower.reader import read_matpower
-from restore.network.formats.opendss.reader import read_opendss
+from restore.network.formats.opendss.balanced import read_balanced
+from restore.network.formats.opendss.three_phase import read_three_phase
 from restore.network.formats.pandapower.files import read_excel, read_json
 from restore.network.formats.pandapower.reader import from_pandapower
 from restore.network.formats.table_facts import TableFacts
@@ -49,23 +51,31 @@ def is_named(source: str) -> bool:
 
 
 def read_network(
-    source: NetworkSource, tables: TableFacts | Mapping[str, Any] | None = None, *, seed: int = 0
+    source: NetworkSource,
+    tables: TableFacts | Mapping[str, Any] | None = None,
+    *,
+    seed: int = 0,
+    phases: PhaseModel = "three",
 ) -> Network:
     """Read a pandapower net, a bundled name, `pandapower:NAME`, a network file or a CSV folder.
 
     Tables may be DataFrames: one, or a mapping of `buses` and `branches`. `tables` has the keys of
     a scenario's `[tables]`, such as `kv`, for what they leave out. `seed` settles a
-    `pandapower:NAME` that is built at random.
+    `pandapower:NAME` that is built at random. An OpenDSS circuit keeps its three `phases`, unless
+    its "balanced" equivalent is asked for.
     """
+    one_of("phases", phases, get_args(PhaseModel))
     facts = validated(TableFacts, tables)
     if isinstance(source, Network):
         return source
     if isinstance(source, str) and source.startswith(PANDAPOWER_PREFIX):
         return _from_library(source.removeprefix(PANDAPOWER_PREFIX), seed)
     if isinstance(source, str) and is_named(source):
-        return _from_path(next(path for path in BUNDLED.iterdir() if path.stem == source), facts)
+        return _from_path(
+            next(path for path in BUNDLED.iterdir() if path.stem == source), facts, phases
+        )
     if isinstance(source, str | PathLike):
-        return _from_path(Path(source), facts)
+        return _from_path(Path(source), facts, phases)
     if is_frame(source):
         return read_one_table(as_table_source(source), facts)
     import pandapower as pp
@@ -77,7 +87,7 @@ def read_network(
     raise InputError(f"a network must be a pandapower net, a name or a path, not {type(source)}")
 
 
-def _from_path(path: Path, facts: TableFacts) -> Network:
+def _from_path(path: Path, facts: TableFacts, phases: PhaseModel) -> Network:
     refuse_oversized(path)
     try:
         if path.is_dir():
@@ -98,7 +108,9 @@ def _from_path(path: Path, facts: TableFacts) -> Network:
             suffix, f"give a folder, or a file ending in {', '.join(['.csv', *READERS])}"
         )
         raise InputError(f"{path} is not read as a network: {remedy}")
-    return READERS[suffix](path)
+    return (
+        read_balanced(path) if (suffix, phases) == (".dss", "balanced") else READERS[suffix](path)
+    )
 
 
 def _from_workbook(path: Path, facts: TableFacts | None = None) -> Network:
@@ -117,7 +129,7 @@ READERS: dict[str, Callable[[Path], Network]] = {
     ".xlsm": _from_workbook,
     ".m": read_matpower,
     ".mat": read_matpower,
-    ".dss": read_opendss,
+    ".dss": read_three_phase,
 }
 _REMEDIES = {
     **dict.fromkeys((".p", ".pkl", ".pickle"), "a pickle can run code; write the net with to_json"),

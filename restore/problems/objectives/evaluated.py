@@ -8,8 +8,10 @@ from typing import Any, Generic, NamedTuple, Never, TypeVar, cast
 import numpy as np
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
+from restore.network.circuit import PHASES
 from restore.network.model import BOTH_ENDS, KW_PER_PU, Network
 from restore.powerflow.batch import Flows
+from restore.powerflow.phases.limits import phase_range
 
 _Array = TypeVar("_Array")
 
@@ -72,6 +74,23 @@ class Evaluation:
         return np.abs(self.flows.voltage_pu)
 
     @cached_property
+    def phase_v_pu(self) -> Floats:
+        found = self.flows.by_phase
+        return np.repeat(self.v_pu[..., None], PHASES, axis=-1) if found is None else found.v_pu
+
+    @cached_property
+    def v_range_pu(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest phase of each bus."""
+        balanced = self.flows.by_phase is None
+        return (self.v_pu, self.v_pu) if balanced else phase_range(self.phase_v_pu)
+
+    @cached_property
+    def phase_current_a(self) -> Floats:
+        if (found := self.flows.by_phase) is None:
+            return np.repeat(self.worse_end_a[..., None], PHASES, axis=-1)
+        return np.maximum(found.current_a[..., 0, :], found.current_a[..., 1, :])
+
+    @cached_property
     def current_a(self) -> Floats:
         return np.asarray(np.abs(self.flows.current_pu) * self.network.base_current_a)
 
@@ -86,6 +105,8 @@ class Evaluation:
 
     @cached_property
     def flow_kva(self) -> Complexes:
+        if self.flows.by_phase is not None:
+            return self.flows.by_phase.flow_kva
         voltage = self.flows.voltage_pu[..., self.network.branches.from_bus]
         return np.asarray(voltage * self.flows.current_pu[..., 0].conj() * KW_PER_PU)
 
@@ -117,7 +138,17 @@ class EvaluatedPlan:
     over the plans.
     """
 
-    v_pu = _PerPlan(lambda batch: batch.v_pu, "(steps, buses): zero where there is no supply.")
+    v_pu = _PerPlan(
+        lambda batch: batch.v_pu,
+        "(steps, buses): zero where there is no supply. Of three phases, the furthest from 1 pu.",
+    )
+    phase_v_pu = _PerPlan(
+        lambda batch: batch.phase_v_pu,
+        "(steps, buses, 3): zero where there is no supply, or no such phase.",
+    )
+    phase_current_a = _PerPlan(
+        lambda batch: batch.phase_current_a, "(steps, branches, 3): at the end that carries more."
+    )
     supplied = _PerPlan(lambda batch: batch.flows.supplied, "(buses,)")
     current_a = _PerPlan(
         lambda batch: batch.worse_end_a, "(steps, branches): at the end that carries more."

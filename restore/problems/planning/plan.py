@@ -103,6 +103,7 @@ class OperatingPlan:
             served=supplied[network.loads.bus],
             load_kva=periods.load_kva[step],
             generation_share=None if share is None else share[step],
+            locked_regulators=self.state.locked_regulators,
             added=[
                 AddedUnit(
                     f"planned {unit.kind} at {unit.bus}",
@@ -124,16 +125,16 @@ class OperatingPlan:
         free = state.supplied.copy()
         free[self.network.sources.bus] = False
         nearness = (
-            np.where(free, buses.v_min_pu - state.v_pu, -np.inf),
-            np.where(free, state.v_pu - buses.v_max_pu, -np.inf),
+            np.where(free, buses.v_min_pu - state.v_range_pu[0], -np.inf),
+            np.where(free, state.v_range_pu[1] - buses.v_max_pu, -np.inf),
             state.loading if state.loading.any() else state.loss_kw[:, None],
         )
         return tuple(sorted({int(near.max(axis=1).argmax()) for near in nearness}))
 
     def audit(self) -> Audit:
-        """The network in pandapower, and each battery's energy from its own output."""
+        """The network in the independent tool, and each battery's energy from its own output."""
         audits = [
-            self._flow.audit(self.net_state(step), self.state.v_pu[step]).audit
+            self._flow.audit(self.net_state(step), self.state.claimed_v_pu[step]).audit
             for step in self.audited_steps
         ]
         for unit, candidate in zip(self.units, self._candidates, strict=True):

@@ -57,6 +57,8 @@ class RestorationModel(SearchSpace):
     def before(self) -> State:
         """The normal configuration under the outage's loads, with no scenario unit."""
         state = _normal_state(self.given_network, self.outage)
+        if state.by_phase and self.network.phases:
+            state = replace(state, by_phase=state.by_phase._replace(phases=self.network.phases))
         return replace(state, network=self.network)
 
     @property

@@ -8,6 +8,7 @@ from restore import usage
 from restore.arrays import Bools, Complexes, Floats, Ints
 from restore.errors import InputError
 from restore.network.model import KW_PER_PU, Network
+from restore.powerflow.grid import unit_parts
 from restore.problems.restoration.controls import NO_BUS, ControlsBuilder
 from restore.problems.restoration.outage import Outage
 from restore.resources.records import Battery, EnergyStore, Fuel, Generator
@@ -222,7 +223,7 @@ def add_network_units(
 ) -> list[UnitColumns]:
     """Static generators can be curtailed, P and Q together, and storage can be redispatched."""
     generators, fixed = network.generators, not outage.dispatch_network_units
-    share = outage.generation_share
+    share, part = outage.generation_share, unit_parts(network)[0]
     units = []
     for k in np.flatnonzero((generators.p_kw != 0) | (generators.q_kvar != 0)):
         factor = np.ones(outage.steps) if share is None else share[:, k]
@@ -232,7 +233,7 @@ def add_network_units(
             resting=1.0,
             follows_supply=fixed or not generators.curtailable[k],
         )
-        builder.add_demand(output, -(p_kw + 1j * q_kvar)[:, None] / KW_PER_PU)
+        builder.add_demand(output, -(p_kw + 1j * q_kvar)[:, None] / KW_PER_PU, part[k])
         units.append(
             UnitColumns(
                 generators.labels[k],
@@ -249,7 +250,9 @@ def add_network_units(
 
 
 def _add_storage(builder: ControlsBuilder, network: Network, outage: Outage, k: int) -> UnitColumns:
-    storage, fixed = network.storage, not outage.dispatch_network_units
+    # In a three-phase circuit, OpenDSS decides what storage does; it keeps that set point.
+    storage = network.storage
+    fixed = not outage.dispatch_network_units or network.phases is not None
     at_bus = np.full((outage.steps, 1), storage.bus[k])
     set_kw = float(storage.p_kw[k])
     out_kw = max(set_kw, 0.0) if fixed else float(storage.discharge_limit_kw[k])
@@ -258,7 +261,7 @@ def _add_storage(builder: ControlsBuilder, network: Network, outage: Outage, k: 
     def columns(set_point: float, limit: float, demand_kva: complex) -> Ints:
         resting = 1.0 if fixed or not limit else max(set_point, 0.0) / limit
         added = builder.add_columns(at_bus, resting=resting, follows_supply=fixed)
-        builder.add_demand(added, demand_kva / KW_PER_PU)
+        builder.add_demand(added, demand_kva / KW_PER_PU, unit_parts(network)[1][k])
         return added
 
     unit = UnitColumns(

@@ -174,6 +174,12 @@ class SwitchingGraph:
         part = components(self.block_count, blocks.first[closed], blocks.second[closed])
         return np.asarray(part == 0)
 
+    def live_blocks_of_each(self, closed: Bools) -> Bools:
+        """(configurations, edges) to (configurations, blocks)."""
+        live = np.zeros((len(closed), self.block_count), dtype=np.bool_)
+        _mark_live(self.blocks, np.array(closed, order="C"), live, *self.scratch(2))
+        return live
+
     def scratch(self, count: int) -> list[Ints]:
         """Working arrays over the blocks, for kernels."""
         return [np.empty(self.block_count, dtype=np.int64) for _ in range(count)]
@@ -206,6 +212,13 @@ def leave_dark_edges_alone(blocks: Blocks, closed: Bools, order: Ints, parent_ed
         for edge in range(len(closed)):
             if parent_edge[blocks.first[edge]] == parent_edge[blocks.second[edge]] == NOT_FED:
                 closed[edge] = blocks.normal[edge]
+
+
+@kernel
+def _mark_live(blocks: Blocks, closed: Bools, live: Bools, order: Ints, parent_edge: Ints) -> None:
+    for case in range(len(closed)):
+        for k in range(orient(blocks, closed[case], order, parent_edge)):
+            live[case, order[k]] = True
 
 
 @kernel

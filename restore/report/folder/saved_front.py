@@ -19,7 +19,7 @@ from restore.network.formats.registry import read_network
 from restore.network.model import PandapowerNet
 from restore.report.folder.net_changes import with_changes
 from restore.report.folder.record import RESULT_FILE, Record, read_record, reading_saved
-from restore.report.folder.saving import FRONT_NETS_FILE, NET_FILE
+from restore.report.folder.saving import FRONT_NETS_FILE, FRONT_SCRIPTS_FILE, NET_FILE
 from restore.studies.front_result import Front, FrontResult
 
 _ADDED_BY_RESULTS = ("format_version", "warnings", "seconds", "objectives", "score")
@@ -70,6 +70,12 @@ class SavedSolution(FrontResult):
         with reading_saved(self._folder.path):
             nets = self._folder.nets
             return nets and unshared(with_changes(nets[0], nets[1][self._number]))
+
+    def to_opendss(self) -> str | None:
+        if not (path := self._folder.path / FRONT_SCRIPTS_FILE).is_file():
+            return None
+        with reading_saved(self._folder.path):
+            return str(json.loads(read_text(path))[self._number])
 
 
 def pick(

@@ -9,7 +9,9 @@ from typing import get_args
 
 from restore.choices import FigureFormat
 from restore.errors import InputError
+from restore.files.text import read_bytes
 from restore.files.writing import require_free, table_to_csv, write_files
+from restore.powerflow.phases.script import SCRIPT_HEAD
 from restore.report.folder.net_changes import changes_from
 from restore.report.folder.record import (
     CONTEXT_FILE,
@@ -30,6 +32,7 @@ from restore.studies.result import Result
 
 REPORT_FILE = "report.html"
 NET_FILE, FRONT_NETS_FILE = "network.json", "front_networks.json"
+SCRIPT_FILE, FRONT_SCRIPTS_FILE = "plan.dss", "front_scripts.json"
 _LIKE_INPUTS = ("buses.csv", "branches.csv", NET_FILE)
 FIGURE_FORMATS = get_args(FigureFormat)
 
@@ -39,7 +42,10 @@ def to_json(result: Result) -> str:
 
 
 def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -> None:
-    """Write `result.json`, a CSV file per table, `report.html` and, for a plan, `network.json`."""
+    """Write `result.json`, a CSV file per table, `report.html` and, for a plan, `network.json`.
+
+    A plan for a three-phase circuit also gets `plan.dss`.
+    """
     record = record_of(result)
     files = {f"{name}.csv": table_to_csv(table) for name, table in record.tables.items()}
     if (net := result.to_pandapower()) is not None:
@@ -49,6 +55,12 @@ def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -
         if isinstance(result, FrontResult) and result.front:
             changes = [changes_from(net, one.to_pandapower() or net) for one in result.front]
             files[FRONT_NETS_FILE] = json.dumps(changes, separators=(",", ":")) + "\n"
+    if (script := result.to_opendss()) is not None:
+        files[SCRIPT_FILE] = script
+        if isinstance(result, FrontResult) and result.front:
+            files[FRONT_SCRIPTS_FILE] = (
+                json.dumps([one.to_opendss() for one in result.front]) + "\n"
+            )
     document = json.dumps(record.document, indent=2, allow_nan=False) + "\n"
     files[CONTEXT_FILE] = context_file(record.context, files | {RESULT_FILE: document})
     files[REPORT_FILE] = _report_at_any_rate(record)
@@ -62,7 +74,15 @@ def require_room(folder: Path, overwrite: bool, names: Iterable[str] = _LIKE_INP
     require_free(folder, [RESULT_FILE], overwrite)
     earlier = []
     if (folder / RESULT_FILE).exists():
-        earlier = [RESULT_FILE, CONTEXT_FILE, REPORT_FILE, NET_FILE, FRONT_NETS_FILE]
+        earlier = [
+            RESULT_FILE,
+            CONTEXT_FILE,
+            REPORT_FILE,
+            NET_FILE,
+            FRONT_NETS_FILE,
+            FRONT_SCRIPTS_FILE,
+        ]
+        earlier += [SCRIPT_FILE] * _is_our_script(folder / SCRIPT_FILE)
         earlier += saved_table_files(folder)
     for name in names:
         if name not in earlier and (folder / name).exists():
@@ -71,6 +91,10 @@ def require_room(folder: Path, overwrite: bool, names: Iterable[str] = _LIKE_INP
                 "save to another folder"
             )
     return earlier
+
+
+def _is_our_script(path: Path) -> bool:
+    return path.is_file() and read_bytes(path).startswith(SCRIPT_HEAD.encode())
 
 
 def _report_at_any_rate(record: Record) -> str:

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from restore.network.topology import breadth_first
-from restore.report.blocks import Chart, Diagram, Fact, Page, Section, Series, View
+from restore.report.blocks import Chart, Diagram, Fact, Page, Section, Series, Table, View
 from restore.report.diagram.views import heat_of, heated, normal_view
 from restore.report.folder.record import Record
 from restore.report.labels import facts, figure, heading
 from restore.report.pages.generic import data_section
-from restore.report.style import BLUE, SKY, VERMILION
+from restore.report.style import BLUE, GREEN, ORANGE, SKY, VERMILION
 
 _MOST_BARS, _MOST_POINTS = 15, 1500
+_PHASE_COLUMNS = ("v1_pu", "v2_pu", "v3_pu")
 
 
 def check_page(record: Record) -> Page:
@@ -53,9 +54,15 @@ def state_views(record: Record, view: View) -> list[View]:
     branches, column = branches[branches.closed.astype(bool)], _flow_column(branches)
     voltage = heat_of(record.drawing, "Voltage (pu)", buses.bus, buses.v_low_pu, low_is_bad=True)
     flow = heat_of(record.drawing, heading(column), branches.branch, branches[column], True)
+    by_phase = []
+    for name in (name for name in _PHASE_COLUMNS if name in buses):
+        title = f"Phase {name[1]}"
+        heat = heat_of(record.drawing, f"{title} (pu)", buses.bus, buses[name], low_is_bad=True)
+        by_phase += heated(view, f"phase{name[1]}_map", title, heat)
     return [
         view,
         *heated(view, "voltage_map", "Voltage", voltage),
+        *by_phase,
         *heated(view, "loading_map", heading(column).split()[0], flow),
     ]
 
@@ -66,7 +73,16 @@ def limits_section(record: Record, roots: Sequence[str] = ()) -> Section:
     if _has_state(record) and record.tables["buses"].v_low_pu.notna().any():
         buses, branches = record.tables["buses"], record.tables["branches"]
         charts = [_voltage_profile(buses, branches, roots), *_loading(branches)]
-    return Section("Voltage and loading", charts)
+    return Section("Voltage and loading", [*charts, *_taps(record)])
+
+
+def _taps(record: Record) -> list[Table]:
+    if not (taps := record.document.get("taps")):
+        return []
+    locked = record.document.get("locked_regulators", ())
+    control = ["locked at neutral" if name in locked else "automatic" for name in taps]
+    rows = pd.DataFrame({"regulator": list(taps), "tap": list(taps.values()), "control": control})
+    return [Table("Regulators", rows)]
 
 
 def _voltage_profile(buses: pd.DataFrame, branches: pd.DataFrame, roots: Sequence[str]) -> Chart:
@@ -82,6 +98,9 @@ def _voltage_profile(buses: pd.DataFrame, branches: pd.DataFrame, roots: Sequenc
     drawn = [("Voltage", buses.v_low_pu, BLUE)]
     if (buses.v_high_pu - buses.v_low_pu).max() > 1e-3:
         drawn = [("Highest over time", buses.v_high_pu, SKY), ("Lowest", buses.v_low_pu, BLUE)]
+    if _PHASE_COLUMNS[0] in buses:
+        columns = zip(_PHASE_COLUMNS, (BLUE, ORANGE, GREEN), strict=True)
+        drawn = [(f"Phase {name[1]}", buses[name], colour) for name, colour in columns]
     series = [
         Series(
             "line",

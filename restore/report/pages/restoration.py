@@ -73,11 +73,12 @@ def plan_verdict(plan: Document) -> Verdict:
 def audited(plan: Document) -> str:
     if not (audit := plan.get("audit")):
         return ""
+    tool = plan.get("audited_by", "pandapower")
     if audit["findings"]:
-        return f"The audit by pandapower failed: {listed(audit['findings'], 3)}."
+        return f"The audit by {tool} failed: {listed(audit['findings'], 3)}."
     difference_pu = audit.get("voltage_difference_pu")
     agreement = "" if difference_pu is None else f"; voltages agree to {difference_pu:.0e} pu"
-    return f"The audit by pandapower passed{agreement}."
+    return f"The audit by {tool} passed{agreement}."
 
 
 def plan_facts(plan: Document) -> list[Fact]:

@@ -122,8 +122,8 @@ class _Sizing:
         self.solves += len(plans)
         scores, live = problem.judge(plans, evaluation), problem.operation.supplied
         room = [
-            (evaluation.v_pu.min(axis=1) - buses.v_min_pu)[:, live],
-            (buses.v_max_pu - evaluation.v_pu.max(axis=1))[:, live],
+            (evaluation.v_range_pu[0].min(axis=1) - buses.v_min_pu)[:, live],
+            (buses.v_max_pu - evaluation.v_range_pu[1].max(axis=1))[:, live],
             *(-amount[:, None] for amount in problem.breaches(plans, evaluation).values()),
         ]
         if problem.operation.flow.grid.has_ratings:

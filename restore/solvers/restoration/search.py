@@ -16,6 +16,8 @@ from restore.problems.restoration.problem import RestorationProblem
 from restore.problems.restoration.space import Solution
 from restore.solvers.budget import Budget
 from restore.solvers.outcome import SAME_SHARE, Outcome
+from restore.solvers.restoration.blocks.front import BlockFront
+from restore.solvers.restoration.blocks.search import compile_blocks, search_blocks
 from restore.solvers.restoration.front import Aim, FrontSearch
 from restore.solvers.restoration.lexicographic import compile_search
 from restore.solvers.restoration.regional import search_outwards
@@ -47,7 +49,7 @@ def compile_restoration(problem: RestorationProblem, settings: SolverSettings) -
     if goes_on or settings.solver.rank_supply:
         problem.rows(np.zeros(problem.n_var))
     if goes_on or not settings.solver.rank_supply:
-        compile_search(problem.model)
+        (compile_blocks if problem.model.network.phases else compile_search)(problem.model)
 
 
 def aim_of(problem: RestorationProblem, supply_first: bool | None) -> Aim:
@@ -86,10 +88,12 @@ def _search_front(
 ) -> Outcome[Floats]:
     model = problem.model
     rng = np.random.default_rng(settings.seed)
-    first = search_outwards(model, settings.solver.listing, budget.part(1 / 3), rng)
+    first = _most_supply(model, settings, budget.part(1 / 3), rng)
     if first.best is None:
         return replace(as_rows(problem, first), complete=first.proved)
-    search = FrontSearch(problem, first, settings, budget, aim)
+    search = (BlockFront if model.network.phases else FrontSearch)(
+        problem, first, settings, budget, aim
+    )
     outcome, notes = search.run(), first.notes
     if search.archive.cut_short:
         notes += (settings.stopped_note(budget, USUAL_FRONT_TIME_LIMIT_S),)
@@ -106,12 +110,21 @@ def best_supply(
 
     def optimise(model: RestorationModel, budget: Budget) -> Outcome[Solution]:
         if not solver.rank_supply:
-            return search_outwards(model, solver.listing, budget, rng)
+            return _most_supply(model, settings, budget, rng)
         found: Outcome[Solution] = resolve_name(solver.rank_supply)(model, settings, budget, rng)
         return found
 
     budget = budget or settings.budget(model.bus_steps, _usual_time_limit_s(settings))
     return escalate(model, optimise, budget) if settings.staged else optimise(model, budget)
+
+
+def _most_supply(
+    model: RestorationModel, settings: SolverSettings, budget: Budget, rng: np.random.Generator
+) -> Outcome[Solution]:
+    """Cuts, bounds and regions assume one phase and fixed taps."""
+    if model.network.phases:
+        return search_blocks(model, settings.solver.listing, budget)
+    return search_outwards(model, settings.solver.listing, budget, rng)
 
 
 def as_rows(problem: RestorationProblem, found: Outcome[Solution]) -> Outcome[Floats]:

@@ -21,6 +21,7 @@ from restore.network.devices import with_every_line_switchable
 from restore.network.formats.registry import BUNDLED, is_named, read_network
 from restore.network.model import Network
 from restore.scenario.schema import Scenario
+from restore.studies.inputs.phases import with_phase_rules, with_primary_limits_only
 
 _PEAK = "peak_load_kw"
 
@@ -35,7 +36,8 @@ def given_network(scenario: Scenario) -> Network:
         raise InputError("no network given: pass --network, or set `network` in the scenario")
     with usage.only_for("random network"):
         seed = scenario.seed
-    return read_network(scenario.network, scenario.tables, seed=seed)
+    phases = scenario.phases or "three"
+    return read_network(scenario.network, scenario.tables, seed=seed, phases=phases)
 
 
 def with_scenario_data(network: Network, scenario: Scenario) -> Network:
@@ -44,9 +46,13 @@ def with_scenario_data(network: Network, scenario: Scenario) -> Network:
         if scenario.switchable == "all":
             network = with_every_line_switchable(network)
     with problems.gathered(), usage.only_for("power flow"):
+        network = with_phase_rules(network, scenario)
+    with problems.gathered(), usage.only_for("power flow"):
         network = with_voltage_limits(network, limits.v_min_pu, limits.v_max_pu)
     with problems.gathered(), usage.only_for("power flow"):
         network = with_ratings(network, limits.ratings) if limits.ratings else network
+    with problems.gathered(), usage.only_for("power flow"):
+        network = with_primary_limits_only(network) if limits.primary_only else network
     with problems.gathered():
         customers = customers_table(scenario)
         network = with_customers(network, customers) if customers else network

@@ -5,10 +5,13 @@ from typing import Any
 
 from restore import usage
 from restore.choices import (
+    BackfedRegulators,
     CandidateKind,
     ImpedanceUnit,
     LoadUnit,
+    PhaseModel,
     PowerUnit,
+    Ratings,
     SolverName,
     Switchable,
 )
@@ -44,6 +47,10 @@ def plan(
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
     switchable: Switchable | None = None,
+    phases: PhaseModel | None = None,
+    backfed_regulators: BackfedRegulators | None = None,
+    ratings: Ratings | None = None,
+    primary_only: bool | None = None,
     accept_existing: bool | None = None,
     objective: "Wanted | None" = None,
     constraints: "Wanted | None" = None,

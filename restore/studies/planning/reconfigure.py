@@ -2,7 +2,15 @@
 
 from collections.abc import Sequence
 
-from restore.choices import ImpedanceUnit, PowerUnit, SolverName, Switchable
+from restore.choices import (
+    BackfedRegulators,
+    ImpedanceUnit,
+    PhaseModel,
+    PowerUnit,
+    Ratings,
+    SolverName,
+    Switchable,
+)
 from restore.network.formats.registry import NetworkSource
 from restore.parallel.workers import workers
 from restore.problems.objectives.plugins import PluginFiles, Wanted
@@ -23,6 +31,10 @@ def reconfigure(
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
     switchable: Switchable | None = None,
+    phases: PhaseModel | None = None,
+    backfed_regulators: BackfedRegulators | None = None,
+    ratings: Ratings | None = None,
+    primary_only: bool | None = None,
     accept_existing: bool | None = None,
     objective: "Wanted | None" = None,
     constraints: "Wanted | None" = None,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from restore.errors import RestoreError
 from restore.network.model import PandapowerNet
+from restore.powerflow.phases.script import plan_script
 from restore.problems.planning.plan import OperatingPlan, PlannedUnit
 from restore.studies.concluding import AuditedResult
 
@@ -39,6 +40,12 @@ class ReconfigurationResult(AuditedResult):
         if self._planned is None:
             raise RestoreError(f"there is no plan to apply: {self.reason}")
         return self._planned.net(step, net)
+
+    def to_opendss(self, step: int | None = None) -> str | None:
+        """By default at the peak."""
+        if (planned := self._planned) is None:
+            return None
+        return plan_script(planned.net_state(planned.peak_step if step is None else step))
 
     def to_pandapower(self, step: int | None = None) -> PandapowerNet | None:
         return None if self._planned is None else self._planned.net(step)

@@ -78,6 +78,7 @@ def conclude(
         evaluations=outcome.evaluations,
         search_seconds=search_seconds,
         seconds=0.0,
+        audited_by=network.auditor,
         _network=network,
     )
     warnings += network.warnings + _cautions(problem)
@@ -140,4 +141,5 @@ def _described(problem: Problem, proved: bool, planned: OperatingPlan, _: float)
         "unserved_buses": _unserved_buses(problem),
         "audited_periods": planned.audited_steps,
         "_planned": planned,
+        **state.control_keys(planned.peak_step),
     }

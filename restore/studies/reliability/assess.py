@@ -2,10 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from restore.choices import (
+    BackfedRegulators,
     ImpedanceUnit,
     LoadUnit,
+    PhaseModel,
     PowerUnit,
+    Ratings,
     ReliabilityMethod,
     RestorationRule,
     Switchable,
@@ -13,6 +18,7 @@ from restore.choices import (
 from restore.errors import InputError
 from restore.network.formats.registry import NetworkSource
 from restore.network.model import Network
+from restore.network.topology import partial_ties
 from restore.parallel.workers import workers
 from restore.scenario.arguments import TableArgument, load_arguments
 from restore.scenario.loading import ScenarioSource
@@ -35,6 +41,10 @@ def assess_reliability(
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
     switchable: Switchable | None = None,
+    phases: PhaseModel | None = None,
+    backfed_regulators: BackfedRegulators | None = None,
+    ratings: Ratings | None = None,
+    primary_only: bool | None = None,
     accept_existing: bool | None = None,
     time_limit_s: float | None = None,
     search_budget: int | None = None,
@@ -67,7 +77,17 @@ def assess(network: Network, scenario: Scenario) -> ReliabilityResult:
     """Run the scenario's method on a prepared network."""
     if not len(network.loads):
         raise InputError(f"{network.name} has no load, so it has no reliability indices")
+    if network.phases and (method := scenario.reliability.method) in ("markov", "islands"):
+        raise InputError(
+            f"the method {method} does not take a three-phase circuit; "
+            "use analytical or monte-carlo, or pass --phases balanced"
+        )
     note_customers(network, scenario)
+    if ties := [network.branches.labels[k] for k in np.flatnonzero(partial_ties(network))]:
+        note = "they carry only some phases of a bus that they join"
+        network = network.with_warnings(
+            [f"classical restoration leaves out the ties {', '.join(ties)}: {note}"]
+        )
     match scenario.reliability.method:
         case "analytical":
             from restore.studies.reliability.analytical import assess_analytically as run

@@ -9,6 +9,7 @@ import pandas as pd
 
 from restore.errors import RestoreError
 from restore.network.model import PandapowerNet
+from restore.powerflow.phases.script import plan_script
 from restore.problems.restoration.plan.plan import Dispatch, Plan, Stage
 from restore.problems.restoration.plan.reasons import (
     UnservedLoad,
@@ -52,6 +53,9 @@ class RestorationResult(AuditedResult):
 
     def to_pandapower(self, step: int = 0) -> PandapowerNet | None:
         return None if self._plan is None else self._plan.net(step)
+
+    def to_opendss(self, step: int = 0) -> str | None:
+        return None if self._plan is None else plan_script(self._plan.net_state(step))
 
     def _document(self) -> dict[str, Any]:
         records = ("unserved", "dispatch", "steps", "return_steps", "stages")

@@ -76,6 +76,7 @@ def conclude(
         warnings=network.warnings + normal_state_warnings(model.before),
         search_seconds=time.perf_counter() - started_s,
         seconds=0.0,
+        audited_by=network.auditor,
         _network=network,
     )
     bound = outcome.lower_bound
@@ -120,4 +121,5 @@ def _described(
         "stages": (plan.stage(),),
         "warnings": empty.warnings + there.warnings + back.warnings,
         "_plan": plan,
+        **plan.state.control_keys(),
     }

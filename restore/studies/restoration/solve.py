@@ -4,10 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from restore.choices import (
+    BackfedRegulators,
     ImpedanceUnit,
     LoadUnit,
+    PhaseModel,
     PowerUnit,
     Priority,
+    Ratings,
     Shedding,
     SolverName,
     Strategy,
@@ -36,6 +39,10 @@ def solve(
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
     switchable: Switchable | None = None,
+    phases: PhaseModel | None = None,
+    backfed_regulators: BackfedRegulators | None = None,
+    ratings: Ratings | None = None,
+    primary_only: bool | None = None,
     accept_existing: bool | None = None,
     objective: "Wanted | None" = None,
     constraints: "Wanted | None" = None,

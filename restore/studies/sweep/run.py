@@ -10,10 +10,13 @@ from typing import Any
 
 from restore import usage
 from restore.choices import (
+    BackfedRegulators,
     ImpedanceUnit,
     LoadUnit,
+    PhaseModel,
     PowerUnit,
     Priority,
+    Ratings,
     Shedding,
     SolverName,
     Strategy,
@@ -54,6 +57,10 @@ def sweep(
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
     switchable: Switchable | None = None,
+    phases: PhaseModel | None = None,
+    backfed_regulators: BackfedRegulators | None = None,
+    ratings: Ratings | None = None,
+    primary_only: bool | None = None,
     accept_existing: bool | None = None,
     objective: "Wanted | None" = None,
     constraints: "Wanted | None" = None,

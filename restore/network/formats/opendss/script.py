@@ -5,137 +5,206 @@ the user's files: only the commands that are listed here.
 """
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems, did_you_mean
-from restore.files.limits import MAX_SCRIPT_BYTES, MAX_SCRIPT_STEPS, require_at_most
-from restore.files.text import read_text
+from restore.network.formats.opendss.files import Files, Statement, find_file, named_file
+from restore.network.formats.opendss.properties import (
+    GUARDED,
+    Property,
+    bare,
+    by_name,
+    harmless,
+    is_yes,
+    properties,
+)
 
+SOLVE = "solve"
+DEVICES = ("fuse", "relay", "recloser", "swtcontrol")  # never sent: they would trip in a solve
 _MODELLED = {"circuit", "vsource", "line", "transformer", "load", "capacitor", "reactor"}
 _MODELLED |= {"linecode", "linegeometry", "linespacing", "wiredata", "cndata", "tsdata"}
 _MODELLED |= {"xfmrcode", "regcontrol"}
-_SHAPES = {"loadshape", "growthshape", "spectrum"}  # loads name them, so an empty one stands in
-_OBSERVERS = {"monitor", "energymeter", "sensor", "tcc_curve", "xycurve", "tshape", "priceshape"}
-_CONTROLS = {"capcontrol", "fuse", "relay", "recloser"}
-_ON_AN_OBJECT = {"new", "edit", "batchedit", "select", "open", "close", "enable", "disable"}
-_PLAIN = {"calcv", "calcvoltagebases", "setkvbase", "makebuslist", "setloadandgenkv"}
-_IGNORED = {"clear", "clearall", "solve", "show", "export", "plot", "summary", "visualize", "save"}
-_IGNORED |= {"dump", "buscoords", "latlongcoords", "setbusxy", "interpolate", "sample", "reset"}
-_IGNORED |= {"addbusmarker", "clearbusmarkers", "totals", "closedi"}
-_OPTIONS = {"voltagebases", "defaultbasefrequency", "basefrequency", "loadmult", "earthmodel"}
-_OPTIONS |= {"controlmode", "maxiterations", "maxcontroliter"}
-_IGNORED_OPTIONS = re.compile(
-    r"mode|number|stepsize|hour|time|tolerance|algorithm|datapath|editor|casename|demand\w*"
-    r"|(norm|emerg)v(min|max)pu|mark\w+|\w*report|\w+marker\w*|diverbose|show\w+|maxiter|maxcontrol\w*"
+_UNITS = {"generator", "pvsystem", "storage"}
+_BY_PHASE_ONLY = _UNITS | {"capcontrol", "xycurve"}
+_SHAPES = {"loadshape", "growthshape", "spectrum", "tshape"}  # an empty one stands in for each
+_OBSERVERS = {"monitor", "energymeter", "sensor", "tcc_curve", "priceshape"}
+_ON_AN_OBJECT = ("new", "edit", "select", "enable", "disable", "open", "close", "batchedit")
+_PLAIN = ("calcvoltagebases", "setkvbase", "makebuslist", "setloadandgenkv")
+_COORDINATES = ("buscoords", "latlongcoords", "setbusxy")
+_IGNORED = tuple(
+    re.findall(
+        r"\S+",
+        """show export plot summary visualize save dump interpolate sample reset addbusmarker
+        clearbusmarkers totals closedi fileedit formedit help about get ? cd di_plot comparecases
+        yearlycurves top voltages currents powers seqvoltages seqcurrents seqpowers losses
+        phaselosses cktlosses puvoltages relcalc rotate uuids guids giscoords buildy init cleanup
+        finishtimestep nodelist nodediff classes varvalues varnames zsc zsc10 zscrefresh ysc wait
+        reprocessbuses""",
+    )
 )
-_OBJECT = re.compile(r"""(?:object\s*=\s*)?["']?([a-z_]+)\.([^\s"',=]+)["']?(?:[\s,]+|$)""", re.I)
-_OPTION = re.compile(r"""(\w+)\s*=\s*(\[[^\]]*\]|\([^)]*\)|"[^"]*"|'[^']*'|[^\s,]+)[\s,]*""")
-_DEEPEST_REDIRECT = 20
+_VERBS = (*_ON_AN_OBJECT, "more", SOLVE, "set", "clear", "clearall", *_PLAIN, *_COORDINATES)
+_OPTIONS = {"voltagebases", "defaultbasefrequency", "basefrequency", "loadmult", "earthmodel"}
+_OPTIONS |= {"controlmode", "maxiterations", "maxcontroliter", "genmult", "allocationfactors"}
+_OPTIONS |= {"cfactors", "%normal", "longlinecorrection", "frequency"}
+_IGNORED_OPTIONS = re.compile(
+    r"mode|number|stepsize|hour|time|sec|h|tol\w*|algorithm|datapath|editor|casename|demand\w*"
+    r"|(norm|emerg)v(min|max)pu|mark\w+|\w*report|\w+marker\w*|diverbose|show\w+|(max|min)it\w*"
+    r"|maxcon\w*|voltexcept\w*|overload\w*|trapezoidal|numalloc\w*|zonelock|(ue|loss)(weight|regs)"
+    r"|registry\w*|recorder|\w*log\w*|tracecontrol|price\w+|daisysize|nodewidth|ldcurve|random"
+    r"|default(daily|yearly)|harmonics|neglectloady|keeplist|reduceoption|autobuslist|gen(kw|pf)"
+    r"|capkvar|addtype|bus|terminal|loadshapeclass|sampleenergymeters|%growth|%mean|%stddev"
+)
+_USUAL_VALUES = {"year": "0", "loadmodel": "p", "cktmodel": "m", "allowduplicates": "nf"}
+_OBJECT = re.compile(r"""(?:object\s*=\s*)?["']?([a-z_]\w*)\.([^\s"',=]+)["']?(?:[\s,]+|$)""", re.I)
+_STATES_RATING = re.compile(r"\b(norma\w*|ratings)\s*=", re.I)
+_MOST_SOLVES = 5
 
 
 @dataclass
 class Script:
     """`commands` are pairs of a place in the user's files and a command for the engine."""
 
+    balanced: bool = False
     commands: list[tuple[str, str]] = field(default_factory=list)
     controls_left_out: set[str] = field(default_factory=set)
-    _continuing: bool = False  # whether `~` goes on with an object that is kept
-    _bytes_read: int = 0
-    _lines_read: int = 0
+    devices: dict[tuple[str, str], list[list[Property]]] = field(default_factory=dict)
+    coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
+    places: dict[str, str] = field(default_factory=dict)  # where each element is defined
+    rated: set[str] = field(default_factory=set)  # objects whose rating is stated
+    rated_patterns: list[tuple[str, str]] = field(default_factory=list)  # by batchedit
+    notes: list[str] = field(default_factory=list)
+    leaves_snapshot: bool = False
+    _files: Files = field(default_factory=Files)
+    _object: tuple[str, str] | None = None  # with which `~` goes on
+    _shapes: dict[str, list[Statement]] = field(default_factory=dict)
+    _solves: int = 0
 
-    def lines(self, path: Path, depth: int = 0) -> Iterator[tuple[str, str, str]]:
-        """The place, the verb and the rest of each command, with redirections followed."""
-        text = read_text(path, MAX_SCRIPT_BYTES)
-        self._bytes_read += len(text)
-        self._lines_read += text.count("\n") + 1
-        require_at_most(MAX_SCRIPT_BYTES, self._bytes_read, "bytes in all files", path)
-        require_at_most(MAX_SCRIPT_STEPS, self._lines_read, "lines in all files", path)
-        in_comment = False
-        for number, line in enumerate(text.split("\n"), 1):
-            if in_comment or line.lstrip().startswith("/*"):
-                in_comment = "*/" not in line
-                continue
-            words = re.split("!|//", line)[0].replace("~", "~ ", line.lstrip()[:1] == "~").split()
-            if not words:
-                continue
-            place, verb, rest = f"{path}, line {number}", words[0].lower(), " ".join(words[1:])
-            if verb not in ("redirect", "compile"):
-                yield place, verb, rest
-            elif depth == _DEEPEST_REDIRECT:
-                raise InputError(f"{place}: the files redirect to each other without end")
-            else:
-                yield from self.lines(_find(path.parent, rest.strip("\"'()[] ")), depth + 1)
-
-    def kept(self, verb: str, rest: str) -> str:
-        """The command for the engine, or an empty text. An `InputError` has no place yet."""
-        if verb in ("~", "more", "m"):
-            return f"~ {rest}" if self._continuing else ""
-        if assignment := re.fullmatch(r"(\w+\.[^=]+)\.([\w%]+(?:=.*)?)", verb):  # line.a.r1=2
+    def take(self, statement: Statement) -> None:
+        """An `InputError` has no place yet."""
+        place, verb, rest, _ = statement
+        if assignment := re.fullmatch(r"(\w+\.[^=]+)\.([\w%-]+(?:=.*)?)", verb):  # line.a.r1=2
             verb, rest = "edit", f"{assignment[1]} {assignment[2]} {rest}"
-        if verb in _ON_AN_OBJECT:
-            self._continuing = False
-            return self._on_an_object(verb, rest)
-        if verb in ("set", "solve"):
-            return _options(rest)
-        if verb in _PLAIN:
-            return f"{verb} {rest}"
-        if verb in _IGNORED:
-            return ""
-        hint = did_you_mean(verb[:40], _ON_AN_OBJECT | _PLAIN | {"set", "redirect"})
-        raise InputError(f"the command {verb[:40]!r} is not run{hint or '; remove it'}")
+        verb = "more" if verb in ("~", "m") else _in_full(verb)
+        if verb == "more" and self._object:
+            self._on_an_object("~", *self._object, statement)
+        elif verb in _ON_AN_OBJECT:
+            self._object = None
+            if not (found := _OBJECT.match(rest)):
+                raise InputError(f"{rest[:40]!r} is not understood; name the element as class.name")
+            kind, name = found[1].lower(), found[2]
+            self._on_an_object(verb, kind, name, statement._replace(rest=rest[found.end() :]))
+            self._object = (kind, name) if verb in ("new", "edit", "select") else None
+        elif verb in ("set", SOLVE):
+            self._set(place, rest)
+            if verb == SOLVE and not (self.balanced or self.leaves_snapshot):
+                self._solves += 1  # it moves the taps from which later ones start
+                self.commands += [(place, SOLVE)] * (self._solves <= _MOST_SOLVES)
+        elif verb in _PLAIN:
+            self.commands.append((place, f"{verb} {rest}"))
+        elif verb in _COORDINATES:
+            self._locate(verb, statement)
+        elif verb in ("clear", "clearall"):
+            self.commands = [c for c in self.commands if c[1].startswith("set defaultbasef")]
+            self.devices, self._object = {}, None
 
-    def _on_an_object(self, verb: str, rest: str) -> str:
-        if not (found := _OBJECT.match(rest)):
-            raise InputError(f"{rest[:40]!r} is not understood; name the element as class.name")
-        kind, name = found[1].lower(), found[2]
-        if kind in _MODELLED:
-            self._continuing = True
-            return f"{verb} {kind}.{name} {rest[found.end() :]}"
-        if kind in _CONTROLS:
+    def _on_an_object(self, verb: str, kind: str, name: str, statement: Statement) -> None:
+        place, _, rest, folder = statement
+        label = f"{kind}.{name.lower()}"
+        if verb == "new":
+            self.places[label] = place
+        if _STATES_RATING.search(rest):
+            self.rated.add(label)
+            self.rated_patterns += [(kind, name)] * (verb == "batchedit")
+        if self.balanced and kind in (*DEVICES, "capcontrol"):
             self.controls_left_out.add(kind)
-        elif kind not in _SHAPES | _OBSERVERS:
-            remedy = "remove it, or write its power as a negative load"
+        elif self.balanced and kind in _UNITS:
+            remedy = "leave out --phases balanced, or write its power as a negative load"
             raise InputError(f"{kind}.{name}: pandapower's converter drops this class; {remedy}")
-        return f"new {kind}.{name}" if kind in _SHAPES and verb == "new" else ""
+        elif kind in _MODELLED | _BY_PHASE_ONLY:
+            if kind in GUARDED:
+                rest = self._harmless(kind, statement)
+            head = "~" if verb == "~" else f"{verb} {kind}.{name}"
+            self.commands.append((place, f"{head} {rest}"))
+        elif kind in DEVICES:
+            if verb in ("new", "edit", "~"):
+                self.devices.setdefault((kind, name.lower()), []).append(properties(rest))
+        elif kind in _SHAPES:
+            self.commands += [(place, f"new {kind}.{name}")] * (verb == "new")
+            if kind == "loadshape" and verb in ("new", "edit", "~") and not self.balanced:
+                self._shape(label, Statement(place, verb, rest, folder))
+        elif kind not in _OBSERVERS:
+            raise InputError(f"{kind}.{name}: the class {kind} is not modelled; remove it")
 
+    def _harmless(self, kind: str, statement: Statement) -> str:
+        notes: list[str] = []
+        folder = statement.folder.absolute()
+        kept = harmless(kind, statement.rest, lambda name: find_file(folder, name), notes)
+        self.notes += [f"{statement.place}: {note}" for note in notes]
+        return kept
 
-def read_circuit(path: Path) -> Script:
-    script, problems = Script(), list[str]()
-    for place, verb, rest in script.lines(path):
+    def _shape(self, label: str, statement: Statement) -> None:
+        """Only a shape in kW changes a snapshot: its loads take its peak."""
+        waiting = self._shapes.setdefault(label, [])
+        waiting.append(statement)
+        given = (pair for one in waiting for pair in properties(one.rest))
+        if any(name.startswith("use") and is_yes(value) for name, value in given):
+            self.commands += [
+                (one.place, f"edit {label} {self._harmless('loadshape', one)}") for one in waiting
+            ]
+            waiting[:] = [statement._replace(rest="useactual=yes")]
+
+    def _set(self, place: str, text: str) -> None:
+        kept = []
+        for given, value in properties(text):
+            matches = [full for full in _OPTIONS if len(given) > 4 and full.startswith(given)]
+            name = matches[0] if len(matches) == 1 else given or value
+            if given and name in _OPTIONS:
+                kept.append(f"{name}={value}")
+            elif name in _USUAL_VALUES:
+                if bare(value).lower()[:1] not in _USUAL_VALUES[name]:
+                    raise InputError(f"the option {name}={value[:40]} is not modelled; remove it")
+            elif not given or not _IGNORED_OPTIONS.fullmatch(name):
+                hint = did_you_mean(name[:40], _OPTIONS) or "; remove it"
+                raise InputError(f"the option {name[:40]!r} is not understood{hint}")
+            self.leaves_snapshot |= name == "mode" and not bare(value).lower().startswith("s")
+        self.commands += [(place, f"set {' '.join(kept)}")] * bool(kept)
+
+    def _locate(self, verb: str, statement: Statement) -> None:
+        """Coordinates only draw the report, so a fault in them stops nothing."""
         try:
-            if command := script.kept(verb, rest):
-                script.commands.append((place, command))
+            if verb == "setbusxy":
+                given = dict(by_name(properties(statement.rest), ("bus", "x", "y")))
+                self.coordinates[given["bus"].lower()] = float(given["x"]), float(given["y"])
+                return
+            found = self._files.coordinates(named_file(statement.folder, statement.rest))
+        except (KeyError, ValueError) as error:
+            self.notes.append(f"{statement.place}: coordinates are left out: {error}")
+            return
+        swapped = verb == "latlongcoords"
+        self.coordinates |= {bus: (b, a) if swapped else (a, b) for bus, (a, b) in found.items()}
+
+
+def _in_full(verb: str) -> str:
+    """OpenDSS takes the beginning of a command for the whole."""
+    known = (*_VERBS, *_IGNORED)
+    if verb in known:
+        return verb
+    for full in known:
+        if len(verb) > 1 and full.startswith(verb):
+            return full
+    hint = did_you_mean(verb[:40], (*_VERBS, "redirect"))
+    raise InputError(f"the command {verb[:40]!r} is not run{hint or '; remove it'}")
+
+
+def read_circuit(path: Path, balanced: bool = False) -> Script:
+    script, problems = Script(balanced), list[str]()
+    for statement in script._files.statements(path):
+        try:
+            script.take(statement)
         except InputError as error:
-            problems.append(f"{place}: {error}")
+            problems.append(f"{statement.place}: {error}")
             if len(problems) == MOST_PROBLEMS_OF_A_KIND:
                 break
     Problems(problems).raise_any()
     return script
-
-
-def _options(text: str) -> str:
-    kept, position = [], 0
-    while position < len(text):
-        found = _OPTION.match(text, position)
-        name = found[1].lower() if found else text[position:]
-        if found and name in _OPTIONS:
-            kept.append(f"{name}={found[2]}")
-        elif not found or not _IGNORED_OPTIONS.fullmatch(name):
-            hint = did_you_mean(name[:40], _OPTIONS) or "; remove it"
-            raise InputError(f"the option {name[:40]!r} is not understood{hint}")
-        position = found.end()
-    return f"set {' '.join(kept)}" if kept else ""
-
-
-def _find(folder: Path, name: str) -> Path:
-    """Most scripts come from Windows, which has backslashes and ignores letter case."""
-    path = folder
-    for part in Path(name.replace("\\", "/")).parts:
-        try:
-            alike = [entry.name for entry in path.iterdir() if entry.name.lower() == part.lower()]
-        except (OSError, ValueError):
-            alike = []
-        path /= part if part in alike or not alike else alike[0]
-    return path

@@ -15,12 +15,25 @@ from restore.problems.restoration.plan.operating_state import OperatingState
 
 @dataclass(frozen=True, kw_only=True)
 class Operation:
-    """`element` is the label of the switch, load, source or unit; `branch` that of a switch's.
+    """`element` is the label of the switch, load, source, unit or regulator.
 
-    With `restarts`, a unit that lost its voltage comes back to the set point that it had.
+    `branch` is that of a switch or a regulator. With `restarts`, a unit that lost its voltage
+    comes back to the set point that it had.
     """
 
-    action: Literal["open", "close", "shed", "reconnect", "clip", "release", "start", "stop", "set"]
+    action: Literal[
+        "open",
+        "close",
+        "shed",
+        "reconnect",
+        "clip",
+        "release",
+        "start",
+        "stop",
+        "set",
+        "lock",
+        "unlock",
+    ]
     element: str
     branch: str | None = None
     bus: str | None = None
@@ -34,7 +47,7 @@ class Action:
 
     phase: str
     operation: Operation
-    target: Literal["switch_closed", "root_on", "values"]
+    target: Literal["switch_closed", "root_on", "values", "locked"]
     where: int | Ints
     value: float | Floats
     starts_unit: int | None = None
@@ -107,6 +120,22 @@ class Actions:
             text = f"{'Start' if on else 'Stop'} the island of {label} at bus {bus}"
         operation = Operation(action="start" if on else "stop", element=label, bus=bus, text=text)
         return Action(phase, operation, "root_on", root, on)
+
+    def locking(self, phase: str, regulator: int, lock: bool) -> Action:
+        """Fed from the side that it regulates, a regulator would run to its last tap."""
+        assert self._network.phases is not None
+        controls = self._network.phases.circuit.controls
+        name, branch = controls.regulator_names[regulator], controls.tapped_windings[regulator][0]
+        text = f"Return regulator {name} on {branch} to automatic"
+        if lock:
+            text = f"Lock regulator {name} on {branch} at neutral, as it will be fed backwards"
+        operation = Operation(
+            action="lock" if lock else "unlock",
+            element=f"regcontrol.{name}",
+            branch=branch,
+            text=text,
+        )
+        return Action(phase, operation, "locked", regulator, lock)
 
     def load(self, phase: str, load: int, on: bool, waits: bool = False) -> Action:
         loads = self._network.loads

@@ -40,6 +40,7 @@ class Pending(NamedTuple):
     settings: Group
     closings: Group
     reconnections: Group
+    lockings: Group  # of regulators; one is freed only when nothing feeds it backwards any more
 
 
 class Moves:
@@ -58,7 +59,7 @@ class Moves:
 
     def pending(self, now: Checked) -> Pending:
         state, target, actions = now.state, self.target.state, self.actions
-        left = Pending([], [], [], [], [], [])
+        left = Pending([], [], [], [], [], [], [])
         for root in np.flatnonzero(state.root_on & ~target.root_on).tolist():
             left.openings.append(actions.root("open", root, False))
         for switch in np.flatnonzero(state.switch_closed != target.switch_closed).tolist():
@@ -75,6 +76,10 @@ class Moves:
                 left.closings.append(actions.root("restore", root, True))
         if left.openings:  # so that each state is part of a radial one
             left.closings.clear()
+
+        for regulator in np.flatnonzero(state.locked != target.locked).tolist():
+            if (lock := bool(target.locked[regulator])) or not left.openings:
+                left.lockings.append(actions.locking("regulate", regulator, lock))
 
         differs, model = state.values != target.values, self.model
         for load in np.flatnonzero(differs[model.served]).tolist():
@@ -123,6 +128,8 @@ class Moves:
         yield from (move for move, wait in zip(reclosings, waits, strict=True) if not wait)
         yield from self._one_by_one(now, left.sheddings, allowed)
         yield from (self.do(now, [action]) for action in left.openings[:_MOST_ALTERNATIVES])
+        if left.lockings:
+            yield self.do(now, left.lockings)
         yield from (move for move, wait in zip(reclosings, waits, strict=True) if wait)
         if left.settings:
             yield (together := self.do(now, left.settings))

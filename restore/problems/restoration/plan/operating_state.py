@@ -25,6 +25,7 @@ class OperatingState:
     root_on: Bools
     values: Floats
     stopped: Bools  # by unit: it lost its voltage, and has not started again
+    locked: Bools  # by regulator of a three-phase circuit
 
     def copy(self) -> "OperatingState":
         return OperatingState(*(array.copy() for array in vars(self).values()))
@@ -37,7 +38,9 @@ class OperatingState:
 def normal_state(model: RestorationModel) -> OperatingState:
     sources_only = np.arange(model.graph.root_count) < len(model.network.sources)
     running = np.zeros(len(model.units), dtype=np.bool_)
-    return OperatingState(model.network.switches.closed, sources_only, model.normal_values, running)
+    phases, closed = model.network.phases, model.network.switches.closed
+    unlocked = np.zeros(len(phases.circuit.controls.regulators) if phases else 0, dtype=np.bool_)
+    return OperatingState(closed, sources_only, model.normal_values, running, unlocked)
 
 
 def planned_state(plan: Plan, start: OperatingState) -> OperatingState:
@@ -54,7 +57,10 @@ def planned_state(plan: Plan, start: OperatingState) -> OperatingState:
         stays = site == unit.site(start.values) or np.abs(power_kva).max() <= _SAME_KVA
         if (same and stays) or not plan.supplied[unit.buses[site]]:
             values[columns] = start.values[columns]
-    return OperatingState(plan.switch_closed, plan.root_on, values, np.zeros_like(start.stopped))
+    running, locked = np.zeros_like(start.stopped), np.zeros_like(start.locked)
+    if len(locked):
+        locked[plan.state.locked_regulators] = True
+    return OperatingState(plan.switch_closed, plan.root_on, values, running, locked)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +116,7 @@ class StateChecker:
         ends = model.network.branch_ends(state.switch_closed)
         values = state.values * ~np.append(state.stopped, False)[self.unit_of_column]
         demand, flow = demand_pu(model.controls, values[None], self.step), self._flow(state)
-        flows = flow.solve(ends[None], demand, state.root_on[None], detailed=True)
+        flows = flow.solve(ends[None], demand, state.root_on[None], True, state.locked[None])
         supplied, excess = flows.supplied[0], self._no_excess
         over_units = self._unit_excess(flows)
         within_limits = flows.excess[0, 0] <= LIMIT_TOLERANCE and not over_units.any()
@@ -160,8 +166,8 @@ class StateChecker:
             return excess
         excess[: self._first_limit[3]] = np.concatenate(
             [
-                (buses.v_min_pu - solved.v_pu[step]) * solved.supplied,
-                (solved.v_pu[step] - buses.v_max_pu) * solved.supplied,
+                (buses.v_min_pu - solved.v_range_pu[0][step]) * solved.supplied,
+                (solved.v_range_pu[1][step] - buses.v_max_pu) * solved.supplied,
                 solved.loading[step] - 1.0,
             ]
         )

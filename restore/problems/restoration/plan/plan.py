@@ -155,6 +155,7 @@ class Plan:
             sources_off=np.flatnonzero(~model.graph.source_on).tolist(),
             set_points_kva=set_points_kva,
             added=added,
+            locked_regulators=self.state.locked_regulators,
         )
 
     def audit(self) -> Audit:
@@ -164,7 +165,7 @@ class Plan:
             return Audit(("the power flow does not converge",))
         power_kva = [dispatch.p_kw + 1j * dispatch.q_kvar for dispatch in self.dispatch]
         formers = [k for k, dispatch in enumerate(self.dispatch) if dispatch.forms_island]
-        for step, v_pu in enumerate(self.state.v_pu):
+        for step, v_pu in enumerate(self.state.claimed_v_pu):
             audited = model.flow.audit(self.net_state(step), v_pu, model.graph.zone.buses)
             audits.append(audited.audit)
             for former, island_kva in zip(formers, audited.island_kva, strict=False):

@@ -4,10 +4,9 @@ What the converter misses is mended from the engine's own data, and the outcome 
 its voltages agree with those that OpenDSS finds.
 """
 
+import importlib.util
 import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ import numpy as np
 
 from restore.errors import InputError, Problems, blaming_input, located
 from restore.files.limits import MAX_BUSES, require_at_most
+from restore.network.formats.opendss.engine import Engine, one_line, private_engine
 from restore.network.formats.opendss.script import Script, read_circuit
 from restore.network.formats.pandapower.reader import from_pandapower
 from restore.network.formats.pandapower.writer import to_pandapower
@@ -24,17 +24,12 @@ from restore.network.model import Network, PandapowerNet
 LARGEST_DIFFERENCE_PU = 0.02
 _LOAD_MODELS = {2: "z", 5: "i"}  # the others count as constant power
 
-Engine = Any
 
-
-def read_opendss(path: Path) -> Network:
-    script = read_circuit(path)
-    with _engine(path) as (dss, folder):
-        commands = _with_ties_open(dss, script, path)
-        (folder / "circuit.dss").write_text("\n".join(commands) + "\n", encoding="utf-8")
-        from pandapower.converter.opendss import from_opendss
-
-        net = from_opendss(str(folder / "circuit.dss"))
+def read_balanced(path: Path) -> Network:
+    script = read_circuit(path, balanced=True)
+    refusing = blaming_input(lambda error: f"{path}: OpenDSS cannot convert it: {one_line(error)}")
+    with private_engine() as dss, refusing:
+        net = _converted(dss, _with_ties_open(dss, script, path))
         report = net.pop("opendss_import")
         _require_whole(dss, report, path)
         net.f_hz = dss.Solution.Frequency()  # the converter leaves 50 Hz, whatever the circuit's
@@ -54,24 +49,17 @@ def read_opendss(path: Path) -> Network:
     return replace(network, branches=replace(network.branches, names=names)).with_warnings(notes)
 
 
-@contextmanager
-def _engine(path: Path) -> Iterator[tuple[Engine, Path]]:
-    try:
-        import opendssdirect as dss
-    except ImportError:
-        remedy = "install it with pip install 'grid-restore[opendss]'"
-        raise InputError(f"{path}: OpenDSS files need the opendss extra; {remedy}") from None
-    dss.Basic.AllowChangeDir(False)
-    dss.Basic.AllowEditor(False)
-    dss.Basic.AllowDOScmd(False)
+def _converted(dss: Engine, commands: list[str]) -> PandapowerNet:
+    """The converter works in the global engine, so a copy of its module is given ours."""
+    spec = importlib.util.find_spec("pandapower.converter.opendss.from_dss")
+    assert spec is not None and spec.loader is not None
+    converter: Any = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(converter)
+    converter.dss = dss
     with tempfile.TemporaryDirectory() as folder:
-        dss.Basic.DataPath(folder)  # where a control's trace would be written
-        with blaming_input(lambda error: f"{path}: OpenDSS cannot convert it: {_one_line(error)}"):
-            yield dss, Path(folder)
-
-
-def _one_line(error: Exception) -> str:
-    return " ".join(str(error).split())[:200]
+        (file := Path(folder) / "circuit.dss").write_text("\n".join(commands) + "\n", "utf-8")
+        net: PandapowerNet = converter.from_opendss(str(file))
+    return net
 
 
 def _with_ties_open(dss: Engine, script: Script, path: Path) -> list[str]:
@@ -81,7 +69,7 @@ def _with_ties_open(dss: Engine, script: Script, path: Path) -> list[str]:
         try:
             dss.Command(command)
         except dss.DSSException as error:
-            raise InputError(f"{place}: {_one_line(error)}") from None
+            raise InputError(f"{place}: {one_line(error)}") from None
     dss.Command("makebuslist")
     require_at_most(MAX_BUSES, dss.Circuit.NumBuses(), "buses", path)
     bus_count, ties = dss.Circuit.NumBuses(), []
@@ -179,15 +167,17 @@ def _difference_pu(network: Network, report: dict[str, Any], path: Path) -> floa
     import pandapower as pp
 
     net = to_pandapower(network)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            pp.runpp(net, numba=False, max_iteration=50, tolerance_mva=1e-6)
-    except pp.LoadflowNotConverged:
-        raise InputError(f"{path}: the balanced equivalent has no power flow") from None
     expected_pu = np.array(
         [report["vm_pu_opendss"].get(name, 0.0) for name in network.buses.labels]
     )
+    # From a flat start, Newton-Raphson does not find its way across a regulator.
+    start = {"init_vm_pu": np.where(expected_pu > 0.5, expected_pu, 1.0), "init_va_degree": "dc"}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            pp.runpp(net, numba=False, max_iteration=50, tolerance_mva=1e-6, **start)
+    except pp.LoadflowNotConverged:
+        raise InputError(f"{path}: the balanced equivalent has no power flow") from None
     # Behind an open switch OpenDSS leaves a stray voltage, so only live buses count.
     difference_pu = np.nan_to_num(np.abs(net.res_bus.vm_pu.to_numpy() - expected_pu))
     judged_pu = difference_pu * [report["bus_phases"][name] >= 3 for name in network.buses.labels]
@@ -196,6 +186,7 @@ def _difference_pu(network: Network, report: dict[str, Any], path: Path) -> floa
         raise InputError(
             f"{path}: at bus {bus} the balanced equivalent is {worst:.3f} pu off the OpenDSS "
             f"solution, past the limit of {LARGEST_DIFFERENCE_PU}; the circuit is too "
-            "unbalanced, or its loads sag below their vminpu"
+            "unbalanced, has an open-delta regulator, or its loads sag below their vminpu; "
+            "leave out --phases balanced"
         )
     return float(difference_pu.max())

@@ -1,0 +1,1 @@
+"""Restoration of three-phase circuits, where no cut holds: every plan is judged by power flow."""
