@@ -108,7 +108,7 @@ class TappedFlow(NamedTuple):
         detailed: bool = False,
         locked: Bools | None = None,
     ) -> Flows:
-        return solve_with_taps(self.grid, self.taps, ends, demand_pu, root_on, detailed)[0]
+        return solve_with_taps(self.grid, self.taps, ends, demand_pu, root_on, detailed)
 
     def audit(
         self, state: NetState, v_pu: Floats, must_be_dark: Bools | None = None

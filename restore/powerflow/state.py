@@ -14,6 +14,7 @@ from restore.powerflow.engine import power_flow
 from restore.powerflow.grid import bus_demand_pu
 from restore.powerflow.phases.limits import phase_range
 from restore.powerflow.phases.readings import PhaseReadings
+from restore.powerflow.taps import TappedFlows
 
 _AS_BEFORE = 1e-7  # room for rounding in "no worse than before"
 
@@ -46,6 +47,7 @@ class State(ReadOnlyArrays):
     loss_kw: Floats
     root_kva: Complexes
     by_phase: PhaseReadings | None = None  # with it, a bus or a branch stands for its worst phase
+    tap_position: Floats | None = None  # (steps, the network's tap controls)
 
     @classmethod
     def from_flows(cls, network: Network, ends: Bytes, flows: Flows) -> "State":
@@ -64,6 +66,7 @@ class State(ReadOnlyArrays):
             flows.loss_kw[0],
             flows.root_kva[0],
             by_phase,
+            flows.position[0] if isinstance(flows, TappedFlows) else None,
         )
 
     @property
@@ -81,7 +84,10 @@ class State(ReadOnlyArrays):
         return [] if self.by_phase is None else np.flatnonzero(self.by_phase.found.locked).tolist()
 
     def control_keys(self, step: int = 0) -> dict[str, Any]:
-        """The fields that a result has for the controls of a three-phase circuit."""
+        """The fields that a result has for tap controllers, regulators and capacitors."""
+        if self.tap_position is not None and self.converged:
+            labels = (control.label for control in self.network.tap_controls)
+            return {"taps": dict(zip(labels, self.tap_position[step].tolist(), strict=True))}
         if (readings := self.by_phase) is None:
             return {}
         positions = {"taps": readings.taps(step), "capacitors": readings.capacitors(step)}

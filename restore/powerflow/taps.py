@@ -13,7 +13,14 @@ from restore.arrays import Bools, Bytes, Complexes, Floats, Ints, Record, Record
 from restore.compiled import inlined, kernel, subroutine
 from restore.network.model import TapControl
 from restore.powerflow.backward_forward import TOLERANCE_PU, TreeFlow, empty_flow
-from restore.powerflow.batch import Flows, _solve_all, solve_flows
+from restore.powerflow.batch import (
+    Flows,
+    _solve_all,
+    as_batch,
+    blank_unsolved,
+    empty_flows,
+    solve_flows,
+)
 from restore.powerflow.distflow import DistFlowRow
 from restore.powerflow.grid import Grid
 from restore.powerflow.tree import DARK, Tree, empty_tree, squared
@@ -45,6 +52,12 @@ class Taps(NamedTuple):
     acting: Bools  # (levels, controls)
     branch: Ints  # (controls, 3)
     models: Complexes  # (controls, positions, 3, 4)
+
+
+class TappedFlows(Flows):
+    """With where the taps come to rest."""
+
+    position: Floats  # (configurations, steps, controls)
 
 
 def compile_taps(controls: tuple[TapControl, ...]) -> Taps:
@@ -93,21 +106,17 @@ def solve_with_taps(
     demand_pu: Complexes,
     root_on: Bools | None = None,
     detailed: bool = False,
-) -> tuple[Flows, Floats]:
-    """Like `solve_flows`, with the (configurations, steps, controls) positions of the taps.
-
-    Where the controllers do not settle, the power flow counts as not converged.
-    """
-    ends = np.array(ends, dtype=np.uint8, ndmin=2, order="C")
-    demand_pu = np.require(
-        demand_pu.reshape((1,) * (4 - demand_pu.ndim) + demand_pu.shape), np.complex128, ["C", "W"]
-    )
-    every_root = [True] * len(grid.root_bus)
-    root_on = np.array(every_root if root_on is None else root_on, np.bool_, ndmin=2, order="C")
+) -> TappedFlows:
+    """Like `solve_flows`. Where the controllers do not settle, it counts as not converged."""
+    sizes = len(grid.shunt), len(grid.z), len(grid.root_bus)
+    ends, demand_pu, root_on = as_batch(ends, demand_pu, root_on, len(grid.root_bus))
+    (count,) = np.broadcast_shapes(len(ends), len(demand_pu), len(root_on))
     steps = demand_pu.shape[1]
-    # With no root on, this only checks the shapes and makes room for the results.
-    flows = solve_flows(grid, ends, demand_pu, root_on & (steps == 0), detailed)
-    count = len(flows.loops)
+    if (demand_pu.shape[3], ends.shape[1], root_on.shape[1]) != sizes:
+        raise ValueError(f"expected buses, branches and roots to number {sizes}")
+    flows = empty_flows((count, steps), *sizes, detailed)
+    if not steps:  # only the supply is traced
+        flows = solve_flows(grid, ends, demand_pu, root_on, detailed)
     position = np.zeros((count, steps, len(taps.rules)))
     by_step = flows._replace(
         **{
@@ -122,10 +131,11 @@ def solve_with_taps(
     failed = ~flows.converged
     for figures in (flows.loss_kw, flows.v_min_pu, flows.v_max_pu, flows.loading):
         figures[failed] = math.nan
-    for phasors in (flows.root_kva, flows.voltage_pu, flows.current_pu):
-        phasors[failed] = math.nan
+    blank_unsolved(flows)
     flows.excess[failed] = math.inf
-    return flows, position
+    settled = TappedFlows(*flows)
+    settled.position = position
+    return settled
 
 
 @kernel
@@ -232,6 +242,7 @@ def _settle_all(
             out.loops[case : case + 1],
             out.voltage_pu[row : row + 1],
             out.current_pu[row : row + 1],
+            None,
         )
         position = all_positions[case, step]
         for control in range(controls):

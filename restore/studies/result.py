@@ -16,9 +16,9 @@ RESULT_FORMAT_VERSION = 1
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ControlPositions:
-    """Where the controls of a three-phase circuit come to rest. Other networks have none."""
+    """Where the controls come to rest. In a pandapower net, a tap is its `tap_pos`."""
 
-    taps: Mapping[str, int] = field(default_factory=dict)  # by regulator, in steps from neutral
+    taps: Mapping[str, float] = field(default_factory=dict)  # by regulator, in steps from neutral
     capacitors: Mapping[str, int] = field(default_factory=dict)  # the steps that are on
     locked_regulators: tuple[str, ...] = ()  # at neutral, because they are fed backwards
 

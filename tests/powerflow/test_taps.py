@@ -139,6 +139,7 @@ def test_the_taps_let_a_plan_restore_what_fixed_ones_cannot():
     net.line.loc[[0, 6], "in_service"] = False, True
     assert holds(net)
     assert applied.trafo.tap_pos.tolist() == net.trafo.tap_pos.tolist() != [0, 0]
+    assert result.taps == {"trafo:0": net.trafo.tap_pos[0], "trafo:1": net.trafo.tap_pos[1]}
     assert result.v_min_pu == pytest.approx(applied.res_bus.vm_pu.min(), abs=1e-8)
 
 

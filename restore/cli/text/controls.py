@@ -1,4 +1,4 @@
-"""Where the regulators and capacitors of a three-phase circuit come to rest, as table rows."""
+"""Where the taps and capacitors come to rest, as table rows."""
 
 from typing import TYPE_CHECKING
 
@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 def control_rows(result: "ControlPositions") -> list[tuple[str, str]]:
     rows = {
-        "Taps": [f"{name} {tap:+d}" for name, tap in result.taps.items()],
+        "Taps": [f"{name} {tap:+.4g}" for name, tap in result.taps.items()],
         "Locked at neutral": list(result.locked_regulators),
         "Capacitors off": [name for name, steps in result.capacitors.items() if not steps],
     }

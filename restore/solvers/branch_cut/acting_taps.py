@@ -128,11 +128,9 @@ class ActingTaps:
     def _settle(self, closed: Bools, values: Floats) -> _Settled:
         graph, demand = self._space.graph, demand_pu(self._controls, values[None])
         ends, root_on = graph.ends(closed[None]), graph.roots(closed[None])
-        flows, position = solve_with_taps(
-            self._flow.grid, self._flow.taps, ends, demand, root_on, True
-        )
+        flows = solve_with_taps(self._flow.grid, self._flow.taps, ends, demand, root_on, True)
         self._solves += _SOLVES_TO_SETTLE
-        return _Settled(values, flows, position[0])
+        return _Settled(values, flows, flows.position[0])
 
     def _holds(self, closed: Bools, settled: _Settled) -> bool:
         space = self._space
