@@ -201,8 +201,9 @@ def test_a_sweep_takes_every_objective_of_solve(objective):
     net = random_feeder(4, ties=3, rated=True)
     keys = {"objective": objective, "v_min_pu": 0.8, "search_budget": 500}
     keys |= {"scenario": {"costs": costs}, "accept_existing": True}
-    (case,) = restore.sweep(net, ["line:3"], **keys).cases
-    alone = untimed(restore.solve(net, "line:3", **keys).to_dict())
+    swept = restore.sweep(net, ["line:3"], **keys)
+    (case,), alone = swept.cases, untimed(restore.solve(net, "line:3", **keys).to_dict())
+    assert set(alone.pop("warnings")) <= set(swept.warnings)  # unused input is named once
     assert case.has_plan and untimed(case.to_dict()).items() >= alone.items()
 
 
