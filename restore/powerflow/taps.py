@@ -5,7 +5,7 @@ controller that is out of its band moves at once, and the power flow is solved a
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -118,13 +118,12 @@ def solve_with_taps(
     if not steps:  # only the supply is traced
         flows = solve_flows(grid, ends, demand_pu, root_on, detailed)
     position = np.zeros((count, steps, len(taps.rules)))
-    by_step = flows._replace(
-        **{
-            name: values.reshape(count * steps, 1, *values.shape[2:])
-            for name, values in flows._asdict().items()
-            if isinstance(values, np.ndarray) and name not in ("supplied", "loops")
-        }
-    )
+    reshaped: dict[str, Any] = {
+        name: values.reshape(count * steps, 1, *values.shape[2:])
+        for name, values in flows._asdict().items()
+        if isinstance(values, np.ndarray) and name not in ("supplied", "loops")
+    }
+    by_step = flows._replace(**reshaped)
     demand_by_step = demand_pu.reshape(len(demand_pu), steps, 1, 1, *demand_pu.shape[2:])
     room = empty_tree(grid), empty_flow(grid), DistFlowRow.zeros(len(grid.shunt))
     _settle_all(_own_branches(grid), taps, ends, root_on, demand_by_step, *room, by_step, position)
