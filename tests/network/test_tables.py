@@ -56,6 +56,13 @@ def test_doubtful_tables_are_refused_with_the_place(table, text, message):
         table(text, ["bus", "p_kw"]).numbers("p_kw")
 
 
+def test_a_legend_is_skipped_but_not_a_row_of_labels(table):
+    text = (
+        "case,branch,note\nA,L1,\n\nStorm in the north,L2,\n\nL1: the first line\nX (c) Y, 2024\n"
+    )
+    assert table(text).text("branch") == ("L1", "L2")
+
+
 def times_of(table, cells):
     text = "time;x\n" + "".join(f"{cell};1\n" for cell in cells)
     return table(text).times("time")

@@ -110,13 +110,21 @@ def _without_notes(body: list[Row], width: int) -> list[Row]:
     end = len(body)
     for k in range(len(body) - 1, 0, -1):
         number, cells = body[k]
-        words = " ".join(cells).split()
-        has_values = any(_NUMBER.fullmatch(cell) for cell in cells)
-        if has_values or len(words) < 2 or (extent(cells) >= width and len(cells[0].split()) < 4):
+        if not _is_note(cells, width):
             break
         if number > body[k - 1][0] + 1 or ": " in cells[0]:
             end = k
     return body[:end]
+
+
+def _is_note(cells: list[str], width: int) -> bool:
+    """Prose, which a comma may have split, and not a row of labels with empty cells."""
+    words = len(cells[0].split())
+    if words > 2 and ("(c)" in cells[0] or "\xa9" in cells[0]):
+        return True
+    if any(_NUMBER.fullmatch(cell) for cell in cells):
+        return False
+    return (len(cells) < width and words > 1) or (extent(cells) == 1 and words > 2)
 
 
 def _mapped(source: str, header: list[str], columns: Mapping[str, str | int]) -> list[str]:

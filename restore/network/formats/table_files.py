@@ -29,7 +29,7 @@ def read_folder(folder: Path, facts: TableFacts) -> Network:
     network = _from_named(named, facts, folder, folder.resolve().name)
     generators = [path for path in files if re.search(r"(^|_)gen(erators?)?$", path.stem.lower())]
     return network.with_warnings(
-        f"{path} is not read: sources are at 1.0 pu, and a generator is a negative load"
+        f"{path} is not read: give generators as negative loads, or in a MATPOWER file"
         for path in generators
     )
 
