@@ -182,6 +182,20 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "Stop when standard error over mean falls to this.",
         ),
     ],
+    ("Switching times", ("reliability",)): [
+        Option("--remote", "switches.remote", list[str], "A remote switch or branch, or all."),
+        Option(
+            "--switches",
+            "switches.table",
+            Path,
+            "A table of switch or branch, kind, remote and operation_time_h.",
+            name="switches",
+        ),
+        Option("--switching-h", "failures.switching_h", float, "Hours to switch by hand."),
+        Option(
+            "--remote-switching-h", "failures.remote_switching_h", float, "Hours by remote control."
+        ),
+    ],
     ("Storage", ("size-storage",)): [
         Option("--peak-load-kw", "storage.peak_load_kw", float, "Annual peak."),
         Option("--pv-kw", "storage.pv_kw", float, "Rated power of the PV."),

@@ -17,6 +17,7 @@ def restoration() -> None:
 
 def planning_and_reliability() -> None:
     restore.assess_reliability(scenario=SCENARIOS / "microgrid_reliability.toml", years=2)
+    restore.assess_reliability("ieee33", remote=[4])
     restore.size_storage(scenario=SCENARIOS / "storage_sizing.toml", sizes=2)
     restore.plan("ieee33", 1, reconfigure=True, time_limit_s=0.1)
     restore.reconfigure("ieee33", solver="local", time_limit_s=0.1)

@@ -204,5 +204,15 @@ def describe_devices(network: Network, devices: Devices | None = None) -> str:
             assumed.append(f"{where} (on {', '.join(labels[:_MOST_NAMED])}{more})")
     return (
         f"Protection stated: {', '.join(stated) or 'none'}. "
-        f"Assumed: {'; '.join(assumed) or 'none'}."
+        f"Assumed: {'; '.join(assumed) or 'none'}.{_describe_timing(devices)}"
     )
+
+
+def _describe_timing(devices: Devices) -> str:
+    if (timing := devices.timing) is None:
+        return ""
+    remote, own = (int(ends.any(axis=1).sum()) for ends in (timing.remote, timing.own_h >= 0))
+    return (
+        f" Remote, breakers included: {remote} branch{'es' * (remote != 1)}, "
+        f"in {timing.remote_h:g} h. Manual: {timing.manual_h:g} h."
+    ) + f" With a time of their own: {own}." * bool(own)

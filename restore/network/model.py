@@ -142,6 +142,26 @@ class DeviceKind(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
+class Timing(ReadOnlyArrays):
+    """How long after a fault each device can have moved. Arrays are (branches, 2)."""
+
+    remote: Bools
+    own_h: Floats  # NaN where the time for all remote, or all manual, switches holds
+    remote_h: float
+    manual_h: float
+
+    def operation_h(self, manual_h: float | None = None) -> Floats:
+        """A failure table may give each fault a `manual_h` of its own."""
+        manual_h = self.manual_h if manual_h is None else manual_h
+        usual_h = np.where(self.remote, self.remote_h, manual_h)
+        return np.where(np.isnan(self.own_h), usual_h, self.own_h)
+
+    def reclosing_h(self, is_fuse: Bools, at: tuple[Ints, Ints], manual_h: float) -> Floats:
+        """For the devices `at` these branches and ends. A fuse is always replaced by hand."""
+        return np.where(is_fuse & self.remote[at], manual_h, self.operation_h(manual_h)[at])
+
+
+@dataclass(frozen=True, eq=False)
 class Devices(ReadOnlyArrays):
     """What stands at each end of each branch. Every array is (branches, 2): from end, to end.
 
@@ -151,6 +171,7 @@ class Devices(ReadOnlyArrays):
     protection: Bytes  # a breaker, recloser or fuse, which opens by itself on a fault
     isolator: Bytes  # a switch that opens only when it is operated
     assumed: Bools  # the protection there is in no file
+    timing: Timing | None = None  # None if the scenario gives no times
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,11 @@ class FailureSettings(Settings):
     transformer_rate_per_yr: float = Field(default=0.015, ge=0)
     transformer_repair_h: float = Field(default=200.0, gt=0)
     transformer_replacement_h: float = Field(default=10.0, gt=0)
-    switching_h: float = Field(default=1.0, ge=0)
+    switching_h: float = Field(default=1.0, ge=0)  # by hand
+    remote_switching_h: float | None = Field(default=None, ge=0)
+    temporary_rate_per_km_yr: float = Field(default=0.0, ge=0)  # of lines
+    reclosing_s: float = Field(default=2.0, gt=0)  # a recloser's dead time
+    fuse_saving: bool = True
     transformers: Literal["replace", "repair"] = "replace"
     fuses: bool = True
     disconnectors: bool = True
@@ -51,6 +55,7 @@ class Components(ReadOnlyArrays):
     rate_per_yr: Floats
     repair_h: Floats  # or the time to replace it, where that is the policy
     switching_h: Floats
+    temporary_rate_per_yr: Floats | None = None  # None if there are no such faults
 
     def __len__(self) -> int:
         return len(self.labels)

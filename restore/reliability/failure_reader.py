@@ -14,16 +14,24 @@ from restore.files.tables.reader import Table, read_table, wanted_layout
 from restore.given_table import TableSource
 from restore.network.attributes import NO_BRANCH, branches_by_row, names_branches
 from restore.network.model import Devices, Network
+from restore.network.switch_times import SwitchSettings
 from restore.reliability.failure_data import NOWHERE, Components, FailureData, FailureSettings
 from restore.reliability.indices import HOURS_PER_YEAR
-from restore.reliability.protection import devices_with_table, read_protection
+from restore.reliability.protection import (
+    devices_with_table,
+    protection_of,
+    states_times,
+    timed_devices,
+)
 
 PLACES = ("branch", "bus", "load")
 RATE_COLUMNS = ("failure_rate_per_yr", "failure_rate_per_km_yr", "length_km")
 TIME_COLUMNS = ("repair_time_h", "repair_rate_per_yr", "replacement_time_h", "switching_time_h")
+TEMPORARY_COLUMNS = ("temporary_rate_per_yr", "temporary_rate_per_km_yr")
 DEVICE_COLUMNS = ("protection", "disconnector_at_from", "disconnector_at_to")
 _LAYOUT = "from_bus,to_bus,failure_rate_per_yr,repair_time_h 1,2,0.1,4"
 _RATE = "(lambda|(perm(anent)?)?(failure|fault)(rate|frequency)|failures|faults)(p|perm|permanent)?"
+_TEMPORARY = "((temp(orary)?|transient|momentary)(failure|fault)?s?(rate)?|lambda(t|temp(orary)?))"
 _EVENTS, _YEAR = "(1|f|occ|failures?|faults?)?", "(per)?(yr|year|y|a|annum)"
 _REPAIR = "(mttr|(mean)?(repair|outage)(time|duration)|timetorepair|repair|rperm(anent)?|rp)"
 _SWITCHING = "((switching|switch|sectioning|sectionali[sz]ing|isolation)(time|duration)|mtts)"
@@ -35,6 +43,8 @@ _NAMES = {
     "failure_rate_per_km_yr": f"{_RATE}{_EVENTS}((per)?km{_YEAR}|{_YEAR}(per)?km|perkm)",
     "failure_rate_per_yr": f"{_RATE}{_EVENTS}{_YEAR} {_RATE}",
     "failure_rate_per_100_km_yr": f"{_RATE}{_EVENTS}(per)?100km{_YEAR}",
+    "temporary_rate_per_km_yr": f"{_TEMPORARY}{_EVENTS}((per)?km{_YEAR}|{_YEAR}(per)?km|perkm)",
+    "temporary_rate_per_yr": f"{_TEMPORARY}{_EVENTS}{_YEAR}",
     "mttf_h": f"mt[tb]f{_HOURS}",
     "mttf_yr": "mt[tb]f(in)?(yrs?|years?)",
     "length_km": "(len|l|linelength)km",
@@ -64,15 +74,26 @@ _SYNONYMS = {
 }
 
 
-def read_failure_data(network: Network, settings: FailureSettings) -> FailureData:
-    """What the table leaves out, be it a cell, a column or a branch, comes from the defaults."""
+def read_failure_data(
+    network: Network, settings: FailureSettings, switches: SwitchSettings | None = None
+) -> FailureData:
+    """What the table leaves out, be it a cell, a column or a branch, comes from the defaults.
+
+    Only a method that passes `switches` gets the devices' times, and the temporary faults.
+    """
     table = _read(settings.table) if settings.table else Table("", {}, ())
     places = _places(network, table)
     _require_rate_unit(table)
-    components = _components(network, table, places, settings)
+    components = _components(network, table, places, settings, switches is not None)
     known = (*_NAMES, *RATE_COLUMNS, *TIME_COLUMNS, *DEVICE_COLUMNS)
     warnings = [*table.warnings, *table.renamings(), *table.synonyms(_SYNONYMS, known)]
-    protection = read_protection(network, table, places[:, 0], settings)
+    devices = devices_with_table(network, table, places[:, 0])
+    if switches and (
+        states_times(settings, switches) or components.temporary_rate_per_yr is not None
+    ):
+        devices, of_table = timed_devices(network, devices, settings, switches)
+        warnings += of_table
+    protection = protection_of(network, devices, settings)
     warnings += _tie_times(network, table, places[:, 0], protection.ties)
     return FailureData(components, protection, tuple(warnings))
 
@@ -100,7 +121,7 @@ def _read(source: TableSource) -> Table:
     table = read_table(source, names=_NAMES)
     if not table.has("x"):  # beside it, `r` is a resistance
         table = table.with_names({"repair_time_h": "r"})
-    given = (*RATE_COLUMNS, *TIME_COLUMNS, *DEVICE_COLUMNS, *_IN_OTHER_UNITS)
+    given = (*RATE_COLUMNS, *TIME_COLUMNS, *DEVICE_COLUMNS, *TEMPORARY_COLUMNS, *_IN_OTHER_UNITS)
     for names, found in (
         (PLACES, names_branches(table) or any(map(table.has, PLACES))),
         (RATE_COLUMNS + TIME_COLUMNS + DEVICE_COLUMNS, any(map(table.has, given))),
@@ -139,7 +160,7 @@ def _places(network: Network, table: Table) -> Ints:
 
 
 def _components(
-    network: Network, table: Table, places: Ints, settings: FailureSettings
+    network: Network, table: Table, places: Ints, settings: FailureSettings, temporary: bool
 ) -> Components:
     branches = network.branches
     added = np.flatnonzero(places[:, 0] == NOWHERE)
@@ -207,6 +228,18 @@ def _components(
         no_time = np.isnan(own_switching_h) & (load == NOWHERE)
         assume("switching_h", no_time, "components are isolated in {:g} h")
 
+    temporary_rate = np.zeros(count)
+    if temporary:
+        per_km = first(
+            given("temporary_rate_per_km_yr"), is_line * settings.temporary_rate_per_km_yr
+        )
+        whole_rate = given("temporary_rate_per_yr")
+        temporary_rate = first(whole_rate, per_km * length_km) * energised
+        if (np.isnan(whole_rate) & np.isnan(own_km) & (temporary_rate > 0)).any():
+            usage.assumed(
+                "a line without a length has the temporary faults of 1 km", "set length_km"
+            )
+
     names = table.text("component", "")
     elsewhere = np.full(len(branches), NOWHERE)
     return Components(
@@ -218,6 +251,7 @@ def _components(
         rate_per_yr=rate * energised,
         repair_h=repair_h,
         switching_h=switching_h,
+        temporary_rate_per_yr=temporary_rate if temporary_rate.any() else None,
     )
 
 

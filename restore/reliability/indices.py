@@ -9,6 +9,8 @@ from restore.arrays import Bools, Floats, ReadOnlyArrays
 from restore.network.model import Loads
 
 HOURS_PER_YEAR = 8760.0
+USUAL_MOMENTARY_H = 5.0 / 60.0  # as in IEEE 1366
+SAME_H = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,7 @@ class LoadPointIndices(ReadOnlyArrays):
     outage_h_per_yr: Floats
     ens_kwh: Floats
     cost: Floats | None = None  # None without damage functions
+    momentary_per_yr: Floats | None = None  # None if every interruption counts as sustained
 
     @property
     def mean_duration_h(self) -> Floats:
@@ -39,6 +42,13 @@ class SystemIndices:
     ens_kwh: float
     aens_kwh: float
     cost: float | None
+    maifi: float | None = None
+
+
+def is_momentary(duration_h: Floats | float, momentary_h: float | None) -> Bools:
+    """Such an interruption counts in MAIFI, ENS and cost, and not in SAIFI or SAIDI."""
+    longest_h = momentary_h + SAME_H if momentary_h else 0.0
+    return np.asarray((duration_h > 0) & (duration_h <= longest_h))
 
 
 def demand_kw(loads: Loads) -> Floats:
@@ -55,6 +65,7 @@ def system_indices(
     saifi = _ratio(counted @ points.interruptions_per_yr, counted.sum())
     saidi_h = _ratio(counted @ points.outage_h_per_yr, counted.sum())
     ens_kwh = float(points.ens_kwh[chosen].sum())
+    momentary = points.momentary_per_yr
     return SystemIndices(
         saifi=saifi,
         saidi_h=saidi_h,
@@ -64,6 +75,7 @@ def system_indices(
         ens_kwh=ens_kwh,
         aens_kwh=_ratio(ens_kwh, counted.sum()),
         cost=None if points.cost is None else float(points.cost[chosen].sum()),
+        maifi=None if momentary is None else _ratio(counted @ momentary, counted.sum()),
     )
 
 

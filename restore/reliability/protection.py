@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from restore import usage
 from restore.arrays import Ints
+from restore.errors import InputError
 from restore.files.tables.reader import Table
 from restore.network.devices import (
     KIND_OF_WORD,
@@ -16,14 +18,44 @@ from restore.network.devices import (
     switch_ends,
 )
 from restore.network.model import BOTH_ENDS, DeviceKind, Devices, Network
+from restore.network.switch_times import SwitchSettings, with_timing
 from restore.network.topology import operable_switches, partial_ties
 from restore.reliability.failure_data import NOWHERE, FailureSettings, Protection
 
+USUAL_REMOTE_SWITCHING_H = 0.05
 
-def read_protection(
-    network: Network, table: Table, branch_of_row: Ints, settings: FailureSettings
-) -> Protection:
-    devices, switches = devices_with_table(network, table, branch_of_row), network.switches
+
+def states_times(settings: FailureSettings, switches: SwitchSettings) -> bool:
+    """`switching_h` alone does not: it is also the one time of a study without stages."""
+    listed = not switches.model_fields_set.isdisjoint(("remote", "table"))
+    return listed or settings.remote_switching_h is not None
+
+
+def timed_devices(
+    network: Network, devices: Devices, settings: FailureSettings, switches: SwitchSettings
+) -> tuple[Devices, tuple[str, ...]]:
+    """The devices with the kinds and times of `[switches]`, and the warnings of its table."""
+    remote_h, manual_h = settings.remote_switching_h, settings.switching_h
+    if remote_h is None:
+        remote_h = min(USUAL_REMOTE_SWITCHING_H, manual_h)
+    elif remote_h > manual_h:
+        raise InputError(
+            f"failures.remote_switching_h is {remote_h:g} h, which is longer than the "
+            f"{manual_h:g} h of failures.switching_h, the time by hand"
+        )
+    devices, warnings = with_timing(network, devices, switches, remote_h, manual_h)
+    timing = devices.timing
+    if (
+        settings.remote_switching_h is None
+        and timing
+        and np.isnan(timing.own_h[timing.remote]).any()
+    ):
+        usage.assumed(f"remote switches take {remote_h:g} h", "set failures.remote_switching_h")
+    return devices, warnings
+
+
+def protection_of(network: Network, devices: Devices, settings: FailureSettings) -> Protection:
+    switches = network.switches
     is_fuse = devices.protection == DeviceKind.FUSE
     stated_fuses = is_fuse & by_end(switch_ends(network, operable_switches(network)))
     # A fuse in the switch table can still be drawn by hand where fuses are set not to blow.

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from restore.choices import ReliabilityMethod, RestorationRule
+from restore.network.switch_times import SwitchSettings
 from restore.problems.restoration.outage import ObjectiveName
 from restore.reliability.failure_data import MOST_YEARS, FailureSettings
 from restore.resources.microgrid_units import Microgrid
@@ -20,6 +21,7 @@ class ReliabilitySettings(Settings):
     load_levels: int = Field(default=4, ge=1, le=50)
     load_factors: InputPath | None = None
     damage_functions: InputPath | None = None
+    momentary_h: float | None = Field(default=None, ge=0)  # no longer than this counts in MAIFI
     years: int | None = Field(default=None, ge=2, le=MOST_YEARS)
     precision: float | None = Field(default=None, gt=0, lt=1)
 
@@ -128,6 +130,7 @@ class ReliabilityKeys(Settings):
     """Top-level keys and sections."""
 
     failures: FailureSettings = FailureSettings()
+    switches: SwitchSettings = SwitchSettings()
     reliability: ReliabilitySettings = ReliabilitySettings()
     microgrids: tuple[Microgrid, ...] = ()
     priorities: PrioritySettings | None = None

@@ -7,6 +7,7 @@ _INDICES = {
     "saifi": ("SAIFI", ".4f", "per customer and year"),
     "saidi_h": ("SAIDI", ".4f", "h per customer and year"),
     "caidi_h": ("CAIDI", ".4f", "h per interruption"),
+    "maifi": ("MAIFI", ".4f", "momentary, per customer and year"),
     "asai": ("ASAI", ".8f", ""),
     "ens_kwh": ("ENS", ".1f", "kWh per year"),
     "aens_kwh": ("AENS", ".3f", "kWh per customer and year"),
@@ -15,9 +16,11 @@ _INDICES = {
 _COLUMNS = {
     "load_point": ("Load point", ""),
     "component": ("Component", ""),
+    "cause": ("Cause", ""),
     "name": ("Microgrid", ""),
     "failure_rate_per_yr": ("Failures/yr", ".4f"),
     "unavailability_h_per_yr": ("Outage h/yr", ".4f"),
+    "momentary_per_yr": ("Momentary/yr", ".4f"),
     "saifi": ("SAIFI", ".4f"),
     "saidi_h": ("SAIDI h", ".4f"),
     "ens_kwh": ("ENS kWh", ".1f"),
@@ -45,6 +48,8 @@ def show_reliability(result: "restore.ReliabilityResult") -> None:
         if getattr(result, key) is not None
     ]
     show_table("System", ("Index", *values, "Unit"), rows)
+    if momentary_h := result.details.get("momentary_h"):
+        say(f"Up to {60 * momentary_h:g} min counts in MAIFI and ENS, and not in SAIFI or SAIDI.")
     for name, table in result.tables().items():
         if name in _MOST_ROWS and len(table):
             title, most = name.replace("_", " ").capitalize(), _MOST_ROWS[name]

@@ -18,7 +18,8 @@ from restore.reliability.monte_carlo.microgrids import Fleet, Groups
 from restore.resources.load_profile import PROFILE_YEAR_H
 
 DISTRIBUTIONS = ("exponential", "fixed", "lognormal", "gamma")
-COUNT, HOURS, ENERGY, COST = range(4)
+COUNT, HOURS, ENERGY, COST, MOMENTARY = range(5)
+SUMS = 5
 ISLANDS, SERVED_ISLANDS, ISLAND_HOURS, SHORT_HOURS = range(4)
 _ROUNDING_KW = 1e-6
 
@@ -33,14 +34,15 @@ class Faults(NamedTuple):
     repair_distribution: int
     switching_distribution: int
     duration_cv: float
+    momentary_h: float  # an interruption whose mean time is no longer counts as momentary
 
 
 class Tally(NamedTuple):
-    """What a run fills in. The last axis of the first three is `COUNT` to `COST`."""
+    """What a run fills in. The last axis of the first three is `COUNT` to `MOMENTARY`."""
 
-    by_load: Floats  # (2, loads, 4): the sum of the yearly values, and of their squares
-    by_component: Floats  # (components, 4), with `COUNT` and `HOURS` times customers
-    by_year: Floats  # (years, 1 + microgrids, 4), likewise; 0 is what lies in no microgrid
+    by_load: Floats  # (2, loads, 5): the sum of the yearly values, and of their squares
+    by_component: Floats  # (components, 5), with the counts and the hours times customers
+    by_year: Floats  # (years, 1 + microgrids, 5), likewise; 0 is what lies in no microgrid
     islands: Floats  # (years, microgrids, 4): `ISLANDS` to `SHORT_HOURS`
     years_with: Ints  # (loads, n): the years with 0, 1, ..., n - 1 or more interruptions
 
@@ -67,7 +69,8 @@ def simulate_years(
 ) -> None:
     """Islands draw from a stream of their own, so that cases with one seed see the same faults."""
     load_count, unit_count = len(customers), len(fleet.drawn)
-    this_year, lost = np.zeros((load_count, 4)), np.zeros((load_count, 2))
+    this_year, lost = np.zeros((load_count, SUMS)), np.zeros((load_count, 2))
+    momentary, is_timed = np.zeros(load_count, np.bool_), groups.back_h.shape[2] > 0
     units = _Units(np.zeros(unit_count, np.bool_), np.zeros(unit_count), np.zeros(unit_count))
     repaired_h = np.zeros(len(faults.mode))
     total_rate = faults.cumulative_rate_per_yr[-1] if len(faults.mode) else 0.0
@@ -85,28 +88,35 @@ def simulate_years(
             if time_h >= repaired_h[k]:
                 cv = faults.duration_cv
                 repair_h = faults.repair_h[k] * _draw(faults.repair_distribution, cv, fault_rng)
-                switch_h = faults.switching_h[k] * _draw(
-                    faults.switching_distribution, cv, fault_rng
-                )
+                # One draw sets the pace of all the switching, so the stages keep their order.
+                pace = _draw(faults.switching_distribution, cv, fault_rng)
+                switch_h = faults.switching_h[k] * pace
                 repaired_h[k] = time_h + repair_h
                 start_h = time_h * PROFILE_YEAR_H / HOURS_PER_YEAR
                 level = _highest_level(demand.level, len(groups.waits) - 1, start_h, repair_h)
                 mode = faults.mode[k]
                 for group in range(groups.mode_start[mode], groups.mode_start[mode + 1]):
                     first, last = groups.entry_start[group], groups.entry_start[group + 1]
-                    any_waits = False
+                    any_waits, switched_h = False, 0.0
                     for entry in range(first, last):
                         load, waits = groups.load[entry], groups.waits[level, entry]
                         any_waits |= waits
-                        lost[load, 0] = repair_h if waits else switch_h
+                        mean_h = faults.repair_h[k] if waits else faults.switching_h[k]
+                        if is_timed and not waits:
+                            mean_h = max(mean_h, groups.back_h[0, level, entry])
+                            mean_h = min(mean_h, groups.back_h[1, level, entry])
+                            mean_h = min(mean_h, faults.repair_h[k])
+                        momentary[load] = mean_h <= faults.momentary_h
+                        lost[load, 0] = repair_h if waits else mean_h * pace
+                        switched_h = max(switched_h, lost[load, 0])
                         lost[load, 1] = _energy_kwh(demand, load, start_h, lost[load, 0])
                     microgrid = groups.microgrid[group]
                     if microgrid >= 0:
                         begin_h = start_h + (0.0 if groups.seamless[group] else switch_h)
-                        end_h = start_h + (repair_h if any_waits else switch_h)
+                        end_h = start_h + (repair_h if any_waits else switched_h)
                         if begin_h < end_h:
                             record = tally.islands[year, microgrid]
-                            span = (first_year + year, level, begin_h, start_h + switch_h, end_h)
+                            span = (first_year + year, level, begin_h, start_h, end_h)
                             _run_island(
                                 groups, group, fleet, units, demand, span, island_rng, lost, record
                             )
@@ -115,9 +125,11 @@ def simulate_years(
                         hours, kwh = lost[load, 0], lost[load, 1]
                         if hours > 1e-9:
                             cost = kwh / hours * _cost_per_kw(damage, load, hours)
-                            added = (1.0, hours, kwh, cost)
-                            for index in range(4):
-                                value = added[index] * (customers[load] if index < ENERGY else 1.0)
+                            brief = 1.0 if momentary[load] else 0.0
+                            added = (1.0 - brief, (1.0 - brief) * hours, kwh, cost, brief)
+                            for index in range(SUMS):
+                                whole = ENERGY <= index <= COST
+                                value = added[index] * (1.0 if whole else customers[load])
                                 this_year[load, index] += added[index]
                                 tally.by_component[k, index] += value
                                 tally.by_year[year, part[load], index] += value
@@ -152,14 +164,17 @@ def _run_island(
 ) -> None:
     """Take what the island serves off each load's `lost` hours and energy.
 
-    From `switched_h` on, the units supply only the loads that no tie has taken.
+    The units supply each load only until the switching has brought it back.
     """
-    year, level, time_h, switched_h, end_h = span
+    year, level, time_h, fault_h, end_h = span
     microgrid = groups.microgrid[group]
     first_entry, last_entry = groups.entry_start[group], groups.entry_start[group + 1]
     loads, waits = groups.load[first_entry:last_entry], groups.waits[level, first_entry:last_entry]
-    if waits.all():
-        switched_h = math.inf
+    back_h = np.full(len(loads), math.inf)
+    for position in range(len(loads)):
+        if not waits[position]:
+            back_h[position] = fault_h + lost[loads[position], 0]
+    switched_h = back_h.min()
     members = groups.unit[groups.unit_start[group] : groups.unit_start[group + 1]]
     for unit in members:
         units.stored_kwh[unit] = fleet.usable_kwh[unit]
@@ -171,7 +186,9 @@ def _run_island(
         if int(time_h) != hour:
             hour, wind = int(time_h), int(rng.random() * PROFILE_YEAR_H)
         if time_h >= switched_h:
-            loads, switched_h = loads[waits], math.inf
+            left = back_h > time_h
+            loads, back_h = loads[left], back_h[left]
+            switched_h = back_h.min()
         until_h, made_kw, running = min(hour + 1.0, end_h, switched_h), 0.0, False
         for unit in members:
             while units.next_change_h[unit] <= time_h:
@@ -287,8 +304,8 @@ def _cost_per_kw(damage: Damage, load: int, duration_h: float) -> float:
 def _close_year(this_year: Floats, by_load: Floats, years_with: Ints) -> None:
     for load in range(len(this_year)):
         years_with[load, min(int(this_year[load, COUNT]), years_with.shape[1] - 1)] += 1
-        if this_year[load, COUNT]:
-            for index in range(4):
+        if this_year[load, COUNT] or this_year[load, MOMENTARY]:
+            for index in range(SUMS):
                 value, this_year[load, index] = this_year[load, index], 0.0
                 by_load[0, load, index] += value
                 by_load[1, load, index] += value * value

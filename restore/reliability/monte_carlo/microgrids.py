@@ -29,6 +29,7 @@ class Groups(NamedTuple):
     entry_start: Ints
     load: Ints  # within an island, by falling priority
     waits: Bools  # (load levels, entries)
+    back_h: Floats  # (2, load levels, entries): `earliest_h` and `latest_h`; empty without times
     microgrid: Ints  # NOWHERE for the loads that no unit can reach
     seamless: Bools  # a breaker parts it from the fault at once
     unit_start: Ints
@@ -95,6 +96,8 @@ def group_loads(
     nothing = np.zeros(0, dtype=np.int64)
     counts, entries, units, microgrid, seamless = [], [], [], [], []
     loads, waits = [nothing], [np.zeros((levels, 0), dtype=np.bool_)]
+    is_timed = any(mode.earliest_h is not None for mode in effects.modes)
+    back_h = [np.zeros((2, levels, 0))]
     for mode in effects.modes:
         islands = _islands(zones, mode, owner, unit_zone)
         zone_of_entry = zones.of_load[mode.loads]
@@ -106,6 +109,9 @@ def group_loads(
             entries.append(len(members))
             loads.append(mode.loads[members])
             waits.append(np.broadcast_to(mode.waits[:, members], (levels, len(members))))
+            if is_timed:
+                bounds = np.array([mode.back_h(manual_h, np.inf) for manual_h in (0.0, np.inf)])
+                back_h.append(np.broadcast_to(bounds, (2, levels, len(mode.loads)))[..., members])
             is_island = group is not alone
             units.append(np.flatnonzero(group[unit_zone]) if is_island else nothing)
             microgrid.append(owner[group][0] if is_island else NOWHERE)
@@ -115,6 +121,7 @@ def group_loads(
         entry_start=_starts(entries),
         load=np.concatenate(loads),
         waits=np.ascontiguousarray(np.concatenate(waits, axis=1)),
+        back_h=np.ascontiguousarray(np.concatenate(back_h, axis=2)),
         microgrid=np.array(microgrid, dtype=np.int64),
         seamless=np.array(seamless, dtype=np.bool_),
         unit_start=_starts([len(found) for found in units]),

@@ -12,9 +12,11 @@ from restore.arrays import Floats, Ints
 from restore.reliability.damage import Damage
 from restore.reliability.demand import Demand
 from restore.reliability.failure_data import FailureSettings
+from restore.reliability.indices import SAME_H
 from restore.reliability.monte_carlo.kernel import (
     COST,
     DISTRIBUTIONS,
+    SUMS,
     Faults,
     Tally,
     simulate_years,
@@ -44,10 +46,10 @@ class Model:
 class Sample:
     """Sums over the simulated years; see `Tally` for the last axes."""
 
-    yearly: Floats  # (years, 4): the whole system, year by year
+    yearly: Floats  # (years, 5): the whole system, year by year
     by_load: Floats
     by_component: Floats
-    by_microgrid: Floats  # (2, microgrids, 4): sums, and sums of squares
+    by_microgrid: Floats  # (2, microgrids, 5): sums, and sums of squares
     islands: Floats  # (microgrids, 4)
     years_with: Ints
 
@@ -65,6 +67,7 @@ def fault_process(effects: Effects, settings: FailureSettings) -> Faults:
         DISTRIBUTIONS.index(settings.repair_distribution),
         DISTRIBUTIONS.index(settings.switching_distribution),
         settings.duration_cv,
+        effects.momentary_h + SAME_H if effects.momentary_h else 0.0,
     )
 
 
@@ -75,7 +78,7 @@ def mean_and_error(sums: Floats, years: int) -> tuple[Floats, Floats]:
 
 
 def relative_error(sums: Floats, years: int) -> float:
-    """The largest standard error over mean among SAIFI, SAIDI and ENS, from (2, 4) sums."""
+    """The largest standard error over mean among SAIFI, SAIDI and ENS, from (2, 5) sums."""
     mean, error = mean_and_error(sums[:, :COST], years)
     return float((error[mean > 0] / mean[mean > 0]).max()) if mean.any() else np.inf
 
@@ -91,7 +94,7 @@ def simulate(model: Model, years: int, seed: int, precision: float | None = None
     so the result does not depend on how many workers there are.
     """
     totals: dict[str, Any] = {}
-    yearly, sums, done = [], np.zeros((2, 4)), 0
+    yearly, sums, done = [], np.zeros((2, SUMS)), 0
     for chunk in _chunks(model, years, seed):
         yearly.append(chunk.yearly)
         totals = {k: totals.get(k, 0) + v for k, v in vars(chunk).items() if k != "yearly"}
@@ -122,9 +125,9 @@ def _task(model: Model, starts: range, years: int, seed: int) -> list[Sample]:
 def simulate_chunk(model: Model, first_year: int, years: int, seed: int) -> Sample:
     loads, microgrids = len(model.customers), len(model.fleet.stay_dark)
     tally = Tally(
-        by_load=np.zeros((2, loads, 4)),
-        by_component=np.zeros((len(model.faults.mode), 4)),
-        by_year=np.zeros((years, 1 + microgrids, 4)),
+        by_load=np.zeros((2, loads, SUMS)),
+        by_component=np.zeros((len(model.faults.mode), SUMS)),
+        by_year=np.zeros((years, 1 + microgrids, SUMS)),
         islands=np.zeros((years, microgrids, 4)),
         years_with=np.zeros((loads, MOST_INTERRUPTIONS + 1), dtype=np.int64),
     )

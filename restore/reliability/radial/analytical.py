@@ -9,24 +9,25 @@ from scipy.ndimage import maximum_filter1d
 from restore.arrays import Floats
 from restore.reliability.damage import Damage
 from restore.reliability.demand import Demand
-from restore.reliability.indices import LoadPointIndices
+from restore.reliability.indices import LoadPointIndices, is_momentary
 from restore.reliability.radial.effects import Effects
 
 
 def expected_indices(
     effects: Effects, demand: Demand, customers: Floats, damage: Damage | None = None
 ) -> tuple[LoadPointIndices, Floats]:
-    """The load points' indices, and (components, 4): each one's SAIFI, SAIDI, ENS and cost."""
+    """The load points' indices, and (components, 5): SAIFI, SAIDI, ENS, cost and MAIFI of each."""
     weights = _system_weights(customers)
-    totals = np.zeros((4, len(customers)))
-    contributions = np.zeros((len(effects.component), 4))
+    totals = np.zeros((5, len(customers)))
+    contributions = np.zeros((len(effects.component), 5))
     for k, (repaired, switched) in enumerate(_yearly_outages(effects, demand, damage)):
         mode = effects.modes[effects.mode[k]]
         added = np.where(mode.waits, repaired, switched).sum(axis=1)
         totals[:, mode.loads] += added
         contributions[k] = (added * weights[:, mode.loads]).sum(axis=1)
     cost = None if damage is None else totals[3]
-    return LoadPointIndices(totals[0], totals[1], totals[2], cost), contributions
+    momentary = None if effects.momentary_h is None else totals[4]
+    return LoadPointIndices(totals[0], totals[1], totals[2], cost, momentary), contributions
 
 
 def worth_of_restoring(
@@ -37,41 +38,44 @@ def worth_of_restoring(
     worth = [np.zeros((4, demand.level.max() + 1, len(mode.loads))) for mode in effects.modes]
     for k, (repaired, switched) in enumerate(_yearly_outages(effects, demand, damage)):
         number = effects.mode[k]
-        worth[number] += (repaired - switched) * weights[:, None, effects.modes[number].loads]
+        saved = (repaired - switched) * weights[:, None, effects.modes[number].loads]
+        worth[number] += saved[:4]
     return worth
 
 
 def _system_weights(customers: Floats) -> Floats:
-    """(4, loads): from each load's count, hours, energy and cost to SAIFI, SAIDI, ENS and cost."""
+    """(5, loads): from each load's sums to SAIFI, SAIDI, ENS, cost and MAIFI."""
     share, whole = customers / (customers.sum() or np.nan), np.ones(len(customers))
-    return np.array([share, share, whole, whole])
+    return np.array([share, share, whole, whole, share])
 
 
 def _yearly_outages(
     effects: Effects, demand: Demand, damage: Damage | None
 ) -> Iterator[tuple[Floats, Floats]]:
-    """For each component, (4, levels, its mode's loads) if they wait, and if they are switched."""
+    """For each component, (5, levels, its mode's loads) if they wait, and if they are switched."""
 
     @lru_cache(maxsize=64)
     def outage(repair_h: float, duration_h: float) -> Floats:
-        """(4, levels, loads): the count, hours, energy and cost that one fault adds on average."""
+        """(5, levels, loads): a fault's mean count, hours, energy, cost and momentary count."""
         chance, mean_pu = _by_level(demand, repair_h, duration_h)
         mean_kw = mean_pu[:, demand.profile] * demand.scale_kw
         count = np.broadcast_to(chance[:, None], mean_kw.shape)
         per_kw = 0.0 if damage is None else damage.per_kw(duration_h)
-        added = np.array([count, count * duration_h, mean_kw * duration_h, mean_kw * per_kw])
+        brief = count * is_momentary(duration_h, effects.momentary_h)
+        count = count - brief
+        added = np.array([count, count * duration_h, mean_kw * duration_h, mean_kw * per_kw, brief])
         return added * (duration_h > 0)
 
     for k, number in enumerate(effects.mode):
-        loads, rate, repair_h = (
-            effects.modes[number].loads,
-            effects.rate_per_yr[k],
-            effects.repair_h[k],
-        )
-        yield (
-            rate * outage(repair_h, repair_h)[..., loads],
-            rate * outage(repair_h, effects.switching_h[k])[..., loads],
-        )
+        mode, rate, repair_h = effects.modes[number], effects.rate_per_yr[k], effects.repair_h[k]
+        back_h = mode.back_h(effects.switching_h[k], repair_h)
+        first_h, *later_h = np.unique(back_h).tolist() or [repair_h]
+        switched = outage(repair_h, first_h)[..., mode.loads]
+        for time_h in later_h:
+            switched = np.where(
+                back_h == time_h, outage(repair_h, time_h)[..., mode.loads], switched
+            )
+        yield rate * outage(repair_h, repair_h)[..., mode.loads], rate * switched
 
 
 def _by_level(demand: Demand, repair_h: float, duration_h: float) -> tuple[Floats, Floats]:

@@ -8,12 +8,14 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from restore import usage
-from restore.arrays import Bools, Floats
+from restore.arrays import Bools, Floats, Ints
 from restore.network.devices import switch_ends
-from restore.network.model import FROM_END, TO_END, Network, Switches
+from restore.network.model import FROM_END, TO_END, DeviceKind, Network, Switches, Timing
+from restore.network.switch_times import stage_times
 from restore.reliability.failure_data import NOWHERE, Protection
 from restore.reliability.indices import demand_kw
 from restore.reliability.radial.effects import Effects, Mode
+from restore.reliability.radial.switching_times import SwitchingTimes
 from restore.reliability.radial.zones import Zones
 
 
@@ -32,6 +34,10 @@ class Restorer(Protocol):
     @property
     def minds_duration(self) -> bool:
         """Whether a longer outage can need another plan, as it does where energy runs out."""
+
+    @property
+    def sheds_loads(self) -> bool:
+        """Whether a load can stay off while its bus has supply."""
 
     def __call__(self, isolated: Network, duration_h: float) -> Supply: ...
 
@@ -79,17 +85,26 @@ def at_load(network: Network, load_kw: Floats) -> Network:
 
 def isolate(network: Network, zones: Zones, zone: int) -> Network:
     """Open and lock the switches around a zone of a network from `with_devices`."""
-    switches, branches, loads = network.switches, network.branches, network.loads
+    around = (_sides(network, zones) == zone).any(axis=0)
+    return _left_with(network, around, around, zones.of_load != zone)
+
+
+def _sides(network: Network, zones: Zones) -> Ints:
+    """(2, switches): the zones that each one parts."""
+    switches, branches = network.switches, network.branches
     ends = (branches.from_bus[switches.branch], branches.to_bus[switches.branch])
     bus = np.where(switches.ends == FROM_END, *ends)
-    around = (zones.of_bus[bus] == zone) | (zones.of_branch[switches.branch] == zone)
-    outside = zones.of_load != zone
+    return np.array([zones.of_bus[bus], zones.of_branch[switches.branch]])
+
+
+def _left_with(network: Network, opened: Bools, locked: Bools, drawing: Bools) -> Network:
+    switches, loads = network.switches, network.loads
     return replace(
         network,
         switches=replace(
-            switches, closed=switches.closed & ~around, locked=switches.locked | around
+            switches, closed=switches.closed & ~opened, locked=switches.locked | locked
         ),
-        loads=replace(loads, p_kw=loads.p_kw * outside, q_kvar=loads.q_kvar * outside),
+        loads=replace(loads, p_kw=loads.p_kw * drawing, q_kvar=loads.q_kvar * drawing),
     )
 
 
@@ -107,10 +122,12 @@ def plan_effects(
     are kept wherever they leave nothing to gain.
     """
     duration_h = classical.repair_h if restorer.minds_duration else np.ones(len(classical.mode))
-    keys, mode_of = np.unique([classical.mode, duration_h], axis=1, return_inverse=True)
-    outages = [(classical.modes[int(number)], hours) for number, hours in keys.T]
+    is_timed = any(mode.earliest_h is not None for mode in classical.modes)
+    columns = [classical.mode, duration_h, classical.switching_h * is_timed]
+    keys, mode_of = np.unique(columns, axis=1, return_inverse=True)
+    outages = [(classical.modes[int(number)], *hours) for number, *hours in keys.T]
     found: dict[int, tuple[Mode, tuple[str, ...]]] = {}
-    if with_fewer_units:
+    if with_fewer_units and not is_timed:  # a unit may also help in an early stage
         for k, mode in enumerate(with_fewer_units.effects.modes):
             if (mode.waits == _hopeless(zones, outages[k][0], restorer)).all():
                 found[k] = mode, with_fewer_units.statuses[k]
@@ -132,7 +149,12 @@ def _hopeless(zones: Zones, classical: Mode, restorer: Restorer) -> Bools:
 
 
 def _plan_mode(
-    by_level: list[Network], zones: Zones, mode: Mode, duration_h: float, restorer: Restorer
+    by_level: list[Network],
+    zones: Zones,
+    mode: Mode,
+    duration_h: float,
+    manual_h: float,
+    restorer: Restorer,
 ) -> tuple[Mode, tuple[str, ...]]:
     """From a classical mode: who waits at each level, and the status of each plan that was made."""
     hopeless = _hopeless(zones, mode, restorer)
@@ -148,7 +170,68 @@ def _plan_mode(
         passive = _is_passive(by_level[level]) and not restorer.forms_islands
         if passive and (waits[level] == hopeless).all():
             break
-    return replace(mode, waits=waits), tuple(statuses)
+    devices = by_level[0].devices
+    if devices is None or devices.timing is None:
+        return replace(mode, waits=waits), tuple(statuses)
+    stages = _EarlyStages(zones, mode, devices.timing, manual_h, duration_h, restorer)
+    back_h = np.array([stages.back_h(*pair) for pair in zip(by_level, waits, strict=True)])
+    return Mode(mode.zone, mode.loads, waits, back_h, back_h), (*statuses, *stages.statuses)
+
+
+class _EarlyStages:
+    """Plans with only the switches that are quick enough, from the last stage to the first.
+
+    Each is for the loads that the next one serves, so that nobody loses supply again.
+    """
+
+    def __init__(
+        self,
+        zones: Zones,
+        mode: Mode,
+        timing: Timing,
+        manual_h: float,
+        duration_h: float,
+        restorer: Restorer,
+    ) -> None:
+        self._zones, self._mode, self._timing, self._manual_h = zones, mode, timing, manual_h
+        self._duration_h, self._restorer, self.statuses = duration_h, restorer, list[str]()
+        times, links = SwitchingTimes(zones, [mode.zone], [mode.loads]), zones.links
+        self._parted_h = times.parted_h(timing, manual_h)
+        self._without_ties_h = times.back_h(timing, manual_h, with_ties=False)
+        self._soonest_h = times.back_h(timing, manual_h)
+        if restorer.forms_islands:
+            self._soonest_h = self._parted_h[zones.of_load[mode.loads]]
+        link_h = timing.operation_h(manual_h)[links.branch, links.end]
+        self._stages_h = stage_times(np.append(link_h, manual_h))
+
+    def back_h(self, network: Network, waits: Bools) -> Floats:
+        back_h = np.minimum(self._without_ties_h, self._stages_h[-1])
+        served = ~waits
+        for time_h in self._stages_h[-2::-1].tolist():
+            served = served & (self._soonest_h <= time_h)
+            if not (served & (self._without_ties_h > time_h)).any():
+                break
+            supply = self._restorer(self._at(network, time_h, served), self._duration_h)
+            self.statuses.append(supply.status)
+            served &= supply.served[self._mode.loads]
+            back_h[served] = np.minimum(back_h[served], time_h)
+        return np.asarray(back_h)
+
+    def _at(self, network: Network, time_h: float, wanted: Bools) -> Network:
+        """As the switches that have moved by then leave it, with the slower ones locked."""
+        zones, switches, timing = self._zones, network.switches, self._timing
+        assert network.devices is not None
+        sides, at = _sides(network, zones), (switches.branch, (switches.ends == TO_END) * 1)
+        dead = self._parted_h > time_h
+        tripped = np.not_equal(*zones.interrupted_by(self._mode.zone)[sides])
+        is_fuse = network.devices.protection[at] == DeviceKind.FUSE
+        still_open = tripped & (timing.reclosing_h(is_fuse, at, self._manual_h) > time_h)
+        opened = dead[sides].any(axis=0) | still_open
+        drawing = ~dead[zones.of_load]
+        if self._restorer.sheds_loads:
+            drawing[self._mode.loads[~wanted & (self._without_ties_h > time_h)]] = False
+        slow = timing.operation_h(self._manual_h)[at] > time_h
+        return _left_with(network, opened, opened | slow, drawing)
 
 
 def _is_passive(network: Network) -> bool:

@@ -1,5 +1,8 @@
 """The network as zones that no device divides, and what the loss of one zone cuts off."""
 
+from functools import cached_property
+from typing import NamedTuple
+
 import networkx as nx
 import numpy as np
 
@@ -7,6 +10,17 @@ from restore.arrays import Bools, Bytes, Ints
 from restore.network.model import BOTH_ENDS, FROM_END, TO_END, Network
 from restore.network.topology import components
 from restore.reliability.failure_data import Protection
+
+
+class Links(NamedTuple):
+    """The devices between zones: those that are closed, and the open ends of ties."""
+
+    first: Ints
+    second: Ints
+    closed: Bools
+    branch: Ints
+    end: Ints  # 0 or 1
+    protection: Bytes  # the kind of device that trips there, if any
 
 
 class Zones:
@@ -31,6 +45,10 @@ class Zones:
         closed = _by_end(connected) & ~solid
         tied = closed | _by_end(protection.ties * np.uint8(BOTH_ENDS) & ~connected)
         self._links = first[closed], second[closed]
+        self.of_source: Ints = sources
+        kinds = protection.devices.protection.T.ravel() * _by_end(protection.clearing)
+        end, of_branch = np.divmod(np.flatnonzero(tied), len(branches))
+        self.links = Links(first[tied], second[tied], closed[tied], of_branch, end, kinds[tied])
         self._normal = _Dependence(self.count, *self._links, sources)
         self._with_ties = _Dependence(self.count, first[tied], second[tied], sources)
         unprotected = closed & ~_by_end(protection.clearing)
@@ -50,6 +68,30 @@ class Zones:
     def interrupted_by(self, zone: int) -> Bools:
         """The zones that lose their supply when the protection clears a fault in this one."""
         return self.live & ~self._of_groups.supplied_without(self._group[zone])[self._group]
+
+    def first_tripped_with(self, zone: int) -> int:
+        """One zone that stands for all that are `tripped` together."""
+        return int(self._first_of_group[self._group[zone]])
+
+    @cached_property
+    def _first_of_group(self) -> Ints:
+        return np.unique(self._group, return_index=True)[1]
+
+    @cached_property
+    def in_trip_order(self) -> Ints:
+        """The dark zones, and then the others so that each fault interrupts one stretch."""
+        return np.argsort(self._of_groups.position[self._group], kind="stable")
+
+    def trip_stretch(self, zone: int) -> tuple[int, int]:
+        """Where the zones that are `interrupted_by` this one start and end, `in_trip_order`."""
+        if not self.live[zone]:
+            return 0, 0
+        start, end = np.searchsorted(self._trip_positions, self._of_groups.span(self._group[zone]))
+        return int(start), int(end)
+
+    @cached_property
+    def _trip_positions(self) -> Ints:
+        return np.sort(self._of_groups.position[self._group])
 
     def supplied_without(self, zone: int, with_ties: bool = False) -> Bools:
         """The zones that reach a source without crossing this one."""
@@ -71,17 +113,19 @@ class _Dependence:
         above = nx.immediate_dominators(graph.to_directed(as_view=True), count)
         tree = nx.DiGraph((parent, node) for node, parent in above.items() if node != count)
         order = list(nx.dfs_preorder_nodes(tree, count))[1:]
-        self._position, self._size = np.full(count, -1), np.ones(count + 1, dtype=np.int64)
-        self._position[order] = np.arange(len(order))
+        self.position, self._size = np.full(count, -1), np.ones(count + 1, dtype=np.int64)
+        self.position[order] = np.arange(len(order))
         for node in reversed(order):
             self._size[above[node]] += self._size[node]
-        self.supplied: Bools = self._position >= 0
+        self.supplied: Bools = self.position >= 0
+
+    def span(self, node: int) -> tuple[int, int]:
+        """The positions of the node and of all that hangs on it."""
+        return self.position[node], self.position[node] + self._size[node]
 
     def supplied_without(self, node: int) -> Bools:
-        position, start = self._position, self._position[node]
-        return np.asarray(
-            self.supplied & ((position < start) | (position >= start + self._size[node]))
-        )
+        start, end = self.span(node)
+        return np.asarray(self.supplied & ((self.position < start) | (self.position >= end)))
 
 
 def _by_end(ends: Bytes) -> Bools:

@@ -18,6 +18,7 @@ _INDICES = {
     "saifi": ("SAIFI", "1/yr"),
     "saidi_h": ("SAIDI", "h/yr"),
     "caidi_h": ("CAIDI", "h"),
+    "maifi": ("MAIFI", "1/yr"),
     "asai": ("ASAI", ""),
     "ens_kwh": ("ENS", "kWh/yr"),
     "cost": ("Interruption cost", "per yr"),
@@ -37,7 +38,8 @@ def reliability_page(record: Record) -> Page:
     points = pd.DataFrame(document["load_points"])
     method = _METHODS.get(document["method"], document["method"])
     years = f", {document['years']:,} years" if document.get("years") else ""
-    listing = points[["load_point", "bus", "customers", "load_kw", *_OF_LOAD_POINTS]]
+    listed = ["load_point", "bus", "customers", "load_kw", *_OF_LOAD_POINTS, "momentary_per_yr"]
+    listing = points[[column for column in listed if column in points]]
     islands = [name for name in ("microgrids", "islands", "sweep") if len(tables.get(name, ()))]
     return Page(
         "Reliability",
@@ -76,16 +78,24 @@ def _maps(record: Record, points: pd.DataFrame) -> list[Block]:
         heat = heat_of(drawing, with_unit(title, unit), points.bus, points[column])
         views += heated(base, name, title, heat)
     if (components := record.tables.get("components")) is not None:
+        components = _by_component(components)
         lines = components[components.component.isin(list(drawing.branches))]
         heat = heat_of(drawing, "ENS caused (kWh/yr)", lines.component, lines.ens_kwh, True)
         views += heated(base, "ens_by_branch", "ENS by failed branch", heat)
     return [Diagram(views or [base])]
 
 
+def _by_component(table: pd.DataFrame) -> pd.DataFrame:
+    """Permanent and temporary faults together."""
+    if "cause" not in table:
+        return table
+    return table.groupby("component", sort=False)[list(_CHARTED)].sum().reset_index()
+
+
 def _components(table: pd.DataFrame | None) -> list[Chart]:
     if table is None:
         return []
-    charts = []
+    charts, table = [], _by_component(table)
     for key in _CHARTED:
         name, unit = _INDICES[key]
         naming = (f"components_{name.lower()}", f"Contribution to {name}", "Component")

@@ -19,10 +19,11 @@ from restore.timeseries.series import LOAD, YEAR_H, hour_of_year
 from restore.timeseries.weather_files import read_weather
 
 
-def prepare_failure_data(network: Network, scenario: Scenario) -> FailureData:
+def prepare_failure_data(network: Network, scenario: Scenario, staged: bool = False) -> FailureData:
     """From `failures.table`, or else `failures.csv` in the network's folder, and the defaults."""
     table = scenario.failures.table or beside_network(scenario, "failures.csv")
-    return read_failure_data(network, scenario.failures.model_copy(update={"table": table}))
+    failures = scenario.failures.model_copy(update={"table": table})
+    return read_failure_data(network, failures, scenario.switches if staged else None)
 
 
 def prepare_demand(network: Network, scenario: Scenario, hourly: bool, levels: int = 1) -> Demand:

@@ -14,11 +14,13 @@ from restore.network.model import Network
 from restore.reliability.damage import Damage
 from restore.reliability.demand import Demand
 from restore.reliability.failure_data import FailureData
-from restore.reliability.indices import HOURS_PER_YEAR, system_indices
+from restore.reliability.indices import HOURS_PER_YEAR, USUAL_MOMENTARY_H, system_indices
 from restore.reliability.monte_carlo.microgrids import with_microgrid_breakers
 from restore.reliability.radial.analytical import expected_indices
-from restore.reliability.radial.effects import Effects, classical_effects
+from restore.reliability.radial.automation import RemoteIndices
+from restore.reliability.radial.effects import Effects, classical_effects, with_switching_times
 from restore.reliability.radial.planned_effects import Planned, plan_effects
+from restore.reliability.radial.temporary import with_temporary_faults
 from restore.reliability.radial.zones import Zones
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.reliability import (
@@ -48,6 +50,12 @@ class FaultStudy:
     def effects(self) -> Effects:
         return self.planned.effects if self.planned else self.classical
 
+    def remote_indices(self) -> RemoteIndices:
+        """For a search among sets of remote switches. The scenario must state switching times."""
+        timing = self.data.protection.devices.timing
+        assert timing is not None
+        return RemoteIndices(self.zones, self.classical, timing, self.demand, self.damage)
+
     def details(self) -> dict[str, Any]:
         effects = self.effects
         under_repair = effects.rate_per_yr @ effects.repair_h / HOURS_PER_YEAR
@@ -56,6 +64,8 @@ class FaultStudy:
             "devices": describe_devices(self.network, self.data.protection.devices),
             "overlap_probability": -math.expm1(-under_repair),
         }
+        if effects.momentary_h is not None:
+            found["momentary_h"] = effects.momentary_h
         if self.planned:
             customers = self.network.loads.customers
             points, _ = expected_indices(self.classical, self.demand, customers, self.damage)
@@ -69,12 +79,13 @@ class FaultStudy:
         effects, labels = self.effects, self.data.components.labels
         columns = {
             "component": [labels[k] for k in effects.component],
+            **({"cause": effects.causes} if effects.causes else {}),
             "failure_rate_per_yr": effects.rate_per_yr,
             "repair_h": effects.repair_h,
             "switching_h": effects.switching_h,
             "interrupted_loads": [len(effects.modes[k].loads) for k in effects.mode],
             "waiting_loads": [int(effects.modes[k].waits[-1].sum()) for k in effects.mode],
-            **dict(zip(self.index_names, contributions.T, strict=False)),
+            **{name: contributions[:, k] for name, k in self.index_columns.items()},
         }
         if self.planned:
             columns["plan"] = [(*self.planned.statuses[k], "not needed")[0] for k in effects.mode]
@@ -82,8 +93,11 @@ class FaultStudy:
         return table.sort_values("ens_kwh", ascending=False, kind="stable", ignore_index=True)
 
     @property
-    def index_names(self) -> tuple[str, ...]:
-        return ("saifi", "saidi_h", "ens_kwh", "cost")[: 3 if self.damage is None else 4]
+    def index_columns(self) -> dict[str, int]:
+        """The indices that this study has, and where each stands among a method's sums."""
+        absent = {"cost": self.damage is None, "maifi": self.effects.momentary_h is None}
+        names = ("saifi", "saidi_h", "ens_kwh", "cost", "maifi")
+        return {name: column for column, name in enumerate(names) if not absent.get(name)}
 
 
 def study_faults(network: Network, scenario: Scenario) -> FaultStudy:
@@ -100,7 +114,7 @@ def study_faults(network: Network, scenario: Scenario) -> FaultStudy:
 
 def classical_study(network: Network, scenario: Scenario, levels: int) -> FaultStudy:
     settings = scenario.reliability
-    data = prepare_failure_data(network, scenario)
+    data = prepare_failure_data(network, scenario, staged=True)
     data = with_microgrid_breakers(network, data, scenario.microgrids)
     demand = prepare_demand(network, scenario, settings.load == "hourly", levels)
     damage = prepare_damage(network, scenario)
@@ -108,6 +122,12 @@ def classical_study(network: Network, scenario: Scenario, levels: int) -> FaultS
     started = time.perf_counter()
     zones = Zones(network, data.protection)
     effects = classical_effects(zones, data.components)
+    momentary_h = settings.momentary_h
+    if timing := data.protection.devices.timing:
+        effects = with_switching_times(effects, zones, timing)
+        effects = with_temporary_faults(effects, zones, data.components, timing, scenario.failures)
+        momentary_h = USUAL_MOMENTARY_H if momentary_h is None else momentary_h
+    effects = replace(effects, momentary_h=momentary_h)
     warnings = data.warnings
     if len(dark := np.flatnonzero(~zones.live[zones.of_load])):
         warnings += (

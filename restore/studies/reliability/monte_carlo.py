@@ -56,9 +56,18 @@ def assess_by_simulation(network: Network, scenario: Scenario) -> ReliabilityRes
     most_years = settings.years or (MOST_YEARS if settings.precision else DEFAULT_YEARS)
     sample = simulate(model, most_years, scenario.seed, settings.precision)
     mean, error = mean_and_error(sample.by_load, sample.years)
-    points = LoadPointIndices(*mean.T[: len(study.index_names)])
+    counted = {name: mean[:, column] for name, column in study.index_columns.items()}
+    points = LoadPointIndices(
+        counted["saifi"],
+        counted["saidi_h"],
+        counted["ens_kwh"],
+        counted.get("cost"),
+        counted.get("maifi"),
+    )
     per_customer = _per_customer(loads.customers)
-    yearly = dict(zip(study.index_names, (sample.yearly * per_customer).T, strict=False))
+    yearly = {
+        name: sample.yearly[:, k] * per_customer[k] for name, k in study.index_columns.items()
+    }
     precision, warnings = relative_error(moments(sample.yearly), sample.years), study.warnings
     if settings.precision and precision > settings.precision:
         warnings += (
@@ -79,6 +88,11 @@ def assess_by_simulation(network: Network, scenario: Scenario) -> ReliabilityRes
         "convergence": _convergence(yearly),
         "interruption_counts": _interruption_counts(network, sample),
     }
+    if microgrids and study.data.protection.devices.timing:
+        warnings += (
+            "a microgrid that no breaker parts from the fault starts its island after the manual "
+            "switching time, and none rides through a temporary fault",
+        )
     if microgrids:
         details["microgrids"] = _microgrids(scenario, model, sample, points)
         tables["microgrids"] = pd.json_normalize(details["microgrids"], sep="_")
@@ -105,9 +119,9 @@ def assess_by_simulation(network: Network, scenario: Scenario) -> ReliabilityRes
 
 
 def _per_customer(customers: Floats) -> Floats:
-    """Turns the simulation's four sums into SAIFI, SAIDI, ENS and cost."""
+    """Turns the simulation's sums into SAIFI, SAIDI, ENS, cost and MAIFI."""
     share = 1.0 / customers.sum() if customers.sum() else math.nan
-    return np.array([share, share, 1.0, 1.0])
+    return np.array([share, share, 1.0, 1.0, share])
 
 
 def _standard_errors(

@@ -57,6 +57,10 @@ class PlanRestorer:
         return any(unit.grid_forming for unit in self.outage.units)
 
     @property
+    def sheds_loads(self) -> bool:
+        return self.outage.shedding != "switching"
+
+    @property
     def minds_duration(self) -> bool:
         runs_out = (
             isinstance(unit, Battery) or (unit.fuel is not None and unit.fuel.tank_l is not None)

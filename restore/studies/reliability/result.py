@@ -30,6 +30,7 @@ class ReliabilityResult(Result):
     ens_kwh: float
     aens_kwh: float
     cost: float | None
+    maifi: float | None = None  # only with switching times or temporary faults
     years: int | None = None
     standard_error: Mapping[str, float] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -71,6 +72,8 @@ def reliability_result(
         "outage_duration_h": points.mean_duration_h,
         "ens_kwh": points.ens_kwh,
     } | ({} if points.cost is None else {"cost": points.cost})
+    if points.momentary_per_yr is not None:
+        load_points["momentary_per_yr"] = points.momentary_per_yr
     return ReliabilityResult(
         method=method,
         network=network.name,
