@@ -123,6 +123,12 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
         Option("--shedding", "shedding", choices.Shedding, "Which loads may be shed."),
         Option("--priority", "priority", choices.Priority, "How the loads' priorities count."),
         Option(
+            "--max-operations",
+            "max_operations",
+            int,
+            "The most switch operations after the isolation.",
+        ),
+        Option(
             "--strategy",
             "strategy",
             choices.Strategy,
@@ -345,6 +351,9 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
     ],
     ("Search", OPTIMISING): [
         Option("--solver", "solver", str, _solver_help),
+    ],
+    ("Search", RESTORING): [
+        Option("--gap", "gap", float, "Stop this near the lower bound; 0.01 is 1 %. By default 0."),
     ],
     ("Search", SEARCHING): [
         Option("--time-limit", "time_limit_s", float, "Seconds of search for each plan or front."),

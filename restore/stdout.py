@@ -3,10 +3,8 @@
 import ctypes
 import os
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from pathlib import Path
 
 _STDOUT, _STDERR = 1, 2
 
@@ -15,16 +13,6 @@ _STDOUT, _STDERR = 1, 2
 def printing_to_stderr() -> Iterator[None]:
     """Plug-ins and their worker processes may print."""
     with _output_to(_STDERR), redirect_stdout(sys.stderr):
-        yield
-
-
-@contextmanager
-def without_native_output() -> Iterator[None]:
-    """HiGHS sometimes prints from C. Threads share stdout, so only the main one moves it."""
-    if threading.current_thread() is not threading.main_thread() or sys.stdout is None:
-        yield
-        return
-    with Path(os.devnull).open("wb") as nowhere, _output_to(nowhere.fileno()):
         yield
 
 

@@ -36,6 +36,8 @@ class RestorationKeys(Settings):
     priority: Priority = "tiers"
     strategy: Strategy = "joint"
     search_budget: int | None = Field(default=None, ge=1)  # solves, instead of the clock
+    gap: float = Field(default=0.0, ge=0, lt=1)  # that is accepted, as a share of the objective
+    max_operations: NonNegativeInt | None = None
     dsm_share: float = Field(default=0.05, ge=0, le=1)
     dispatch_network_units: bool = True
     outage: OutageTimes = OutageTimes()

@@ -9,6 +9,13 @@ Found = TypeVar("Found")
 SAME_SHARE = 1e-6  # a value this near its bound has reached it
 
 
+def relative_gap(value: float, bound: float) -> float:
+    """As a share of the value; NaN without a value or a bound."""
+    if not (math.isfinite(value) and math.isfinite(bound)):
+        return math.nan
+    return max(value - bound, 0.0) / abs(value) if value else 0.0
+
+
 @dataclass(frozen=True)
 class Outcome(Generic[Found]):
     """The feasible plans that no other beats, in rising order of the first objective.
@@ -29,6 +36,7 @@ class Outcome(Generic[Found]):
     evaluations: int = 0
     notes: tuple[str, ...] = ()
     stage: str | None = None  # of the staged strategy
+    shorter: Sequence[Found] = ()  # than a long plan, by rising count of switch operations
 
     @property
     def best(self) -> Found | None:

@@ -36,6 +36,19 @@ class FrontSettings(Settings):
     max_points: int = Field(default=40, ge=2, le=10_000)
 
 
+class Stopping(NamedTuple):
+    """When a restoration search that is not proved may end before its budget does."""
+
+    gap: float = 0.0  # that is accepted, as a share of the plan's cost
+    when_stalled: bool = True  # for a search that is one of many in a study
+
+    def accepts(self, cost: float, bound: float) -> bool:
+        return self.gap > 0 and cost - bound <= self.gap * abs(cost) < math.inf
+
+
+WHEN_STALLED = Stopping()
+
+
 class SolverSettings(NamedTuple):
     """All that a scenario says about a search."""
 
@@ -46,6 +59,11 @@ class SolverSettings(NamedTuple):
     seed: int = 0
     time_limit_s: float | None = None
     solves: int | None = None  # power flows of the whole network, over all steps
+    stopping: Stopping = WHEN_STALLED
+
+    def as_one_of_many(self) -> "SolverSettings":
+        """For a search after which the study goes on, so that it should not use up its budget."""
+        return self._replace(stopping=self.stopping._replace(when_stalled=True))
 
     def budget(self, bus_steps: int, usual_time_limit_s: float) -> Budget:
         """Starting now. A count of solves replaces the usual time limit, so that runs repeat."""

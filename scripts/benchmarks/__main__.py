@@ -26,6 +26,8 @@ ROWS = {
     "faults": "feeders.all_faults",
     "ibga": "genetic.measure",
     "shedding": "feeders.shedding",
+    "gaps": "gaps.measure",
+    "seeds": "gaps.seeds",
     "reconfiguration": "feeders.reconfiguration",
     "scale": "scale.measure",
     "start-up": "processes.start_up",

@@ -49,7 +49,9 @@ def radial_states(net, faults, root):
                     yield list(lines), live
 
 
-def best_plan(net, faults, v_min_pu, shedding="anywhere", island=None, classes=None):
+def best_plan(
+    net, faults, v_min_pu, shedding="anywhere", island=None, classes=None, most_operations=99
+):
     """The least (shed kW by falling class, switch operations), or None if nothing is feasible.
 
     `island` is (bus, least kW, most kW, most kvar) of a unit that replaces the source.
@@ -80,5 +82,6 @@ def best_plan(net, faults, v_min_pu, shedding="anywhere", island=None, classes=N
             within &= (island[1] <= p_kw) & (p_kw <= island[2]) & (np.abs(q_kvar) <= island[3])
         shed_kw = (~served[within] @ np.transpose(kw_by_class)).round(6)
         operations = len(normal ^ set(lines)) + (island is not None)
-        found += [(*row, operations) for row in shed_kw.tolist()]
+        if operations <= most_operations:
+            found += [(*row, operations) for row in shed_kw.tolist()]
     return min(found, default=None)

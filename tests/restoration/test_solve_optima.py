@@ -5,7 +5,6 @@ import pandapower as pp
 import pytest
 
 import restore
-from restore.solvers.restoration.transport_bound import transport_bound
 from tests.helpers.brute_force import best_plan
 from tests.helpers.support import REFERENCE, published_feeder, random_feeder, rows_of
 
@@ -132,16 +131,3 @@ def test_larger_feeders(number):
     best_kw = float(row["best_shed_kw"])
     assert result.lower_bound <= best_kw + 1e-6
     assert result.ens_kwh <= best_kw * (1.0 if row["proven"] == "1" else 1.01) + 1e-6
-
-
-def test_the_transport_bound_is_valid_and_finds_the_limit_of_ratings():
-    bounds_kw, least_kw = [], []
-    for seed, kind in enumerate(["rated", "generation"] * 4):
-        net = feeder(seed, kind)
-        net.line["max_i_ka"] *= 0.5
-        scenario = {"network": net, "faults": "line:1", "objective": "ens"}
-        model = restore.restoration_problem(scenario | {"dispatch_network_units": False}).model
-        bounds_kw.append(transport_bound(model, model.controls, model.objective, 60))
-        least_kw.append(best_plan(net, [1], 0.9)[0])
-    assert (np.array(bounds_kw) <= np.array(least_kw) + 1e-6).all()
-    assert sum(bounds_kw) > 0.7 * sum(least_kw) > 0

@@ -29,6 +29,7 @@ def show_plan(result: "RestorationResult") -> None:
     verdict = "optimal (proved)"
     if result.status == "feasible":
         verdict = f"feasible; no plan can be below {result.lower_bound:.6g}{unit}"
+        verdict += f" (a gap of {100 * result.gap:.3g} %)"
         verdict = verdict if math.isfinite(result.lower_bound) else "feasible; not proved optimal"
     rows = [
         ("Status", front_status(result) or verdict),
@@ -45,6 +46,20 @@ def show_plan(result: "RestorationResult") -> None:
     ]
     show_table("Picked plan" if result.front else "Plan", (), rows)
     show_shares(result)
+    if result.shorter_plans:
+        show_table(
+            "Shorter plans; --max-operations searches one in full, and gives its steps",
+            ("Switch operations", "Objective", "Energy not supplied, kWh", "More than above, kWh"),
+            (
+                (
+                    p.switch_operations,
+                    f"{p.objective:.6g}",
+                    f"{p.ens_kwh:.1f}",
+                    f"{p.extra_ens_kwh:z.1f}",
+                )
+                for p in result.shorter_plans
+            ),
+        )
     _show_steps("From the trip, in this order; steps with one number go together", result.steps)
     if result.unserved:
         show_table(

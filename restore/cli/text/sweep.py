@@ -20,14 +20,14 @@ def show_sweep(result: "restore.SweepResult") -> None:
     )
     say(SWITCHING_RULES[result.switching_rule])
     say(result.devices)
-    header = ("Rank", "Fault", "Status", "Objective", "Bound", "ENS kWh", "Cut off kWh", "SAIFI")
+    header = ("Rank", "Fault", "Status", "Objective", "Gap %", "ENS kWh", "Cut off kWh", "SAIFI")
     rows = (
         (
             rank,
             "+".join(case.faults) + ("" if case.start_hour is None else f" at {case.start_hour} h"),
             case.status,
             figure(case.objective, ".6g"),
-            figure(case.lower_bound, ".6g") if case.has_plan else "-",
+            figure(100 * case.gap, ".1f"),
             figure(case.ens_kwh, ".1f"),
             figure(case.interrupted_kwh, ".1f"),
             figure(case.saifi, ".4f"),

@@ -29,8 +29,9 @@ class BinaryEncoding:
         controls, graph = model.controls, model.graph
         self._free = (controls.bounds[0] < controls.bounds[1]) & ~controls.follows_supply
         self._edges = self._genes(graph.edge_count)
-        self._may_darken = model.outage.shedding == "switching"
-        self._darken = self._genes(graph.edge_count * self._may_darken)
+        limited = model.outage.max_operations is not None
+        self.may_darken = model.outage.shedding == "switching" or limited
+        self._darken = self._genes(graph.edge_count * self.may_darken)
         self._tail = model.strict_list[self._free[model.strict_list]][::-1]
         self._tail_genes = self._genes(len(self._tail).bit_length())
         self._loads = np.setdiff1d(model.served[self._free[model.served]], self._tail)
@@ -66,14 +67,22 @@ class BinaryEncoding:
         for unit, _, level_genes, _ in self._units:
             if unit.kind in ("diesel", "battery"):
                 bits[:, level_genes] = rng.random((count, *level_genes.shape)) < 0.5
-        bits[:, self._edges] = random_radial(self._model.graph, count, rng)
+        graph, most = self._model.graph, self._model.outage.max_operations
+        bits[:, self._edges] = random_radial(graph, count, rng)
+        if most is not None:  # hardly any random tree is so near the isolated state
+            chance = rng.random((count, 1)) * most / max(graph.edge_count, 1)
+            wanted = graph.normal ^ (rng.random((count, graph.edge_count)) < chance)
+            wanted[0] = graph.normal
+            closed = graph.radial(np.where(wanted, rng.random(wanted.shape), np.inf))
+            switching = np.append(self._edges, self._darken)
+            bits[:, switching] = self.encode(closed, self.decode(bits)[1])[:, switching]
         return bits
 
     def decode(self, bits: Bools) -> tuple[Bools, Floats]:
         """(cases, bits) to configurations and control values; dark buses are not yet zeroed."""
         model, graph, wanted = self._model, self._model.graph, bits[:, self._edges]
         closed = radial_as_wanted(graph, ~wanted + self._edge_keys, wanted)
-        if self._may_darken:
+        if self.may_darken:
             closed = graph.radial(np.where(closed & ~bits[:, self._darken], 0.0, np.inf))
         values = np.tile(model.controls.resting, (len(bits), 1))
         tail = from_gray(bits[:, self._tail_genes])
@@ -114,7 +123,7 @@ class BinaryEncoding:
         """Decoding gives the nearest unit outputs, and supplies each block that may not be dark."""
         bits = np.zeros((len(closed), self.size), dtype=np.bool_)
         bits[:, self._edges] = closed
-        if self._may_darken:
+        if self.may_darken:
             bits[:, self._darken] = self.decode(bits)[0] & ~closed
         shed = (values[:, self._tail] < 0.5).sum(axis=1)
         bits[:, self._tail_genes] = to_gray(shed, len(self._tail_genes))

@@ -38,6 +38,8 @@ def evaluate_solutions(
     violation = np.where(excess > LIMIT_TOLERANCE, excess, 0.0)
     violation += (values[:, model.served] < controls.bounds[0, model.served]).sum(axis=1)
     violation += (np.diff(values[:, model.strict_list], axis=1) > 0).sum(axis=1)
+    if (most := model.outage.max_operations) is not None:
+        violation += (graph.operations(closed) - most).clip(min=0)
     for unit in model.units:
         if unit.roots or unit.kind == "diesel":
             power_kva = unit.true_power_kva(values, np.nan_to_num(flows.root_kva))

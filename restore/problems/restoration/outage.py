@@ -43,6 +43,7 @@ class Outage(ReadOnlyArrays):
     objective: str = "weighted"  # an index of supply
     weights: Weights = field(default_factory=Weights)
     accept_existing: bool = False
+    max_operations: int | None = None  # of switches, after the isolation
 
     @property
     def duration_h(self) -> float:

@@ -202,7 +202,7 @@ class RestorationProblem(PlanProblem[Plan]):
         touched[row, self._group[column]] = True
         edges = self.graph.edge_count
         touched[:, :edges] = (bits != changed)[:, :edges].any(axis=1, keepdims=True)
-        if self.model.outage.shedding == "switching":
+        if self.encoding.may_darken:
             touched[:, :edges] = True
         new_island = (after != plans)[:, self.graph.blocks.real_edges : edges].any(axis=1)
         return np.where(touched[:, self._group] | new_island[:, None], after, plans)

@@ -85,22 +85,37 @@ def _needing_care(model: RestorationModel, isolated: _Isolated, feeders: Feeders
 
 
 class Region:
-    """The columns of `space` are the model's in the region, then one for each bus at its edge."""
+    """The columns of `space` are the model's in the region, then one for each bus at its edge.
 
-    def __init__(self, model: RestorationModel, kept: Bools, isolated: _Isolated) -> None:
+    An independent part has its own `columns`, and no `isolated` state: nothing else reaches it.
+    """
+
+    def __init__(
+        self,
+        model: RestorationModel,
+        kept: Bools,
+        isolated: _Isolated | None = None,
+        columns: Bools | None = None,
+    ) -> None:
         self._model, self.bus_count = model, int(kept.sum())
         network, controls, bus = model.network, model.controls, renumbering(kept)
-        part = subnetwork(_with_inherited_limits(network, kept, isolated), kept)
+        limited = network if isolated is None else _with_inherited_limits(network, kept, isolated)
+        part = subnetwork(limited, kept)
         inner = inner_branches(network, kept)
         formers = slice(len(network.sources), None)
         former_bus = bus[model.grid.root_bus[formers]]
-        graph = SwitchingGraph(part, renumbering(inner)[model.faults].tolist(), former_bus)
+        faults = [int(fault) for fault in renumbering(inner)[model.faults] if fault >= 0]
+        held = ~np.isin(np.flatnonzero(inner), model.graph.edge_branch)
+        graph = SwitchingGraph(part, faults, former_bus, held)
         real = np.searchsorted(model.graph.edge_branch, np.flatnonzero(inner)[graph.edge_branch])
         self._edges = np.append(
             real, np.arange(len(model.graph.edge_branch), model.graph.edge_count)
         )
-        self._columns: Bools = (controls.bus < 0) | kept[controls.bus]
-        own = _with_edge_demand(_only_columns(controls, self._columns, bus), kept, isolated)
+        self._columns: Bools = (
+            (controls.bus < 0) | kept[controls.bus] if columns is None else columns
+        )
+        own = _only_columns(controls, self._columns, bus)
+        own = own if isolated is None else _with_edge_demand(own, kept, isolated)
         self._column_count = len(own.bus)
         self.space = SearchSpace(
             outage=model.outage,
@@ -108,7 +123,9 @@ class Region:
             flow=power_flow(part, former_bus, model.grid.root_voltage[formers].real),
             controls=own,
             served=renumbering(self._columns)[model.served[self._columns[model.served]]],
-            strict_list=model.served[:0],
+            strict_list=renumbering(self._columns)[
+                model.strict_list[self._columns[model.strict_list]]
+            ],
             objective=self._cost(model.objective),
             objectives=tuple(map(self._cost, model.objectives)),
             preferences=tuple(map(self._cost, model.preferences)),
@@ -124,9 +141,10 @@ class Region:
         inside = by_column[self._columns]
         return np.append(inside, np.full(self._column_count - len(inside), at_edge))
 
-    def lift(self, solution: Solution) -> Solution:
-        """The same plan for the whole network."""
-        closed, values = self._model.graph.normal.copy(), self._model.controls.resting.copy()
+    def lift(self, solution: Solution, elsewhere: Solution | None = None) -> Solution:
+        """The same plan for the whole network, which by default does nothing `elsewhere`."""
+        closed, values = elsewhere or (self._model.graph.normal, self._model.controls.resting)
+        closed, values = closed.copy(), values.copy()
         closed[self._edges] = solution.closed
         values[self._columns] = solution.values[: self._columns.sum()]
         return Solution(closed, values)

@@ -56,6 +56,7 @@ class SearchSpace:
         limits = grid.v_limits[block >= 0]
         return bool(
             not self.flow.grid_is_exact
+            or self.outage.max_operations is not None
             or outside[controls.bus[controls.follows_supply]].any()
             or outside[grid.regulated_bus].any()
             or grid.shunt[outside].any()
@@ -64,6 +65,12 @@ class SearchSpace:
             or (grid.v_limits[outside, 0] > limits[:, 0].min(initial=np.inf)).any()
             or (grid.v_limits[outside, 1] < limits[:, 1].max(initial=0.0)).any()
         )
+
+    def within_operations(self, closed: Bools) -> Bools:
+        """Which of (configurations, edges) keep the limit on switch operations."""
+        if (most := self.outage.max_operations) is None:
+            return np.ones(len(closed), dtype=np.bool_)
+        return np.asarray(self.graph.operations(closed) <= most)
 
     def cost_of_leaving(self, cost: LinearCost, controls: Controls) -> Floats:
         """For each column, the least that moving it from its best bound to the other one costs."""

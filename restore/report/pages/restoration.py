@@ -23,6 +23,7 @@ from restore.report.labels import facts, figure, listed, objective_name_and_unit
 from restore.report.pages.generic import data_section
 from restore.report.pages.network import limits_section, state_views, voltage_fact
 from restore.report.style import BLUE, SERIES, VERMILION
+from restore.solvers.outcome import relative_gap
 
 _MOST_DRAWN_STEPS, _MOST_NAMED_STEPS = 400, 6
 _STEP_COLUMNS = ["number", "phase", "text", "served_kw", "v_min_pu", "within_limits"]
@@ -42,6 +43,12 @@ def restoration_page(record: Record) -> Page:
                 _sequence(record),
                 "Steps with one number are done together. Each state is checked by power flow. "
                 + plan.get("devices", ""),
+            ),
+            Section(
+                "Shorter plans",
+                _shorter_plans(plan),
+                "Each comes from a brief search, and passed the audit. "
+                "--max-operations searches one in full, and gives its steps.",
             ),
             Section("Not restored", _unserved(plan)),
             limits_section(record, formers),
@@ -65,7 +72,7 @@ def plan_verdict(plan: Document) -> Verdict:
         return Verdict("good", "Optimal", f"{text}No plan is better: the gap is 0. {audited(plan)}")
     if value is None or bound is None:
         return Verdict("fair", "Feasible", f"{text}Not proved to be the best. {audited(plan)}")
-    gap = (value - bound) / value if value else 0.0
+    gap = relative_gap(value, bound)
     text += f"No plan is below {figure(bound, 6)}{unit}: the gap is {figure(100 * gap, 3)} %."
     return Verdict("fair", "Feasible", f"{text} {audited(plan)}")
 
@@ -165,6 +172,12 @@ def plan_tables(plan: Document) -> list[Table]:
     steps = plan.get("steps")
     tables = [Table("Steps", pd.DataFrame(steps, columns=_STEP_COLUMNS))] if steps else []
     return tables + _unserved(plan, "Not restored")
+
+
+def _shorter_plans(plan: Document) -> list[Table]:
+    columns = ["switch_operations", "objective", "ens_kwh", "extra_ens_kwh"]
+    rows = plan.get("shorter_plans")
+    return [Table("", pd.DataFrame(rows, columns=columns))] if rows else []
 
 
 def _unserved(plan: Document, title: str = "") -> list[Table]:

@@ -70,6 +70,17 @@ class BranchAndCut:
         Unless `first_only`, each solution lowers the cutoff for the configurations after it.
         """
         flow = self.model.flow
+        if self.model.outage.max_operations is not None:
+            allowed = self.model.within_operations(closed)
+            if not allowed.all():
+                outcomes = Findings.zeros(len(closed))
+                for name in ("relaxed", "proved", "found", "loss_pu"):
+                    outcomes[name] = math.inf
+                outcomes["solves"] = 1
+                outcomes[allowed], solution = self.solve(
+                    closed[allowed], budget, most_nodes, cutoff, solution_cutoff, first_only
+                )
+                return outcomes, solution
         if isinstance(flow, TappedFlow) and len(closed):
 
             def solve_fixed(grid: Grid, one: Bools, most: float) -> tuple[Records, Solution | None]:

@@ -14,12 +14,15 @@ from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 from restore.solvers.outcome import Outcome
 from restore.solvers.registry import NO_LISTING, Listing
+from restore.solvers.relaxation.islands import island_bound
+from restore.solvers.relaxation.tree import can_relax
 from restore.solvers.restoration.fewest_operations import FewestOperations
-from restore.solvers.restoration.local import anneal, descend
+from restore.solvers.restoration.local import LocalSearch, descend
 from restore.solvers.restoration.proof import configurations_within_reach, prove
-from restore.solvers.restoration.transport_bound import transport_bound
+from restore.solvers.restoration.pursuit import Pursuit
+from restore.solvers.settings import WHEN_STALLED, Stopping
 
-_PATIENCE = 8
+_SOLVES_EACH, _WORK_PER_SECOND = 4, 5e6  # roughly, to tell whether a listing can be finished
 _MOST_WITHOUT_CUTS = 3000  # configurations worth listing where no cut rules them out quickly
 _PREFERENCE_WORK, _SWITCHING_WORK = 2e6, 8e6
 _SAME_PREFERENCE = 0.02  # no switch is operated to save less than this share of fuel or curtailment
@@ -41,9 +44,10 @@ def search(
     budget: Budget,
     rng: np.random.Generator,
     start: Solution | None = None,
+    stopping: Stopping = WHEN_STALLED,
 ) -> Outcome[Solution]:
     """The best plan that is found within the budget, and what is proved about it."""
-    return _Search(model, listing, budget, rng, start).run()
+    return _Search(model, listing, budget, rng, start, stopping).run()
 
 
 def adopt(model: SearchSpace, plan: Solution) -> Solution | None:
@@ -69,6 +73,7 @@ class _Search:
     budget: Budget
     rng: np.random.Generator
     best: Solution | None
+    stopping: Stopping = WHEN_STALLED
 
     def __post_init__(self) -> None:
         self.controls: Controls = self.model.controls
@@ -81,17 +86,21 @@ class _Search:
 
     def run(self) -> Outcome[Solution]:
         objectives = self.model.objectives
-        lower_bound, proved = 0.0, True
+        lower_bound, proved, bound_holds = 0.0, True, True
         for rank, cost in enumerate(objectives):
             share = 0.9 if cost is objectives[-1] else 1.0 / (len(objectives) - rank)
             evaluator = self._evaluator(cost)
-            bound = self._minimise(evaluator, self.budget.part(share))
+            # No share of a higher class is given up for the sake of time.
+            stopping = self.stopping if cost is objectives[-1] else self.stopping._replace(gap=0.0)
+            bound = self._minimise(evaluator, self.budget.part(share), stopping)
             if self.best is None:
                 return Outcome(
                     (), self._method(), bound == math.inf, bound, notes=tuple(self.notes)
                 )
-            # After a class that is not proved, later bounds would rest on that class's value.
-            lower_bound += bound if proved else cost.floor(self.model.controls)
+            # The best plan is no worse than ours in the first class that is not proved, so the
+            # next class's bound holds for it. In that next class, it may be worse than ours.
+            lower_bound += bound if bound_holds else cost.floor(self.model.controls)
+            bound_holds = proved
             proved = proved and bound >= evaluator.best_cost
             self._settle(evaluator, evaluator.tolerance)
         method, optimal_controls = self._method(), self.controls
@@ -116,34 +125,37 @@ class _Search:
         evaluator.offer(self.best)
         return evaluator
 
-    def _minimise(self, evaluator: BranchAndCut, budget: Budget) -> float:
+    def _minimise(self, evaluator: BranchAndCut, budget: Budget, stopping: Stopping) -> float:
         """Returns a lower bound, which equals the best cost if that is proved."""
         descend(evaluator, budget)
-        if len(self.model.graph.edge_root):  # an island's limit is mostly its unit, on any tree
-            self._relax(evaluator, budget)
-        bound = evaluator.floor
-        if not evaluator.at_bound and self.most_configurations and self.candidates is None:
-            if self.model.darkness_can_help:  # the better the plan, the fewer dark areas to list
-                anneal(evaluator, budget.part(0.3), self.rng, 1)
-            if not evaluator.at_bound:
-                self._list_candidates(evaluator)
         if not evaluator.at_bound:
-            if self.candidates is None:
-                self._relax(evaluator, budget)
-                anneal(evaluator, budget, self.rng, _PATIENCE)
-            else:
-                bound, self.candidates = prove(evaluator, self.candidates, budget)
+            self._close_gap(evaluator, budget, stopping)
         self.best = evaluator.best
-        return evaluator.best_cost if evaluator.at_bound else max(bound, evaluator.bound)
+        return evaluator.best_cost if evaluator.at_bound else evaluator.bound
 
-    def _relax(self, evaluator: BranchAndCut, budget: Budget) -> None:
-        limited = self.model.grid.has_ratings or len(self.model.graph.edge_root)
-        limited = limited and self.model.flow.grid_is_exact
-        if limited and not evaluator.at_bound and evaluator.bound == evaluator.floor:
-            bound = transport_bound(
-                self.model, self.controls, evaluator.cost, budget.seconds_left / 5
-            )
-            evaluator.bound = max(evaluator.floor, bound)
+    def _close_gap(self, evaluator: BranchAndCut, budget: Budget, stopping: Stopping) -> None:
+        local = LocalSearch(evaluator, self.rng)
+        pursuit = Pursuit(evaluator, local.one_round, stopping)
+        if len(self.model.graph.edge_root) and can_relax(evaluator):
+            # An island's limit is mostly its unit, on any tree.
+            evaluator.bound = max(evaluator.bound, island_bound(evaluator, budget))
+        if not pursuit.close_enough and self.most_configurations and self.candidates is None:
+            if self.model.darkness_can_help:  # the better the plan, the fewer dark areas to list
+                local.until_stalled(budget.part(0.3))
+            if not pursuit.close_enough:
+                self._list_candidates(evaluator)
+        if self.candidates is None:
+            pursuit.run(budget)
+            return
+        affordable = min(budget.work_left, budget.seconds_left * _WORK_PER_SECOND)
+        slow = len(self.candidates) * evaluator.work_per_solve * _SOLVES_EACH > affordable
+        if slow and not stopping.when_stalled:  # a listing that is cut short bounds nothing
+            pursuit.run(budget.part(0.3))
+        if not pursuit.close_enough:
+            bound, self.candidates = prove(evaluator, self.candidates, budget, stopping)
+            evaluator.bound = max(evaluator.bound, bound)
+        if not stopping.when_stalled:  # where branch and cut has no valid cut
+            pursuit.run(budget, searching=False)
 
     def _list_candidates(self, evaluator: BranchAndCut) -> None:
         self.candidates = configurations_within_reach(evaluator, self.most_configurations)
@@ -156,7 +168,7 @@ class _Search:
             evaluator.improve(self.best.closed[None], budget, 200)
             descend(evaluator, budget)
         if self.candidates is None:
-            anneal(evaluator, budget, self.rng, 1)
+            LocalSearch(evaluator, self.rng).until_stalled(budget)
         elif not evaluator.at_bound:
             evaluator.improve(self.candidates, budget, 200)
         self.best = evaluator.best
@@ -179,7 +191,8 @@ class _Search:
     def _switch_least(self) -> None:
         assert self.best is not None
         cost, cutoff = self.binding
-        budget = self.budget.part(1.0, _SWITCHING_WORK)
+        share = 1.0 if self.stopping.when_stalled else 0.5  # the rest is for shorter plans
+        budget = self.budget.part(share, _SWITCHING_WORK)
         fewest = FewestOperations(self._evaluator(cost), cutoff, self.best, budget)
         fewest.descend()
         if self.candidates is None:

@@ -1,6 +1,7 @@
 """Local search over configurations; branch and cut sets the controls on each one."""
 
 import math
+import zlib
 
 import numpy as np
 
@@ -10,9 +11,14 @@ from restore.problems.restoration.space import Solution
 from restore.problems.switching.moves import NOTHING, Moves
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
+from restore.solvers.restoration.undercutting import Undercutting
 
 _QUICK_NODES, _DEEP_NODES = 12, 3000
-_HOT, _COLD = 0.08, 0.003  # temperatures, as shares of the gap to the floor
+_COOLED = 0.1  # the last temperature over the first
+_MOVES_AT_ONCE, _MOST_MOVES = (6, 2), 4500
+_SOLVES_PER_ROUND, _WORK_PER_TURN = 40_000, 800.0
+_ENOUGH_TO_TRADE = 4  # blocks that shed
+_MOST_REMEMBERED = 1_000_000
 _TABU_STEPS = 60
 
 
@@ -69,67 +75,75 @@ def _find_any(evaluator: BranchAndCut, budget: Budget, moves: Moves) -> None:
         visited.add(closed.tobytes())
 
 
-def anneal(
-    evaluator: BranchAndCut, budget: Budget, rng: np.random.Generator, patience: int
-) -> None:
-    """Cool from the best solution again, until `patience` rounds in a row bring nothing."""
-    moves = Moves(evaluator.model.graph)
-    seen: dict[bytes, tuple[float, Solution | None]] = {}
-    failures = 0
-    while failures < patience and evaluator.best is not None:
-        if evaluator.at_bound or budget.spent:
-            return
-        before = evaluator.best_cost
-        promising = _cool(evaluator, budget, rng, moves, seen, evaluator.best)
-        evaluator.improve(promising, budget, _DEEP_NODES)
+class LocalSearch:
+    """Rounds from the evaluator's best solution: two of annealing, then one of undercutting."""
+
+    def __init__(self, evaluator: BranchAndCut, rng: np.random.Generator) -> None:
+        self._evaluator, self._rng, self._moves = evaluator, rng, Moves(evaluator.model.graph)
+        self._met: set[int] = set()  # checksums of configurations
+        self._rounds = 0
+
+    def until_stalled(self, budget: Budget) -> None:
+        """Until a round brings nothing."""
+        evaluator, before = self._evaluator, math.inf
+        while evaluator.best_cost < before - evaluator.tolerance:
+            if evaluator.at_bound or budget.spent:
+                return
+            before = evaluator.best_cost
+            self.one_round(budget)
+
+    def one_round(self, budget: Budget) -> bool:
+        """False if it met no configuration that was new."""
+        evaluator, start = self._evaluator, self._evaluator.best
+        assert start is not None
+        if len(self._met) > _MOST_REMEMBERED:
+            self._met.clear()
+        met, kind = len(self._met), self._rounds % (len(_MOVES_AT_ONCE) + 1)
+        self._rounds += 1
+        by_switching = evaluator.model.outage.shedding == "switching"
+        troubled = evaluator.troubled_blocks(start)
+        size = len(self._moves.near(start.closed, troubled, 1, by_switching))
+        part = budget.part(1.0, _SOLVES_PER_ROUND * evaluator.work_per_solve)
+        if kind == len(_MOVES_AT_ONCE) and troubled.sum() >= _ENOUGH_TO_TRADE:
+            Undercutting(evaluator, self._rng).walk(start, min(size // 2 + 2, 200), part)
+        else:
+            at_once = _MOVES_AT_ONCE[kind % len(_MOVES_AT_ONCE)]
+            length = min(12 * size + 20, _MOST_MOVES) // (at_once + 1)
+            evaluator.improve(self._cool(start, length, at_once, part), budget, _DEEP_NODES)
         descend(evaluator, budget)
-        failures = 0 if evaluator.best_cost < before - evaluator.tolerance else failures + 1
+        return len(self._met) > met
 
+    def _cool(self, start: Solution, length: int, at_once: int, budget: Budget) -> Bools:
+        """Each turn takes the best of a few random moves, if it passes the turn's threshold.
 
-def _cool(
-    evaluator: BranchAndCut,
-    budget: Budget,
-    rng: np.random.Generator,
-    moves: Moves,
-    seen: dict[bytes, tuple[float, Solution | None]],
-    start: Solution,
-) -> Bools:
-    """One round; returns the configurations that most deserve a deeper look.
-
-    `seen` holds, for each configuration, its cost and solution, or a cost that it did not reach.
-    """
-    model = evaluator.model
-    current, cost = start, evaluator.best_cost
-    gap, focus = cost - evaluator.floor, evaluator.troubled_blocks(start)
-    darken_share, hotter = 0.0, (-1.0, 1.0)
-    if model.darkness_can_help:
-        darken_share = 0.1
-        if model.outage.shedding == "switching":
+        Returns the configurations that most deserve a deeper look.
+        """
+        evaluator, moves, rng = self._evaluator, self._moves, self._rng
+        current, cost, focus = start, evaluator.best_cost, evaluator.troubled_blocks(start)
+        darken_share, hotter = 0.1 * evaluator.model.darkness_can_help, (-1.0, 0.5)
+        if evaluator.model.outage.shedding == "switching":
             # One dark area is traded for another only by way of a state that loses both.
-            darken_share, hotter = 0.7, (0.0, 4.0)
-    length = min(12 * len(moves.near(start.closed, focus, 1, darken_share > 0.5)) + 20, 2500)
-    accepted = {start.closed.tobytes(): cost}
-    hot = _HOT * 3.0 ** rng.uniform(*hotter)
-    for turn, (reach, darken, pick, luck) in enumerate(rng.random((length, 4)).tolist()):
-        if budget.spent or evaluator.at_bound:
-            break
-        rings = int(reach > 0.5) + int(reach > 0.9)
-        listed = moves.near(current.closed, focus, rings, darken < darken_share)
-        if not len(listed):
-            continue
-        closed = moves.apply(current.closed, listed[int(pick * len(listed))][None])
-        temperature = gap * hot * (_COLD / hot) ** (turn / length)
-        threshold = cost - temperature * math.log(1.0 - luck) + evaluator.tolerance
-        key = closed.tobytes()
-        found, solution = seen.get(key, (-math.inf, None))
-        if solution is None and found < threshold:
-            outcome, solution = evaluator.solve(closed, budget, _QUICK_NODES, threshold)
-            found = outcome["found"][0] if solution else threshold
-            if len(seen) * (len(key) + 8 * len(start.values)) > 1e8:
-                seen.clear()
-            seen[key] = found, solution
-        if solution is not None and found <= threshold:
-            current, cost, accepted[key] = solution, found, found
-            focus = evaluator.troubled_blocks(current)
-    best_keys = sorted(accepted, key=accepted.__getitem__)[:5]
-    return np.array([np.frombuffer(key, dtype=np.bool_) for key in best_keys])
+            darken_share, hotter = 0.7, (0.0, 3.0)
+        # The steps of the cost are as high as one load, however many are shed.
+        hot = (cost - evaluator.floor) / max(int(focus.sum()), 1) * 3.0 ** rng.uniform(*hotter)
+        accepted, work = {start.closed.tobytes(): cost}, budget.work_left
+        for turn, (reach, darken, luck) in enumerate(rng.random((length, 3)).tolist()):
+            if budget.spent or evaluator.at_bound:
+                break
+            rings = int(reach > 0.5) + int(reach > 0.9)
+            listed = moves.near(current.closed, focus, rings, darken < darken_share)
+            if not len(listed):
+                continue
+            near = moves.apply(current.closed, listed[rng.integers(len(listed), size=at_once)])
+            self._met.update(zlib.crc32(closed.tobytes()) for closed in near)
+            budget.spend(_WORK_PER_TURN)
+            progress = max(turn / length, 1.0 - budget.work_left / work)
+            temperature = hot * (_COOLED * 3.0 ** -hotter[1]) ** progress
+            threshold = cost - temperature * math.log(1.0 - luck) + evaluator.tolerance
+            outcomes, solution = evaluator.solve(near, budget, _QUICK_NODES, threshold)
+            if solution is not None:
+                current, cost = solution, float(outcomes["found"].min())
+                accepted[current.closed.tobytes()] = cost
+                focus = evaluator.troubled_blocks(current)
+        best_keys = sorted(accepted, key=accepted.__getitem__)[:5]
+        return np.array([np.frombuffer(key, dtype=np.bool_) for key in best_keys])

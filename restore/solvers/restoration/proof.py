@@ -10,6 +10,7 @@ from restore.problems.restoration.controls import NO_BUS
 from restore.problems.switching.enumeration import all_configurations
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
+from restore.solvers.settings import WHEN_STALLED, Stopping
 
 _FIRST_NODES = 300
 
@@ -26,12 +27,17 @@ def configurations_within_reach(
     by_block = np.zeros(model.graph.block_count)
     np.add.at(by_block, block[counted], dark_cost[counted])
     slack = evaluator.best_cost + evaluator.tolerance - evaluator.floor
-    return all_configurations(
+    listed = all_configurations(
         model.graph, limit, by_block, slack, any_dark or model.darkness_can_help
     )
+    if listed is None or model.outage.max_operations is None:
+        return listed
+    return listed[model.within_operations(listed)]
 
 
-def prove(evaluator: BranchAndCut, candidates: Bools, budget: Budget) -> tuple[float, Bools]:
+def prove(
+    evaluator: BranchAndCut, candidates: Bools, budget: Budget, stopping: Stopping = WHEN_STALLED
+) -> tuple[float, Bools]:
     """Improve the evaluator's best solution over all candidates.
 
     Returns a lower bound on them, and those that could still equal the best solution.
@@ -48,6 +54,8 @@ def prove(evaluator: BranchAndCut, candidates: Bools, budget: Budget) -> tuple[f
         return np.asarray(bound <= min(prover.best_cost - prover.least_gain, 1e300))
 
     while len(waiting := waiting[still_open()[waiting]]) and not (budget.spent or prover.at_bound):
+        if stopping.accepts(prover.best_cost, max(prover.bound, bound.min())):
+            break
         affordable = budget.seconds_left * (solves + 1) / (time.perf_counter() - started)
         affordable = min(affordable, budget.work_left / prover.work_per_solve)
         most_nodes = int(min(most_nodes, max(affordable, _FIRST_NODES)))

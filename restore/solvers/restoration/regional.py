@@ -1,10 +1,11 @@
 """On a large network, search near the outage first, and further out only while that helps."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.parts import troubled_parts
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.reasons import first_broken_limit
 from restore.problems.restoration.region import Region, growing_regions
@@ -14,15 +15,24 @@ from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 from restore.solvers.outcome import Outcome
 from restore.solvers.registry import NO_LISTING, Listing
+from restore.solvers.restoration.independent import search_by_parts
 from restore.solvers.restoration.lexicographic import adopt, search, too_many_note
-from restore.solvers.restoration.transport_bound import transport_bound
+from restore.solvers.restoration.pursuit import Pursuit
+from restore.solvers.settings import WHEN_STALLED, Stopping
 
 FEWEST_BUSES = 250
 _LARGEST_SHARE = 0.6  # of the network; a larger region saves too little
+_MOST_BUSES_AS_A_WHOLE = 600
+_ROUND_WORK = 2e7
 
 
 def search_outwards(
-    model: RestorationModel, listing: Listing, budget: Budget, rng: np.random.Generator
+    model: RestorationModel,
+    listing: Listing,
+    budget: Budget,
+    rng: np.random.Generator,
+    stopping: Stopping = WHEN_STALLED,
+    start: Solution | None = None,
 ) -> Outcome[Solution]:
     """Like `search`. A strict list can shed loads anywhere, so it has no region.
 
@@ -30,34 +40,94 @@ def search_outwards(
     """
     bus_count = len(model.network.buses)
     if bus_count < FEWEST_BUSES or len(model.strict_list) or not model.flow.grid_is_exact:
-        return search(model, listing, budget, rng)
-    best: Solution | None = None
-    whole = BranchAndCut(model, model.controls, model.objective)
+        return search_by_parts(model, listing, budget, rng, start, stopping)
+    near = _NearTheOutage(model, rng, start)
+    pursuit = Pursuit(near.whole, near.search_again, stopping)
     for region in growing_regions(model):
         if region.bus_count > _LARGEST_SHARE * bus_count:
             break
-        found = _search_region(model, region, budget.part(0.5), rng, best)
-        if found is None:
+        improved = near.search(region, budget.part(0.5))
+        if near.best is None:
             if budget.spent:
                 break
             continue
-        improved = best is None or _ranks(model, found) < _ranks(model, best)
-        if improved or best is None:
-            best = found
-        whole.offer(best)
-        if not whole.at_bound and whole.bound == whole.floor and improved:
-            whole.bound = max(
-                whole.floor + whole.tolerance / 2,
-                transport_bound(model, model.controls, model.objective, budget.seconds_left / 5),
-            )
-        if _is_proved(model, whole):
-            return Outcome([best], "local", True, whole.best_cost)
+        if improved and stopping.when_stalled:
+            pursuit.bound_quickly(budget)
+        if near.proved or stopping.accepts(near.cost, near.whole.bound):
+            return near.outcome()
         if not improved or budget.spent:
-            if count_configurations(model.graph) > listing.most:
-                return Outcome([best], "local", False, whole.bound, notes=too_many_note(listing))
-            break
-    outcome = search(model, listing, budget, rng, best)
-    return replace(outcome, lower_bound=max(outcome.lower_bound, whole.bound))
+            small = _buses_to_search(model) <= _MOST_BUSES_AS_A_WHOLE and not stopping.when_stalled
+            if small or count_configurations(model.graph) <= listing.most:
+                break
+            if not stopping.when_stalled:
+                pursuit.run(budget.part(0.9))
+                near.take_from_bound(budget)
+            return replace(near.outcome(), notes=() if near.proved else too_many_note(listing))
+    outcome = search_by_parts(model, listing, budget, rng, near.best, stopping)
+    return replace(outcome, lower_bound=max(outcome.lower_bound, near.whole.bound))
+
+
+def _buses_to_search(model: RestorationModel) -> int:
+    parts = troubled_parts(model)
+    return len(model.network.buses) if parts is None else sum(part.bus_count for part in parts)
+
+
+@dataclass(eq=False)
+class _NearTheOutage:
+    """The best plan of any region so far. `whole` bounds the sum of the classes."""
+
+    model: RestorationModel
+    rng: np.random.Generator
+    best: Solution | None
+
+    def __post_init__(self) -> None:
+        self.whole = BranchAndCut(self.model, self.model.controls, self.model.objective)
+        self.whole.offer(self.best)
+        self._regions: list[Region] = []
+
+    @property
+    def cost(self) -> float:
+        assert self.best is not None
+        return float(self.model.objective(self.best.values))
+
+    @property
+    def proved(self) -> bool:
+        """With several classes, a bound on their sum proves a plan only if nothing is lost."""
+        if len(self.model.objectives) == 1:
+            return self.cost - self.whole.least_gain < self.whole.bound
+        return self.cost - self.whole.tolerance < self.whole.floor
+
+    def outcome(self) -> Outcome[Solution]:
+        assert self.best is not None
+        return Outcome(
+            [self.best], "local", self.proved, self.cost if self.proved else self.whole.bound
+        )
+
+    def search(self, region: Region, budget: Budget) -> bool:
+        """Whether the region holds a better plan."""
+        self._regions = [*self._regions[-1:], region]
+        return self._offer(_search_region(self.model, region, budget, self.rng, self.best))
+
+    def search_again(self, budget: Budget) -> bool:
+        """In one of the last two regions."""
+        region = self._regions[self.rng.integers(len(self._regions))]
+        part = budget.part(0.5, _ROUND_WORK)
+        self._offer(_search_region(self.model, region, part, self.rng, self.best))
+        return True
+
+    def take_from_bound(self, budget: Budget) -> None:
+        """A plan that came from the relaxation has not been through the tie-breaks."""
+        if self.whole.best is not None and self.whole.best is not self.best:
+            self._offer(search(self.model, NO_LISTING, budget, self.rng, self.whole.best).best)
+
+    def _offer(self, found: Solution | None) -> bool:
+        if found is None:
+            return False
+        if self.best is not None and ranks(self.model, found) >= ranks(self.model, self.best):
+            return False
+        self.best = found
+        self.whole.offer(found)
+        return True
 
 
 def _search_region(
@@ -76,11 +146,6 @@ def _search_region(
     return adopt(model, lifted) if first_broken_limit(Plan(model, lifted)) else lifted
 
 
-def _ranks(model: RestorationModel, solution: Solution) -> list[float]:
+def ranks(model: RestorationModel, solution: Solution) -> list[float]:
+    """The ranked costs, for comparing plans."""
     return [round(float(cost(solution.values)), 7) for cost in model.objectives]
-
-
-def _is_proved(model: RestorationModel, whole: BranchAndCut) -> bool:
-    """With several classes, a bound on their sum proves a plan only if nothing is lost."""
-    at_floor = whole.best_cost - whole.tolerance < whole.floor
-    return at_floor or (whole.at_bound and len(model.objectives) == 1)

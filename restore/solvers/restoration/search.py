@@ -21,6 +21,7 @@ from restore.solvers.restoration.blocks.search import compile_blocks, search_blo
 from restore.solvers.restoration.front import Aim, FrontSearch
 from restore.solvers.restoration.lexicographic import compile_search
 from restore.solvers.restoration.regional import search_outwards
+from restore.solvers.restoration.shorter import with_shorter_plans
 from restore.solvers.restoration.staged import escalate
 from restore.solvers.settings import SolverSettings
 
@@ -75,7 +76,11 @@ def search_restoration(
     budget = settings.budget(problem.model.bus_steps, usual_s)
     with doing("searching", budget.how_far):
         if ranked:
-            return as_rows(problem, best_supply(problem.model, settings, budget))
+            found = best_supply(problem.model, settings, budget)
+            rng = np.random.default_rng(settings.seed)
+            as_published = bool(settings.solver.rank_supply or settings.staged)
+            found = with_shorter_plans(problem.model, found, budget, rng, not as_published)
+            return as_rows(problem, found)
         return _search_front(problem, settings, aim, budget)
 
 
@@ -88,7 +93,7 @@ def _search_front(
 ) -> Outcome[Floats]:
     model = problem.model
     rng = np.random.default_rng(settings.seed)
-    first = _most_supply(model, settings, budget.part(1 / 3), rng)
+    first = _most_supply(model, settings.as_one_of_many(), budget.part(1 / 3), rng)
     if first.best is None:
         return replace(as_rows(problem, first), complete=first.proved)
     search = (BlockFront if model.network.phases else FrontSearch)(
@@ -124,7 +129,7 @@ def _most_supply(
     """Cuts, bounds and regions assume one phase and fixed taps."""
     if model.network.phases:
         return search_blocks(model, settings.solver.listing, budget)
-    return search_outwards(model, settings.solver.listing, budget, rng)
+    return search_outwards(model, settings.solver.listing, budget, rng, settings.stopping)
 
 
 def as_rows(problem: RestorationProblem, found: Outcome[Solution]) -> Outcome[Floats]:
@@ -139,6 +144,7 @@ def as_rows(problem: RestorationProblem, found: Outcome[Solution]) -> Outcome[Fl
         obstacle="" if rows else explain_infeasible(problem.model),
         notes=found.notes,
         stage=found.stage,
+        shorter=[problem.row(solution) for solution in found.shorter],
     )
 
 

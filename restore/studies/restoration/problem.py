@@ -36,6 +36,7 @@ def build_outage(network: Network, scenario: Scenario, objective: Wanted) -> Out
         objective=leading_index(objective),
         weights=scenario.weights,
         accept_existing=scenario.limits.accept_existing,
+        max_operations=scenario.max_operations,
     )
     if outage.objective in ("saifi", "saidi"):
         note_customers(network, scenario)

@@ -15,7 +15,20 @@ from restore.problems.restoration.plan.reasons import (
     UnservedLoad,
 )
 from restore.problems.restoration.plan.sequence import Step
+from restore.solvers.outcome import relative_gap
 from restore.studies.concluding import AuditedResult
+
+
+@dataclass(frozen=True)
+class ShorterPlan:
+    """An audited plan from a brief search; `max_operations` gives its steps."""
+
+    switch_operations: int
+    objective: float
+    ens_kwh: float
+    extra_ens_kwh: float  # over the long plan's
+    open_branches: tuple[str, ...]
+    unserved_buses: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,7 +56,13 @@ class RestorationResult(AuditedResult):
     stages: tuple[Stage, ...] = field(default=(), repr=False)
     stage: str | None = None
     devices: str = ""  # the protection that is stated, and that is assumed
+    shorter_plans: tuple[ShorterPlan, ...] = field(default=(), repr=False)  # past ten operations
     _plan: Plan | None = field(default=None, repr=False)
+
+    @property
+    def gap(self) -> float:
+        """The share of `objective` by which a plan might be better; NaN if that is unknown."""
+        return relative_gap(self.objective, self.lower_bound)
 
     def apply(self, net: PandapowerNet, step: int = 0) -> PandapowerNet:
         """A copy of `net` in the planned state at one step. `net` itself is not changed."""
@@ -58,8 +77,9 @@ class RestorationResult(AuditedResult):
         return None if self._plan is None else plan_script(self._plan.net_state(step))
 
     def _document(self) -> dict[str, Any]:
-        records = ("unserved", "dispatch", "steps", "return_steps", "stages")
-        return super()._document() | {key: list(map(vars, getattr(self, key))) for key in records}
+        records = ("unserved", "dispatch", "steps", "return_steps", "stages", "shorter_plans")
+        lists = {key: list(map(vars, getattr(self, key))) for key in records}
+        return super()._document() | {"gap": self.gap} | lists
 
     def _report_context(self) -> dict[str, Any]:
         if self._plan is None:

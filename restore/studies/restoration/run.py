@@ -18,11 +18,11 @@ from restore.problems.restoration.problem import RestorationProblem
 from restore.scenario.schema import Scenario
 from restore.solvers.outcome import SAME_SHARE, Outcome
 from restore.solvers.restoration.search import aim_of, compile_restoration, search_restoration
-from restore.solvers.settings import SolverSettings
+from restore.solvers.settings import SolverSettings, Stopping
 from restore.studies.check import normal_state_warnings
 from restore.studies.concluding import audited_front
 from restore.studies.inputs.search import solver_settings
-from restore.studies.restoration.result import RestorationResult
+from restore.studies.restoration.result import RestorationResult, ShorterPlan
 
 
 def prepare_search(problem: RestorationProblem, scenario: Scenario) -> SolverSettings:
@@ -32,7 +32,9 @@ def prepare_search(problem: RestorationProblem, scenario: Scenario) -> SolverSet
     if scenario.supply_first is False and not may_count:
         raise InputError("without supply_first, add an objective that counts lost supply, as ens")
     compile_restoration(problem, settings)
-    return settings
+    has_bound = problem.model.flow.grid_is_exact and not settings.solver.rank_supply
+    gap = scenario.gap if has_bound else 0.0
+    return settings._replace(stopping=Stopping(gap, when_stalled=False))
 
 
 def run_restoration(
@@ -75,6 +77,7 @@ def conclude(
         devices=describe_devices(network),
         warnings=network.warnings + normal_state_warnings(model.before),
         search_seconds=time.perf_counter() - started_s,
+        shorter_plans=_shorter_plans(problem, outcome),
         seconds=0.0,
         audited_by=network.auditor,
         _network=network,
@@ -86,6 +89,27 @@ def conclude(
     )
     preferences = preferences or Preferences()
     return audited_front(problem, outcome, empty, describe, started_s, preferences, warnings)
+
+
+def _shorter_plans(
+    problem: RestorationProblem, outcome: Outcome[Floats]
+) -> tuple[ShorterPlan, ...]:
+    """Those that pass the audit."""
+    if outcome.best is None or not len(outcome.shorter):
+        return ()
+    long_kwh = problem.plan_of(outcome.best).ens_kwh
+    return tuple(
+        ShorterPlan(
+            plan.switch_operations,
+            float(problem.model.objective(plan.values)),
+            plan.ens_kwh,
+            plan.ens_kwh - long_kwh,
+            plan.open_branches,
+            plan.unserved_buses,
+        )
+        for plan in map(problem.plan_of, outcome.shorter)
+        if plan.audit().passed
+    )
 
 
 def _described(

@@ -64,6 +64,7 @@ def solve_for_share(
     planning = forecast.scenarios(model, PLANNING, wanted.scenarios)
     fresh = forecast.scenarios(model, FRESH, wanted.fresh_scenarios)
     started_s, budget = time.perf_counter(), settings.budget(model.bus_steps, USUAL_TIME_LIMIT_S)
+    settings = settings.as_one_of_many()
     for_mean, outcome = hold_in_share(
         planning, wanted.share, lambda stacked, part: best_supply(stacked, settings, part), budget
     )

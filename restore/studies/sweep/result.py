@@ -11,6 +11,7 @@ from typing import Any, Literal, Self
 
 import pandas as pd
 
+from restore.solvers.outcome import relative_gap
 from restore.studies.result import Result
 
 STATUSES = ("optimal", "feasible", "infeasible", "failed")
@@ -50,6 +51,10 @@ class SweepCase:
                 value = tuple(map(sys.intern, value))
             values[column.name] = math.nan if value is None and column.type is float else value
         return cls(**values, _compressed=zlib.compress(json.dumps(document).encode()))
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.objective, self.lower_bound)
 
     @property
     def has_plan(self) -> bool:
@@ -92,13 +97,17 @@ class SweepResult(Result):
         return {status: found[status] for status in STATUSES}
 
     def _document(self) -> dict[str, Any]:
-        cases = [{"rank": rank} | case.to_dict() for rank, case in enumerate(self.cases, 1)]
+        cases = [
+            {"rank": rank, "gap": case.gap, "shorter_plans": []} | case.to_dict()
+            for rank, case in enumerate(self.cases, 1)
+        ]
         return super()._document() | {"counts": self.counts, "cases": cases}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         names = [column.name for column in fields(SweepCase)[:-1]]
         table = pd.DataFrame({name: [getattr(case, name) for case in self.cases] for name in names})
         table.insert(0, "rank", range(1, len(table) + 1))
+        table.insert(names.index("lower_bound") + 2, "gap", [case.gap for case in self.cases])
         return {
             "cases": table.assign(
                 faults=table.faults.map("+".join),

@@ -69,12 +69,14 @@ def sweep(
     pick: PickSource = None,
     shedding: Shedding | None = None,
     priority: Priority | None = None,
+    max_operations: int | None = None,
     locked: Sequence[str | int] | None = None,
     units: Sequence[Unit | Mapping[str, Any]] | None = None,
     solver: SolverName | None = None,
     strategy: Strategy | None = None,
     time_limit_s: float | None = None,
     search_budget: int | None = None,
+    gap: float | None = None,
     seed: int | None = None,
     jobs: int = 1,
     cluster: str | None = None,
@@ -181,6 +183,7 @@ class _Run:
                 (scenario.solver, scenario.strategy, scenario.ibga),
                 (scenario.time_limit_s, scenario.search_budget, scenario.seed),
             ),
+            "the accepted gap": scenario.gap,
         }
         return Checkpoint(path, SweepResult.study, inputs)
 

@@ -171,6 +171,11 @@ class Plan:
             for former, island_kva in zip(formers, audited.island_kva, strict=False):
                 power_kva[former][step] = island_kva
         audit = merge_audits(audits)
+        if not model.within_operations(self.closed[None])[0]:
+            count, most = self.switch_operations, model.outage.max_operations
+            audit = audit.with_findings(
+                f"it takes {count} switch operations, but {most} are allowed"
+            )
         for unit, power in zip(model.units, power_kva, strict=True):
             forming = unit.forming(self.root_on)
             audit = audit.with_findings(*broken_limits(unit, power, forming, model.outage.step_h))

@@ -17,6 +17,7 @@ from restore.problems.restoration.unit_limits import broken_limits
 Cause = Literal[
     "fault zone",
     "no path",
+    "operations",
     "voltage",
     "rating",
     "unit",
@@ -88,6 +89,8 @@ def _cause(plan: Plan, load: int) -> tuple[Cause, str]:
         _start_new_islands(plan, closed, values)
     if (broken := first_broken_limit(Plan(model, Solution(closed, values)))) is not None:
         return broken[0], f"{how}: {broken[1]}"
+    if not model.within_operations(closed[None])[0]:
+        return "operations", f"it takes more than {model.outage.max_operations} switch operations"
     listed = model.strict_list.tolist()
     above = listed[: listed.index(load)] if load in listed else []
     if not plan.served[above].all():

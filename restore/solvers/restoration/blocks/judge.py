@@ -55,13 +55,14 @@ class Judge:
         return values
 
     def ranks(self, closed: Bools, values: Floats) -> list[Rank]:
-        """Infinite where a load that must be served is not."""
+        """Infinite where a load that must be served is not, or the operations are too many."""
         model, values = self.model, self.in_effect(closed, values)
         operations = model.graph.operations(closed) * model.minds_switching
         found = np.column_stack([(values @ self.costs.T).round(_DIGITS), operations])
         found[(values[:, model.served] < model.controls.bounds[0, model.served]).any(axis=1)] = (
             np.inf
         )
+        found[~model.within_operations(closed)] = np.inf
         return list(map(tuple, found.tolist()))
 
     def supply(self, rank: Rank) -> Rank:
