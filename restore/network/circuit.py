@@ -187,7 +187,7 @@ class Injections(ReadOnlyArrays):
     slots: int
     # What OpenDSS multiplies the stated kW and kvar by, as the real and the imaginary part.
     load_multiplier: Complexes
-    generator_multiplier: Floats
+    generator_multiplier: Complexes
     generator_names: tuple[str, ...]
     storage_names: tuple[str, ...]
     pv_peak_kw: Floats  # by generator; NaN if it is not a PV system

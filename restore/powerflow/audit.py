@@ -20,7 +20,6 @@ from restore.network.topology import components
 VOLTAGE_TOLERANCE_PU = 1e-6
 RATING_TOLERANCE = 1e-5
 AGREEMENT_PU = 1e-5
-_SOFT_VK_PERCENT = 1.0
 _CURRENT_COLUMNS = {
     "line": ("i_from_ka", "i_to_ka"),
     "trafo": ("i_hv_ka", "i_lv_ka"),
@@ -64,7 +63,9 @@ def merge_audits(audits: Sequence[Audit]) -> Audit:
     )
 
 
-def run_newton_raphson(net: PandapowerNet, enforce_q_limits: bool = False) -> bool:
+def run_newton_raphson(
+    net: PandapowerNet, enforce_q_limits: bool = False, near_pu: Floats | None = None
+) -> bool:
     """Solve `net` in place; False if it does not converge.
 
     pandapower applies a bus's mean load model to all power at that bus, generation included.
@@ -83,7 +84,7 @@ def run_newton_raphson(net: PandapowerNet, enforce_q_limits: bool = False) -> bo
                 net.load[name] = nominal[name] * (
                     1 + current * (v_pu - 1) + impedance * (v_pu**2 - 1)
                 )
-            if not _run_constant_power(net, enforce_q_limits):
+            if not _run_constant_power(net, enforce_q_limits, near_pu):
                 return False
             before, v_pu = v_pu, net.res_bus.vm_pu.loc[net.load.bus].fillna(1.0).to_numpy()
             varying = (current_p != 0) | (impedance_p != 0) | (current_q != 0) | (impedance_q != 0)
@@ -94,36 +95,25 @@ def run_newton_raphson(net: PandapowerNet, enforce_q_limits: bool = False) -> bo
         net.load[["p_mw", "q_mvar"]] = nominal
 
 
-def _run_constant_power(net: PandapowerNet, enforce_q_limits: bool) -> bool:
-    """Across a near-ideal regulator no start is near enough, so that is solved softer first."""
-    if _run_from(("dc", "flat"), net, enforce_q_limits):
-        return True
-    vk_percent = net.trafo.vk_percent.copy()
-    if not (vk_percent.abs() < _SOFT_VK_PERCENT).any():
-        return False
-    try:
-        net.trafo["vk_percent"] = vk_percent.where(
-            vk_percent.abs() > _SOFT_VK_PERCENT, _SOFT_VK_PERCENT
-        )
-        has_a_start = _run_from(("dc", "flat"), net, enforce_q_limits)
-    finally:
-        net.trafo["vk_percent"] = vk_percent
-    return has_a_start and _run_from(("results", "results"), net, enforce_q_limits)
-
-
-def _run_from(starts: tuple[str, str], net: PandapowerNet, enforce_q_limits: bool) -> bool:
+def _run_constant_power(net: PandapowerNet, enforce_q_limits: bool, near_pu: Floats | None) -> bool:
     import pandapower as pp
 
     net.user_pf_options = {}
     # Tiny impedances put the first tolerance below rounding; a DC start can fail at high R/X.
-    for init, tolerance_mva in ((starts[0], 1e-8), (starts[0], 1e-6), (starts[1], 1e-6)):
+    attempts: list[tuple[dict[str, object], float]] = [
+        ({"init": init}, tolerance_mva)
+        for init, tolerance_mva in (("dc", 1e-8), ("dc", 1e-6), ("flat", 1e-6))
+    ]
+    if near_pu is not None:  # across a stiff regulator, no plain start is near enough
+        attempts.append(({"init_vm_pu": near_pu, "init_va_degree": "dc"}, 1e-6))
+    for start, tolerance_mva in attempts:
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
                 pp.runpp(
                     net,
                     algorithm="nr",
-                    init=init,
+                    **start,
                     calculate_voltage_angles=True,
                     tolerance_mva=tolerance_mva,
                     max_iteration=30,
@@ -138,14 +128,14 @@ def _run_from(starts: tuple[str, str], net: PandapowerNet, enforce_q_limits: boo
     return False
 
 
-def run_controlled(network: Network, net: PandapowerNet) -> str:
+def run_controlled(network: Network, net: PandapowerNet, near_pu: Floats | None = None) -> str:
     """Solve `net` in place, with pandapower's own tap controllers. Returns why not, if it fails.
 
     They are made anew from the network's settings, so no object of the user's is run.
     """
     diverges = "pandapower's power flow does not converge"
     if not network.tap_controls:
-        return "" if run_newton_raphson(net) else diverges
+        return "" if run_newton_raphson(net, near_pu=near_pu) else diverges
     import pandapower as pp
     from pandapower.auxiliary import ControllerNotConverged
 
@@ -191,7 +181,9 @@ def audit_state(
     if not _source_buses(net):
         claimed = ("pandapower finds no source for the supplied buses",) if v_pu.any() else ()
         return Audit(claimed)
-    if failure := run_controlled(network, net):
+    # Our claim is only the last place to start from; what pandapower converges to is its own.
+    near_pu = np.where(v_pu > 0, v_pu, 1.0) if len(v_pu) == len(net.bus) else None
+    if failure := run_controlled(network, net, near_pu):
         return Audit((failure,))
     found_pu = np.nan_to_num(net.res_bus.vm_pu.reindex(buses.index).to_numpy())
     stars = net.res_trafo3w.reindex(star_index(buses.index[buses.internal]))

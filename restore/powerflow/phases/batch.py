@@ -117,6 +117,8 @@ def _loading(layout: Layout, limits: Limits, work: Work) -> tuple[float, float]:
     """The highest, and the sum of what is past the limits."""
     highest, excess = 0.0, 0.0
     for k in range(len(limits.meter)):
+        if not work.trace.live[layout.meter_node[limits.meter[k]]]:
+            continue
         current = row_current(layout.meters, limits.meter[k], work.factor.weight, work.voltage)
         share = magnitude(current) / limits.rating_a[k]
         highest, excess = max(highest, share), excess + max(share - limits.allowed[k], 0.0)

@@ -15,7 +15,7 @@ from restore.powerflow.phases.factor import Indices, Rows, row_current
 
 IDLE = math.inf  # the time of an action that is not waiting
 _SHARE_OF_THE_WAY = 0.7
-_GROSS_VA = 1e6  # stands for what load and generation behind a control cancel of each other
+_GROSS_VA = 2e6  # stands for what load and generation behind a control cancel of each other
 _BY_CURRENT, _BY_VOLTAGE, _BY_KVAR = int(Sensed.CURRENT), int(Sensed.VOLTAGE), int(Sensed.KVAR)
 
 
@@ -36,7 +36,8 @@ class RegulatorState(Record):
     out_of_band: int
     turns: int  # the power flows against its present mode
     delay_s: float
-    pending_steps: int
+    tap_margin_pu: float
+    turn_margin_pu: float
     tap_at_s: float
     turn_at_s: float
 
@@ -46,6 +47,7 @@ class CapacitorState(Record):
     steps_on: int
     has_opened: int
     wanted: int  # one step on, none, or one off
+    margin_pu: float
     at_s: float
 
 
@@ -90,6 +92,12 @@ def magnitude(value: complex) -> float:
 
 
 @subroutine
+def _moves_with_voltage(size_va: float) -> float:
+    """The most that a sensed power is off, for each per unit that the voltages are."""
+    return 5.0 * size_va + _GROSS_VA
+
+
+@subroutine
 def _steps_at_once(steps: int, size: float, most: int) -> int:
     """In the order of OpenDSS's arithmetic, which decides where 70 % is a whole number."""
     count = min(max(int(_SHARE_OF_THE_WAY * (abs(steps) * size) / size), 1), most)
@@ -127,20 +135,22 @@ def _regulated_v(
 @inlined
 def look_at_regulators(
     controls: Controls, states: Records, weight: Complexes, voltage: Complexes, scratch: Floats
-) -> float:
-    margin = math.inf
+) -> bool:
+    """Returns whether a delay depends on the voltage, which must then be exact."""
+    is_timed = False
     for k in range(len(states)):
         unit, state = controls.regulators[k], states[k]
         if not state.acts:
             continue
         ratio = states[unit.tap].ratio
+        state.tap_margin_pu = state.turn_margin_pu = math.inf
         if (unit.reversible or unit.cogeneration) and not unit.is_remote:
             into_va = _power_va(controls, k, weight, voltage)
             against_w = (
                 -into_va.real if state.reversed else into_va.real
             ) - unit.reverse_threshold_w
             state.turns = against_w > 0
-            margin = min(margin, abs(against_w) / (2.0 * magnitude(into_va) + _GROSS_VA))
+            state.turn_margin_pu = abs(against_w) / _moves_with_voltage(magnitude(into_va))
             if state.reversed and unit.reverse_to_neutral:
                 state.wanted_steps = round((1.0 - ratio) / unit.step)
                 state.out_of_band, state.delay_s = True, unit.tap_delay_s
@@ -169,25 +179,25 @@ def look_at_regulators(
             room_v = min(room_v, room / abs(per_volt))
             if unit.inverse_time:
                 state.delay_s /= min(10.0, 2.0 * abs(unit.set_v - actual_v) / unit.band_v)
-                room_v = 0.0
-        margin = min(margin, room_v / set_v)
-    return margin
+                is_timed = True
+        state.tap_margin_pu = room_v / set_v
+    return is_timed
 
 
 @inlined
 def look_at_capacitors(
     controls: Controls, states: Records, weight: Complexes, voltage: Complexes, scratch: Floats
-) -> float:
-    margin = math.inf
+) -> None:
     for k in range(len(states)):
         unit, state, index = controls.capacitors[k], states[k], len(controls.regulators) + k
         if not state.acts:
             continue
+        state.margin_pu = math.inf
         sensor, is_on = controls.sensors[index], state.steps_on > 0
         volts = _sensed_v(controls, index, voltage, scratch)[0]
         if unit.overrides:
             limit_v = unit.most_v if is_on else unit.least_v
-            margin = min(margin, abs(volts / limit_v - 1.0))
+            state.margin_pu = abs(volts / limit_v - 1.0)
             if volts > limit_v if is_on else volts < limit_v:
                 state.wanted = -1 if is_on else 1
                 continue
@@ -198,23 +208,41 @@ def look_at_capacitors(
                 row = sensor.first_conductor + phase
                 scratch[phase] = magnitude(row_current(controls.conductors, row, weight, voltage))
             value = _chosen(scratch[: sensor.pairs], sensor.ct_phase)[0] / sensor.ct_ratio
-            sign, scale = 1.0, 4.0 * value
+            sign, scale = 1.0, 10.0 * value
         elif unit.sensed != _BY_VOLTAGE:
             into_va = _power_va(controls, index, weight, voltage)
             size_va = magnitude(into_va)
-            value, sign, scale = into_va.imag / 1e3, 1.0, (2.0 * size_va + _GROSS_VA) / 1e3
+            value, sign, scale = into_va.imag / 1e3, 1.0, _moves_with_voltage(size_va) / 1e3
             if unit.sensed != _BY_KVAR:
                 has_room = value > (0.5 * unit.step_kvar if is_on else unit.least_kvar)
                 factor = abs(into_va.real) / size_va if size_va else 1.0
                 value, sign, scale = 2.0 - factor if value < 0 else factor, -1.0, math.inf
         state.wanted = 0
         if state.steps_on < unit.steps:
-            margin = min(margin, abs(value - unit.on) / (scale + 1e-9))
+            state.margin_pu = min(state.margin_pu, abs(value - unit.on) / (scale + 1e-9))
             state.wanted = 1 if has_room and sign * (value - unit.on) > 0 else 0
         if is_on:
-            margin = min(margin, abs(value - unit.off) / (scale + 1e-9))
+            state.margin_pu = min(state.margin_pu, abs(value - unit.off) / (scale + 1e-9))
             state.wanted = -1 if sign * (value - unit.off) < 0 else state.wanted
-    return margin
+
+
+@inlined
+def margin_until(
+    controls: Controls, regulators: Records, capacitors: Records, now_s: float
+) -> float:
+    """Of the controls that could act by then. The others look again before their turn."""
+    margin_pu = math.inf
+    for k in range(len(regulators)):
+        unit, state = controls.regulators[k], regulators[k]
+        if state.acts and (unit.inverse_time or unit.delay_s <= now_s):
+            margin_pu = min(margin_pu, state.tap_margin_pu)
+        if state.acts and unit.reverse_delay_s <= now_s:
+            margin_pu = min(margin_pu, state.turn_margin_pu)
+    for k in range(len(capacitors)):
+        unit, state = controls.capacitors[k], capacitors[k]
+        if state.acts and min(unit.on_delay_s, unit.off_delay_s) <= now_s:
+            margin_pu = min(margin_pu, state.margin_pu)
+    return margin_pu
 
 
 @inlined
@@ -226,7 +254,7 @@ def queue_actions(controls: Controls, regulators: Records, capacitors: Records) 
         if not state.acts:
             continue
         ratio, steps = regulators[unit.tap].ratio, state.wanted_steps
-        state.turn_at_s, state.pending_steps = unit.reverse_delay_s if state.turns else IDLE, steps
+        state.turn_at_s = unit.reverse_delay_s if state.turns else IDLE
         room = unit.most_ratio - ratio if steps > 0 else ratio - unit.least_ratio
         if not state.out_of_band:
             state.tap_at_s = IDLE
@@ -253,7 +281,7 @@ def act(controls: Controls, regulators: Records, capacitors: Records, now_s: flo
         tap = regulators[unit.tap]
         if state.tap_at_s <= now_s:
             ratio = tap.ratio + unit.step * _steps_at_once(
-                state.pending_steps, unit.step, unit.most_steps
+                state.wanted_steps, unit.step, unit.most_steps
             )
             tap.ratio, state.tap_at_s = min(max(ratio, unit.least_ratio), unit.most_ratio), IDLE
         if state.turn_at_s <= now_s:

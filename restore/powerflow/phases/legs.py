@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from restore.arrays import Complexes, Floats, Record, Records
 from restore.compiled import inlined, subroutine
 from restore.network.circuit import Model
@@ -15,8 +17,8 @@ _CUT_OFF_STEEPNESS = 500.0
 class Drawing(Record):
     """A leg that has power in the case at hand. Its admittance is the one at its base voltage."""
 
-    node: int
-    return_node: int
+    node: np.uint32
+    return_node: np.uint32
     siemens: complex
     per_volt_squared: float
     constant_from: float  # the squared per-unit voltages between which its power is constant

@@ -70,9 +70,7 @@ def _loads(state: NetState, circuit: Circuit) -> Iterator[str]:
         yield f"disable load.{loads.labels[load]}"
     changed = np.abs(state.load_kva - circuit.injections.load_kva) > _SAME_KVA
     for load in np.flatnonzero(changed & state.served):
-        power_kva, factor = state.load_kva[load], multiplier[load]
-        stated_kva = complex(power_kva.real / factor.real, power_kva.imag / factor.imag)
-        yield f"edit load.{loads.labels[load]} {_power(stated_kva)}"
+        yield f"edit load.{loads.labels[load]} {_power(state.load_kva[load], multiplier[load])}"
 
 
 def _own_units(state: NetState, circuit: Circuit) -> Iterator[str]:
@@ -89,13 +87,15 @@ def _own_units(state: NetState, circuit: Circuit) -> Iterator[str]:
             percent = 100.0 * power_kva.real / given.pv_peak_kw[k]
             yield f"edit {name} %pmpp={percent:.12g} kvar={power_kva.imag:.12g}"
         elif changed:
-            yield f"edit {name} {_power(power_kva / given.generator_multiplier[k])}"
+            yield f"edit {name} {_power(power_kva, given.generator_multiplier[k])}"
     for unit in np.flatnonzero(~state.supplied[storage.bus]):
         yield f"disable {given.storage_names[unit]}"
 
 
-def _power(power_kva: complex) -> str:
-    return f"kw={power_kva.real:.12g} kvar={power_kva.imag:.12g}"
+def _power(power_kva: complex, multiplier: complex = 1 + 1j) -> str:
+    return (
+        f"kw={power_kva.real / multiplier.real:.12g} kvar={power_kva.imag / multiplier.imag:.12g}"
+    )
 
 
 def _runs(state: NetState, unit: AddedUnit) -> bool:

@@ -17,6 +17,7 @@ from restore.powerflow.phases.controls import (
     look_at_capacitors,
     look_at_regulators,
     magnitude,
+    margin_until,
     queue_actions,
 )
 from restore.powerflow.phases.factor import Factor, fill_in, refactor, set_weight, substitute
@@ -35,7 +36,8 @@ from restore.powerflow.phases.tracing import Trace, empty_trace
 _VA_PER_PU = 1e6
 _MOST_ROUNDS, _MOST_ITERATIONS = 200, 100
 _FIRST_LOOK_PU = 0.02
-_ERROR_PER_MOVE = 0.6  # at most: what is still off, over the last iteration's move
+# What is still off, over the last iteration's move, is taken as twice the rate at which moves fall.
+_LEAST_ERROR_PER_MOVE, _MOST_ERROR_PER_MOVE = 0.2, 2.0
 _MOST_PHASES_SENSED = 32
 
 
@@ -176,16 +178,18 @@ def settle(
     """Returns how it ended, and the watts that loads draw less what units generate."""
     wiring, pattern, controls, factor = layout.wiring, layout.pattern, layout.controls, work.factor
     voltage, current, scratch = work.voltage, work.current, work.scratch
+    regulators, capacitors = work.regulators, work.capacitors
     _reset_controls(layout, acting, locked, work)
     count, first = _list_drawing(layout, demand_pu, work)
     drawing, unmeasured = work.drawing[:count], len(work.holding) > 0
     for node in range(len(current)):
         current[node] = 0.0
     _, watts = draw_currents(drawing, layout.legs, layout.load_shapes, layout.normal_v, current)
+    error_per_move = _MOST_ERROR_PER_MOVE
     for turn in range(_MOST_ROUNDS):
         _weigh_moving_parts(layout, work)
         refactor(pattern, factor)
-        wanted_pu, now_s = _FIRST_LOOK_PU, -1.0
+        wanted_pu, now_s, moved_pu, at_rest = _FIRST_LOOK_PU, IDLE, 0.0, False
         for iteration in range(_MOST_ITERATIONS + 1):
             for k in range(len(wiring.source_node)):
                 if root_on[wiring.source_root[k]]:
@@ -195,29 +199,37 @@ def settle(
                 _measure_holders(layout, first, work)
                 unmeasured = False
             held_pu = hold_voltages(drawing, work.holding, layout.holders, voltage)
+            before_pu = moved_pu
             moved_pu, watts = draw_currents(
                 drawing, layout.legs, layout.load_shapes, voltage, current
             )
             moved_pu += 2.0 * held_pu
             if iteration == _MOST_ITERATIONS or not math.isfinite(watts):
                 return DIVERGES, watts
-            error_pu = _ERROR_PER_MOVE * moved_pu
-            if error_pu > wanted_pu and moved_pu > tolerance_pu:
+            if before_pu > 0.0:
+                rate = 2.0 * moved_pu / before_pu
+                error_per_move = min(max(rate, _LEAST_ERROR_PER_MOVE), _MOST_ERROR_PER_MOVE)
+            error_pu = error_per_move * moved_pu if moved_pu > tolerance_pu else 0.0
+            if error_pu > wanted_pu:
                 continue
-            if now_s != IDLE:
-                wanted_pu = min(
-                    look_at_regulators(controls, work.regulators, factor.weight, voltage, scratch),
-                    look_at_capacitors(controls, work.capacitors, factor.weight, voltage, scratch),
-                )
-                if error_pu > wanted_pu and moved_pu > tolerance_pu:
+            if not at_rest:
+                look_at_capacitors(controls, capacitors, factor.weight, voltage, scratch)
+                if (
+                    look_at_regulators(controls, regulators, factor.weight, voltage, scratch)
+                    and error_pu
+                ):
                     continue
-                now_s, wanted_pu = queue_actions(controls, work.regulators, work.capacitors), 0.0
-            if now_s != IDLE:
-                break
-            if moved_pu <= tolerance_pu:
+                now_s = queue_actions(controls, regulators, capacitors)
+                wanted_pu = margin_until(controls, regulators, capacitors, now_s)
+                if error_pu > wanted_pu:
+                    continue
+                if now_s != IDLE:
+                    break
+                at_rest, wanted_pu = True, 0.0
+            if not error_pu:
                 fill_in(pattern, factor, first, voltage)
                 return SOLVED, watts
-        work.marks[turn] = act(controls, work.regulators, work.capacitors, now_s)
+        work.marks[turn] = act(controls, regulators, capacitors, now_s)
         for earlier in range(turn):
             if work.marks[earlier] == work.marks[turn]:
                 return HUNTS, watts

@@ -52,6 +52,7 @@ class RestorationModel(SearchSpace):
     clip_kw: Floats  # (steps, DSM loads)
     units: list[UnitColumns]
     normal_values: Floats  # of the controls, as before the fault
+    rejected: frozenset[bytes] = frozenset()  # three-phase configurations that failed their audit
 
     @cached_property
     def before(self) -> State:

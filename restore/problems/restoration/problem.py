@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self, get_args
 
@@ -114,6 +114,12 @@ class RestorationProblem(PlanProblem[Plan]):
             resolve(objective, "objective", built_in("solve", model.network, context)),
             resolve(constraints, "constraint"),
         )
+
+    def without(self, plan: Floats) -> Self:
+        """The same problem, in which a three-phase search leaves out this plan's configuration."""
+        changed, closed = copy.copy(self), self.solution(plan).closed
+        changed.model = replace(self.model, rejected=self.model.rejected | {closed.tobytes()})
+        return changed
 
     def with_caps(self, caps: Sequence[Cap]) -> Self:
         capped = copy.copy(self)

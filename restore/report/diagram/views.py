@@ -37,6 +37,8 @@ class Operations:
     def _carry_out(self, step: Document) -> Mark:
         """Returns the place of the operation."""
         action, element, drawing = step["action"], step["element"], self._drawing
+        if action in ("lock", "unlock"):
+            return Mark("transformer", drawing.branches[step["branch"]])
         if action in ("open", "close"):
             switch = drawing.switches[element]
             (self._open_switches.add if action == "open" else self._open_switches.discard)(switch)

@@ -89,9 +89,7 @@ def assess(network: Network, scenario: Scenario) -> ReliabilityResult:
     note_customers(network, scenario)
     if ties := [network.branches.labels[k] for k in np.flatnonzero(partial_ties(network))]:
         note = "they carry only some phases of a bus that they join"
-        network = network.with_warnings(
-            [f"classical restoration leaves out the ties {', '.join(ties)}: {note}"]
-        )
+        network = network.with_warnings([f"the ties {', '.join(ties)} are left out: {note}"])
     match scenario.reliability.method:
         case "analytical":
             from restore.studies.reliability.analytical import assess_analytically as run

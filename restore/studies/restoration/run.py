@@ -24,6 +24,8 @@ from restore.studies.concluding import audited_front
 from restore.studies.inputs.search import solver_settings
 from restore.studies.restoration.result import RestorationResult, ShorterPlan
 
+_MOST_REJECTIONS = 3
+
 
 def prepare_search(problem: RestorationProblem, scenario: Scenario) -> SolverSettings:
     """Refuse settings that do not fit the problem, and load the kernels."""
@@ -52,7 +54,16 @@ def run_restoration(
             "as with --supply-first; supply_first = false lets the objectives shed",
         )
     seeks_supply = aim.supply_first or problem.only_supply
-    return conclude(problem, outcome, started_s, seeks_supply, scenario.pick, warnings)
+    result = conclude(problem, outcome, started_s, seeks_supply, scenario.pick, warnings)
+    # Controls at the edge of a band may settle otherwise in OpenDSS; the next best plan may pass.
+    for _ in range(_MOST_REJECTIONS if problem.model.network.phases and problem.only_supply else 0):
+        if outcome.best is None or result.status != "infeasible":
+            break
+        warnings += (f"a better plan was set aside: {result.reason}",)
+        problem = problem.without(outcome.best)
+        outcome = search_restoration(problem, settings, aim)
+        result = conclude(problem, outcome, started_s, seeks_supply, scenario.pick, warnings)
+    return result
 
 
 def conclude(

@@ -5,6 +5,7 @@ its voltages agree with those that OpenDSS finds.
 """
 
 import importlib.util
+import logging
 import tempfile
 import warnings
 from dataclasses import replace
@@ -55,7 +56,7 @@ def _converted(dss: Engine, commands: list[str]) -> PandapowerNet:
     assert spec is not None and spec.loader is not None
     converter: Any = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(converter)
-    converter.dss = dss
+    converter.dss, converter.logger = dss, logging.Logger("converter", logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder) / "circuit.dss").write_text("\n".join(commands) + "\n", "utf-8")
         net: PandapowerNet = converter.from_opendss(str(file))
@@ -177,7 +178,8 @@ def _difference_pu(network: Network, report: dict[str, Any], path: Path) -> floa
             warnings.simplefilter("ignore")
             pp.runpp(net, numba=False, max_iteration=50, tolerance_mva=1e-6, **start)
     except pp.LoadflowNotConverged:
-        raise InputError(f"{path}: the balanced equivalent has no power flow") from None
+        cause = "the balanced equivalent has no power flow, as with an open-delta regulator"
+        raise InputError(f"{path}: {cause}; leave out --phases balanced") from None
     # Behind an open switch OpenDSS leaves a stray voltage, so only live buses count.
     difference_pu = np.nan_to_num(np.abs(net.res_bus.vm_pu.to_numpy() - expected_pu))
     judged_pu = difference_pu * [report["bus_phases"][name] >= 3 for name in network.buses.labels]

@@ -16,6 +16,7 @@ from restore.network.formats.opendss.properties import is_yes
 _INVERTER_MODELS = {1: Model.GENERATED, 2: Model.IMPEDANCE}
 _GENERATOR_MODELS = _INVERTER_MODELS | {3: Model.HOLDS_VOLTAGE, 4: Model.FIXED_Q}
 _GENERATOR_MODELS |= {5: Model.FIXED_X, 7: Model.CURRENT_LIMITED}
+_FIXED_KVAR = (Model.FIXED_Q, Model.FIXED_X)  # no multiplier reaches their reactive power
 _SOLID_SIEMENS = 1e6  # OpenDSS's neutral of no impedance
 
 
@@ -59,7 +60,7 @@ class InjectionReader:
         load.Name(element.name)
         model, shape = Model(load.Model()), len(self._shapes)
         of_p = self.dss.Solution.LoadMult() if load.Status() == 0 else 1.0
-        of_q = 1.0 if model in (Model.FIXED_Q, Model.FIXED_X) else of_p
+        of_q = 1.0 if model in _FIXED_KVAR else of_p
         if model == Model.ZIP:
             self._shapes.append(list(load.ZipV()))
         elif model == Model.EXPONENTIAL:
@@ -99,14 +100,15 @@ class InjectionReader:
             dss.PVsystems.Name(element.name)
             power_kva = complex(dss.PVsystems.kW(), dss.PVsystems.kvar())
             return Injector(element, power_kva, slot, pv_peak_kw=dss.PVsystems.Pmpp())
-        factor = 1.0 if text("status").lower() == "fixed" else dss.Solution.GenMult()
-        power_kva = complex(number("kw"), number("kvar")) * factor
+        of_p = 1.0 if text("status").lower() == "fixed" else dss.Solution.GenMult()
+        of_q = 1.0 if model in _FIXED_KVAR else of_p
+        power_kva = complex(number("kw") * of_p, number("kvar") * of_q)
         if holds := model == Model.HOLDS_VOLTAGE:
             normal_kvar = -as_complex(dss.CktElement.Powers()).imag.sum()
             kvars = np.array([number("minkvar"), number("maxkvar"), normal_kvar])
             self._holders.append((number("vpu"), *(kvars * 1000.0 / element.phases)))
             power_kva = complex(power_kva.real, normal_kvar)
-        return Injector(element, power_kva, slot, factor * (1 + 1j), holds_voltage=holds)
+        return Injector(element, power_kva, slot, complex(of_p, of_q), holds_voltage=holds)
 
     def _add_legs(
         self,
@@ -145,7 +147,7 @@ class InjectionReader:
             next(slots),
             1 + max(self._at_bus.values(), default=0),
             np.array([load.multiplier for load in loads], dtype=np.complex128),
-            np.array([unit.multiplier.real for unit in generators], dtype=np.float64),
+            np.array([unit.multiplier for unit in generators], dtype=np.complex128),
             tuple(unit.element.label for unit in generators),
             tuple(unit.element.label for unit in storage),
             np.array([unit.pv_peak_kw for unit in generators], dtype=np.float64),

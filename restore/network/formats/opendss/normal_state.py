@@ -16,6 +16,7 @@ _SWITCH_TYPES = {"fuse": "fuse", "relay": "CB", "recloser": "recloser", "swtcont
 _PROTECTING = ("monitoredobj", "monitoredterm", "switchedobj", "switchedterm")
 _SWITCHING = ("switchedobj", "switchedterm", "action", "lock")
 _NO_IMPEDANCE = re.compile(r'Matrix Inversion Error for Line "([^"]+)"', re.I)
+_HOLDS_VOLTAGE = 3
 _CONTROL_MODES = _OFF, _STATIC = -1, 0
 
 
@@ -65,6 +66,8 @@ def solve_normal_state(dss: Engine, script: Script, path: Path) -> NormalState:
         state.preamble.append(command)
     if not converged:
         cause = "its controls never come to rest" if dss.Solution.Converged() else "it diverges"
+        holds = any(unit.Model() == _HOLDS_VOLTAGE for unit in dss.Generators)
+        cause += "; give each generator of model=3 a fixed kvar, or another pvfactor" * holds
         raise InputError(f"{path}: OpenDSS finds no power flow for normal operation: {cause}")
     return state
 

@@ -74,8 +74,9 @@ class Outline:
             return
         width, phases = len(element.nodes[0]), min(element.phases, PHASES)
         series, own = -element.siemens[:width, width:], element.siemens[:width, :width]
+        is_whole = width <= PHASES and len(set(element.closed)) == 1
         ohm = _positive_sequence(
-            np.linalg.pinv(series) if width > PHASES else np.linalg.inv(series), phases
+            np.linalg.inv(series) if is_whole else np.linalg.pinv(series), phases
         )
         farad = 2.0 * _positive_sequence(own - series, phases).imag / self._radians_per_s
         self._lines.append(element)

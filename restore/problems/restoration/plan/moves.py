@@ -55,6 +55,8 @@ class Moves:
         self._starts_itself = np.array(
             [model.controls.follows_supply[unit.power_columns].all() for unit in units], np.bool_
         )
+        self._set_point_columns = [unit.set_point_columns for unit in units]
+        self._known_settings: dict[tuple[int, bytes], Action] = {}
         self._unit_bus = check.unit_buses(target.values)
 
     def pending(self, now: Checked) -> Pending:
@@ -100,10 +102,15 @@ class Moves:
     def _settings(self, now: Checked, units: Bools) -> Group:
         """For those of the units whose bus is live, or that are to give nothing."""
         ready = units & (now.supplied[self._unit_bus] | ~self._needs_voltage)
-        values = now.state.values, self.target.state.values
-        return [
-            self.actions.setting("dispatch", k, *values) for k in np.flatnonzero(ready).tolist()
-        ]
+        return [self._setting(k, now.state.values) for k in np.flatnonzero(ready).tolist()]
+
+    def _setting(self, unit: int, values: Floats) -> Action:
+        """A large feeder has hundreds of units, each of which restarts in many tried orders."""
+        key = unit, values[self._set_point_columns[unit]].tobytes()
+        if key not in self._known_settings:
+            wanted = self.target.state.values
+            self._known_settings[key] = self.actions.setting("dispatch", unit, values, wanted)
+        return self._known_settings[key]
 
     def do(self, now: Checked, group: Group, loads_follow: bool = False) -> Move:
         """The group, and then the restart of the units that no operator can hold back.

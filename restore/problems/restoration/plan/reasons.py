@@ -28,6 +28,8 @@ Cause = Literal[
     "uncertainty",
 ]
 
+_Tried = dict[bytes, tuple[Cause, str] | None]
+
 
 @dataclass(frozen=True)
 class UnservedLoad:
@@ -45,6 +47,7 @@ class UnservedLoad:
 def explain_unserved(plan: Plan) -> tuple[UnservedLoad, ...]:
     """Each load is added to the plan on its own, and the worst limit that then breaks is named."""
     model, loads = plan.model, plan.network.loads
+    tried: _Tried = {}
     return tuple(
         UnservedLoad(
             loads.labels[load],
@@ -52,7 +55,7 @@ def explain_unserved(plan: Plan) -> tuple[UnservedLoad, ...]:
             float(model.load_kva[:, load].real.mean()),
             float(loads.customers[load]),
             bool(plan.supplied[loads.bus[load]]),
-            *_cause(plan, load),
+            *_cause(plan, load, tried),
         )
         for load in np.flatnonzero(~plan.served).tolist()
     )
@@ -72,7 +75,7 @@ def blaming(
     )
 
 
-def _cause(plan: Plan, load: int) -> tuple[Cause, str]:
+def _cause(plan: Plan, load: int, tried: _Tried) -> tuple[Cause, str]:
     model, bus = plan.model, plan.network.loads.bus[load]
     if model.graph.zone.buses[bus]:
         return "fault zone", "no switch separates it from the fault"
@@ -87,7 +90,9 @@ def _cause(plan: Plan, load: int) -> tuple[Cause, str]:
             return "unit", _units_in_use(plan, block)
         closed = reaching
         _start_new_islands(plan, closed, values)
-    if (broken := first_broken_limit(Plan(model, Solution(closed, values)))) is not None:
+    if (key := closed.tobytes() + values.tobytes()) not in tried:  # a block's loads may go together
+        tried[key] = first_broken_limit(Plan(model, Solution(closed, values)))
+    if (broken := tried[key]) is not None:
         return broken[0], f"{how}: {broken[1]}"
     if not model.within_operations(closed[None])[0]:
         return "operations", f"it takes more than {model.outage.max_operations} switch operations"

@@ -6,7 +6,7 @@ import numpy as np
 
 from restore.arrays import Bools, Floats
 from restore.powerflow.batch import LACKS_A_PHASE
-from restore.problems.restoration.evaluation import evaluate_solutions
+from restore.problems.restoration.evaluation import NO_SOLUTION, evaluate_solutions
 from restore.problems.restoration.model import RestorationModel
 from restore.solvers.budget import Budget
 from restore.solvers.restoration.trade_offs.serving import Loads
@@ -95,8 +95,9 @@ class Judge:
         self.budget.spend(len(closed) * self.model.bus_steps)
         by_phase = solved.flows.by_phase
         assert by_phase is not None
+        rejected = [one.tobytes() in self.model.rejected for one in closed]
         columns: tuple[Any, ...] = (
-            solved.violation.tolist(),
+            np.where(rejected, NO_SOLUTION, solved.violation).tolist(),
             by_phase.locked.any(axis=1).tolist(),
             solved.flows.loss_kw.sum(axis=1).tolist(),
             (by_phase.ending == LACKS_A_PHASE).any(axis=1).tolist(),

@@ -12,7 +12,8 @@ from restore.solvers.restoration.blocks.judge import Candidate, Judge
 
 _LEVELS = (1.0, 0.8, 0.6, 0.4, 0.2, 0.0)
 _MOST_GROUPS, _MOST_SITES, _MOST_CURTAILED_ALONE = 100, 12, 10
-_TRIALS_A_ROUND, _MOST_ROUNDS = 8, 5
+_TRIALS_A_ROUND, _MOST_ROUNDS, _WORK_OF_ROUNDS = 10, 10, 1e6
+_NEARLY_AS_EFFICIENT = 0.7
 
 
 class Relief:
@@ -27,6 +28,10 @@ class Relief:
         self._own = [unit.output.ravel() for unit in units if unit.record is None]
         self._encoding = BinaryEncoding(self._model) if self._added else None
         self.is_possible = bool(units) or bool(len(self._loads.columns))
+        self._rounds = int(
+            np.clip(_WORK_OF_ROUNDS / _MOST_GROUPS / self._model.bus_steps, 1, _MOST_ROUNDS)
+        )
+        self._size_kwh = np.abs(self._model.ens_kwh.per_column[self._loads.columns]) + 1e-3
         # The first cost that each measure raises, and by how much.
         costs = np.abs(judge.costs[:, self._loads.columns])
         self._tier: Ints = np.where(costs.any(axis=0), (costs > 0).argmax(axis=0), len(costs))
@@ -44,10 +49,15 @@ class Relief:
     def relieve(self, start: Candidate) -> Candidate:
         """It still has a violation if nothing helped enough."""
         plan = self._dispatched(start)
-        for turn in range(_MOST_ROUNDS):
-            if not plan.violation or not (shed := self._shed_more(plan, halfway=turn == 0)):
+        for turn in range(self._rounds, 0, -1):
+            if not plan.violation or not len(order := self._by_worth(plan)):
                 break
-            plan = shed
+            if turn == 1 or not (lighter := self._shed_some(plan, order)):
+                plan = self._shed_enough(plan, order)
+                break
+            plan = lighter
+            if plan.violation and not self._judge.could_win(plan.rank):
+                return plan
         plan = self._dispatched(plan) if plan.violation else plan
         return plan if plan.violation else self.thrifty(self._taken_back(plan))
 
@@ -111,24 +121,50 @@ class Relief:
         ]
         return self._judge.solve(plan.closed, np.array(rows)) if rows else []
 
-    def _shed_more(self, plan: Candidate, halfway: bool) -> Candidate | None:
-        """The fewest of the best measures that suffice; or half of them, to weigh the rest anew."""
-        order = self._by_worth(plan)
-        enough, too_few, best = len(order), 0, plan
-        while enough - too_few > 1 or (best is plan and enough > too_few):
-            counts = np.unique(
-                np.geomspace(too_few + 1, enough, _TRIALS_A_ROUND).round().astype(int)
-            )
-            trials = self._trials(plan, [order[:count] for count in counts], False)
-            holding = [k for k, trial in enumerate(trials) if not trial.violation]
-            if not holding:
-                least = min([best, *trials], key=lambda one: one.violation)
-                return None if least is plan else least
-            best, enough = trials[holding[0]], counts[holding[0]]
+    def _shed_some(self, plan: Candidate, order: Ints) -> Candidate | None:
+        """The leading measures, as far as they stay nearly as efficient as the first.
+
+        What a load is worth changes as others go: phases pull on each other, and taps move.
+        """
+        counts = _spread(1, len(order))
+        trials = self._trials(plan, [order[:count] for count in counts], False)
+        price = np.cumsum(self._size_kwh[order])[counts[: len(trials)] - 1]
+        efficiency = (plan.violation - np.array([trial.violation for trial in trials])) / price
+        if not efficiency.max(initial=0.0) > 0:
+            return None
+        good = np.flatnonzero(efficiency >= _NEARLY_AS_EFFICIENT * efficiency.max())
+        return min((trials[k] for k in good), key=lambda trial: trial.violation)
+
+    def _shed_enough(self, plan: Candidate, order: Ints) -> Candidate:
+        """The fewest of the leading measures that suffice, if any do."""
+        start, enough, too_few = plan, len(order), 0
+        while enough > too_few + (not plan.violation):
+            counts = _spread(too_few + 1, enough)
+            trials = self._trials(start, [order[:count] for count in counts], False)
+            if not (holding := [k for k, trial in enumerate(trials) if not trial.violation]):
+                break
+            plan, enough = trials[holding[0]], counts[holding[0]]
             too_few = counts[holding[0] - 1] if holding[0] else too_few
-        if halfway and enough > 3 and len(order) <= _MOST_GROUPS:
-            return next(iter(self._trials(plan, [order[: enough // 2]], False)), best)
-        return None if best is plan else best
+        return plan
+
+    def traded(self, plan: Candidate, most_solves: int) -> Candidate:
+        """Serve a shed load in place of a cheaper one, for as long as that gains."""
+        last, waiting = self._judge.solves + most_solves, self._available(plan, False).tolist()
+        columns, in_full = self._loads.columns, self._loads.in_full
+        while waiting and self._judge.solves < last and not len(self._model.strict_list):
+            back, others = waiting.pop(), self._available(plan, True)
+            tier, price = self._tier[others], self._price[others]
+            cheaper = (tier > self._tier[back]) | (tier == self._tier[back]) & (
+                price < self._price[back]
+            )
+            if len(others) > 2 * _MOST_GROUPS:
+                break
+            served = plan._replace(values=_with(plan.values, columns[[back]], in_full[back]))
+            trials = self._trials(served, list(others[cheaper, None]), False)
+            if better := [one for one in trials if not one.violation and one.rank < plan.rank]:
+                plan = self._taken_back(min(better, key=lambda one: one.rank))
+                waiting = self._available(plan, False).tolist()
+        return plan
 
     def _by_worth(self, plan: Candidate) -> Ints:
         """The lowest tier first; in it, what takes most off the violation for its price."""
@@ -157,12 +193,16 @@ class Relief:
             if not fits:
                 break
             groups = [groups[k] for k in fits]
-            counts = np.unique(np.geomspace(1, len(groups), _TRIALS_A_ROUND).round().astype(int))
+            counts = _spread(1, len(groups))
             longer = self._trials(plan, [np.concatenate(groups[:n]) for n in counts[1:]], True)
             leading = zip(counts.tolist(), [trials[fits[0]], *longer], strict=False)
             taken, plan = [(count, one) for count, one in leading if not one.violation][-1]
             groups = groups[taken:]
         return plan
+
+
+def _spread(first: int, last: int) -> Ints:
+    return np.unique(np.geomspace(first, last, _TRIALS_A_ROUND).round().astype(np.int64))
 
 
 def _with(values: Floats, columns: Ints, new: Floats | float) -> Floats:

@@ -16,7 +16,7 @@ from restore.solvers.restoration.blocks.relief import Relief
 from restore.solvers.restoration.blocks.switching import NearbySearch, try_all
 
 # Effort is a count of work, so that a plan repeats on any machine.
-_LISTED_WORK, _IDLE_WORK, _RELIEF_WORK = 2e6, 2.5e6, 1e6
+_LISTED_WORK, _IDLE_WORK, _RELIEF_WORK = 2e6, 1.2e6, 4e5
 _MOST_IDLE_SOLVES, _MOST_RELIEF_SOLVES = 1500, 2500
 _INSISTING = 20  # times the effort, for the solver that is asked for a proof
 
@@ -62,7 +62,7 @@ def _relieve_the_likeliest(
     broken = [one for one in solved if one.violation and not one.lacks_a_phase]
     by_supply = sorted(broken, key=lambda one: (judge.supply(one.rank), one.violation))
     by_violation = sorted(broken, key=lambda one: one.violation)
-    last, done = judge.solves + allowed_solves, set[bytes]()
+    last, done = judge.solves + allowed_solves, set(judge.model.rejected)
     for one in chain.from_iterable(zip(by_supply, by_violation, strict=True)):
         if judge.budget.spent or (judge.solves > last and judge.best is not None):
             break
@@ -72,7 +72,7 @@ def _relieve_the_likeliest(
         if judge.solves > last + 4 * allowed_solves:
             break
     if judge.best is not None:
-        relief.thrifty(judge.best)
+        relief.thrifty(relief.traded(judge.best, allowed_solves // 3))
 
 
 def _outcome(
@@ -94,6 +94,8 @@ def _outcome(
             )
             least = float(model.objective(judge.in_effect(closed, values)).min())
             bound = least if proved or len(model.objectives) == 1 else bound
+    if model.rejected:  # the audit may have failed on a plan that holds
+        bound, proved = model.objective.floor(model.controls), judge.at_floor
     notes: tuple[str, ...] = ()
     if not proved and listing.insists:
         cause = (

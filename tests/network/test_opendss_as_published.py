@@ -1,0 +1,116 @@
+"""OpenDSS files as they are found, and what opening one may never do."""
+
+import numpy as np
+import pytest
+
+import restore
+from restore.errors import InputError
+from tests.helpers.opendss import LAKEVIEW, lakeview_with, opendssdirect, solved
+
+SMALL = """new circuit.demo basekv=11 bus1=grid
+new line.a bus1=grid bus2=mill r1=0.5 x1=0.3 c1=300 c0=200 length=20 units=km
+new load.mill bus1=mill kv=11 kw=300 kvar=100
+set voltagebases=[11]
+calcv
+"""
+
+
+def write(folder, text, name="master.dss"):
+    (folder / name).parent.mkdir(exist_ok=True)
+    (folder / name).write_bytes(text.encode())
+    return folder / name
+
+
+def test_a_windows_run_file_reads_as_its_plain_circuit(tmp_path):
+    expected_kw = solved(write(tmp_path, SMALL, "plain.dss")).Circuit.Losses()[0] / 1000
+    write(tmp_path, SMALL.replace("units=km", "units=km\0").replace("\n", "\r\n"), "sub/feeder.dss")
+    write(tmp_path, "GRID, 1, 2\nmill 30 40\n", "sub/xy.csv")
+    run = write(
+        tmp_path,
+        "Compile (SUB\\Feeder.DSS)\nNew EnergyMeter.m Line.a 1\nNew Monitor.m line.a\n~ mode=1\n"
+        "New LoadShape.y npts=8760 mult=(file=absent.csv)\nLoad.mill.yearly=y\nSolve\n"
+        "BusCoords XY.csv\nShow Voltages LN Nodes\nExport currents\nPlot circuit dots=y\n"
+        "Set markCapacitors=yes\nSet mode=yearly number=8760\nSolve\nFileEdit x.txt\n",
+    )
+    before = sorted(tmp_path.rglob("*"))
+    result = restore.check(run)
+    assert result.loss_kw == pytest.approx(expected_kw, abs=1e-5)
+    assert result.to_frame()[["x", "y"]].to_numpy().tolist() == [[1, 2], [30, 40]]
+    assert any("snapshot" in warning for warning in result.warnings)
+    assert sorted(tmp_path.rglob("*")) == before
+
+
+def test_a_load_shape_in_kw_sets_its_loads(tmp_path):
+    write(tmp_path, "120\n450\n", "Shape.CSV")
+    shape = "new loadshape.s npts=2 mult=(file=shape.csv) action=dblsave\n~ useactual=yes\n"
+    master = write(tmp_path, f"{SMALL}{shape}edit load.mill yearly=s\n")
+    assert restore.check(master).load_kw == pytest.approx(450)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("New Generator.g bus1=mill model=6 usermodel=x.so", "line 6: .*would load a library"),
+        ("New Storage.s bus1=mill\n~ dynad = x.so", "line 7: .*would load a library"),
+        ("New Generator.g bus1=mill d=1 x.so", "line 6: .*with its property's name"),
+        ("New InvControl.i mode=voltvar", "line 6: invcontrol.i: .*not modelled"),
+        ("New Line.b bus1=mill bus2=x lenth=1", "line 6: .*lenth"),
+        ("Redirect absent.dss", "line 6, cannot read .*absent.dss"),
+        ("Set loadmodel=admittance", "line 6: .*not modelled"),
+        ("New Generator.g bus1=mill kv=11 kw=5 model=7 balanced=yes", "generator.g: balanced"),
+        ("DOScmd echo", "line 6: the command 'doscmd' is not run"),
+    ],
+)
+def test_what_is_not_modelled_is_refused_by_name(tmp_path, line, message):
+    with pytest.raises(InputError, match=message):
+        restore.read_network(write(tmp_path, SMALL + line))
+
+
+def test_a_circuit_without_voltage_bases_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no base voltage"):
+        restore.read_network(write(tmp_path, SMALL.partition("set volt")[0]))
+
+
+@pytest.mark.parametrize("phases", ["three", "balanced"])
+def test_no_file_changes_another_or_the_global_engine(tmp_path, monkeypatch, phases):
+    monkeypatch.chdir(tmp_path)
+    opendssdirect.Commands(["clear", "new circuit.mine"])
+    opendssdirect.Basic.AllowChangeDir(True)
+    plain = write(tmp_path, SMALL)
+    first_kw = restore.check(plain, phases=phases).loss_kw
+    european = write(tmp_path, f"set defaultbasefrequency=50\n{SMALL}", "sub/50.dss")
+    assert restore.check(european, phases=phases).loss_kw != pytest.approx(first_kw)
+    assert restore.check(plain, phases=phases).loss_kw == first_kw
+    assert (opendssdirect.Circuit.Name(), opendssdirect.Solution.Frequency()) == ("mine", 60)
+    assert opendssdirect.Basic.AllowChangeDir()
+    assert tmp_path.cwd() == tmp_path
+
+
+def test_devices_make_switches_and_flaws_are_mended_with_a_warning(tmp_path):
+    network = restore.read_network(
+        lakeview_with(
+            tmp_path,
+            "New Recloser.r Line.n5 1\nNew Fuse.lost monitoredobj=line.gone\n"
+            "New Line.spare bus1=n2 bus2=s2 linecode=trunk length=1\n"
+            "New SwtControl.s switchedobj=line.spare action=open\n"
+            "New Line.short bus1=s4 bus2=end switch=yes r1=0 r0=0 x1=0 x0=0\n"
+            "New PVSystem.odd bus1=s2 kv=12.47 kva=10 pmpp=10 mode=7",
+        )
+    )
+    switched = {network.branches.names[branch] for branch in network.switches.branch}
+    assert {"n5", "farm", "spare"} <= switched
+    assert "line.spare" in restore.check(network).open_branches
+    for words in ("fuse.lost is left out", "line.short has no impedance", "no model 7"):
+        assert words in " ".join(network.warnings)
+
+
+def test_only_stated_ratings_count(tmp_path):
+    stated = "Line.south.normamps=400"
+    network = restore.read_network(lakeview_with(tmp_path, stated))
+    lines = [network.find_branch(line) for line in ("north", "south", "n1")]
+    assert network.branches.rating_a[lines, 0].tolist() == [np.inf, 400, 340]
+    counts = [
+        restore.check(LAKEVIEW, ratings=r).rated_branches for r in ("stated", "lines", "none")
+    ]
+    assert counts == [8 + 5, 15, 0]
