@@ -3,7 +3,7 @@
 Elements refer to each other by position. Impedances are per unit on 1 MVA and the bus voltage.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
@@ -58,7 +58,7 @@ class NamedElements(Elements):
                 named.setdefault(name, []).append(position)
         return named | {label: [position] for position, label in enumerate(self.labels)}
 
-    def _find(self, kind: str, label: str) -> int:
+    def _find(self, kind: str, label: str, hint: Callable[[str], str] = lambda _: "") -> int:
         positions, labels = self._positions, self.labels
         found = positions.get(label.strip()) or positions.get(as_whole_number(label.strip()), [])
         if len(found) == 1:
@@ -67,10 +67,12 @@ class NamedElements(Elements):
             shared = ", ".join(labels[position] for position in found[:5])
             raise InputError(f"the {kind} name {label!r} is not unique; use one of {shared}")
         known = f"; labels run from {labels[0]!r} to {labels[-1]!r}" if labels else ""
-        for name in positions:
-            if name.casefold() == label.strip().casefold():
-                known = f"; did you mean {name!r}?"
-        raise InputError(f"unknown {kind} {label!r}{known}")
+        typed = label.strip().casefold()
+        alike = [name for name in positions if name.casefold() == typed]
+        alike = alike or [full for full in labels if full.casefold().endswith(f":{typed}")]
+        if alike:
+            known = f"; did you mean {' or '.join(map(repr, alike[:5]))}?"
+        raise InputError(f"unknown {kind} {label!r}{hint(label.strip()) or known}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -285,7 +287,19 @@ class Network:
 
     def find_branch(self, label: str) -> int:
         """The position of the branch with this label, or with this name if it is unique."""
-        return self.branches._find("branch", str(label))
+        return self.branches._find("branch", str(label), self._named_by_buses)
+
+    def _named_by_buses(self, text: str) -> str:
+        """A hint for `5-6`. It is not taken as that branch, because it may be meant as a range."""
+        if "-" not in text:
+            return ""
+        buses, branches = self.buses.labels, self.branches
+        joining = [
+            repr(label)
+            for label, a, b in zip(branches.labels, branches.from_bus, branches.to_bus, strict=True)
+            if text in (f"{buses[a]}-{buses[b]}", f"{buses[b]}-{buses[a]}")
+        ]
+        return f"; the branch between these buses is {' or '.join(joining)}" if joining else ""
 
     def find_load(self, label: str) -> int:
         """The position of the load with this label, or with this name if it is unique."""

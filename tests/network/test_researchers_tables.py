@@ -270,3 +270,48 @@ def test_parallel_branches_take_a_row_each(tmp_path):
     assert rating_a[[0, 2], 0] == pytest.approx([50, 70])
     with pytest.raises(InputError, match="1, 3 all join"):
         with_ratings(network, tmp_path / "one.csv")
+
+
+def test_loads_with_voltages_need_no_row_for_the_source(tmp_path):
+    written(tmp_path, loads__csv="bus,kV,PD,QD\n2,11,400,150\n3,11,900,400\n", lines__csv=LINES)
+    facts = {"impedance_unit": "ohm", "power_unit": "kw"}
+    network = restore.read_network(tmp_path, facts | {"source": 1})
+    assert restore.check(network).loss_kw == pytest.approx(LOSS_KW, abs=1e-3)
+    with pytest.raises(InputError, match="no bus '7' to be the source"):
+        restore.read_network(tmp_path, facts | {"source": 7})
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "remedy"),
+    [
+        ("tie_switches", "From,To,R,X\n1,3,2,2\n", "mark the ties"),
+        ("loads", "bus,p_kw,q_kvar\n2,50,10\n", "in one table"),
+        ("node_data", "bus_id,voltage_kv\n1,11\n2,11\n", "in one table"),
+        ("capacitors", "bus,kvar\n3,600\n", "negative kvar"),
+        ("gen", "bus,kw\n3,600\n", "negative loads"),
+        ("load_series", "hour,bus,p_kw\n0,2,50\n1,2,60\n", None),
+        ("line_ratings", "from,to,rating_a\n1,2,50\n", None),
+    ],
+)
+def test_a_part_of_the_network_in_another_table_gets_a_warning(tmp_path, name, text, remedy):
+    written(tmp_path, buses__csv=LOADS, branches__csv=LINES, **{f"{name}__csv": text})
+    book = tmp_path / "book" / "net.xlsx"
+    book.parent.mkdir()
+    with pd.ExcelWriter(book) as writer:
+        for path in tmp_path.glob("*.csv"):
+            pd.read_csv(path).to_excel(writer, sheet_name=path.stem, index=False)
+    for source in (tmp_path, book):
+        unread = [w for w in restore.read_network(source, FACTS).warnings if "is not read" in w]
+        assert [name in w and remedy in w for w in unread] == ([True] if remedy else [])
+
+
+def test_an_unknown_branch_gets_the_label_that_was_likely_meant(feeder):
+    with pytest.raises(InputError, match="the branch between these buses is '2'"):
+        feeder.find_branch("3-2")
+    with pytest.raises(InputError, match="did you mean 'line:4'"):
+        restore.read_network("pandapower:case33bw").find_branch("4")
+
+
+def test_a_failure_rate_under_both_its_name_and_its_symbol(feeder):
+    failures = pd.DataFrame({"branch": [1, 2], "Failure rate, λ (f/yr)": [0.5, 0.25], "MTTR": 2})
+    assert restore.assess_reliability(feeder, failures=failures).saifi == pytest.approx(0.75)

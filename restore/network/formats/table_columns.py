@@ -75,9 +75,17 @@ def bus_columns(settled: Settled, facts: TableFacts, problems: Problems) -> Colu
     if is_matpower(table) and (held := table.text("bus_type", "").count("2")):
         note = f"{held} buses of type 2 are read as loads; a MATPOWER file gives their generators"
         columns["notes"].append(f"{table.source}: {note}")
-    if columns.keys() >= readers.keys() and not any(map(table.has, ("kv", "is_source"))):
+    if columns.keys() >= readers.keys() and _lists_only_loads(columns, settled):
         _add_buses_without_load(columns, settled)
     return _with_sources(columns, settled)
+
+
+def _lists_only_loads(buses: Columns, settled: Settled) -> bool:
+    """A table with voltages is taken to list every bus, unless even the source has no row."""
+    lacks_source = any(
+        buses["row"].keys().isdisjoint((label, as_whole_number(label))) for label in settled.sources
+    )
+    return not settled.loads.has("is_source") and (lacks_source or not settled.loads.has("kv"))
 
 
 def _add_buses_without_load(buses: Columns, settled: Settled) -> None:
@@ -96,7 +104,7 @@ def _add_buses_without_load(buses: Columns, settled: Settled) -> None:
     for name in buses.keys() & {"p_kw", "q_kvar", "v_min_pu", "gs", "bs", *defaults}:
         buses[name] = np.append(buses[name], [defaults.get(name, 0.0)] * len(added))
     buses.pop("xy", None)
-    note = f"{len(added)} buses have no row, and so no load: {some_of(added)}"
+    note = f"there is no row, and so no load, for bus {some_of(added)}"
     buses["notes"].append(f"{settled.loads.source}: {note}")
 
 

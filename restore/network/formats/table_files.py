@@ -11,7 +11,7 @@ from restore.errors import InputError
 from restore.files.tables.reader import Table
 from restore.given_table import GivenTable, TableSource
 from restore.network.formats.table_facts import TableFacts
-from restore.network.formats.table_names import read_branches, read_buses
+from restore.network.formats.table_names import read_branches, read_bus_data, read_buses
 from restore.network.formats.tables import from_tables
 from restore.network.model import Network
 from restore.settings import as_table_source
@@ -19,6 +19,12 @@ from restore.settings import as_table_source
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 _BRANCH_WORDS, _BUS_WORDS = "branch|line|edge", "bus|node|load"
 _OWN_NAMES = {"buses": ("buses", "bus"), "branches": ("branches", "branch")}
+# By the last word in the name of a file or a sheet.
+_OTHER_ELEMENTS = {
+    "gen(erator)?|dg": "give generators as negative loads, or in a MATPOWER file",
+    "cap(acitor)?|shunt": "give capacitors as negative kvar, or in a MATPOWER file",
+    "trafo|transformer": "give transformers in a pandapower net or a MATPOWER file",
+}
 
 
 def read_folder(folder: Path, facts: TableFacts) -> Network:
@@ -26,12 +32,7 @@ def read_folder(folder: Path, facts: TableFacts) -> Network:
     suffixes = (*TEXT_SUFFIXES, ".xlsx", ".m")
     files = sorted(p for p in folder.iterdir() if p.suffix.lower() in suffixes)
     named: dict[str, TableSource] = {path.name: path for path in files if path.name[0] not in ".~"}
-    network = _from_named(named, facts, folder, folder.resolve().name)
-    generators = [path for path in files if re.search(r"(^|_)gen(erators?)?$", path.stem.lower())]
-    return network.with_warnings(
-        f"{path} is not read: give generators as negative loads, or in a MATPOWER file"
-        for path in generators
-    )
+    return _from_named(named, facts, folder, folder.resolve().name)
 
 
 def read_workbook(path: Path, sheets: Sequence[str], facts: TableFacts) -> Network:
@@ -73,7 +74,25 @@ def _from_named(
             "no file is named 'branches.csv'" if place.is_dir() else "no sheet is named 'branches'"
         )
         raise InputError(f"{place}: {wanted}; it has {', '.join(named)[:200] or 'no table'}")
-    return from_tables(buses, branches, facts, place, name)
+    network = from_tables(buses, branches, facts, place, name)
+    others = {n: table for n, table in named.items() if table not in (buses, branches)}
+    return network.with_warnings(
+        f"{place}: {n!r} is not read; {remedy}"
+        for n, table in others.items()
+        if (remedy := _remedy_if_of_network(n.lower(), table))
+    )
+
+
+def _remedy_if_of_network(name: str, table: TableSource) -> str:
+    """Empty for the tables of studies, such as failures and load series, that lie beside it."""
+    for words, remedy in _OTHER_ELEMENTS.items():
+        if re.search(rf"(^|[\W_])({words})s?([ _]?data)?(\.\w+)?$", name):
+            return remedy
+    if re.search(f"{_BRANCH_WORDS}|tie|switch", name) and _reads(read_branches, table):
+        return "put all branches in one table, and mark the ties in a column normally_open"
+    if re.search(_BUS_WORDS, name) and _reads(read_bus_data, table):
+        return "put the voltages, loads and sources of the buses in one table"
+    return ""
 
 
 def _chosen(

@@ -83,6 +83,16 @@ def read_buses(source: TableSource) -> Table:
     return table
 
 
+def read_bus_data(source: TableSource) -> Table:
+    """A part of a bus table: one row for each bus, with its voltage, its load or its role."""
+    table = read_table(source, ["bus"], names=_BUS_NAMES, max_rows=MAX_BUSES)
+    table.labels("bus")
+    is_series = any(map(table.has, ("hour", "time")))
+    if is_series or not any(map(table.has, ("kv", "is_source", *FORMS["p"]))):
+        raise InputError(f"{table.source}: no data of buses{wanted_layout(BUS_LAYOUT)}")
+    return table
+
+
 def read_branches(source: TableSource, with_loads: bool = False) -> Table:
     """`with_loads`, it is the only table, and each row has the load of its `to_bus`."""
     names = _BRANCH_NAMES | (_LOAD_NAMES if with_loads else {})
