@@ -73,11 +73,20 @@ def test_each_fault_meets_the_loads_of_each_start_hour(ieee33, tmp_path):
 
 def test_each_hour_has_the_forecast_and_priorities_that_solve_uses():
     scenario = SCENARIOS / "ieee33_priorities.toml"
-    swept = restore.sweep(scenario=scenario, faults=[2], hours=[3, 35], priority="strict").cases
-    assert swept[0].unserved_buses != swept[1].unserved_buses
-    for case in swept:
+    swept = restore.sweep(scenario=scenario, faults=[2], hours=[3, 35], priority="strict")
+    assert swept.cases[0].unserved_buses != swept.cases[1].unserved_buses
+    for case in swept.cases:
         solved = restore.solve(scenario=scenario, faults=2, hour=case.start_hour, priority="strict")
-        assert untimed(solved.to_dict()).items() <= untimed(case.to_dict()).items()
+        alone = untimed(solved.to_dict())
+        named = {*swept.warnings, *case.warnings}  # unused input is named once, on the sweep
+        assert set(alone.pop("warnings")) <= named
+        assert alone.items() <= untimed(case.to_dict()).items()
+
+
+def test_a_blackout_is_the_worst_case_though_it_has_no_losses(cli):
+    faults = ("--fault", "17", "--fault", "1", "--search-budget", "200")
+    swept = cli("sweep", "--network", "ieee33", "--objective", "loss", *faults, "--json")
+    assert [case["ens_kwh"] for case in swept.json["cases"]] == [3715, 0]
 
 
 def test_a_failing_case_stops_no_other_and_is_tried_again(ieee33, monkeypatch, tmp_path):

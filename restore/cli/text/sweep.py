@@ -12,6 +12,8 @@ _MOST_ROWS = 40
 
 
 def show_sweep(result: "restore.SweepResult") -> None:
+    from restore.studies.sweep.result import ranks_by_ens
+
     counts = ", ".join(f"{count} {status}" for status, count in result.counts.items() if count)
     resumed = f"; {result.resumed} from the checkpoint" if result.resumed else ""
     say(
@@ -35,6 +37,8 @@ def show_sweep(result: "restore.SweepResult") -> None:
         )
         for rank, case in enumerate(result.cases[:_MOST_ROWS], 1)
     )
-    show_table(f"Worst first, by objective ({result.objective_name})", (*header, "Switching"), rows)
+    order = "ENS, then by " * ranks_by_ens(result.objective_name)
+    title = f"Worst first, by {order}objective ({result.objective_name})"
+    show_table(title, (*header, "Switching"), rows)
     if len(result.cases) > _MOST_ROWS:
         say(f"and {len(result.cases) - _MOST_ROWS} more; --out and --json give them all")

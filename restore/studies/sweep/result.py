@@ -11,6 +11,7 @@ from typing import Any, Literal, Self
 
 import pandas as pd
 
+from restore.problems.objectives.registry import OBJECTIVES
 from restore.solvers.outcome import relative_gap
 from restore.studies.result import Result
 
@@ -65,13 +66,19 @@ class SweepCase:
         return dict(json.loads(zlib.decompress(self._compressed)))
 
 
-def ranked(cases: Iterable[SweepCase]) -> tuple[SweepCase, ...]:
+def ranks_by_ens(objective_name: str) -> bool:
+    """By a built-in objective that counts no lost supply, a blackout would be the best case."""
+    return objective_name in OBJECTIVES and not OBJECTIVES[objective_name].counts_lost_supply
+
+
+def ranked(cases: Iterable[SweepCase], objective_name: str) -> tuple[SweepCase, ...]:
     """Cases without a plan come first, as nothing bounds their harm. Ties keep their order."""
 
     def harm(case: SweepCase) -> tuple[float, ...]:
         if not case.has_plan:
             return (math.inf, case.status == "infeasible")
-        figures = (case.objective, case.ens_kwh, case.interrupted_kwh)
+        first = case.ens_kwh if ranks_by_ens(objective_name) else case.objective
+        figures = (first, case.objective, case.ens_kwh, case.interrupted_kwh)
         return tuple(float(f"{figure:.10g}") for figure in figures)
 
     return tuple(sorted(cases, key=harm, reverse=True))

@@ -197,7 +197,9 @@ class _Run:
             for position, document in documents:
                 self._record(left[position], document)
                 progress(len(self.done), len(self.cases))
-        cases = ranked(self.done[k] for k in range(len(self.cases)))
+        cases = ranked(
+            (self.done[k] for k in range(len(self.cases))), self.solve_case.objective_name
+        )
         outage = self.cases[0].conditions.outage
         return SweepResult(
             network=self.network.name,
