@@ -69,6 +69,14 @@ def test_picking_again_saves_the_net_of_the_new_pick(cli, tmp_path, study):
         assert "only tables are shown" not in (out / "report.html").read_text()
 
 
+def test_a_picked_restoration_shows_its_units_and_the_way_back(cli, tmp_path):
+    keys = {"objective": ["ens", "switching"], "search_budget": 200}
+    restore.save(restore.solve("ieee33", 7, **keys), tmp_path / "front")
+    shown = " ".join(cli("pick", tmp_path / "front").out.split())
+    assert "Objective (ens) 0 kWh" in shown
+    assert "After the repair, step 2 Close branch 7" in shown
+
+
 def test_a_bound_that_nothing_meets_does_not_lose_the_search(cli, saved):
     run = cli("pick", saved, "--at-most", "loss=100")
     assert run.status == 2 and "the least values are loss 139.551" in run.err

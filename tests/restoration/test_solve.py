@@ -199,3 +199,9 @@ def test_what_a_library_prints_from_c_stays_off_standard_output():
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, cwd=ROOT)
     assert (done.stdout, done.stderr) == (b"result\n", b"stray\n")
+
+
+def test_unserved_loads_of_one_bus_are_told_apart(cli):
+    network = "pandapower:create_cigre_network_mv"
+    shown = cli("solve", "--network", network, "--fault", "line:8", "--search-budget", 100).out
+    assert "3 (load:1)" in shown and "3 (load:11)" in shown

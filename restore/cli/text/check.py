@@ -11,7 +11,7 @@ def show_check(result: "restore.CheckResult") -> None:
     say(
         f"{result.network}: {result.buses} buses, {result.branches} branches "
         f"({len(result.open_branches)} open, {result.rated_branches} rated), "
-        f"{result.sources} sources"
+        f"{result.sources} source{'s' * (result.sources != 1)}"
     )
     say(SWITCHING_RULES[result.switching_rule])
     rows = [

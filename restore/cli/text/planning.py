@@ -1,6 +1,7 @@
 """Configurations, DER plans and fronts as text."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from restore.cli.terminal import SWITCHING_RULES, figure, say, show_table
@@ -76,15 +77,24 @@ def show_saved(result: "FrontResult") -> None:
     show_front(result)
     keys = result.to_dict()
     rows = [("Status", front_status(result))]
-    rows += [(f"Objective ({name})", _number(value)) for name, value in result.objectives.items()]
+    units = result._front.units if result._front else {}
+    rows += [
+        (f"Objective ({name})", f"{_number(value)} {units.get(name, '')}".strip())
+        for name, value in result.objectives.items()
+    ]
     rows += [
         (name.replace("_", " ").capitalize(), ", ".join(keys[name]))
         for name in ("branches_to_close", "branches_to_open", "open_branches", "unserved_buses")
         if keys.get(name)
     ]
     rows += [("Build", units_text([unit])) for unit in keys.get("units", ())]
-    rows += [(f"Step {step.get('number')}", step.get("text")) for step in keys.get("steps", ())]
+    for key, title in (("steps", "Step"), ("return_steps", "After the repair, step")):
+        rows += [(f"{title} {step.get('number')}", _step_text(step)) for step in keys.get(key, ())]
     show_table("Picked plan", (), rows)
+
+
+def _step_text(step: Mapping[str, object]) -> str:
+    return f"{step.get('text')}{' (a limit is BROKEN)' * bool(step.get('worse_than_before'))}"
 
 
 def front_status(result: "FrontResult") -> str:

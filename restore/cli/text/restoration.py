@@ -11,6 +11,7 @@ from restore.cli.text.planning import front_status, show_front
 from restore.problems.objectives.registry import OBJECTIVES
 
 if TYPE_CHECKING:
+    from restore.problems.restoration.plan.reasons import UnservedLoad
     from restore.problems.restoration.plan.sequence import Step
     from restore.studies.restoration.result import RestorationResult
 
@@ -61,15 +62,7 @@ def show_plan(result: "RestorationResult") -> None:
             ),
         )
     _show_steps("From the trip, in this order; steps with one number go together", result.steps)
-    if result.unserved:
-        show_table(
-            "Not restored",
-            ("Bus", "kW", "Customers", "How", "Why"),
-            (
-                (u.bus, f"{u.p_kw:.1f}", f"{u.customers:g}", "shed" if u.shed else "dark", u.reason)
-                for u in result.unserved
-            ),
-        )
+    _show_unserved(result.unserved)
     operated = {
         step.element
         for step in result.steps
@@ -82,6 +75,25 @@ def show_plan(result: "RestorationResult") -> None:
             ((u.name, u.bus, _series(u.p_kw.tolist()), _series(u.q_kvar.tolist())) for u in units),
         )
     _show_steps("After the repair", result.return_steps)
+
+
+def _show_unserved(loads: Sequence["UnservedLoad"]) -> None:
+    """A bus may have several loads, so those with labels of their own are named."""
+    if loads:
+        show_table(
+            "Not restored",
+            ("Bus", "kW", "Customers", "How", "Why"),
+            (
+                (
+                    u.bus if u.load == u.bus else f"{u.bus} ({u.load})",
+                    f"{u.p_kw:.1f}",
+                    f"{u.customers:g}",
+                    "shed" if u.shed else "dark",
+                    u.reason,
+                )
+                for u in loads
+            ),
+        )
 
 
 def _series(values: Sequence[float]) -> str:
