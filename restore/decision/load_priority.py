@@ -48,7 +48,8 @@ def priority_warnings(network: Network, priority: str) -> tuple[str, ...]:
 def class_of_loads(network: Network) -> Floats:
     """Each load's given criticality, or else that of its sector."""
     loads = network.loads
-    by_sector = np.array([sector_class(sector) for sector in loads.sectors], dtype=np.float64)
+    classes = {sector: sector_class(sector) for sector in set(loads.sectors)}
+    by_sector = np.array([classes[sector] for sector in loads.sectors], dtype=np.float64)
     return np.where(np.isnan(loads.criticality), by_sector, loads.criticality)
 
 

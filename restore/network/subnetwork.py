@@ -30,17 +30,17 @@ def subnetwork(network: Network, kept_buses: Bools) -> Network:
     kept_branches = inner_branches(network, kept_buses)
     switch_branch = renumbering(kept_branches)[network.switches.branch]
     on_buses = {
-        name: _rows(table, kept_buses[table.bus], bus=bus[table.bus])
+        name: rows_of(table, kept_buses[table.bus], bus=bus[table.bus])
         for name in ("loads", "generators", "storage", "sources")
         for table in [getattr(network, name)]
     }
     return replace(
         network,
-        buses=_rows(network.buses, kept_buses),
-        branches=_rows(
+        buses=rows_of(network.buses, kept_buses),
+        branches=rows_of(
             branches, kept_branches, from_bus=bus[branches.from_bus], to_bus=bus[branches.to_bus]
         ),
-        switches=_rows(network.switches, switch_branch >= 0, branch=switch_branch),
+        switches=rows_of(network.switches, switch_branch >= 0, branch=switch_branch),
         devices=None,
         _origin=cast(Any, None),
         tap_controls=(),
@@ -48,8 +48,8 @@ def subnetwork(network: Network, kept_buses: Bools) -> Network:
     )
 
 
-def _rows(elements: AnyElements, kept: Bools, **renumbered: Ints) -> AnyElements:
-    rows = np.flatnonzero(kept).tolist()
+def rows_of(elements: AnyElements, kept: Bools | Ints, **renumbered: Ints) -> AnyElements:
+    rows = np.arange(len(elements))[kept].tolist()
     columns = {field.name: getattr(elements, field.name) for field in fields(elements)} | renumbered
     taken: dict[str, Any] = {
         name: tuple(values[row] for row in rows) if isinstance(values, tuple) else values[kept]

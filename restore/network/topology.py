@@ -5,19 +5,45 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from restore import usage
 from restore.arrays import Bools, Ints, ReadOnlyArrays
+from restore.compiled import kernel
 from restore.network.model import BOTH_ENDS, FROM_END, NOT_IN_FILE, TO_END, Network
 
 
 def components(node_count: int, first: Ints, second: Ints) -> Ints:
-    """A component number for each node of the graph with edges `first[k]`-`second[k]`."""
-    edges = (first.astype(np.int32), second.astype(np.int32))
-    graph = coo_array((np.ones(len(first), dtype=np.bool_), edges), shape=(node_count, node_count))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
+    """A component number for each node of the graph with edges `first[k]`-`second[k]`.
+
+    They rise with each component's first node. A case asks thirty times, and scipy's checks of
+    its input took a quarter of the time.
+    """
+    edges = np.array([first, second], dtype=np.int64)
+    if edges.size and not 0 <= edges.min() <= edges.max() < node_count:
+        raise ValueError(f"an edge ends outside the {node_count} nodes")
+    number = np.arange(node_count, dtype=np.int64)
+    _number_components(edges, number)
+    return number
+
+
+@kernel
+def _number_components(edges: Ints, leader: Ints) -> None:
+    """Union-find in which a leader never comes after its node; `leader` ends as the numbers."""
+    for edge in range(edges.shape[1]):
+        one, other = edges[0, edge], edges[1, edge]
+        while leader[one] != leader[other]:
+            if leader[one] < leader[other]:
+                one, other = other, one
+            above = leader[one]
+            leader[one] = leader[other]
+            one = above
+    count = 0
+    for node in range(len(leader)):
+        if leader[node] == node:
+            leader[node] = count
+            count += 1
+        else:
+            leader[node] = leader[leader[node]]
 
 
 def adjacency(node_count: int, first: Ints, second: Ints) -> tuple[Ints, Ints, Ints]:

@@ -185,11 +185,8 @@ def audit_state(
     near_pu = np.where(v_pu > 0, v_pu, 1.0) if len(v_pu) == len(net.bus) else None
     if failure := run_controlled(network, net, near_pu):
         return Audit((failure,))
-    found_pu = np.nan_to_num(net.res_bus.vm_pu.reindex(buses.index).to_numpy())
-    stars = net.res_trafo3w.reindex(star_index(buses.index[buses.internal]))
-    found_pu[buses.internal] = column(stars, "vm_internal_pu", 0.0)
+    found_pu, loading = readings(network, net)
     live = found_pu > 0
-    loading = np.nan_to_num(_currents_a(network, net) / network.branches.rating_a).max(axis=1)
     difference_pu = np.abs(found_pu - v_pu)
     broken = {
         "is live, but must stay dark": live & (False if must_be_dark is None else must_be_dark),
@@ -217,6 +214,15 @@ def audit_state(
     )
 
 
+def readings(network: Network, net: PandapowerNet) -> tuple[Floats, Floats]:
+    """From a solved net: each bus's voltage, zero if dark, and each branch's loading."""
+    buses = network.buses
+    v_pu = np.nan_to_num(net.res_bus.vm_pu.reindex(buses.index).to_numpy())
+    stars = net.res_trafo3w.reindex(star_index(buses.index[buses.internal]))
+    v_pu[buses.internal] = column(stars, "vm_internal_pu", 0.0)
+    return v_pu, np.nan_to_num(_currents_a(network, net) / network.branches.rating_a).max(axis=1)
+
+
 def _currents_a(network: Network, net: PandapowerNet) -> Floats:
     branches = network.branches
     tables = np.array(branches.tables, dtype=str)
@@ -238,7 +244,7 @@ def _source_buses(net: PandapowerNet) -> set[int]:
     return {*net.ext_grid.bus[net.ext_grid.in_service.astype(bool)], *net.gen.bus[slack]}
 
 
-def _connections(net: PandapowerNet, live_buses: Ints) -> Ints:
+def connections(net: PandapowerNet, live_buses: Ints) -> Ints:
     """(connections, 3): a key and two buses, for all that conducts. Sources are joined to -1."""
     switches = net.switch
     kind, closed = switches.et.to_numpy(), switches.closed.to_numpy(dtype=np.bool_)
@@ -272,7 +278,7 @@ def _winding_connections(net: PandapowerNet) -> Ints:
 
 def _adds_a_loop(normal: PandapowerNet, planned: PandapowerNet, live_buses: Ints) -> bool:
     """Whether a connection that is not there in normal operation lies on a loop."""
-    before, after = _connections(normal, live_buses), _connections(planned, live_buses)
+    before, after = connections(normal, live_buses), connections(planned, live_buses)
     old = np.isin(after[:, 0], before[:, 0])
     nodes, ends = np.unique(after[:, 1:].ravel(), return_inverse=True)
     pairs = ends.reshape(-1, 2)

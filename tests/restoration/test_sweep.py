@@ -6,7 +6,7 @@ import pytest
 import restore
 from restore.errors import InputError
 from restore.problems.objectives.registry import objectives_of
-from restore.studies.sweep import cases as sweep_cases
+from restore.studies.sweep import solving
 from tests.helpers.support import REFERENCE, SCENARIOS, random_feeder, rows_of, untimed
 
 
@@ -90,10 +90,12 @@ def test_a_blackout_is_the_worst_case_though_it_has_no_losses(cli):
 
 
 def test_a_failing_case_stops_no_other_and_is_tried_again(ieee33, monkeypatch, tmp_path):
-    def breaking(problem, *settings, run=sweep_cases.run_restoration):
-        return 1 / 0 if problem.model.outage.faults == ("8",) else run(problem, *settings)
+    def breaking(problem, *settings, run=solving.run_restoration, **keywords):
+        if problem.model.outage.faults == ("8",):
+            return 1 / 0
+        return run(problem, *settings, **keywords)
 
-    monkeypatch.setattr(sweep_cases, "run_restoration", breaking)
+    monkeypatch.setattr(solving, "run_restoration", breaking)
     result = restore.sweep(ieee33, [7, 8, 9], checkpoint=tmp_path / "run")
     failed, done, _ = result.to_dict()["cases"]
     assert result.counts == {"optimal": 2, "feasible": 0, "infeasible": 0, "failed": 1}

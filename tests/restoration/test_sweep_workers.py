@@ -83,7 +83,7 @@ def cluster(tmp_path):
 
 def test_dask_gives_the_same_result_though_a_worker_is_killed(alone, cluster, monkeypatch):
     first, _ = cluster.add_workers(2)
-    monkeypatch.setattr("restore.studies.sweep.cases.run_restoration", None)  # none runs here
+    monkeypatch.setattr("restore.studies.sweep.solving.run_restoration", None)  # none runs here
 
     def kill_one(done, total):
         if done == 2:

@@ -67,6 +67,11 @@ class RestorationModel(SearchSpace):
         """The work of solving one plan."""
         return len(self.network.buses) * self.outage.steps
 
+    @property
+    def all_customers(self) -> float:
+        """What SAIFI divides by."""
+        return float(self.network.loads.customers.sum()) + self.outage.customers_elsewhere or 1.0
+
     @cached_property
     def ens_kwh(self) -> LinearCost:
         return self._unserved("ens", self._energy_kwh, self._clipped_kwh)
@@ -105,8 +110,7 @@ class RestorationModel(SearchSpace):
 
     @property
     def _customer_share(self) -> Floats:
-        customers = self.network.loads.customers
-        return np.asarray(customers / (customers.sum() or 1.0))
+        return np.asarray(self.network.loads.customers / self.all_customers)
 
     def _unserved(self, name: str, per_load: Floats, per_clip: Floats | float) -> LinearCost:
         per_column = np.zeros(len(self.controls.bus))

@@ -44,6 +44,7 @@ class Outage(ReadOnlyArrays):
     weights: Weights = field(default_factory=Weights)
     accept_existing: bool = False
     max_operations: int | None = None  # of switches, after the isolation
+    customers_elsewhere: float = 0.0  # if the network is an excerpt; SAIFI counts them too
 
     @property
     def duration_h(self) -> float:

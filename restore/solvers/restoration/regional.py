@@ -9,7 +9,7 @@ from restore.problems.restoration.parts import troubled_parts
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.reasons import first_broken_limit
 from restore.problems.restoration.region import Region, growing_regions
-from restore.problems.restoration.space import Solution
+from restore.problems.restoration.space import SearchSpace, Solution
 from restore.problems.switching.enumeration import count_configurations
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
@@ -17,13 +17,43 @@ from restore.solvers.outcome import Outcome
 from restore.solvers.registry import NO_LISTING, Listing
 from restore.solvers.restoration.independent import search_by_parts
 from restore.solvers.restoration.lexicographic import adopt, search, too_many_note
+from restore.solvers.restoration.local import descend
 from restore.solvers.restoration.pursuit import Pursuit
 from restore.solvers.settings import WHEN_STALLED, Stopping
 
 FEWEST_BUSES = 250
-_LARGEST_SHARE = 0.6  # of the network; a larger region saves too little
+LARGEST_SHARE = 0.6  # of the network; a larger region saves too little
 _MOST_BUSES_AS_A_WHOLE = 600
 _ROUND_WORK = 2e7
+
+
+def has_regions(model: RestorationModel) -> bool:
+    """A strict list can shed loads anywhere, and acting taps pass a change to every feeder."""
+    is_large = len(model.network.buses) >= FEWEST_BUSES
+    return is_large and not len(model.strict_list) and model.flow.grid_is_exact
+
+
+def search_first_region(
+    model: RestorationModel, budget: Budget, rng: np.random.Generator
+) -> Outcome[Solution]:
+    """What `search_outwards` gives if its first region restores all that has a path; else no plan.
+
+    `model` needs to hold only the parts of the network that this region touches. A region that
+    looks hard is given up at once, since the whole search would only repeat that work.
+    """
+    region = next(growing_regions(model), None)
+    found = None
+    if region is not None and _descends_to_the_floor(region.space, replace(budget)):
+        found = _search_region(model, region, budget.part(0.5), rng, None)
+    if found is None or not model.objective.is_least(found.values, model.controls):
+        return Outcome((), "local", False, 0.0)
+    return Outcome([found], "local", True, float(model.objective(found.values)))
+
+
+def _descends_to_the_floor(space: SearchSpace, budget: Budget) -> bool:
+    evaluator = BranchAndCut(space, space.controls, space.objective)
+    descend(evaluator, budget)
+    return evaluator.at_bound
 
 
 def search_outwards(
@@ -34,17 +64,14 @@ def search_outwards(
     stopping: Stopping = WHEN_STALLED,
     start: Solution | None = None,
 ) -> Outcome[Solution]:
-    """Like `search`. A strict list can shed loads anywhere, so it has no region.
-
-    Nor has a network with acting taps, through which a change reaches every feeder.
-    """
+    """Like `search`."""
     bus_count = len(model.network.buses)
-    if bus_count < FEWEST_BUSES or len(model.strict_list) or not model.flow.grid_is_exact:
+    if not has_regions(model):
         return search_by_parts(model, listing, budget, rng, start, stopping)
     near = _NearTheOutage(model, rng, start)
     pursuit = Pursuit(near.whole, near.search_again, stopping)
     for region in growing_regions(model):
-        if region.bus_count > _LARGEST_SHARE * bus_count:
+        if region.bus_count > LARGEST_SHARE * bus_count:
             break
         improved = near.search(region, budget.part(0.5))
         if near.best is None:

@@ -20,7 +20,7 @@ from restore.solvers.restoration.blocks.front import BlockFront
 from restore.solvers.restoration.blocks.search import compile_blocks, search_blocks
 from restore.solvers.restoration.front import Aim, FrontSearch
 from restore.solvers.restoration.lexicographic import compile_search
-from restore.solvers.restoration.regional import search_outwards
+from restore.solvers.restoration.regional import has_regions, search_first_region, search_outwards
 from restore.solvers.restoration.shorter import with_shorter_plans
 from restore.solvers.restoration.staged import escalate
 from restore.solvers.settings import SolverSettings
@@ -82,6 +82,22 @@ def search_restoration(
             found = with_shorter_plans(problem.model, found, budget, rng, not as_published)
             return as_rows(problem, found)
         return _search_front(problem, settings, aim, budget)
+
+
+def starts_beside_the_outage(problem: RestorationProblem, settings: SolverSettings) -> bool:
+    """Whether `search_restoration` ends with the plan of `search_beside`, if that finds one."""
+    has_own_search = settings.solver.rank_supply or settings.staged
+    is_ranked = not (has_own_search or needs_front_search(problem, settings))
+    return is_ranked and has_regions(problem.model)
+
+
+def search_beside(
+    problem: RestorationProblem, settings: SolverSettings, aim: Aim, whole: RestorationModel
+) -> Outcome[Floats]:
+    """The first try of a search of the `whole` network, of which `problem` holds some parts."""
+    budget = settings.budget(whole.bus_steps, _usual_time_limit_s(settings))
+    found = search_first_region(problem.model, budget, np.random.default_rng(settings.seed))
+    return as_rows(problem, found) if found.plans else Outcome((), found.method, False, 0.0)
 
 
 def _usual_time_limit_s(settings: SolverSettings) -> float:

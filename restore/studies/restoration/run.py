@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -44,9 +45,10 @@ def run_restoration(
     scenario: Scenario,
     settings: SolverSettings,
     warnings: tuple[str, ...] = (),
+    search: Callable[..., Outcome[Floats]] = search_restoration,
 ) -> RestorationResult:
     started_s, aim = time.perf_counter(), aim_of(problem, scenario.supply_first)
-    outcome = search_restoration(problem, settings, aim)
+    outcome = search(problem, settings, aim)
     custom = any(each.is_custom for each in problem.objectives)
     if custom and aim.supply_first and scenario.supply_first is None:
         warnings += (

@@ -1,13 +1,11 @@
-"""Which cases a sweep has, and how one of them is solved on any worker."""
+"""Which cases a sweep has."""
 
-import pickle
 from dataclasses import replace
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from restore.errors import InputError, RestoreError
+from restore.errors import InputError
 from restore.files.tables.names import BRANCH_NAMES
 from restore.files.tables.reader import read_table
 from restore.given_table import TableSource
@@ -19,15 +17,11 @@ from restore.problems.restoration.outage import Outage
 from restore.scenario.loading import load_scenario
 from restore.scenario.restoration import SweepSettings
 from restore.scenario.schema import Scenario
-from restore.solvers.restoration.search import needs_front_search
 from restore.studies.inputs.objectives import Asked
 from restore.studies.restoration.problem import (
     build_outage,
     network_at_hour,
-    problem_of,
 )
-from restore.studies.restoration.result import RestorationResult
-from restore.studies.restoration.run import prepare_search, run_restoration
 
 MOST_CASES = 1_000_000
 TOGETHER = "+"
@@ -116,66 +110,3 @@ def _live_branches(network: Network) -> list[int]:
     live_ends = FROM_END * live[branches.from_bus] + TO_END * live[branches.to_bus]
     elements = np.unique(branches.whole[(ends & live_ends) > 0]).tolist()
     return [k for k in elements if branches.tables[k] != "switch"]
-
-
-class CaseSolver:
-    """Solves a case to its JSON document. It is sent to workers with every case."""
-
-    def __init__(
-        self, network: Network, scenario: Scenario, asked: Asked, conditions: Conditions
-    ) -> None:
-        """Refuses settings that are wrong for every case, and compiles before workers start."""
-        problem = problem_of(Case((), conditions).model(network), scenario, asked)
-        settings = prepare_search(problem, scenario)
-        self.asked, self.objective_name = asked, problem.names[0]
-        # What a checkpoint must also match, unless the outage says it all.
-        self.goals: tuple[object, ...] = ()
-        if needs_front_search(problem, settings):
-            criteria = [each.identity for each in problem.objectives + problem.constraints]
-            linear = [each.linear for each in problem.objectives]
-            self.goals = (criteria, linear, scenario.costs, scenario.supply_first)
-            self.goals += (scenario.front, scenario.pick)
-        # Packed once here, and unpacked once in each worker.
-        self._packed = pickle.dumps((network, scenario.model_copy(update={"network": None})))
-
-    def __call__(self, case: Case) -> dict[str, Any]:
-        network, scenario = _unpacked(self._packed)
-        try:
-            model = case.model(network)
-            problem = problem_of(model, scenario, self.asked)
-            settings = prepare_search(problem, scenario)  # a new worker has kernels to load
-            document = run_restoration(problem, scenario, settings).to_dict()
-        except RestoreError as error:
-            return self.failed(case, str(error))
-        except Exception as error:  # whatever goes wrong in one case, the others go on
-            return self.failed(case, f"{type(error).__name__}: {error}")
-        cut_off_kw = model.load_kva.real[:, model.cut_off].clip(min=0.0)
-        interrupted_kwh = float(cut_off_kw.sum()) * model.outage.step_h
-        return document | _own_keys(case, interrupted_kwh)
-
-    def failed(self, case: Case, reason: str) -> dict[str, Any]:
-        """The keys of any other case, with nulls for its figures."""
-        network, _ = _unpacked(self._packed)
-        empty = RestorationResult(
-            network=network.name,
-            faults=case.faults,
-            reason=reason,
-            objective_name=self.objective_name,
-            lower_bound=0.0,
-            duration_h=case.conditions.outage.duration_h,
-            solver="",
-            switching_rule=network.switching_rule,
-            search_seconds=0.0,
-            seconds=0.0,
-        )
-        return empty.to_dict() | {"status": "failed", "objectives": {}} | _own_keys(case, None)
-
-
-@lru_cache(maxsize=1)
-def _unpacked(packed: bytes) -> tuple[Network, Scenario]:
-    network, scenario = pickle.loads(packed)
-    return network, scenario
-
-
-def _own_keys(case: Case, interrupted_kwh: float | None) -> dict[str, Any]:
-    return {"start_hour": case.conditions.start_hour, "interrupted_kwh": interrupted_kwh}

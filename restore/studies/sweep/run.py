@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -37,10 +38,13 @@ from restore.studies.accounting import accounted
 from restore.studies.inputs.devices import prepare_devices
 from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.objectives import asked_for
-from restore.studies.sweep.cases import Case, CaseSolver, list_cases
+from restore.studies.sweep.cases import Case, list_cases
 from restore.studies.sweep.result import SweepCase, SweepResult, ranked, summary_warnings
+from restore.studies.sweep.solving import CaseSolver
 
 Progress = Callable[[int, int], None]
+
+_CASES_IN_A_BATCH = 48
 
 
 @accounted()
@@ -112,7 +116,7 @@ def sweep(
     model = prepare_devices(as_read, settings)
     cases = list_cases(model, settings, asked)
     with workers(jobs, cluster):
-        solve_case = CaseSolver(model, settings, asked, cases[0].conditions)
+        solve_case = CaseSolver(model, settings, asked, cases)
         run = _Run(as_read, model, settings, cases, solve_case)
         if checkpoint is not None:
             run.keep_in(Path(checkpoint), resume, overwrite)
@@ -193,6 +197,9 @@ class _Run:
         if not left:  # the earlier run did all the reading, so this one cannot tell what is unused
             usage.current().scenario = None
         progress(resumed, len(self.cases))
+        if left and self.solve_case.solves_in_batches(self.cases[left[0]].conditions):
+            self._solve_in_batches(left, progress)
+            left = [k for k in left if k not in self.done]
         with closing(as_finished(self.solve_case, [self.cases[k] for k in left])) as documents:
             for position, document in documents:
                 self._record(left[position], document)
@@ -213,6 +220,21 @@ class _Run:
             warnings=self.warnings + summary_warnings(cases),
             seconds=time.perf_counter() - started_s,
         )
+
+    def _solve_in_batches(self, left: list[int], progress: Progress) -> None:
+        """A batch does not depend on the workers. What it leaves is then solved case by case."""
+
+        def batch_of(case: int) -> tuple[int | None, int]:
+            return self.cases[case].conditions.start_hour, case // _CASES_IN_A_BATCH
+
+        batches = [list(batch) for _, batch in groupby(left, batch_of)]
+        tasks = [[self.cases[k] for k in batch] for batch in batches]
+        with closing(as_finished(self.solve_case.batch, tasks)) as answers:
+            for position, documents in answers:
+                for case, document in zip(batches[position], documents or (), strict=False):
+                    if document is not None:
+                        self._record(case, document)
+                        progress(len(self.done), len(self.cases))
 
     def _record(self, case: int, document: dict[str, Any] | None) -> None:
         if document is None:

@@ -67,7 +67,7 @@ class Plan:
         self.dsm_kwh = float(model.dsm_kwh(self.values))
         lost_kwh = model.load_kva.real.clip(min=0.0)[:, lost].sum() * model.outage.step_h
         self.ens_kwh = float(lost_kwh) + self.dsm_kwh
-        self.saifi = float(loads.customers[lost].sum() / (loads.customers.sum() or 1.0))
+        self.saifi = float(loads.customers[lost].sum() / model.all_customers)
         self.saidi_h = self.saifi * model.outage.duration_h
         self.switch_operations = int(graph.operations(self.closed))
 
