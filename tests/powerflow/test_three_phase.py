@@ -106,9 +106,10 @@ def test_controls_come_to_rest_where_they_do_in_opendss(tmp_path, case):
 
 
 def test_a_generator_holds_its_voltage_once_it_is_off_its_limit(tmp_path):
-    network = restore.read_network(lakeview_with(tmp_path, f"{HOLDER} vpu=1.002"))
-    v_pu = state_after(network, *SWITCHINGS[1]).by_phase.v_pu[0, network.find_bus("s3")]
-    assert v_pu.mean() == pytest.approx(1.002, abs=1e-8)
+    network = restore.read_network(lakeview_with(tmp_path, HOLDER))
+    heavier = bus_demand_pu(network, 1.3 * (network.loads.p_kw + 1j * network.loads.q_kvar))
+    v_pu = solve_state(network, demand_pu=heavier).by_phase.v_pu[0, network.find_bus("s3")]
+    assert v_pu.mean() == pytest.approx(1.0, abs=1e-8)
 
 
 def test_a_tie_of_one_phase_cannot_feed_three():
