@@ -52,7 +52,7 @@ def _solver_help(command: str) -> str:
 RESTORING = ("solve", "sweep")
 PLANNING = ("reconfigure", "plan")
 OPTIMISING = (*RESTORING, *PLANNING)
-SEARCHING = (*OPTIMISING, "reliability")
+SEARCHING = (*OPTIMISING, "recover", "reliability")
 ON_A_NETWORK = (*SEARCHING, "check", "priorities", "size-storage")
 STUDIES = (*ON_A_NETWORK, "forecast")
 OUTPUT = "Output"  # the group that is the command line's own, and is not passed to the study
@@ -116,12 +116,35 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
         ),
         Option("--hour", "sweep.hours", list[int], "Each fault's hour; repeat it for more."),
     ],
+    ("Damage and crews", ("recover",)): [
+        Option("--damage", "recovery.damage", Path, "A table of branch, repair_h, x_km and y_km."),
+        Option("--crews", "recovery.crews", int, "How many crews are at work."),
+        Option(
+            "--crew-table",
+            "recovery.crew_table",
+            Path,
+            "A table of crew, depot, x_km, y_km, skills and earliest_h.",
+        ),
+        Option("--speed-km-h", "recovery.speed_km_h", float, "Of travel, in straight lines."),
+        Option("--depot-km", "recovery.depot_km", tuple[float, float], "The depot's x and y."),
+        Option("--travel", "recovery.travel", Path, "A table of from, to and travel_h."),
+        Option("--now", "recovery.now_h", float, "Plan again, so many hours after the storm."),
+        Option("--previous", None, Path, "The folder of the plan that was followed until --now."),
+    ],
+    ("Outage", ("recover",)): [
+        Option("--objective", "objective", str, "The harm to minimise: ens (default) or saidi."),
+        Option("--hour", "outage.start_hour", int, "The storm's hour of the year.", name="hour"),
+        Option("--steps", "outage.steps", int, "Steps of load and generation, which then repeat."),
+    ],
     ("Outage", (*RESTORING, "check")): [
         Option("--steps", "outage.steps", int, "Steps in the outage; by default one, of an hour."),
     ],
-    ("Outage", RESTORING): [
+    ("Outage", (*RESTORING, "recover")): [
         Option("--shedding", "shedding", choices.Shedding, "Which loads may be shed."),
         Option("--priority", "priority", choices.Priority, "How the loads' priorities count."),
+        Option(None, "units", list, "The generation and storage that a plan may use."),
+    ],
+    ("Outage", RESTORING): [
         Option(
             "--max-operations",
             "max_operations",
@@ -135,7 +158,6 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "staged adds DSM, diesel and shedding one at a time, as the thesis does.",
         ),
         Option("--supply-first", "supply_first", bool, "Restore all that can be, then optimise."),
-        Option(None, "units", list, "The generation and storage that a plan may use."),
     ],
     ("Units to place", ("plan",)): [
         Option("--units", "plan.units", int, "How many units to place."),
@@ -217,7 +239,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
         Option("--sizes", "storage.sizes", int, "Sizes to try; 100 by default."),
         Option("--states", "storage.states", int, "Of the chain; 3001 by default."),
     ],
-    ("Load and weather", (*RESTORING, "plan", "forecast", "size-storage")): [
+    ("Load and weather", (*RESTORING, "recover", "plan", "forecast", "size-storage")): [
         Option(
             "--weather",
             "forecast.weather",
@@ -225,7 +247,10 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "A TMY2, TMY3, EPW, CSV or JSON file, or greensboro, sand_point or miami.",
         ),
     ],
-    ("Load and weather", (*RESTORING, "plan", "forecast", "size-storage", "reliability")): [
+    (
+        "Load and weather",
+        (*RESTORING, "recover", "plan", "forecast", "size-storage", "reliability"),
+    ): [
         Option("--load", "forecast.load", Path, "A measured load series: time and load_kw."),
         Option(
             "--load-column",
@@ -323,7 +348,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "Allow broken limits that are no worse than before.",
         ),
     ],
-    ("Limits", OPTIMISING): [
+    ("Limits", (*OPTIMISING, "recover")): [
         Option("--lock", "locked", list[str], "A switch or branch that must not be operated."),
     ],
     ("Objectives", OPTIMISING): [
@@ -349,7 +374,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
     ("Picking from a front", ("pick",)): [
         Option("--solution", None, int, "Take the solution of this number."),
     ],
-    ("Search", OPTIMISING): [
+    ("Search", (*OPTIMISING, "recover")): [
         Option("--solver", "solver", str, _solver_help),
     ],
     ("Search", RESTORING): [

@@ -13,6 +13,7 @@ from restore.cli.text.check import show_check
 from restore.cli.text.forecast import show_forecast
 from restore.cli.text.planning import show_configuration, show_saved, show_units
 from restore.cli.text.priorities import show_priorities
+from restore.cli.text.recovery import show_recovery
 from restore.cli.text.reliability import show_reliability
 from restore.cli.text.restoration import show_plan
 from restore.cli.text.size_storage import show_size_storage
@@ -63,6 +64,11 @@ def priorities(output: Output, **arguments: Any) -> None:
 def reconfigure(output: Output, **arguments: Any) -> None:
     """Find the best switches to leave open in normal operation."""
     run_study(lambda: restore.reconfigure(**arguments), show_configuration, output)
+
+
+def recover(output: Output, **arguments: Any) -> None:
+    """Route the repair crews after a storm, and plan the switching for each stage."""
+    run_study(lambda: restore.recover(**arguments), show_recovery, output)
 
 
 def reliability(output: Output, **arguments: Any) -> None:

@@ -9,6 +9,7 @@ MAX_SCRIPT_STEPS = 500_000  # rows of plain numbers, and terms of everything els
 MAX_ROWS = 2_000_000  # and so the steps of a time series
 MAX_CELLS = 10_000_000
 MAX_OUTAGE_STEPS = 8784
+MAX_REPAIRS, MAX_CREWS = 2000, 1000
 MAX_BUSES = 50_000
 MAX_BRANCHES = 100_000
 MAX_INDEX = 100_000_000  # pandapower allocates an array as long as the largest index

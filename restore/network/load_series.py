@@ -104,6 +104,14 @@ def series_hours(source: TableSource) -> Floats:
     return np.asarray(np.unique(hour) - hour.min())
 
 
+def series_length_h(source: TableSource, start_hour: float | None) -> float:
+    """How long a load series lasts from this hour, or from its first."""
+    rows = timed_rows(source)
+    hour = np.unique(rows.hour)
+    last_row_h = min(hour[-1] - hour[-2], 1.0) if len(hour) > 1 else 1.0
+    return float(hour[-1] + last_row_h - _first_hour(rows, start_hour))
+
+
 def series_dates(source: TableSource, hours: Floats) -> pd.DatetimeIndex | None:
     """What these hours of the year mean in a load series, if it has time stamps."""
     times = timed_rows(source).times

@@ -6,6 +6,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from restore.choices import Priority, Shedding, Strategy
 from restore.files.limits import MAX_OUTAGE_STEPS
+from restore.problems.repair.settings import RecoverySettings
 from restore.problems.restoration.outage import Weights
 from restore.resources.units import Unit
 from restore.settings import InputPath, Labels, OneOrMore, Settings
@@ -45,3 +46,4 @@ class RestorationKeys(Settings):
     units: tuple[Unit, ...] = ()
     ibga: IbgaSettings = IbgaSettings()
     sweep: SweepSettings = SweepSettings()
+    recovery: RecoverySettings = RecoverySettings()

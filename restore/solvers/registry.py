@@ -54,7 +54,7 @@ SOLVERS = {
 
 
 def solvers_of(study: str) -> list[str]:
-    if study == "reliability":
+    if study in ("reliability", "recover"):
         return [name for name, solver in SOLVERS.items() if solver.ranks_supply]
     return [name for name, solver in SOLVERS.items() if solver.takes_siting or study != "plan"]
 

@@ -2,6 +2,7 @@
 
 import re
 
+import pandas as pd
 import pytest
 
 import restore
@@ -16,10 +17,12 @@ from tests.helpers.tripwires import let_past_validation, untouched
 FEEDER = {"network": restore.read_network(ROOT / "tests" / "data" / "formats" / "v1" / "feeder")}
 FUNCTIONS = {"reliability": "assess_reliability"}
 WEATHER = {"forecast": {"pv": {"model": "simple"}, "backtest": False, "horizon_h": 1}}
+DAMAGE = pd.DataFrame({"branch": ["L1"], "repair_h": [2]})
 RUNS = {  # the command, and the least that it needs
     "check": ("check", FEEDER),
     "solve": ("solve", FEEDER | {"faults": ["L1"]}),
     "sweep": ("sweep", FEEDER | {"sweep": {"faults": ["L1"]}}),
+    "recover": ("recover", FEEDER | {"recovery": {"damage": DAMAGE, "crews": 1}}),
     "reconfigure": ("reconfigure", FEEDER),
     "plan": ("plan", FEEDER | {"plan": {"units": [{"catalogue": [100], "cost_per_kw": 1}]}}),
     "analytical": ("reliability", FEEDER),

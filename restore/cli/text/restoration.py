@@ -113,14 +113,14 @@ def _show_steps(title: str, steps: Sequence["Step"]) -> None:
                     f"{step.served_kw:.0f}",
                     figure(step.v_min_pu, ".4f"),
                     figure(step.loading_percent, ".0f"),
-                    _limits(step),
+                    limits_of(step),
                 )
                 for step, text in _with_restarts_together(steps)
             ),
         )
 
 
-def _limits(step: "Step") -> str:
+def limits_of(step: "Step") -> str:
     if step.within_limits:
         return "kept"
     return "BROKEN" if step.worse_than_before else "broken as before"

@@ -24,15 +24,16 @@ from restore.problems.switching.graph import SwitchingGraph
 _PASSED_ON = 1.15  # a change of a busbar's voltage grows by up to this along its feeders
 
 
-class _Isolated:
-    """The power flow with the faults isolated and nothing else done."""
+class Surroundings:
+    """The power flow under a plan; by default, with the faults isolated and nothing else done."""
 
-    def __init__(self, model: RestorationModel) -> None:
+    def __init__(self, model: RestorationModel, plan: Solution | None = None) -> None:
         graph, branches = model.graph, model.network.branches
-        demand = demand_pu(model.controls, model.controls.resting[None])
-        roots = graph.roots(graph.normal[None])
-        flows = model.flow.solve(graph.isolated_ends, demand, roots, detailed=True)
-        self.state = State.from_flows(model.network, graph.isolated_ends, flows)
+        closed, values = plan or (graph.normal, model.controls.resting)
+        ends = graph.isolated_ends if plan is None else graph.ends(closed[None])[0]
+        demand = demand_pu(model.controls, values[None])
+        flows = model.flow.solve(ends, demand, graph.roots(closed[None]), detailed=True)
+        self.state = State.from_flows(model.network, ends, flows)
         self.end_bus: Ints = np.column_stack([branches.from_bus, branches.to_bus])
         self.intake_pu: Complexes = (
             flows.voltage_pu[0][:, self.end_bus] * flows.current_pu[0].conj()
@@ -41,7 +42,7 @@ class _Isolated:
 
 def growing_regions(model: RestorationModel) -> Iterator["Region"]:
     """First the feeders beside the dark buses, then each time those tied to the last region."""
-    isolated, graph = _Isolated(model), model.graph
+    isolated, graph = Surroundings(model), model.graph
     if not isolated.state.converged:
         return
     sources = model.network.sources.bus[graph.source_on]
@@ -63,13 +64,13 @@ def growing_regions(model: RestorationModel) -> Iterator["Region"]:
         yield Region(model, kept, isolated)
 
 
-def _beside(isolated: _Isolated, buses: Bools) -> Bools:
+def _beside(isolated: Surroundings, buses: Bools) -> Bools:
     """The buses that a conducting branch joins to these."""
     pairs = isolated.end_bus[isolated.state.ends == BOTH_ENDS]
     return np.isin(np.arange(len(buses)), pairs[buses[pairs].any(axis=1)])
 
 
-def _needing_care(model: RestorationModel, isolated: _Isolated, feeders: Feeders) -> Bools:
+def _needing_care(model: RestorationModel, isolated: Surroundings, feeders: Feeders) -> Bools:
     """The scenario's units, and wherever doing nothing breaks a limit."""
     state, buses, controls = isolated.state, model.network.buses, model.controls
     outside = (state.v_pu < buses.v_min_pu) | (state.v_pu > buses.v_max_pu)
@@ -94,7 +95,7 @@ class Region:
         self,
         model: RestorationModel,
         kept: Bools,
-        isolated: _Isolated | None = None,
+        isolated: Surroundings | None = None,
         columns: Bools | None = None,
     ) -> None:
         self._model, self.bus_count = model, int(kept.sum())
@@ -154,7 +155,7 @@ class Region:
         return Solution(solution.closed[self._edges], self._padded(solution.values, 1.0))
 
 
-def _with_inherited_limits(network: Network, kept: Bools, isolated: _Isolated) -> Network:
+def _with_inherited_limits(network: Network, kept: Bools, isolated: Surroundings) -> Network:
     """A busbar's voltage may move only as far as the feeders left out behind it can bear."""
     state, buses, pairs = isolated.state, network.buses, isolated.end_bus
     left_out = (state.ends == BOTH_ENDS) & ~inner_branches(network, kept)
@@ -202,7 +203,7 @@ def _only_columns(controls: Controls, kept: Bools, bus: Ints) -> Controls:
     )
 
 
-def _with_edge_demand(controls: Controls, kept: Bools, isolated: _Isolated) -> Controls:
+def _with_edge_demand(controls: Controls, kept: Bools, isolated: Surroundings) -> Controls:
     """What leaves the region at each bus. A bus that feeds a left-out feeder must stay live."""
     leaving = kept[isolated.end_bus] & ~kept[isolated.end_bus[:, ::-1]]
     leaving &= isolated.intake_pu.any(axis=0)

@@ -8,6 +8,7 @@ from restore.report.pages.generic import generic_page
 from restore.report.pages.network import check_page
 from restore.report.pages.planning import planning_page
 from restore.report.pages.priorities import priorities_page
+from restore.report.pages.recovery import recovery_page
 from restore.report.pages.reliability import reliability_page
 from restore.report.pages.restoration import restoration_page
 from restore.report.pages.storage import storage_page
@@ -17,6 +18,7 @@ _PAGES = {
     "check": check_page,
     "solve": restoration_page,
     "sweep": sweep_page,
+    "recover": recovery_page,
     "reconfigure": planning_page,
     "plan": planning_page,
     "reliability": reliability_page,

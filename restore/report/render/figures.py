@@ -92,7 +92,8 @@ def _draw_chart(chart: Chart, ax: Axes) -> None:
     along.set_label_text(chart.x_label, parse_math=False)
     across.set_label_text(chart.y_label, parse_math=False)
     for x, y, text in chart.notes:
-        ax.text(x, y, text, ha="center", va="center", size="small", parse_math=False)
+        place_xy = (y, x) if chart.sideways else (x, y)
+        ax.text(*place_xy, text, ha="center", va="center", size="small", parse_math=False)
     if chart.ticks:
         along.set_ticks(range(len(chart.ticks)), chart.ticks, parse_math=False)
     elif chart.log_x:

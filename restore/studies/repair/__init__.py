@@ -1,0 +1,1 @@
+"""`restore recover`: crews, their routes, and a plan for each stage."""
