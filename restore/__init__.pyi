@@ -52,7 +52,13 @@ from restore.studies.priorities import priorities as priorities
 from restore.studies.reliability.assess import assess_reliability as assess_reliability
 from restore.studies.reliability.result import ReliabilityResult as ReliabilityResult
 from restore.studies.repair.recover import recover as recover
+from restore.studies.repair.result import Baseline as Baseline
+from restore.studies.repair.result import CrewRoute as CrewRoute
+from restore.studies.repair.result import LoadRecovery as LoadRecovery
 from restore.studies.repair.result import RecoveryResult as RecoveryResult
+from restore.studies.repair.result import RecoveryStage as RecoveryStage
+from restore.studies.repair.result import RepairJob as RepairJob
+from restore.studies.repair.result import UnitReserve as UnitReserve
 from restore.studies.restoration.evaluate import evaluate as evaluate
 from restore.studies.restoration.problem import restoration_problem as restoration_problem
 from restore.studies.restoration.result import RestorationResult as RestorationResult

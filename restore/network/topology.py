@@ -113,6 +113,9 @@ def breadth_first(
 
 def loop_edges(node_count: int, first: Ints, second: Ints) -> Bools:
     """The edges that lie on a loop: all but the bridges."""
+    # On a large network, counting shows a forest much sooner than walking does.
+    if node_count > 1000 and len(first) + components(node_count, first, second).max() < node_count:
+        return np.zeros(len(first), dtype=np.bool_)
     _, parent, parent_edge, depth = breadth_first(node_count, first, second, zip(range(node_count)))
     on_loop = np.ones(len(first), dtype=np.bool_)
     on_loop[[k for k in parent_edge if k >= 0]] = False

@@ -29,7 +29,8 @@ def quick_bound(problem: RecoveryProblem) -> float:
     waits = waits_for >= 0
     weights = np.bincount(waits_for[waits], costs[waits], repairs.waiting).astype(np.float64)
     shared = _on_parallel_crews(weights, np.array(work) / TICKS_PER_H, len(repairs.crews))
-    return float(costs[~waits] @ dark_h[~waits] + max(costs[waits] @ dark_h[waits], shared))
+    soonest = costs * dark_h
+    return float(soonest[~waits].sum()) + max(float(soonest[waits].sum()), shared)
 
 
 def _on_parallel_crews(weights: Floats, work_h: Floats, crews: int) -> float:

@@ -13,7 +13,7 @@ from restore.problems.repair.reserves import Reserve, Reserves, after_use, lasts
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.space import Solution
-from restore.solvers.repair.nearby import improved_near, troubled_buses
+from restore.solvers.repair.nearby import Place, improved_near, troubled_places
 from restore.solvers.repair.restorations import QUICK_WORK, Restorations, stage_budget
 from restore.solvers.restoration.search import best_supply
 from restore.solvers.settings import SolverSettings
@@ -130,12 +130,12 @@ def _best_plan(
 def first_plan_by_regions(settings: SolverSettings, model: RestorationModel) -> Plan | None:
     """From the isolated network, one dark area after another."""
     isolated = Plan(model, Solution(model.graph.normal, model.controls.resting))
-    return _mended(isolated, troubled_buses(isolated).tolist(), settings)
+    return _mended(isolated, troubled_places(isolated), settings)
 
 
-def _mended(plan: Plan, buses: list[int], settings: SolverSettings) -> Plan | None:
-    """Improved around these buses. If it still breaks a limit, the whole network is searched."""
-    model, plan = plan.model, improved_near(plan, buses, np.random.default_rng(settings.seed))
+def _mended(plan: Plan, places: list[Place], settings: SolverSettings) -> Plan | None:
+    """Improved around these places. If it still breaks a limit, the whole network is searched."""
+    model, plan = plan.model, improved_near(plan, places, np.random.default_rng(settings.seed))
     if not violation(plan):
         return plan
     found = best_supply(model, settings, stage_budget(model, settings, QUICK_WORK)).best
@@ -153,11 +153,11 @@ def course_by_regions(
     for k, span in enumerate(spans):
         allowed = _rationed(reserves, wanted[k:]) if thrift == "ration" else reserves
         carried = plan_in(_model(problem, span, allowed), last)
-        buses = list(_repaired_buses(problem, before.open_jobs & ~span.open_jobs))
+        places = list(_ends_of(problem, before.open_jobs & ~span.open_jobs))
         if span.period != before.period or violation(carried):
-            buses += troubled_buses(carried).tolist()
-        buses += [int(carried.model.units[number].buses[0]) for number in reserves]
-        plan = _mended(carried, buses, settings)
+            places += troubled_places(carried)
+        places += [carried.model.units[number].buses.tolist() for number in reserves]
+        plan = _mended(carried, places, settings)
         legs.append(leg := _leg(problem, span, allowed, plan))
         if plan is not None and leg.setting is not None:
             reserves = after_use(reserves, use_per_h(plan), plan.model.outage.step_h)
@@ -165,8 +165,8 @@ def course_by_regions(
     return Course(routes, legs, thrift)
 
 
-def _repaired_buses(problem: RecoveryProblem, jobs: int) -> Iterator[int]:
+def _ends_of(problem: RecoveryProblem, jobs: int) -> Iterator[Place]:
     branches = problem.network.branches
     for job in members(jobs):
         branch = problem.repairs.jobs[job].branch
-        yield from (int(branches.to_bus[branch]), int(branches.from_bus[branch]))
+        yield [int(branches.from_bus[branch]), int(branches.to_bus[branch])]

@@ -19,6 +19,9 @@ from restore.solvers.restoration.lexicographic import adopt, search
 
 _REGION_WORK = 6e5
 
+Place = list[int]
+"""A bus, or the two ends of a branch."""
+
 
 def has_regions(model: RestorationModel) -> bool:
     """Acting taps, three phases, a strict list and a limit on operations span the network."""
@@ -26,7 +29,11 @@ def has_regions(model: RestorationModel) -> bool:
     return model.flow.grid_is_exact and is_local
 
 
-def troubled_buses(plan: Plan) -> Ints:
+def troubled_places(plan: Plan) -> list[Place]:
+    return [[bus] for bus in _troubled_buses(plan).tolist()]
+
+
+def _troubled_buses(plan: Plan) -> Ints:
     """Where a limit is broken, or a load that has a path is not served."""
     model, state, buses = plan.model, plan.state, plan.network.buses
     broken = ((state.v_pu < buses.v_min_pu) | (state.v_pu > buses.v_max_pu)).any(axis=0)
@@ -35,18 +42,18 @@ def troubled_buses(plan: Plan) -> Ints:
     return np.concatenate([np.flatnonzero(broken & state.supplied), overloaded, unserved])
 
 
-def improved_near(plan: Plan, buses: Sequence[int], rng: np.random.Generator) -> Plan:
-    """Search the feeders around each of these buses in turn, and keep what holds everywhere."""
+def improved_near(plan: Plan, places: Sequence[Place], rng: np.random.Generator) -> Plan:
+    """Search the feeders around each place in turn, and keep what holds everywhere."""
     model, rank = plan.model, _rank(plan)
     covered = np.zeros(len(plan.network.buses), dtype=np.bool_)
-    for bus in buses:
-        if covered[bus]:
+    for place in places:
+        if covered[place].all():
             continue
         now = Solution(plan.closed, plan.values)
         around = Surroundings(model, now)
         if not around.state.converged:
             break
-        own, kept = _region_at(plan, around, bus)
+        own, kept = _region_at(plan, around, place)
         covered |= own
         region = Region(model, kept, around)
         budget = Budget.starting_now(np.inf, _REGION_WORK)
@@ -70,8 +77,8 @@ def _rank(plan: Plan) -> tuple[float, ...]:
     )
 
 
-def _region_at(plan: Plan, around: Surroundings, bus: int) -> tuple[Bools, Bools]:
-    """The bus's own feeders and dark areas; and those with all that could help or gain."""
+def _region_at(plan: Plan, around: Surroundings, place: Place) -> tuple[Bools, Bools]:
+    """The place's own feeders and dark areas; and those with all that could help or gain."""
     model, graph, count = plan.model, plan.model.graph, len(plan.network.buses)
     sources = plan.network.sources.bus[graph.source_on]
     conducting = around.state.ends == BOTH_ENDS
@@ -91,12 +98,12 @@ def _region_at(plan: Plan, around: Surroundings, bus: int) -> tuple[Bools, Bools
         found[through[buses[through].any(axis=1)]] = True
         return found
 
-    own = whole(np.arange(count) == bus)
+    own = whole(np.isin(np.arange(count), place))
     # What the plan has moved can go back only with the feeders at both ends.
     moved = graph.edge_branch[(plan.closed != graph.normal)[: len(graph.edge_branch)]]
     active = whole(beside(own, around.end_bus[moved]))
     wanting = np.zeros(count, dtype=np.bool_)
-    wanting[troubled_buses(plan)] = True
+    wanting[_troubled_buses(plan)] = True
     needy = whole(beside(active) & wanting | beside(active) & off_grid & (graph.bus_block >= 0))
     active |= whole(beside(needy))
     for unit in model.units[: len(model.outage.units)]:

@@ -1,7 +1,7 @@
 """From a course to what the user sees: each stage audited, with the switching that leads to it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -101,7 +101,7 @@ def _stage(
     network, model, span, jobs = plan.network, plan.model, leg.span, problem.repairs.jobs
     left = after_use(leg.reserves, use_per_h(plan), model.outage.step_h)
     return RecoveryStage(
-        **vars(plan.stage(hours(span.start))) | {"end_h": hours(span.end)},
+        **vars(replace(plan.stage(hours(span.start)), end_h=hours(span.end))),
         faults=tuple(jobs[job].label for job in members(span.open_jobs)),
         repaired=tuple(jobs[job].label for job in members(open_before & ~span.open_jobs)),
         load_kw=float(model.load_kva.real.clip(min=0.0).sum()),
