@@ -13,6 +13,8 @@ from numba import njit
 from numba.core import event
 from numba.core.registry import cpu_target
 
+from restore.compiling.linking import SUBROUTINE_OPTIONS
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Infinities and NaN carry meaning in the kernels, so those two fast-math flags stay off.
@@ -59,14 +61,15 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Like `kernel`, for a function that only other kernels call: it compiles faster."""
-    return cast(Function, njit(**_OPTIONS, no_cpython_wrapper=True, **_UNCOUNTED)(function))
+    options = _OPTIONS | _UNCOUNTED | SUBROUTINE_OPTIONS
+    return cast(Function, njit(**options, no_cpython_wrapper=True)(function))
 
 
 def inlined(function: Function) -> Function:
     """A subroutine that is compiled as part of its caller.
 
-    Each level of calls optimises all the code below it again, so this suits a function that has
-    one caller and much below it. It also spares a tiny one a version for each constant argument.
+    numba is slow at this, so it suits a tiny function: it spares that a version for each
+    constant argument.
     """
     return cast(Function, njit(**_OPTIONS, inline="always", **_UNCOUNTED)(function))
 

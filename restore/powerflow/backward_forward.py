@@ -7,6 +7,7 @@ import numpy as np
 
 from restore.arrays import Bytes, Complexes, Floats, Record, Records
 from restore.compiled import subroutine
+from restore.compiling.references import by_address
 from restore.network.model import BOTH_ENDS, FROM_END, TO_END
 from restore.powerflow.grid import Grid
 from restore.powerflow.tree import DARK, Tree, end_admittance, inverse, solve_linear, squared
@@ -23,6 +24,7 @@ class _Regulator(Record):
     missing_v_pu: float
 
 
+@by_address
 class TreeFlow(NamedTuple):
     """The referred state of a tree, by node."""
 

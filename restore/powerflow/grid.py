@@ -6,10 +6,12 @@ import numpy as np
 
 from restore import usage
 from restore.arrays import Bools, Complexes, Floats, Ints
+from restore.compiling.references import by_address
 from restore.network.model import KW_PER_PU, Generators, Network, Storage
 from restore.network.topology import adjacency
 
 
+@by_address
 class Grid(NamedTuple):
     """Roots are the buses that can fix a voltage: the sources, then any grid-forming units."""
 

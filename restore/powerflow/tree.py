@@ -10,6 +10,7 @@ import numpy as np
 
 from restore.arrays import Bools, Bytes, Complexes, Ints, Record
 from restore.compiled import subroutine
+from restore.compiling.references import by_address
 from restore.network.model import BOTH_ENDS, FROM_END, TO_END
 from restore.network.topology import components
 from restore.powerflow.grid import Grid
@@ -26,6 +27,7 @@ class TreeSizes(Record):
     chords: int
 
 
+@by_address
 class Tree(NamedTuple):
     """A node is a supplied bus, numbered so that the roots come first and parents lead children."""
 

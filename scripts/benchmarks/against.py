@@ -34,7 +34,7 @@ COMPARISONS = (
     Comparison("scale", "three faults on 10,000 buses", 2),
     Comparison("start-up", "restore --help", 9),
     Comparison("start-up", "a later restore solve", 2),
-    Comparison("start-up", "the first restore solve", 1),
+    Comparison("start-up", "the first restore solve", 1, timer="clock_s"),
     Comparison("workers", "a sweep on two workers", 2, timer="clock_s"),
 )
 
@@ -91,7 +91,7 @@ def compare(comparison: Comparison, here: Side, there: Side) -> bool:
 
 def compare_checkouts(other: Path, rows: Collection[str]) -> bool:
     """Whether no work of these rows is more than `SLOWEST_RATIO` times slower here."""
-    print("| Work | Here, CPU s | There, CPU s | Ratio | Answers |\n" + "| --- " * 5 + "|")
+    print("| Work | Here, s | There, s | Ratio | Answers |\n" + "| --- " * 5 + "|")
     verdicts = []
     with (
         tempfile.TemporaryDirectory() as bytecode_folder,

@@ -14,10 +14,12 @@ from scipy.sparse import csr_array
 
 from restore.arrays import Bools, Complexes, Floats, Ints
 from restore.compiled import kernel, subroutine
+from restore.compiling.references import by_address
 
 NO_BUS = NO_COLUMN = -1
 
 
+@by_address
 class Controls(NamedTuple):
     """Columns at a dark bus are zero. Entries are by step, rows are `value · z <= limit`."""
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
 from restore.arrays import Bools, Floats, Ints, Record, Records
-from restore.compiled import inlined, kernel
+from restore.compiled import kernel, subroutine
 from restore.problems.switching.graph import Blocks, SwitchingGraph
 
 _MOST_BYTES = 200_000_000
@@ -78,7 +78,7 @@ def all_configurations(
     return found[:count] if count <= limit else None
 
 
-@inlined
+@subroutine
 def _cost_of_losing(
     blocks: Blocks, start: int, growth: _Growth, dark_cost: Floats, any_dark: bool
 ) -> float:
@@ -105,7 +105,7 @@ def _cost_of_losing(
     return 0.0 if reached else cost
 
 
-@inlined
+@subroutine
 def _join(blocks: Blocks, block: int, growth: _Growth, tail: int) -> int:
     """Make a block live, and put its links to dark blocks on the frontier; the new tail."""
     growth.live[block] = True

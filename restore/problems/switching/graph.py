@@ -7,6 +7,7 @@ import numpy as np
 
 from restore.arrays import Bools, Bytes, Floats, Ints
 from restore.compiled import kernel, subroutine
+from restore.compiling.references import by_address
 from restore.network.model import BOTH_ENDS, Network
 from restore.network.topology import (
     adjacency,
@@ -20,6 +21,7 @@ UNREACHABLE = -1
 NOT_FED = -2  # the parent edge of a dark block
 
 
+@by_address
 class Blocks(NamedTuple):
     """The graph as kernels read it. Block 0 holds every source."""
 

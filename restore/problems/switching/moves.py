@@ -6,6 +6,7 @@ import numpy as np
 
 from restore.arrays import Bools, Ints
 from restore.compiled import inlined, kernel, subroutine
+from restore.compiling.references import by_address
 from restore.problems.switching.graph import (
     NOT_FED,
     Blocks,
@@ -17,6 +18,7 @@ from restore.problems.switching.graph import (
 NOTHING, REST_OF_BLOCK = -1, -2
 
 
+@by_address
 class _Walk(NamedTuple):
     """One configuration, by block."""
 
@@ -121,7 +123,7 @@ def _list_moves(
     return count
 
 
-@inlined
+@subroutine
 def _list_exchanges(blocks: Blocks, edge: int, walk: _Walk, found: Ints, count: int) -> int:
     """Close `edge`, and open each edge of the loop that it makes in turn."""
     one, other = blocks.first[edge], blocks.second[edge]
@@ -140,7 +142,7 @@ def _dark_end(blocks: Blocks, edge: int, parent_edge: Ints) -> int:
     return int(block if parent_edge[block] == NOT_FED else blocks.second[edge])
 
 
-@inlined
+@subroutine
 def _list_partial_pickups(
     blocks: Blocks, closed: Bools, edge: int, walk: _Walk, found: Ints, count: int
 ) -> int:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.arrays import Bools, Bytes, Floats, Record, Records
-from restore.compiled import inlined, kernel, subroutine
+from restore.compiled import kernel, subroutine
+from restore.compiling.references import by_address
 from restore.powerflow.tree import DARK, Tree, grow_tree
 from restore.problems.restoration.controls import NO_COLUMN, Controls
 from restore.solvers.branch_cut.cuts import bound_currents
@@ -67,6 +68,7 @@ class _Progress(Record):
     unresolved: float  # the least bound of any node given up on
 
 
+@by_address
 class Search(NamedTuple):
     """The depth-first search on one tree."""
 
@@ -153,7 +155,7 @@ def _keep_solution(integer: Bools, lp: Lp, search: Search) -> float:
     return cost
 
 
-@inlined
+@subroutine
 def _solve_node(
     work: Workspace, search: Search, ends: Bytes, least_gain: float, findings: Findings
 ) -> tuple[float, int]:
@@ -230,7 +232,7 @@ def _backtrack(lp: Lp, search: Search) -> bool:
     return False
 
 
-@inlined
+@subroutine
 def _solve_tree(
     work: Workspace, search: Search, ends: Bytes, goal: Goal, findings: Findings
 ) -> None:

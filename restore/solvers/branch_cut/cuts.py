@@ -20,6 +20,7 @@ import numpy as np
 
 from restore.arrays import Complexes, Floats
 from restore.compiled import subroutine
+from restore.compiling.references import by_address
 from restore.powerflow.backward_forward import TreeFlow, series_current
 from restore.powerflow.grid import Grid
 from restore.powerflow.tree import DARK, Tree, inverse, solve_linear, squared
@@ -27,6 +28,7 @@ from restore.problems.restoration.controls import Controls
 from restore.solvers.branch_cut.limits import Limit, referred_limit
 
 
+@by_address
 class Cut(NamedTuple):
     """Working arrays by node, and the result by column."""
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.arrays import Bytes, Complexes, Record
-from restore.compiled import inlined, subroutine
+from restore.compiled import subroutine
+from restore.compiling.references import by_address
 from restore.network.model import BOTH_ENDS
 from restore.powerflow.backward_forward import (
     TOLERANCE_PU,
@@ -56,6 +57,7 @@ class _Tally(Record):
     loss_pu: float  # summed over the steps, for a point that passed
 
 
+@by_address
 class Workspace(NamedTuple):
     """The problem, and the working state of its checks on one tree."""
 
@@ -189,7 +191,7 @@ def _estimate_collapse(grid: Grid, tree: Tree, demand: Complexes, flow: TreeFlow
     return _Worst(low, max(v_min * v_min - lowest * squared(tree.scale[low]), 0.01), 0, 0.0, 0, 0.0)
 
 
-@inlined
+@subroutine
 def _solve_step(work: Workspace, ends: Bytes, allowed: float) -> tuple[bool, _Worst]:
     """Whether the power flow converges, and its worst limits. It is finished only near a limit."""
     grid, tree, flow, demand = work.grid, work.tree, work.flow, work.demand
@@ -203,7 +205,7 @@ def _solve_step(work: Workspace, ends: Bytes, allowed: float) -> tuple[bool, _Wo
     return True, worst
 
 
-@inlined
+@subroutine
 def check_point(work: Workspace, ends: Bytes, allowed: float) -> None:
     """Solve every step at the LP's point, and tally a cut for each excess over `allowed`."""
     grid, tree, flow, controls, tally = work.grid, work.tree, work.flow, work.controls, work.tally

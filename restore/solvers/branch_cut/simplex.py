@@ -11,6 +11,7 @@ import numpy as np
 
 from restore.arrays import Floats, Ints, Record
 from restore.compiled import subroutine
+from restore.compiling.references import by_address
 
 _FEASIBLE = 1e-9
 _SMALLEST_PIVOT = 1e-9
@@ -25,6 +26,7 @@ class _Sizes(Record):
     pivots: int  # since the tableau was last copied from the rows
 
 
+@by_address
 class Lp(NamedTuple):
     """Variable `columns + k` is the value of row k. Basic variables are `tableau @ nonbasic`."""
 
