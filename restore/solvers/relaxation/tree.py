@@ -11,7 +11,7 @@ import numpy as np
 from restore.arrays import Bools, Floats
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
-from restore.solvers.relaxation.certified import CertifiedProgram
+from restore.solvers.relaxation.certified import Answer, CertifiedProgram
 from restore.solvers.relaxation.choice import Candidate, Chooser
 from restore.solvers.relaxation.focus import choose_focus
 from restore.solvers.relaxation.formulation import Relaxation
@@ -21,15 +21,17 @@ from restore.solvers.relaxation.propagation import Propagation
 _ROUNDING_NODES, _LEAF_NODES = 40, 5000
 _WORK_PER_TERM = 25.0  # of building the relaxation, in the budget's unit
 _TRIAL_NODES = 8  # in the first nodes, several variables are tried
-_PROBE_WORTH = 0.5
+_PROBE_WORTH = 0.2
+_NO_GAIN = 5e-4  # as a share of the largest cost
 
 
 class _Node(NamedTuple):
     bound: float
-    guide: float  # like the bound, but below the floor by as much as there is room for more load
+    guide: float  # like the bound, but lower by what the probe earns
     number: int
     bounds: Floats  # of the whole variables
     candidates: list[Candidate]
+    probing: bool = False
 
 
 class BoundTree:
@@ -82,7 +84,7 @@ class BoundTree:
     def _add_probe(self, troubled: Bools) -> Linear:
         """Extra load in the troubled blocks, which no plan has; returns what it earns.
 
-        Where the relaxation serves everything, its prices would not show where the limits are.
+        Where the chosen loads fit with room to spare, no price would show where the limits are.
         """
         relaxation, per_column = self._relaxation, self._evaluator.cost.per_column
         probe, worth = relaxation.program.variable(0.0, 1.0), 0.0
@@ -159,23 +161,37 @@ class BoundTree:
         bound = max(parent.bound, least, self._leaf_bound(bounds, budget))
         if bound > self._cutoff:
             return nothing
-        at_floor = parent.bound < evaluator.floor + 1e-3 * self._scale
-        bounds[1, self._probe] = at_floor and parent.guide > -math.inf
-        answer = self._program.solve(bounds, budget)
-        bound = max(bound, answer.bound * self._scale)
+        answer, reached, probing = self._relax(bounds, parent.probing, bound, budget)
+        bound = max(bound, reached)
         if bound <= self._cutoff:
             self._round(answer.point, budget)
         if bound > self._cutoff:
             return nothing
-        if parent.guide == -math.inf and bound < evaluator.floor + 1e-3 * self._scale:
-            return self._solved(parent._replace(guide=-1e30), whole_bounds, budget)
         before = bounds.copy()
         self._fix(bounds, answer.reduced_cost, self._cutoff / self._scale - answer.bound)
         candidates = self._chooser.propose(answer, bounds)
         if not candidates and (bounds != before).any():  # all is fixed now, and not yet solved
             return self._solved(parent, bounds[:, self._whole], budget)
         guide = max(answer.bound * self._scale, -1e29)
-        return _Node(bound, guide, next(self._numbers), bounds[:, self._whole], candidates)
+        return _Node(bound, guide, next(self._numbers), bounds[:, self._whole], candidates, probing)
+
+    def _relax(
+        self, bounds: Floats, probing: bool, known: float, budget: Budget
+    ) -> tuple[Answer, float, bool]:
+        """Probe while the cost stays at the `known` bound. Also gives the best bound reached."""
+        bounds[1, self._probe] = probing
+        answer = self._program.solve(bounds, budget)
+        reached = answer.bound * self._scale
+        flat = self._cost @ answer.point < known + _NO_GAIN * self._scale
+        if (
+            reached > self._cutoff
+            or flat == probing
+            or (probing and answer.point[self._probe] < 1e-3)
+        ):
+            return answer, reached, probing
+        bounds[1, self._probe] = flat
+        answer = self._program.solve(bounds, budget)
+        return answer, max(reached, answer.bound * self._scale), bool(flat)
 
     def _fix(self, bounds: Floats, per_unit: Floats, room: float) -> None:
         """No whole variable may move so far from its cheaper bound that it costs over `room`."""

@@ -1,6 +1,7 @@
 """Among equally good plans: the fewest switch operations, then the lowest losses."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -25,25 +26,39 @@ class FewestOperations:
         self._moves = Moves(self._graph)
         self.best = start
         self._operations, self._loss = int(self._graph.operations(start.closed)), math.inf
+        # Where much is shed, one configuration can take all of its nodes.
+        self._at_once = 32 if cutoff == math.inf else 4
         self._tried: set[bytes] = set()
         self.try_all(start.closed[None])
 
     def try_all(self, closed: Bools) -> None:
         """In order of operations, up to as many as the best plan has."""
         operations = self._graph.operations(closed)
-        for index in np.argsort(operations, kind="stable").tolist():
-            if operations[index] > self._operations or self._budget.spent:
-                return
-            if (key := closed[index].tobytes()) in self._tried:
-                continue
-            self._tried.add(key)
-            outcome, solution = self._evaluator.solve(
-                closed[index][None], self._budget, _MOST_NODES, self._cutoff, first_only=True
-            )
-            loss_pu = float(outcome["loss_pu"][0])
-            rank = int(operations[index]), loss_pu + 1e-12
-            if solution is not None and rank < (self._operations, self._loss):
-                self.best, self._operations, self._loss = solution, rank[0], loss_pu
+        for count in np.unique(operations).tolist():
+            (rows,) = np.nonzero(operations == count)
+            for start in range(0, len(rows), self._at_once):
+                if count > self._operations or self._budget.spent:
+                    return
+                batch = {row.tobytes(): row for row in closed[rows[start : start + self._at_once]]}
+                if fresh := [row for key, row in batch.items() if key not in self._tried]:
+                    self._tried.update(batch)
+                    self._try(np.array(fresh), count)
+
+    def _try(self, closed: Bools, operations: int) -> None:
+        """Configurations of one count of operations, in one compiled call."""
+        solve = partial(self._evaluator.solve, most_nodes=_MOST_NODES, cutoff=self._cutoff)
+        outcomes, solution = solve(closed, self._budget, first_only=True)
+        loss_pu = np.where(outcomes["found"] < math.inf, outcomes["loss_pu"], math.inf)
+        least = int((loss_pu <= loss_pu.min() + 1e-12).argmax())
+        if solution is None or (operations, loss_pu[least] + 1e-12) >= (
+            self._operations,
+            self._loss,
+        ):
+            return
+        if (solution.closed != closed[least]).any():  # a call returns only its last solution
+            _, solution = solve(closed[least][None], self._budget, first_only=True)
+        if solution is not None:
+            self.best, self._operations, self._loss = solution, operations, float(loss_pu[least])
 
     def descend(self) -> None:
         """Undo operations one move at a time; that may leave a fully shed area dark."""
