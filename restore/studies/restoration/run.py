@@ -36,7 +36,7 @@ def prepare_search(problem: RestorationProblem, scenario: Scenario) -> SolverSet
         raise InputError("without supply_first, add an objective that counts lost supply, as ens")
     compile_restoration(problem, settings)
     has_bound = problem.model.flow.grid_is_exact and not settings.solver.rank_supply
-    gap = scenario.gap if has_bound else 0.0
+    gap = float(scenario.gap) if has_bound else 0.0
     return settings._replace(stopping=Stopping(gap, when_stalled=False))
 
 
