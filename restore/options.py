@@ -210,7 +210,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "Stop when standard error over mean falls to this.",
         ),
     ],
-    ("Switching times", ("reliability",)): [
+    ("Switching times", (*RESTORING, "reliability")): [
         Option("--remote", "switches.remote", list[str], "A remote switch or branch, or all."),
         Option(
             "--switches",
@@ -222,6 +222,14 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
         Option("--switching-h", "failures.switching_h", float, "Hours to switch by hand."),
         Option(
             "--remote-switching-h", "failures.remote_switching_h", float, "Hours by remote control."
+        ),
+    ],
+    ("Switching times", RESTORING): [
+        Option(
+            "--make-before-break",
+            "switches.make_before_break",
+            bool,
+            "Move live load by closing the tie first, where that loop keeps the limits.",
         ),
     ],
     ("Storage", ("size-storage",)): [

@@ -47,6 +47,7 @@ class SwitchSettings(Settings):
 
     remote: Labels = ()
     table: InputPath | None = None
+    make_before_break: bool = False
 
 
 def with_timing(
@@ -98,10 +99,10 @@ def can_be_remote(devices: Devices) -> Bools:
 
 
 def stage_times(operation_h: Floats) -> Floats:
-    """The distinct times, rising. Of too many, those that most closely precede another wait."""
+    """The distinct times, rising. Of too many, those just before another wait for that one."""
     times_h = np.unique(operation_h)
     while len(times_h) > MOST_STAGES:
-        times_h = np.delete(times_h, np.diff(times_h).argmin())
+        times_h = np.delete(times_h, 1 + np.diff(times_h)[1:].argmin())
     return times_h
 
 

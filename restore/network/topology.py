@@ -155,8 +155,11 @@ def operable_switches(network: Network, faults: Sequence[int] = ()) -> Bools:
     return np.asarray(~switches.locked & (is_line | faulted))
 
 
-def fault_zone(network: Network, faults: Sequence[int]) -> FaultZone:
-    """Grow each fault in every direction up to the nearest switch that is open or can open."""
+def fault_zone(network: Network, faults: Sequence[int], dark: Bools | None = None) -> FaultZone:
+    """Grow each fault in every direction up to the nearest switch that is open or can open.
+
+    The buses in `dark` are known to lie in the zone, and it grows from them too.
+    """
     branches, switches = network.branches, network.switches
     bus_count, branch_count = len(network.buses), len(branches)
     connected = network.branch_ends()
@@ -171,6 +174,8 @@ def fault_zone(network: Network, faults: Sequence[int]) -> FaultZone:
         bus_count + np.concatenate([at_from, at_to]),
     )
     in_zone = np.isin(part, part[bus_count + np.asarray(faults, dtype=np.int64)])
+    if dark is not None:
+        in_zone |= np.isin(part, part[:bus_count][dark])
     zone_buses, zone_branches = in_zone[:bus_count], in_zone[bus_count:]
 
     crossing = FROM_END * (zone_buses[branches.from_bus] != zone_branches) + TO_END * (

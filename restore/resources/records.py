@@ -34,10 +34,10 @@ class EnergyStore:
     def has_losses(self) -> bool:
         return self.charge_efficiency * self.discharge_efficiency < 1.0
 
-    def trajectory_kwh(self, p_kw: Floats, step_h: float) -> Floats:
+    def trajectory_kwh(self, p_kw: Floats, step_h: float | Floats) -> Floats:
         """The energy after each step, for (..., steps) of output."""
         falling_kw = drawn_kw(p_kw, self.charge_efficiency, self.discharge_efficiency)
-        return np.asarray(self.initial_kwh - np.cumsum(falling_kw, axis=-1) * step_h)
+        return np.asarray(self.initial_kwh - np.cumsum(falling_kw * step_h, axis=-1))
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Fuel:
     idle_l_per_h: float = 0.0
     tank_l: float | None = None  # None does not run out
 
-    def burnt_l(self, p_kw: Floats, running: Bools, step_h: float) -> Floats:
+    def burnt_l(self, p_kw: Floats, running: Bools, step_h: float | Floats) -> Floats:
         return np.asarray((p_kw * self.l_per_kwh + running * self.idle_l_per_h) * step_h)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from restore.cli.terminal import SWITCHING_RULES, figure, say, show_table
 from restore.cli.text.controls import control_rows
 from restore.cli.text.planning import front_status, show_front
+from restore.errors import some_of
 from restore.problems.objectives.registry import OBJECTIVES
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ def show_plan(result: "RestorationResult") -> None:
         (f"Objective ({result.objective_name})", f"{result.objective:.6g}{unit}"),
         ("Energy not supplied", f"{result.ens_kwh:.1f} kWh"),
         ("SAIFI, SAIDI", f"{result.saifi:.4f}, {result.saidi_h:.4f} h"),
+        *_brief_rows(result),
         ("Switch operations", f"{result.switch_operations} after the isolation"),
         ("Voltage", f"{result.v_min_pu:.4f} to {result.v_max_pu:.4f} pu"),
         ("Loss", f"{result.loss_kw:.1f} kW"),
@@ -47,6 +49,7 @@ def show_plan(result: "RestorationResult") -> None:
     ]
     show_table("Picked plan" if result.front else "Plan", (), rows)
     show_shares(result)
+    _show_stages(result)
     if result.shorter_plans:
         show_table(
             "Shorter plans; --max-operations searches one in full, and gives its steps",
@@ -96,18 +99,48 @@ def _show_unserved(loads: Sequence["UnservedLoad"]) -> None:
         )
 
 
+def _brief_rows(result: "RestorationResult") -> Iterator[tuple[str, str]]:
+    if (maifi := getattr(result, "maifi", None)) is not None:
+        yield "MAIFI", f"{maifi:.4f}"
+    if buses := result.briefly_interrupted_buses:
+        yield "Interrupted by the switching", f"bus {some_of(buses)}"
+
+
+def _show_stages(result: "RestorationResult") -> None:
+    if len(result.stages) > 1:
+        rows = (
+            (
+                f"{stage.start_h:g} to {stage.end_h:g}",
+                f"{stage.unserved_kw:.1f}",
+                f"{stage.unserved_kw * (stage.end_h - stage.start_h):.1f}",
+                len(stage.unserved_buses),
+                some_of(stage.open_branches, 12),
+            )
+            for stage in result.stages
+        )
+        header = ("Hours", "Unserved kW", "ENS kWh", "Unserved buses", "Open branches")
+        show_table("Stages", header, rows)
+
+
+def _when(step: "Step") -> tuple[str, ...]:
+    time_h = getattr(step, "time_h", None)
+    return () if time_h is None else (f"{time_h:g}", getattr(step, "by", ""))
+
+
 def _series(values: Sequence[float]) -> str:
     return " ".join(f"{value:z.1f}" for value in values)
 
 
 def _show_steps(title: str, steps: Sequence["Step"]) -> None:
     if steps:
+        timed = ("At h", "By") if _when(steps[0]) else ()
         show_table(
             title,
-            ("#", "Phase", "Operation", "Served kW", "Lowest pu", "Loading %", "Limits"),
+            ("#", *timed, "Phase", "Operation", "Served kW", "Lowest pu", "Loading %", "Limits"),
             (
                 (
                     step.number,
+                    *_when(step),
                     step.phase,
                     text,
                     f"{step.served_kw:.0f}",

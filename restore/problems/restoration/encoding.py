@@ -166,13 +166,13 @@ class BinaryEncoding:
             np.where(change > 0, unit.most_kw, -unit.intake_kw) - normal_kw
         )
         if store := unit.store:  # what the battery cannot give or take is left out
-            step_h, energy_kwh = self._model.outage.step_h, np.full(len(bits), store.initial_kwh)
-            for step in range(p_kw.shape[1]):
+            hours, energy_kwh = self._model.outage.hours, np.full(len(bits), store.initial_kwh)
+            for step, step_h in enumerate(hours):
                 p_kw[:, step] = p_kw[:, step].clip(
                     (energy_kwh - store.most_kwh) / store.charge_efficiency / step_h,
                     (energy_kwh - store.least_kwh) * store.discharge_efficiency / step_h,
                 )
-                energy_kwh = store.trajectory_kwh(p_kw[:, : step + 1], step_h)[:, -1]
+                energy_kwh = store.trajectory_kwh(p_kw[:, : step + 1], hours[: step + 1])[:, -1]
         return np.asarray(
             p_kw / np.maximum(np.where(p_kw > 0, unit.most_kw, unit.intake_kw), 1e-12)
         )

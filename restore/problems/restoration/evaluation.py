@@ -43,7 +43,7 @@ def evaluate_solutions(
     for unit in model.units:
         if unit.roots or unit.kind == "diesel":
             power_kva = unit.true_power_kva(values, np.nan_to_num(flows.root_kva))
-            over = unit_excess(unit, power_kva, unit.forming(root_on), model.outage.step_h)
+            over = unit_excess(unit, power_kva, unit.forming(root_on), model.outage.hours)
             violation += sum(
                 np.where(share > UNIT_TOLERANCE, share, 0.0) for share in over.values()
             )
@@ -57,7 +57,7 @@ def for_objectives(model: RestorationModel, found: SolvedControls) -> OutageEval
     served_kw[..., model.dsm_loads] -= model.clip_kw * found.values[:, None, model.clipped]
     return OutageEvaluation(
         model.network,
-        np.full(model.outage.steps, model.outage.step_h),
+        model.outage.hours,
         model.graph.ends(found.closed),
         model.graph.operations(found.closed),
         found.flows,

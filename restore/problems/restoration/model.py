@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from restore.decision.load_priority import (
 )
 from restore.errors import InputError
 from restore.network.devices import with_device_switches
-from restore.network.model import BOTH_ENDS, Network
+from restore.network.model import BOTH_ENDS, Network, Switches
 from restore.network.topology import supplied_buses
 from restore.network.tripping import Trip, trip
 from restore.powerflow.engine import power_flow
@@ -32,6 +32,16 @@ from restore.problems.restoration.unit_columns import (
     unit_buses,
 )
 from restore.problems.switching.graph import UNREACHABLE, SwitchingGraph
+
+
+class Start(NamedTuple):
+    """How a stage of an outage finds the network, if that is not as it was before the fault."""
+
+    switches: Switches  # locked where they are too slow
+    dark: Bools  # buses that such switches leave joined to a fault
+    trip: Trip
+    interrupted: Bools  # by load
+    steps_back: Ints  # for how long each load has had supply
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,6 +62,7 @@ class RestorationModel(SearchSpace):
     clip_kw: Floats  # (steps, DSM loads)
     units: list[UnitColumns]
     normal_values: Floats  # of the controls, as before the fault
+    is_stage: bool = False  # then `graph` starts from the stage before
     rejected: frozenset[bytes] = frozenset()  # three-phase configurations that failed their audit
 
     @cached_property
@@ -102,11 +113,11 @@ class RestorationModel(SearchSpace):
 
     @property
     def _energy_kwh(self) -> Floats:
-        return np.asarray(self.load_kva.real.clip(min=0.0).sum(axis=0) * self.outage.step_h)
+        return self.outage.energy_kwh(self.load_kva.real.clip(min=0.0))
 
     @property
     def _clipped_kwh(self) -> Floats:
-        return np.asarray(self.clip_kw.sum(axis=0) * self.outage.step_h)
+        return self.outage.energy_kwh(self.clip_kw)
 
     @property
     def _customer_share(self) -> Floats:
@@ -145,7 +156,7 @@ class RestorationModel(SearchSpace):
     def _unit_costs(self) -> tuple[LinearCost, LinearCost, LinearCost]:
         """Diesel energy; curtailment and departure from set points; battery throughput."""
         diesel, redispatch, battery = np.zeros((3, len(self.controls.bus)))
-        unused_kwh, step_h = 0.0, self.outage.step_h
+        unused_kwh, step_h = 0.0, self.outage.hours[:, None]
         for unit in self.units:
             most_kwh = unit.most_kw[:, None] * step_h
             if unit.kind == "diesel":
@@ -155,7 +166,7 @@ class RestorationModel(SearchSpace):
                 battery[unit.output] = battery[unit.intake] = most_kwh
             elif unit.kind == "storage":
                 if unit.departure is not None:
-                    redispatch[unit.departure] = most_kwh[:, 0] + unit.intake_kw * step_h
+                    redispatch[unit.departure] = most_kwh[:, 0] + unit.intake_kw * step_h[:, 0]
                 redispatch[unit.reactive] = -np.abs(unit.most_kvar) * step_h
                 unused_kwh -= redispatch[unit.reactive].sum()
             else:
@@ -170,7 +181,7 @@ class RestorationModel(SearchSpace):
 
 
 def restoration_model(
-    given: Network, outage: Outage, held: Bools | None = None
+    given: Network, outage: Outage, held: Bools | None = None, start: Start | None = None
 ) -> RestorationModel:
     """The branches in `held` keep their state."""
     given = with_device_switches(given) if outage.faults else given
@@ -183,16 +194,19 @@ def restoration_model(
         for bus in unit_buses(network, unit)
     ]
     former_bus = np.array([bus for bus, _ in formers], dtype=np.int64)
-    graph, loads = SwitchingGraph(network, faults, former_bus, held), network.loads
+    found = network if start is None else replace(network, switches=start.switches)
+    dark = None if start is None else start.dark
+    graph, loads = SwitchingGraph(found, faults, former_bus, held, dark), network.loads
     reachable = graph.bus_block[loads.bus] != UNREACHABLE
     sources = network.sources.bus[graph.source_on]
     cut_off = ~supplied_buses(network, graph.isolated_ends == BOTH_ENDS, sources)[loads.bus]
-    tripped = trip(network, graph.zone)
-    interrupted = cut_off | tripped.surely_dark[loads.bus]
+    tripped = trip(network, graph.zone) if start is None else start.trip
+    interrupted = cut_off | (tripped.surely_dark[loads.bus] if start is None else start.interrupted)
 
-    load_kva, pickup = _load_kva(network, outage), np.ones(outage.steps)
-    pickup[: len(outage.cold_load_pickup)] = outage.cold_load_pickup[: outage.steps]
-    drawn_kva = np.asarray(load_kva * np.where(interrupted, pickup[:, None], 1.0))
+    load_kva, factors = _load_kva(network, outage), np.array([*outage.cold_load_pickup, 1.0])
+    steps_back = np.arange(outage.steps)[:, None] + (0 if start is None else start.steps_back)
+    pickup = factors[np.minimum(steps_back, len(factors) - 1)]
+    drawn_kva = np.asarray(load_kva * np.where(interrupted, pickup, 1.0))
     parts = load_parts_pu(network, drawn_kva)
     demand_shape = (outage.steps, parts.shape[1], len(network.buses))
     builder = ControlsBuilder(demand_shape, len(network.sources))
@@ -240,6 +254,7 @@ def restoration_model(
         clip_kw=clip_kw,
         units=units,
         normal_values=normal_values,
+        is_stage=start is not None,
     )._with_ranked_costs()
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import NonNegativeFloat
 
-from restore.arrays import Complexes, Floats, ReadOnlyArrays
+from restore.arrays import Bools, Complexes, Floats, ReadOnlyArrays
 from restore.choices import Priority, Shedding
 from restore.errors import InputError
 from restore.problems.objectives.registry import OBJECTIVES, SupplyIndex
@@ -43,6 +43,27 @@ class Outage(ReadOnlyArrays):
     objective: str = "weighted"  # an index of supply
     weights: Weights = field(default_factory=Weights)
     accept_existing: bool = False
+    make_before_break: bool = False
+    # For one stage of a longer outage:
+    uneven_h: Floats | None = None  # the length of each step; `step_h` is their mean
+    in_saifi: Bools | None = None  # the loads that count there if they are not served
+
+    @property
+    def hours(self) -> Floats:
+        """Of each step."""
+        return np.full(self.steps, self.step_h) if self.uneven_h is None else self.uneven_h
+
+    def energy_kwh(self, power_kw: Floats) -> Floats:
+        """From (steps, ...) of power."""
+        if self.uneven_h is None:
+            return np.asarray(power_kw.sum(axis=0) * self.step_h)
+        return np.asarray(self.uneven_h @ power_kw)
+
+    @property
+    def counts_interruptions(self) -> bool:
+        """Whether the objective charges for SAIFI."""
+        return self._index(self.objective).per_saifi > 0
+
     max_operations: int | None = None  # of switches, after the isolation
     customers_elsewhere: float = 0.0  # if the network is an excerpt; SAIFI counts them too
 
@@ -55,11 +76,16 @@ class Outage(ReadOnlyArrays):
             raise InputError(f"{what} has {len(values)} values, but outage.steps is {self.steps}")
         return np.broadcast_to(np.array(values, dtype=np.float64), self.steps)
 
-    def index_weights(self, name: str) -> tuple[float, float]:
+    def index_weights(self, name: str) -> tuple[float, float | Floats]:
         """What an index of supply charges for a kWh that is not supplied, and for SAIFI."""
+        index = self._index(name)
+        per_saifi = index.per_saifi if self.in_saifi is None else index.per_saifi * self.in_saifi
+        return index.per_kwh, per_saifi + index.per_saidi_h * self.duration_h
+
+    def _index(self, name: str) -> SupplyIndex:
         index = OBJECTIVES[name].index
         assert index is not None
         if name == "weighted":
             weights = self.weights
             index = SupplyIndex(weights.ens_per_mwh / 1000.0, weights.saifi, weights.saidi_per_h)
-        return index.per_kwh, index.per_saifi + index.per_saidi_h * self.duration_h
+        return index

@@ -99,7 +99,7 @@ class Region:
         columns: Bools | None = None,
     ) -> None:
         self._model, self.bus_count = model, int(kept.sum())
-        network, controls, bus = model.network, model.controls, renumbering(kept)
+        network, controls, bus = model.graph.network, model.controls, renumbering(kept)
         limited = network if isolated is None else _with_inherited_limits(network, kept, isolated)
         part = subnetwork(limited, kept)
         inner = inner_branches(network, kept)
@@ -107,7 +107,7 @@ class Region:
         former_bus = bus[model.grid.root_bus[formers]]
         faults = [int(fault) for fault in renumbering(inner)[model.faults] if fault >= 0]
         held = ~np.isin(np.flatnonzero(inner), model.graph.edge_branch)
-        graph = SwitchingGraph(part, faults, former_bus, held)
+        graph = SwitchingGraph(part, faults, former_bus, held, model.graph.zone.buses[kept])
         real = np.searchsorted(model.graph.edge_branch, np.flatnonzero(inner)[graph.edge_branch])
         self._edges = np.append(
             real, np.arange(len(model.graph.edge_branch), model.graph.edge_count)

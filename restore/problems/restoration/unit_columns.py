@@ -141,11 +141,11 @@ def _add_unit(
     spill = builder.add_columns(no_bus, resting=1.0) if unit.grid_forming else no_bus[:0]
     _add_power_rows(builder, columns, spill, spill_kw)
     if columns.store:
-        _add_energy_rows(builder, columns, outage.step_h, spill, spill_kw)
+        _add_energy_rows(builder, columns, outage.hours, spill, spill_kw)
     if (fuel := columns.fuel) and fuel.tank_l is not None and columns.running is not None:
         burnt_l = [
-            (output, unit.rated_kw * fuel.l_per_kwh * outage.step_h),
-            (columns.running, fuel.idle_l_per_h * outage.step_h),
+            (output, unit.rated_kw * fuel.l_per_kwh * outage.hours[:, None]),
+            (columns.running, fuel.idle_l_per_h * outage.hours),
         ]
         builder.add_row(burnt_l, fuel.tank_l)
     if unit.grid_forming:
@@ -190,18 +190,20 @@ def _add_power_rows(
 
 
 def _add_energy_rows(
-    builder: ControlsBuilder, unit: UnitColumns, step_h: float, spill: Ints, spill_kw: float
+    builder: ControlsBuilder, unit: UnitColumns, hours: Floats, spill: Ints, spill_kw: float
 ) -> None:
     store = unit.store
     assert store is not None
-    drawn_kwh = unit.most_kw[0] * step_h / store.discharge_efficiency
-    stored_kwh = unit.intake_kw * step_h * store.charge_efficiency
     for steps in range(1, builder.steps + 1):
+        step_h = hours[:steps, None]
+        drawn_kwh = unit.most_kw[0] * step_h / store.discharge_efficiency
+        stored_kwh = unit.intake_kw * step_h * store.charge_efficiency
         output, intake = unit.output[:steps], unit.intake[:steps]
         builder.add_row(
             [(output, drawn_kwh), (intake, -stored_kwh)], store.initial_kwh - store.least_kwh
         )
-        spared = (spill[:steps], spill_kw * step_h / store.discharge_efficiency)
+        spilt = spill[:steps]
+        spared = (spilt, spill_kw * hours[: len(spilt)] / store.discharge_efficiency)
         builder.add_row(
             [(output, -drawn_kwh), (intake, stored_kwh), spared], store.most_kwh - store.initial_kwh
         )
@@ -288,7 +290,7 @@ def _add_storage(builder: ControlsBuilder, network: Network, outage: Outage, k: 
     soc = float(np.nan_to_num(storage.state_of_charge[k], nan=DEFAULT_STATE_OF_CHARGE))
     initial_kwh = min(max(soc * most_kwh, least_kwh), most_kwh)
     unit.store = EnergyStore(initial_kwh, min(least_kwh, most_kwh), most_kwh, most_kwh)
-    _add_energy_rows(builder, unit, outage.step_h, np.zeros(0, dtype=np.int64), 0.0)
+    _add_energy_rows(builder, unit, outage.hours, np.zeros(0, dtype=np.int64), 0.0)
     unit.departure = builder.add_columns(np.full(outage.steps, NO_BUS))
     for step in range(outage.steps):
         for sign in (1.0, -1.0):

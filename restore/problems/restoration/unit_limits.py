@@ -14,13 +14,13 @@ def _running(power_kva: Complexes, forming: Bools) -> Bools:
     return np.asarray(forming[..., None] | (np.abs(power_kva) > 1e-4))
 
 
-def fuel_l(fuel: Fuel, power_kva: Complexes, forming: Bools, step_h: float) -> Floats:
+def fuel_l(fuel: Fuel, power_kva: Complexes, forming: Bools, step_h: float | Floats) -> Floats:
     """What a diesel burns in each step."""
     return fuel.burnt_l(power_kva.real, _running(power_kva, forming), step_h)
 
 
 def unit_excess(
-    unit: UnitColumns, power_kva: Complexes, forming: Bools, step_h: float
+    unit: UnitColumns, power_kva: Complexes, forming: Bools, step_h: float | Floats
 ) -> dict[str, Floats]:
     """For (..., steps) of output, the (...) excess over each limit, as a share of the unit."""
     p_kw, record, fuel = power_kva.real, unit.record, unit.fuel
@@ -46,7 +46,7 @@ def unit_excess(
 
 
 def broken_limits(
-    unit: UnitColumns, power_kva: Complexes, forming: Bools, step_h: float
+    unit: UnitColumns, power_kva: Complexes, forming: Bools, step_h: float | Floats
 ) -> list[str]:
     """The limits that one dispatch breaks, in words."""
     return [

@@ -40,7 +40,7 @@ class SwitchingGraph:
     A configuration is a Boolean array `closed` over the edges, and is radial if it has no cycle.
     Branches on a loop that is closed in normal operation stay closed, inside a block. Each bus in
     `former_bus` gets one more edge, to block 0: closing it starts an island at that bus. Branches
-    in `held` keep their state.
+    in `held` keep their state, and the buses in `dark` are part of the fault zone.
     """
 
     def __init__(
@@ -49,9 +49,10 @@ class SwitchingGraph:
         faults: Sequence[int] = (),
         former_bus: Ints | None = None,
         held: Bools | None = None,
+        dark: Bools | None = None,
     ) -> None:
         self.network = network
-        self.zone = fault_zone(network, faults)
+        self.zone = fault_zone(network, faults, dark)
         self.isolated_switches = network.switches.closed.copy()
         self.isolated_switches[self.zone.boundary_switches] = False
         self.isolated_ends = network.branch_ends(self.isolated_switches)

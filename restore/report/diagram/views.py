@@ -92,8 +92,11 @@ class Operations:
         return replace(view, name="normal")
 
     def isolated(self) -> View:
-        for step in self._plan.get("steps", ()):
-            if step["phase"] in ("trip", "isolate", "reclose"):
+        steps = self._plan.get("steps", ())
+        first_h = next((step.get("time_h") for step in steps if step["phase"] != "trip"), None)
+        for step in steps:
+            is_first = step["phase"] == "trip" or step.get("time_h") == first_h
+            if is_first and step["phase"] in ("trip", "isolate", "reclose"):
                 self._carry_out(step)
         conducting = self._switched()
         conducting[self._faults] = False

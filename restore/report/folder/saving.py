@@ -27,10 +27,11 @@ from restore.report.folder.record import (
 from restore.report.pages.generic import generic_page
 from restore.report.pages.registry import build_page
 from restore.report.render.html import render
+from restore.report.render.sheet import switching_sheet
 from restore.studies.front_result import FrontResult
 from restore.studies.result import Result
 
-REPORT_FILE = "report.html"
+REPORT_FILE, SHEET_FILE = "report.html", "switching_sheet.html"
 NET_FILE, FRONT_NETS_FILE = "network.json", "front_networks.json"
 SCRIPT_FILE, FRONT_SCRIPTS_FILE = "plan.dss", "front_scripts.json"
 _LIKE_INPUTS = ("buses.csv", "branches.csv", NET_FILE)
@@ -44,7 +45,7 @@ def to_json(result: Result) -> str:
 def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -> None:
     """Write `result.json`, a CSV file per table, `report.html` and, for a plan, `network.json`.
 
-    A plan for a three-phase circuit also gets `plan.dss`.
+    Steps also go to `switching_sheet.html`, and a three-phase plan to `plan.dss`.
     """
     record = record_of(result)
     files = {f"{name}.csv": table_to_csv(table) for name, table in record.tables.items()}
@@ -64,6 +65,8 @@ def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -
     document = json.dumps(record.document, indent=2, allow_nan=False) + "\n"
     files[CONTEXT_FILE] = context_file(record.context, files | {RESULT_FILE: document})
     files[REPORT_FILE] = _report_at_any_rate(record)
+    if sheet := switching_sheet(record.document):
+        files[SHEET_FILE] = sheet
     files[RESULT_FILE] = document
     earlier = require_room(Path(folder), overwrite, files)
     write_files(Path(folder), files, overwrite, outdated=earlier)
@@ -78,6 +81,7 @@ def require_room(folder: Path, overwrite: bool, names: Iterable[str] = _LIKE_INP
             RESULT_FILE,
             CONTEXT_FILE,
             REPORT_FILE,
+            SHEET_FILE,
             NET_FILE,
             FRONT_NETS_FILE,
             FRONT_SCRIPTS_FILE,

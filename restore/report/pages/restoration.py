@@ -37,6 +37,7 @@ def restoration_page(record: Record) -> Page:
         f"{record.network_name}: fault on {listed(plan['faults'])}",
         [*plan_facts(plan), *_shares(plan)],
         [
+            Section("Stages", _stages(plan), "Each stage is audited on its own."),
             Section("Before and after", _before_and_after(record)),
             Section(
                 "Switching sequence",
@@ -96,6 +97,7 @@ def plan_facts(plan: Document) -> list[Fact]:
         Fact("Energy not supplied", figure(plan["ens_kwh"]), "kWh", hours),
         Fact("Buses not served", figure(len(plan["unserved_buses"]))),
         Fact("SAIFI", figure(plan["saifi"]), note=f"SAIDI {figure(plan['saidi_h'])} h"),
+        *([] if plan.get("maifi") is None else [Fact("MAIFI", figure(plan["maifi"]))]),
         Fact("Switch operations", figure(plan.get("switch_operations")), "", "after the isolation"),
         voltage_fact(plan.get("v_min_pu"), plan.get("v_max_pu")),
         *facts(plan, ["loss_kw", *(key for key in ("dsm_kwh", "diesel_kwh") if plan.get(key))]),
@@ -148,9 +150,25 @@ def _before_and_after(record: Record) -> list[Diagram]:
     return [Diagram([_operations(record).isolated(), normal]), Diagram(state_views(record, after))]
 
 
+def _stages(plan: Document) -> list[Chart | Table]:
+    if len(stages := plan.get("stages", ())) < 2:
+        return []
+    hours = [stage[key] for stage in stages for key in ("start_h", "end_h")]
+    unserved_kw = np.repeat([stage["unserved_kw"] for stage in stages], 2)
+    labels = ("Load without supply", "Time since the fault (h)", "Mean in the stage (kW)")
+    chart = Chart("stages", *labels, [Series("line", "", hours, unserved_kw, VERMILION)])
+    columns = ["start_h", "end_h", "unserved_kw", "ens_kwh", "open_branches", "audit_passed"]
+    return [chart, Table("", pd.DataFrame(stages, columns=columns), "stages.csv")]
+
+
+def _step_frame(steps: list[Document]) -> pd.DataFrame:
+    timed = ["time_h", "by"] if steps and "time_h" in steps[0] else []
+    return pd.DataFrame(steps, columns=[_STEP_COLUMNS[0], *timed, *_STEP_COLUMNS[1:]])
+
+
 def _sequence(record: Record) -> list[Explorer | Table]:
     steps = [*record.document.get("steps", ()), *record.document.get("return_steps", ())]
-    table = Table("", pd.DataFrame(steps, columns=_STEP_COLUMNS), "steps.csv")
+    table = Table("", _step_frame(steps), "steps.csv")
     if not steps or record.drawing is None:
         return [table] if steps else []
     groups, operations = step_groups(steps), _operations(record)
@@ -163,14 +181,14 @@ def _sequence(record: Record) -> list[Explorer | Table]:
         limits = Fact("Limits", "kept" if group[0]["within_limits"] else broken)
         cases.append(Case(replace(view, title=title), [*shown, limits]))
     rows = [k if k < len(cases) else None for k, group in enumerate(groups, 1) for _ in group]
-    brief = replace(table, frame=table.frame[["number", "phase", "text"]])
+    brief = replace(table, frame=table.frame.loc[:, :"text"])
     return [Explorer(brief, rows, cases, start=1, stepping=True)]
 
 
 def plan_tables(plan: Document) -> list[Table]:
     """For a plan that is one of many."""
     steps = plan.get("steps")
-    tables = [Table("Steps", pd.DataFrame(steps, columns=_STEP_COLUMNS))] if steps else []
+    tables = [Table("Steps", _step_frame(steps))] if steps else []
     return tables + _unserved(plan, "Not restored")
 
 

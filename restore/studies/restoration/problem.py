@@ -36,6 +36,7 @@ def build_outage(network: Network, scenario: Scenario, objective: Wanted) -> Out
         objective=leading_index(objective),
         weights=scenario.weights,
         accept_existing=scenario.limits.accept_existing,
+        make_before_break=scenario.switches.make_before_break,
         max_operations=scenario.max_operations,
     )
     if outage.objective in ("saifi", "saidi"):
@@ -51,8 +52,8 @@ def build_outage(network: Network, scenario: Scenario, objective: Wanted) -> Out
     return OutageForecast(network, scenario).mean_outage(outage)
 
 
-def build_problem(scenario: Scenario, asked: Asked) -> RestorationProblem:
-    network = prepare_devices(prepare_network(scenario), scenario)
+def build_problem(scenario: Scenario, asked: Asked, in_stages: bool = False) -> RestorationProblem:
+    network = prepare_devices(prepare_network(scenario), scenario, in_stages)
     if not scenario.faults:
         raise InputError("no fault given: pass --fault, or set `faults` in the scenario")
     network = network_at_hour(network, scenario)

@@ -49,6 +49,7 @@ class RestorationResult(AuditedResult):
     dsm_kwh: float = math.nan
     diesel_kwh: float = math.nan
     dsm_buses: tuple[str, ...] = ()
+    briefly_interrupted_buses: tuple[str, ...] = ()  # they have supply, and a step takes it a while
     unserved: tuple[UnservedLoad, ...] = field(default=(), repr=False)
     dispatch: tuple[Dispatch, ...] = field(default=(), repr=False)
     steps: tuple[Step, ...] = field(default=(), repr=False)
@@ -88,7 +89,7 @@ class RestorationResult(AuditedResult):
         return super()._report_context() | {"stores": stores}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        step_columns = ["number", "phase", *(f.name for f in fields(Step))]
+        step_columns = ["number", "phase", *(f.name for f in fields(next(iter(self.steps), Step)))]
         tables = self.front_tables() | {
             "steps": _frame(self.steps + self.return_steps, list(dict.fromkeys(step_columns))),
             "unserved": _frame(self.unserved, [f.name for f in fields(UnservedLoad)]),
@@ -105,7 +106,7 @@ class RestorationResult(AuditedResult):
         branch_table = plan.state.branch_table()
         tables["branches"] = branch_table.assign(faulted=branch_table.index.isin(plan.model.faults))
         if self.dispatch:
-            steps = {"step": np.arange(plan.model.outage.steps)}
+            steps = {"step": np.arange(len(self.step_loss_kw))}
             by_unit = [pd.DataFrame(steps | _without_none(vars(unit))) for unit in self.dispatch]
             tables["dispatch"] = pd.concat(by_unit, ignore_index=True)
         return tables

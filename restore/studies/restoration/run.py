@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from restore.arrays import Floats
+from restore.arrays import Bools, Floats
 from restore.decision.preferences import Preferences
 from restore.errors import InputError
 from restore.network.devices import describe_devices
@@ -25,7 +25,7 @@ from restore.studies.concluding import audited_front
 from restore.studies.inputs.search import solver_settings
 from restore.studies.restoration.result import RestorationResult, ShorterPlan
 
-_MOST_REJECTIONS = 3
+MOST_REJECTIONS = 3
 
 
 def prepare_search(problem: RestorationProblem, scenario: Scenario) -> SolverSettings:
@@ -58,7 +58,7 @@ def run_restoration(
     seeks_supply = aim.supply_first or problem.only_supply
     result = conclude(problem, outcome, started_s, seeks_supply, scenario.pick, warnings)
     # Controls at the edge of a band may settle otherwise in OpenDSS; the next best plan may pass.
-    for _ in range(_MOST_REJECTIONS if problem.model.network.phases and problem.only_supply else 0):
+    for _ in range(MOST_REJECTIONS if problem.model.network.phases and problem.only_supply else 0):
         if outcome.best is None or result.status != "infeasible":
             break
         warnings += (f"a better plan was set aside: {result.reason}",)
@@ -77,8 +77,21 @@ def conclude(
     warnings: tuple[str, ...] = (),
 ) -> RestorationResult:
     """Audit the outcome's plans, and work out their steps. `started_s` is when the search began."""
+    empty, bound = without_plan(problem, outcome, started_s), outcome.lower_bound
+    optimal_up_to = math.inf if problem.n_obj == 1 else bound + SAME_SHARE * abs(bound)
+    describe = partial(
+        _described, empty, optimal_up_to if outcome.proved else -math.inf, seeks_supply
+    )
+    preferences = preferences or Preferences()
+    return audited_front(problem, outcome, empty, describe, started_s, preferences, warnings)
+
+
+def without_plan(
+    problem: RestorationProblem, outcome: Outcome[Floats], started_s: float
+) -> RestorationResult:
+    """What a result has even if it is infeasible."""
     model, network = problem.model, problem.model.given_network
-    empty = RestorationResult(
+    return RestorationResult(
         network=network.name,
         faults=tuple(network.branches.labels[branch] for branch in model.faults),
         objective_name=problem.names[0],
@@ -95,13 +108,6 @@ def conclude(
         audited_by=network.auditor,
         _network=network,
     )
-    bound = outcome.lower_bound
-    optimal_up_to = math.inf if problem.n_obj == 1 else bound + SAME_SHARE * abs(bound)
-    describe = partial(
-        _described, empty, optimal_up_to if outcome.proved else -math.inf, seeks_supply
-    )
-    preferences = preferences or Preferences()
-    return audited_front(problem, outcome, empty, describe, started_s, preferences, warnings)
 
 
 def _shorter_plans(
@@ -128,14 +134,26 @@ def _shorter_plans(
 def _described(
     empty: RestorationResult, optimal_up_to: float, seeks_supply: bool, plan: Plan, value: float
 ) -> dict[str, Any]:
-    network, step_h, optimal = plan.network, plan.model.outage.step_h, value <= optimal_up_to
-    clipped_buses = np.unique(network.loads.bus[plan.clipped_kw.any(axis=0)])
-    there = steps_to_plan(plan)
+    optimal, there = value <= optimal_up_to, steps_to_plan(plan)
     back = steps_to_normal(plan.model, there.end)
-    unserved = explain_unserved(plan)
-    return {
+    return plan_keys(plan, seeks_supply, there.dropped) | {
         "status": "optimal" if optimal else "feasible",
         "lower_bound": value if optimal else min(empty.lower_bound, value),
+        "steps": there.steps,
+        "return_steps": back.steps,
+        "stages": (plan.stage(),),
+        "warnings": empty.warnings + there.warnings + back.warnings,
+    }
+
+
+def plan_keys(plan: Plan, seeks_supply: bool, dropped: Bools) -> dict[str, Any]:
+    """The fields of a result that follow from one plan. The steps to it drop some loads."""
+    network, step_h, unserved = plan.network, plan.model.outage.step_h, explain_unserved(plan)
+
+    def buses_of(loads: Bools) -> tuple[str, ...]:
+        return tuple(network.buses.labels[bus] for bus in np.unique(network.loads.bus[loads]))
+
+    return {
         "ens_kwh": plan.ens_kwh,
         "saifi": plan.saifi,
         "saidi_h": plan.saidi_h,
@@ -150,13 +168,10 @@ def _described(
         ),
         "open_branches": plan.open_branches,
         "unserved_buses": plan.unserved_buses,
-        "dsm_buses": tuple(network.buses.labels[bus] for bus in clipped_buses),
+        "dsm_buses": buses_of(plan.clipped_kw.any(axis=0)),
+        "briefly_interrupted_buses": buses_of(dropped),
         "unserved": unserved if seeks_supply else blaming(unserved, "choice"),
         "dispatch": plan.dispatch,
-        "steps": there.steps,
-        "return_steps": back.steps,
-        "stages": (plan.stage(),),
-        "warnings": empty.warnings + there.warnings + back.warnings,
         "_plan": plan,
         **plan.state.control_keys(),
     }

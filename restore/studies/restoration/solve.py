@@ -24,6 +24,7 @@ from restore.scenario.arguments import PickSource, TableArgument, load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.studies.accounting import accounted
 from restore.studies.inputs.objectives import asked_for
+from restore.studies.restoration.in_stages import has_stages, require_stageable, run_in_stages
 from restore.studies.restoration.problem import build_problem
 from restore.studies.restoration.result import RestorationResult
 from restore.studies.restoration.run import prepare_search, run_restoration
@@ -60,6 +61,11 @@ def solve(
     load: TableArgument | None = None,
     scenarios: int | None = None,
     share: float | None = None,
+    remote: Sequence[str | int] | None = None,
+    switches: TableArgument | None = None,
+    switching_h: float | None = None,
+    remote_switching_h: float | None = None,
+    make_before_break: bool | None = None,
     solver: SolverName | None = None,
     strategy: Strategy | None = None,
     time_limit_s: float | None = None,
@@ -85,6 +91,10 @@ def solve(
     settings = load_arguments("solve", locals())
     asked = asked_for(settings, objective, constraints, plugins, "solve")
     with workers(jobs, cluster):
-        problem = build_problem(settings, asked)
+        problem = build_problem(settings, asked, in_stages=True)
+        if has_stages(problem.model):
+            require_stageable(problem, settings)
+            search = prepare_search(problem, settings)
+            return run_in_stages(problem, settings, asked, search, asked.warnings)
         run = solve_for_share if settings.uncertainty else run_restoration
         return run(problem, settings, prepare_search(problem, settings), asked.warnings)

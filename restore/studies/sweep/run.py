@@ -76,6 +76,11 @@ def sweep(
     max_operations: int | None = None,
     locked: Sequence[str | int] | None = None,
     units: Sequence[Unit | Mapping[str, Any]] | None = None,
+    remote: Sequence[str | int] | None = None,
+    switches: TableArgument | None = None,
+    switching_h: float | None = None,
+    remote_switching_h: float | None = None,
+    make_before_break: bool | None = None,
     solver: SolverName | None = None,
     strategy: Strategy | None = None,
     time_limit_s: float | None = None,
@@ -113,7 +118,7 @@ def sweep(
     if resume and checkpoint is None:
         raise InputError("--resume needs the --out or --checkpoint of the run to finish")
     as_read = prepare_network(settings)
-    model = prepare_devices(as_read, settings)
+    model = prepare_devices(as_read, settings, in_stages=True)
     cases = list_cases(model, settings, asked)
     with workers(jobs, cluster):
         solve_case = CaseSolver(model, settings, asked, cases)

@@ -26,6 +26,12 @@ from restore.solvers.restoration.search import (
 )
 from restore.solvers.restoration.shorter import LONG_PLAN
 from restore.studies.inputs.objectives import Asked
+from restore.studies.restoration.in_stages import (
+    has_stages,
+    require_stageable,
+    run_in_stages,
+    staging_of,
+)
 from restore.studies.restoration.problem import problem_of
 from restore.studies.restoration.result import RestorationResult
 from restore.studies.restoration.run import prepare_search, run_restoration
@@ -58,6 +64,9 @@ class CaseSolver:
             linear = [each.linear for each in problem.objectives]
             self.goals = (criteria, linear, scenario.costs, scenario.supply_first)
             self.goals += (scenario.front, scenario.pick)
+        if has_stages(problem.model):
+            require_stageable(problem, scenario)
+            self.goals += (scenario.reliability.momentary_h,)
         # Packed once here, and unpacked once in each worker. No two sweeps share what is kept.
         without_network = scenario.model_copy(update={"network": None})
         self._packed = pickle.dumps((network, without_network, uuid.uuid4()))
@@ -65,6 +74,7 @@ class CaseSolver:
         self._tries_shortcut = (
             starts_beside_the_outage(problem, settings)
             and in_an_hour >= _FEWEST_CASES_FOR_A_SHORTCUT
+            and not (has_stages(problem.model) or problem.model.outage.make_before_break)
         )
 
     def solves_in_batches(self, conditions: Conditions) -> bool:
@@ -80,8 +90,14 @@ class CaseSolver:
 
     def __call__(self, case: Case) -> Document:
         try:
-            model = case.model(_kept(self._packed).network)
-            return _document(self._on_the_whole_network(case, model), case, _cut_off_kwh(model))
+            kept = _kept(self._packed)
+            model = case.model(kept.network)
+            result = self._on_the_whole_network(case, model)
+            if has_stages(model):
+                return _document(
+                    result, case, staging_of(model, kept.scenario).isolation_only_kwh()
+                )
+            return _document(result, case, _cut_off_kwh(model))
         except RestoreError as error:
             return self.failed(case, str(error))
         except Exception as error:  # whatever goes wrong in one case, the others go on
@@ -91,6 +107,8 @@ class CaseSolver:
         kept = _kept(self._packed)
         problem = problem_of(model, kept.scenario, self.asked)
         settings = prepare_search(problem, kept.scenario)  # a new worker has kernels to load
+        if has_stages(model):
+            return run_in_stages(problem, kept.scenario, self.asked, settings)
         if not self._is_ranked:  # a plug-in may tell the faults of one zone apart
             return run_restoration(problem, kept.scenario, settings)
         search = partial(kept.once_a_zone, search_restoration, case)

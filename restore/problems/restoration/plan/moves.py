@@ -8,6 +8,7 @@ import numpy as np
 from restore.arrays import Bools, Floats
 from restore.problems.restoration.plan.actions import Action, Actions, carried_out
 from restore.problems.restoration.plan.operating_state import Checked, OperatingState, StateChecker
+from restore.problems.restoration.plan.transfers import without_a_break
 
 Group = list[Action]  # done together, and checked as one state
 SAME_EXCESS = 1e-6
@@ -69,6 +70,8 @@ class Moves:
                 left.openings.append(actions.switch("open", switch, False))
             elif self._tripped and switch in self.model.trip.switches:
                 left.reclosings.append(actions.tripping(switch, again=True))
+            elif self.model.is_stage and switch in self.model.trip.switches:
+                left.closings.append(actions.tripping(switch, again=True))
             else:
                 left.closings.append(actions.switch("restore", switch, True))
         for root in np.flatnonzero(~state.root_on & target.root_on).tolist():
@@ -134,6 +137,8 @@ class Moves:
         waits = [self._comes_too_early(now, move[0].after, left) for move in reclosings]
         yield from (move for move, wait in zip(reclosings, waits, strict=True) if not wait)
         yield from self._one_by_one(now, left.sheddings, allowed)
+        if self.model.outage.make_before_break and left.openings:
+            yield from self._transfers(now, left, allowed)
         yield from (self.do(now, [action]) for action in left.openings[:_MOST_ALTERNATIVES])
         if left.lockings:
             yield self.do(now, left.lockings)
@@ -152,6 +157,26 @@ class Moves:
         for loads in (left.reconnections, left.sheddings):
             if loads and len(loads + left.settings) > 1:
                 yield self.do(now, left.settings + loads)
+
+    def _transfers(self, now: Checked, left: Pending, allowed: Floats) -> Iterator[Move]:
+        """The harmless ways to go on in which no load loses its supply."""
+        state, sources = now.state, len(self.model.network.sources)
+        closing = np.flatnonzero(~state.switch_closed & self.target.state.switch_closed).tolist()
+        if state.root_on[sources:].any():  # an island would have to be synchronised first
+            closing = []
+        closings = [self.actions.switch("restore", switch, True) for switch in closing]
+
+        def after(start: Checked, group: Group) -> Checked:
+            return self.check(carried_out(start.state, group))
+
+        for groups in without_a_break(now, left.openings, closings, after):
+            move: Move = []
+            for group in groups:
+                move += self.do(move[-1].after if move else now, group)
+            if not harm(now, move, allowed) and not self._comes_too_early(
+                now, move[-1].after, left
+            ):
+                yield move
 
     def _comes_too_early(self, now: Checked, reclosed: Checked, left: Pending) -> bool:
         """Whether it would supply a load only for the plan to switch that off again."""

@@ -63,6 +63,31 @@ def planned_state(plan: Plan, start: OperatingState) -> OperatingState:
     return OperatingState(plan.switch_closed, plan.root_on, values, running, locked)
 
 
+def carried_over(
+    state: OperatingState, old: RestorationModel, new: RestorationModel
+) -> OperatingState:
+    """A state at the end of one model's steps, as the start of the next model's.
+
+    The two have the same units, but in `new` a unit may have fewer sites left.
+    """
+    values, clipped = new.normal_values.copy(), np.zeros(len(new.served))
+    values[new.served] = state.values[old.served]
+    clipped[old.dsm_loads] = state.values[old.clipped]
+    values[new.clipped] = clipped[new.dsm_loads]
+    sources = len(new.network.sources)
+    root_on = np.append(state.root_on[:sources], np.zeros(new.graph.root_count - sources, np.bool_))
+    for before, unit in zip(old.units, new.units, strict=True):
+        site = [before.buses.tolist().index(bus) for bus in unit.buses]
+        for name in ("output", "intake", "reactive"):
+            if (columns := getattr(unit, name)).size:
+                values[columns] = state.values[getattr(before, name)[-1, site]]
+        if unit.sites is not None and before.sites is not None:
+            values[unit.sites] = state.values[before.sites[site]]
+        if unit.roots:
+            root_on[list(unit.roots)] = state.root_on[np.array(before.roots)[site]]
+    return replace(state, root_on=root_on, values=values)
+
+
 @dataclass(frozen=True, eq=False)
 class Checked:
     """A state after its power flow; every unit on a dark bus has stopped."""

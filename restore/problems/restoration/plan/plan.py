@@ -65,7 +65,7 @@ class Plan:
         self.objective = float(lost_values @ model.objective.per_column) + 0.0
         loads, lost = self.network.loads, ~self.served
         self.dsm_kwh = float(model.dsm_kwh(self.values))
-        lost_kwh = model.load_kva.real.clip(min=0.0)[:, lost].sum() * model.outage.step_h
+        lost_kwh = model.outage.energy_kwh(model.load_kva.real.clip(min=0.0)[:, lost]).sum()
         self.ens_kwh = float(lost_kwh) + self.dsm_kwh
         self.saifi = float(loads.customers[lost].sum() / model.all_customers)
         self.saidi_h = self.saifi * model.outage.duration_h
@@ -111,7 +111,7 @@ class Plan:
         return tuple(self._dispatch_of(unit) for unit in self.model.units)
 
     def _dispatch_of(self, unit: UnitColumns) -> Dispatch:
-        step_h = self.model.outage.step_h
+        step_h = self.model.outage.hours
         power_kva = unit.true_power_kva(self.values, self.state.root_kva)
         p_kw, q_kvar, forming = power_kva.real, power_kva.imag, unit.forming(self.root_on)
         has_output = unit.kind in ("pv", "wind", "sgen", "gen")
@@ -178,5 +178,5 @@ class Plan:
             )
         for unit, power in zip(model.units, power_kva, strict=True):
             forming = unit.forming(self.root_on)
-            audit = audit.with_findings(*broken_limits(unit, power, forming, model.outage.step_h))
+            audit = audit.with_findings(*broken_limits(unit, power, forming, model.outage.hours))
         return audit

@@ -108,7 +108,7 @@ def first_broken_limit(plan: Plan) -> tuple[Cause, str] | None:
         return violation.kind, violation.text
     for unit in plan.model.units:
         power_kva = unit.true_power_kva(plan.values, plan.state.root_kva)
-        step_h = plan.model.outage.step_h
+        step_h = plan.model.outage.hours
         for text in broken_limits(unit, power_kva, unit.forming(plan.root_on), step_h):
             return "unit", text
     return None

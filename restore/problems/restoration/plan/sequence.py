@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore.arrays import Bools
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.actions import Actions, Operation, carried_out
 from restore.problems.restoration.plan.moves import SAME_EXCESS, Group, Move, Moves, Reached
 from restore.problems.restoration.plan.operating_state import (
+    Checked,
     OperatingState,
     StateChecker,
     normal_state,
@@ -40,20 +42,26 @@ class Transition(NamedTuple):
     steps: tuple[Step, ...]
     warnings: tuple[str, ...]
     end: OperatingState
+    dropped: Bools  # the loads that lose their supply on the way, and have it again at the end
 
 
-def steps_to_plan(plan: Plan, start: OperatingState | None = None) -> Transition:
+def steps_to_plan(
+    plan: Plan, start: OperatingState | None = None, first_number: int = 1
+) -> Transition:
     """From the fault, or from any state with the plan's faults dark; under the first loads."""
     model, check = plan.model, StateChecker(plan.model, step=0)
     now, order = check(start or normal_state(model)), Move()
     moves = Moves(check, planned_state(plan, now.state), tripped=start is None)
+    before = [] if start is None else [now]
     for group in _trip_and_isolation(model) if start is None else _isolation(model, start):
         if group:
             now = check(carried_out(now.state, group))
             order.append(Reached(group, now))
     order += find_order(moves, now)
     end = order[-1].after.state if order else now.state
-    return Transition(_steps(check, order), _warnings(check, order, "way"), end)
+    steps = _steps(check, order, first_number)
+    dropped = _dropped(model, before + [each.after for each in order])
+    return Transition(steps, _warnings(check, order, "way", first_number), end, dropped)
 
 
 def steps_to_normal(model: RestorationModel, start: OperatingState) -> Transition:
@@ -63,7 +71,17 @@ def steps_to_normal(model: RestorationModel, start: OperatingState) -> Transitio
     order = find_order(moves, check(start))
     steps = tuple(replace(step, phase="return") for step in _steps(check, order))
     warnings = _warnings(check, order, "way back after the repair")
-    return Transition(steps, warnings, moves.target.state)
+    dropped = _dropped(model, [check(start), *(each.after for each in order)])
+    return Transition(steps, warnings, moves.target.state, dropped)
+
+
+def _dropped(model: RestorationModel, states: list[Checked]) -> Bools:
+    had_supply, dropped, on = np.zeros((3, len(model.served)), dtype=np.bool_)
+    for each in states:
+        on = (each.state.values[model.served] > 0) & each.supplied[model.network.loads.bus]
+        dropped |= had_supply & ~on
+        had_supply |= on
+    return np.asarray(dropped & on)
 
 
 def _trip_and_isolation(model: RestorationModel) -> list[Group]:
@@ -81,7 +99,7 @@ def _isolation(model: RestorationModel, state: OperatingState) -> list[Group]:
     return [opened + [actions.root("isolate", source, False) for source in sources]]
 
 
-def _steps(check: StateChecker, order: Move) -> tuple[Step, ...]:
+def _steps(check: StateChecker, order: Move, first_number: int = 1) -> tuple[Step, ...]:
     before = check.excess_before() + SAME_EXCESS
     return tuple(
         Step(
@@ -95,18 +113,20 @@ def _steps(check: StateChecker, order: Move) -> tuple[Step, ...]:
             within_limits=after.within_limits,
             worse_than_before=not after.within_limits and bool((after.excess > before).any()),
         )
-        for number, (group, after) in enumerate(order, 1)
+        for number, (group, after) in enumerate(order, first_number)
         for action in group
     )
 
 
-def _warnings(check: StateChecker, order: Move, way: str) -> tuple[str, ...]:
+def _warnings(check: StateChecker, order: Move, way: str, first_number: int = 1) -> tuple[str, ...]:
     """Each limit that some step breaks further than before the fault, at its worst step.
 
     Low voltages go together, and so do high ones: the worst bus stands for the others.
     """
     broken = [
-        (number, each) for number, each in enumerate(order, 1) if not each.after.within_limits
+        (number, each)
+        for number, each in enumerate(order, first_number)
+        if not each.after.within_limits
     ]
     if not broken:
         return ()

@@ -1,0 +1,102 @@
+"""The switching sheet: a plan's steps on paper, with room to sign each one off."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from jinja2 import Environment
+
+from restore.files.bundled import PACKAGE_ROOT
+from restore.report.labels import figure, listed
+
+Document = Mapping[str, Any]
+MOST_SHEETS = 500
+_MOST_NAMED_RESTARTS = 3
+
+
+class Row(NamedTuple):
+    number: int
+    by: str
+    text: str
+    served_kw: str
+    v_min_pu: str
+    limits: str
+
+
+def switching_sheet(document: Document) -> str | None:
+    """One page for the plan in a result's JSON document, or for each case of a sweep."""
+    plans = [plan for plan in document.get("cases", [document]) if _parts(plan)]
+    if not plans:
+        return None
+    source = (PACKAGE_ROOT / "report" / "assets" / "sheet.html").read_text(encoding="utf-8")
+    return (
+        Environment(autoescape=True, trim_blocks=True)
+        .from_string(source)
+        .render(sheets=list(map(_sheet, plans[:MOST_SHEETS])), left_out=len(plans[MOST_SHEETS:]))
+    )
+
+
+def _sheet(plan: Document) -> dict[str, Any]:
+    faults, hour = plan.get("faults"), plan.get("start_hour")
+    title = f"{plan.get('network', '')}" + (f": fault on {listed(faults)}" if faults else "")
+    facts = {"Status": plan.get("status")}
+    if audit := plan.get("audit"):
+        tool = plan.get("audited_by", "pandapower")
+        facts[f"Audit by {tool}"] = "failed" if audit["findings"] else "passed"
+    if plan.get("ens_kwh") is not None:
+        facts["Energy not supplied"] = f"{figure(plan['ens_kwh'], 6)} kWh"
+    if plan.get("duration_h"):
+        facts["Outage"] = f"{figure(plan['duration_h'])} h"
+    lists = {
+        "Without supply until the repair": plan.get("unserved_buses"),
+        "Interrupted briefly by the switching": plan.get("briefly_interrupted_buses"),
+    }
+    return {
+        "title": title + ("" if hour is None else f", at hour {hour}"),
+        "facts": facts,
+        "buses": {what: ", ".join(buses) for what, buses in lists.items() if buses},
+        "devices": plan.get("devices", ""),
+        "warnings": plan.get("warnings", ()),
+        "parts": [(heading, list(_rows(steps))) for heading, steps in _parts(plan)],
+        "has_times": any(step.get("by") for _, steps in _parts(plan) for step in steps),
+    }
+
+
+def _parts(plan: Document) -> list[tuple[str, Sequence[Document]]]:
+    """The steps under their headings: by the time of each step, or else of its stage."""
+    steps = plan.get("steps")
+    if not isinstance(steps, list) or not steps:
+        stages = plan.get("stages", ())
+        steps = [{"time_h": s["start_h"], **step} for s in stages for step in s.get("steps", ())]
+    parts: list[tuple[str, Sequence[Document]]] = [
+        ("From the trip" if time_h is None else _at(time_h), list(group))
+        for time_h, group in groupby(steps, lambda step: step.get("time_h"))
+    ]
+    if back := plan.get("return_steps"):
+        parts.append(("After the repair", back))
+    return parts
+
+
+def _at(time_h: float) -> str:
+    minutes, seconds = divmod(round(3600 * time_h), 60)
+    clock = f"{minutes // 60}:{minutes % 60:02d}" + f":{seconds:02d}" * bool(seconds)
+    return f"At {clock} h after the fault" if time_h else "At the fault"
+
+
+def _rows(steps: Sequence[Document]) -> Iterator[Row]:
+    for (_, restarts), group in groupby(steps, lambda s: (s["number"], s.get("restarts"))):
+        same = list(group)
+        if restarts and len(same) > _MOST_NAMED_RESTARTS:
+            same = [
+                {**same[0], "text": f"Restart {len(same)} units, now that their buses are live"}
+            ]
+        for step in same:
+            broken = "BROKEN" if step.get("worse_than_before", True) else "broken as before"
+            yield Row(
+                step["number"],
+                step.get("by", ""),
+                step["text"],
+                f"{step['served_kw']:,.0f}",
+                "" if step["v_min_pu"] is None else f"{step['v_min_pu']:.3f}",
+                "kept" if step["within_limits"] else broken,
+            )
