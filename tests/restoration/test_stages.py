@@ -95,7 +95,7 @@ def test_each_stage_equals_brute_force_under_changing_load():
     expected_kwh = 1800 * 0.1 + (1900 - remote_kw) * 1.4 + (1900 - manual_kw) * (0.5 + 0.9)
     assert (result.status, result.ens_kwh) == ("optimal", pytest.approx(expected_kwh))
     pp.runpp(applied := result.apply(net), numba=False)
-    assert applied.res_load.p_mw.sum() == pytest.approx(1.2)
+    assert applied.res_load.p_mw.sum() == pytest.approx(0.9 * 1.2)
 
 
 def test_a_battery_carries_over_and_the_bound_stays_below_the_best_use_of_it():

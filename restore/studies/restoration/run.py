@@ -168,7 +168,7 @@ def plan_keys(plan: Plan, seeks_supply: bool, dropped: Bools) -> dict[str, Any]:
         ),
         "open_branches": plan.open_branches,
         "unserved_buses": plan.unserved_buses,
-        "dsm_buses": buses_of(plan.clipped_kw.any(axis=0)),
+        "dsm_buses": buses_of(plan.clipped_kw.sum(axis=0) > 0),
         "briefly_interrupted_buses": buses_of(dropped),
         "unserved": unserved if seeks_supply else blaming(unserved, "choice"),
         "dispatch": plan.dispatch,

@@ -111,7 +111,8 @@ def staged_result(
     loss_kw = _mean_by_step(stages, [plan.state.loss_kw for plan in plans])
     dispatch = tuple(_whole_dispatch(stages, number) for number in range(len(whole.units)))
     diesel_kw = sum(float(unit.p_kw.sum()) for unit in dispatch if unit.kind == "diesel")
-    keys = plan_keys(last.plan, True, dropped > 0) | {
+    keys: dict[str, Any] = {
+        **plan_keys(last.plan, True, dropped > 0),
         "status": "optimal" if proved else "feasible",
         "objective": objective,
         "_objectives": {empty.objective_name: objective},
@@ -169,7 +170,7 @@ def _timed(staging: Staging, steps: Sequence[Step], time_h: float) -> tuple[Time
 def _stage(done: Done, audit: Audit) -> TimedStage:
     plan, period = done.plan, done.period
     return TimedStage(
-        **vars(plan.stage(period.start_h)) | {"end_h": period.end_h},
+        **vars(replace(plan.stage(period.start_h), end_h=period.end_h)),
         ens_kwh=plan.ens_kwh,
         v_min_pu=plan.state.v_min_pu,
         audit_passed=audit.passed,
@@ -194,12 +195,14 @@ def _whole_dispatch(stages: Sequence[Done], number: int) -> Dispatch:
     def of(name: str) -> list[Floats]:
         return [values for part in parts if (values := getattr(part, name)) is not None]
 
-    ends_step = np.append(np.diff(step) > 0, True)
+    ends_step, burnt_l = np.append(np.diff(step) > 0, True), of("fuel_l")
     return replace(
         parts[-1],
         p_kw=_mean_by_step(stages, of("p_kw")),
         q_kvar=_mean_by_step(stages, of("q_kvar")),
         available_kw=_mean_by_step(stages, of("available_kw")) if of("available_kw") else None,
         energy_kwh=np.concatenate(of("energy_kwh"))[ends_step] if of("energy_kwh") else None,
-        fuel_l=np.bincount(step, np.concatenate(of("fuel_l"))) + 0.0 if of("fuel_l") else None,
+        fuel_l=np.asarray(np.bincount(step, np.concatenate(burnt_l)), np.float64)
+        if burnt_l
+        else None,
     )
