@@ -1,5 +1,6 @@
 """Which switches are remote, and how long each takes: the `[switches]` section and its table."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +23,8 @@ from restore.network.model import NOT_IN_FILE, DeviceKind, Devices, Network, Tim
 from restore.settings import InputPath, Labels, Settings
 
 EVERY_SWITCH = "all"
-MOST_STAGES = 6
+MOST_STAGES = 8
+_LEAST_GAIN = 1e-6  # a switch that reaches no more load may still relieve a limit
 _TIME = "(operati(on|ng)|switching|switch)?time"
 _NAMES = {
     **BRANCH_NAMES,
@@ -98,11 +100,18 @@ def can_be_remote(devices: Devices) -> Bools:
     return np.asarray(breaks | (devices.isolator > 0))
 
 
-def stage_times(operation_h: Floats) -> Floats:
-    """The distinct times, rising. Of too many, those just before another wait for that one."""
-    times_h = np.unique(operation_h)
+def stage_times(times_h: Floats, gains: Callable[[], Floats]) -> Floats:
+    """From distinct, rising times. Of too many, those go that lose least by waiting for the next.
+
+    `gains` gives how much each time brings back that the one before does not.
+    """
+    if len(times_h) <= MOST_STAGES:
+        return times_h
+    gain = gains() + _LEAST_GAIN
     while len(times_h) > MOST_STAGES:
-        times_h = np.delete(times_h, 1 + np.diff(times_h)[1:].argmin())
+        waits = 1 + (gain[:-1] * np.diff(times_h))[1:].argmin()
+        gain[waits + 1] += gain[waits]
+        times_h, gain = np.delete(times_h, waits), np.delete(gain, waits)
     return times_h
 
 

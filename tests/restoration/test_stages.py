@@ -119,6 +119,16 @@ def test_cold_load_pickup_starts_when_a_load_is_back():
     assert result.steps[-1].served_kw == pytest.approx(3715 + 150)
 
 
+def test_of_many_times_those_are_kept_that_bring_load_back():
+    times_h = np.random.default_rng(1).uniform(0.02, 2, 37).round(2)
+    table = pd.DataFrame({"branch": range(1, 38), "operation_time_h": times_h})
+    result = restore.solve(NETWORK, 8, switches=table, steps=3, objective="ens", v_min_pu=0.5)
+    rates = pd.DataFrame({"branch": range(1, 33), "repair_time_h": 3.0})
+    rates["failure_rate_per_yr"] = 1.0 * (rates.branch == 8)
+    expected = restore.assess_reliability(NETWORK, failures=rates, switches=table)
+    assert (result.status, result.ens_kwh) == ("optimal", pytest.approx(expected.ens_kwh))
+
+
 def test_an_outage_that_ends_before_the_crew_comes_says_so():
     result = restore.solve(NETWORK, 8, remote=REMOTE, objective="ens")
     assert spans(result) == [(0, 0.05), (0.05, 1)]
@@ -187,7 +197,7 @@ def test_every_step_is_on_the_switching_sheet(tmp_path, keys):
     sheet, at = (tmp_path / "switching_sheet.html").read_text(encoding="utf-8"), 0
     for step in result.steps + result.return_steps:
         at = sheet.index(step.text, at)
-    assert ("At 0:03 h after the fault" in sheet) == bool(keys)
+    assert ("3 min after the fault" in sheet) == bool(keys)
     assert "only tables are shown" not in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

@@ -68,9 +68,26 @@ class Staging:
         duration_h = whole.outage.duration_h
         self.too_slow_h: Floats = times_h[times_h >= duration_h - _SAME_H]
         self._times_h = times_h[times_h < duration_h - _SAME_H]
-        starts_h = stage_times(self._times_h).tolist()
+        starts_h = stage_times(self._times_h, self._gains_kw).tolist()
         ends_h = [*starts_h[1:], duration_h]
         self.periods = [self._period(*span) for span in zip(starts_h, ends_h, strict=False)]
+
+    def _gains_kw(self) -> Floats:
+        """How much more load each time of a switch brings within reach of a source."""
+        load_kw = self.whole.load_kva.real.clip(min=0.0).mean(axis=0)
+        reached_kw = [load_kw @ self._in_reach(time_h, True) for time_h in self._times_h]
+        return np.diff(reached_kw, prepend=0.0)
+
+    def _in_reach(self, reach_h: float, with_ties: bool) -> Bools:
+        """The loads with a path to a source, once the switches this quick isolate the faults."""
+        network = self.whole.given_network
+        then, dark = self._switches_at(reach_h, network.switches.closed)
+        zone = fault_zone(then, self.whole.faults, dark)
+        closed = then.switches.closed | operable_switches(then) & with_ties
+        clear = ~zone.branches & ~zone.buses[end_buses(network)].any(axis=1)
+        sources = network.sources.bus[~zone.buses[network.sources.bus]]
+        live = supplied_buses(network, (network.branch_ends(closed) == BOTH_ENDS) & clear, sources)
+        return np.asarray(live[network.loads.bus])
 
     def _period(self, start_h: float, end_h: float) -> Period:
         outage = self.whole.outage
@@ -116,19 +133,14 @@ class Staging:
 
     def isolation_only_kwh(self) -> float:
         """What is lost if each stage only isolates the faults as far as it can, and recloses."""
-        load_kw, network = self.whole.load_kva.real.clip(min=0.0), self.whole.given_network
+        load_kw = self.whole.load_kva.real.clip(min=0.0)
         first_h = self.periods[0].start_h if self.periods else self.whole.outage.duration_h
         stages = [(period, period.start_h) for period in self.periods]
         stages += [(self._period(0.0, first_h), -np.inf)] if first_h > 0 else []
-        lost_kwh = 0.0
-        for period, reach_h in stages:
-            then, dark = self._switches_at(reach_h, network.switches.closed)
-            zone, closed = fault_zone(then, self.whole.faults, dark), then.switches.closed.copy()
-            closed[zone.boundary_switches] = False
-            sources = network.sources.bus[~zone.buses[network.sources.bus]]
-            live = supplied_buses(network, network.branch_ends(closed) == BOTH_ENDS, sources)
-            lost_kwh += period.hours @ load_kw[_steps(period)] @ ~live[network.loads.bus]
-        return float(lost_kwh)
+        return sum(
+            float(period.hours @ load_kw[_steps(period)] @ ~self._in_reach(reach_h, False))
+            for period, reach_h in stages
+        )
 
     def _switches_at(self, reach_h: float, closed: Bools) -> tuple[Network, Bools]:
         """The network with the slower switches locked, and the buses that they tie to a fault."""

@@ -202,7 +202,8 @@ class _EarlyStages:
         if restorer.forms_islands:
             self._soonest_h = self._parted_h[zones.of_load[mode.loads]]
         link_h = timing.operation_h(manual_h)[links.branch, links.end]
-        self._stages_h = stage_times(np.append(link_h, manual_h))
+        times_h = np.unique(np.append(link_h, manual_h))
+        self._stages_h = stage_times(times_h, lambda: (self._soonest_h == times_h[:, None]).sum(1))
 
     def back_h(self, network: Network, waits: Bools) -> Floats:
         back_h = np.minimum(self._without_ties_h, self._stages_h[-1])

@@ -181,7 +181,8 @@ def _sequence(record: Record) -> list[Explorer | Table]:
         limits = Fact("Limits", "kept" if group[0]["within_limits"] else broken)
         cases.append(Case(replace(view, title=title), [*shown, limits]))
     rows = [k if k < len(cases) else None for k, group in enumerate(groups, 1) for _ in group]
-    brief = replace(table, frame=table.frame.loc[:, :"text"])
+    when = "time_h" if "time_h" in table.frame else "phase"
+    brief = replace(table, frame=table.frame[["number", when, "text"]])
     return [Explorer(brief, rows, cases, start=1, stepping=True)]
 
 

@@ -62,25 +62,26 @@ def _sheet(plan: Document) -> dict[str, Any]:
     }
 
 
-def _parts(plan: Document) -> list[tuple[str, Sequence[Document]]]:
+def _parts(plan: Document) -> list[tuple[str, list[Document]]]:
     """The steps under their headings: by the time of each step, or else of its stage."""
-    steps = plan.get("steps")
-    if not isinstance(steps, list) or not steps:
-        stages = plan.get("stages", ())
-        steps = [{"time_h": s["start_h"], **step} for s in stages for step in s.get("steps", ())]
-    parts: list[tuple[str, Sequence[Document]]] = [
-        ("From the trip" if time_h is None else _at(time_h), list(group))
-        for time_h, group in groupby(steps, lambda step: step.get("time_h"))
-    ]
+    if steps := plan.get("steps"):
+        by_time = groupby(steps, lambda step: step.get("time_h"))
+        parts = [(_at(time_h), list(group)) for time_h, group in by_time]
+    else:
+        stages = [stage for stage in plan.get("stages", ()) if stage.get("steps")]
+        parts = [(_at(s["start_h"], s.get("repaired", ())), s["steps"]) for s in stages]
     if back := plan.get("return_steps"):
-        parts.append(("After the repair", back))
+        parts.append(("After the repair" if steps else "After the last repair", back))
     return parts
 
 
-def _at(time_h: float) -> str:
+def _at(time_h: float | None, repaired: Sequence[str] = ()) -> str:
+    if not time_h:
+        return "From the trip"
     minutes, seconds = divmod(round(3600 * time_h), 60)
-    clock = f"{minutes // 60}:{minutes % 60:02d}" + f":{seconds:02d}" * bool(seconds)
-    return f"At {clock} h after the fault" if time_h else "At the fault"
+    counts = {"h": minutes // 60, "min": minutes % 60, "s": seconds}
+    clock = " ".join(f"{count} {unit}" for unit, count in counts.items() if count) or "0 s"
+    return f"{clock} after the fault" + f", once {listed(repaired)} is repaired" * bool(repaired)
 
 
 def _rows(steps: Sequence[Document]) -> Iterator[Row]:
