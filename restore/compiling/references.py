@@ -32,7 +32,7 @@ _FIRST_WORDS: dict[str, list[int]] = {}  # by type; asking LLVM for a size is sl
 def by_address(named_tuple: AnyTuple) -> AnyTuple:
     """Decorates a `NamedTuple` of which kernels only read fields by name: they cannot make one."""
 
-    @typeof_impl.register(named_tuple)
+    @typeof_impl.register(named_tuple)  # type: ignore[untyped-decorator]
     def _(value: Any, context: Any) -> _Address | None:
         members = [typeof_impl(member, context) for member in value]
         if any(member is None for member in members):
@@ -73,7 +73,7 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
         return owner.members.get(field)
 
 
-@lower_getattr_generic(_Address)
+@lower_getattr_generic(_Address)  # type: ignore[untyped-decorator]
 def _read_field(context: Any, builder: Any, owner: _Address, address: Any, field: str) -> Any:
     value = builder.load(owner.member_pointer(context, builder, address, field))
     # No kernel changes a tuple, so a loop need not read an array's place again after each store.
@@ -81,7 +81,7 @@ def _read_field(context: Any, builder: Any, owner: _Address, address: Any, field
     return impl_ret_borrowed(context, builder, owner.members[field], value)
 
 
-@unbox(_Address)
+@unbox(_Address)  # type: ignore[untyped-decorator]
 def _lay_out(owner: _Address, given: Any, call: Any) -> Any:
     """On the stack of the call from Python, which outlives the kernel."""
     context, builder = call.context, call.builder
