@@ -29,7 +29,7 @@ def recovery_page(record: Record) -> Page:
             "Restoration",
             [_curve(plan), *_reserves(plan)],
             "The baseline orders the repairs by load restored per hour of work, without regard to "
-            "ties or limits. Its stages are switched as well as the plan's.",
+            "ties or limits. Its stages also get the best switching.",
         ),
         Section("Crews", [_schedule(plan), *_table(record, "jobs")]),
         Section("The network at any hour", _stages(record), plan["devices"]),

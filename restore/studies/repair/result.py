@@ -154,7 +154,7 @@ class RecoveryResult(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         jobs = [{"crew": crew.name} | vars(job) for crew in self.crews for job in crew.jobs]
         stages = [
-            vars(stage) | {"stage": number, "repaired": " ".join(stage.repaired)}
+            vars(stage) | {"stage": number, "repaired": " ".join(stage.repaired) or None}
             for number, stage in enumerate(self.stages, 1)
         ]
         sequences = [(stage.start_h, stage.steps) for stage in self.stages]
