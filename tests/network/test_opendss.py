@@ -95,6 +95,7 @@ def test_commands_that_write_files_are_not_run(circuit, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["master.dss", "parts"]
 
 
+@pytest.mark.slow
 def test_the_equivalent_solves_across_a_near_ideal_regulator(circuit, tmp_path):
     regulator = (
         "New Transformer.R buses=[d e] kvs=[11 11] kvas=[5000 5000] xhl=0.01 %loadloss=0.00001 "

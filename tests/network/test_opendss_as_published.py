@@ -87,6 +87,20 @@ def test_no_file_changes_another_or_the_global_engine(tmp_path, monkeypatch, pha
     assert tmp_path.cwd() == tmp_path
 
 
+def test_an_earth_model_does_not_outlast_its_file(tmp_path):
+    wires = (
+        "new wiredata.w rac=0.3 runits=km gmrac=0.7 gmrunits=cm radius=0.9 radunits=cm\n"
+        "new linegeometry.g nconds=1 nphases=1 cond=1 wire=w x=0 h=9 units=m\n"
+        "new line.far phases=1 bus1=mill.1 bus2=far.1 geometry=g length=9 units=km\n"
+        "new load.far phases=1 bus1=far.1 kv=6.35 kw=90\ncalcv\n"
+    )
+    plain = write(tmp_path, SMALL + wires)
+    carson = write(tmp_path, f"{SMALL}set earthmodel=carson\n{wires}", "carson.dss")
+    for master in (carson, plain):
+        expected_kw = solved(master).Circuit.Losses()[0] / 1000
+        assert restore.check(master).loss_kw == pytest.approx(expected_kw, abs=1e-6)
+
+
 def test_devices_make_switches_and_flaws_are_mended_with_a_warning(tmp_path):
     network = restore.read_network(
         lakeview_with(
@@ -95,14 +109,17 @@ def test_devices_make_switches_and_flaws_are_mended_with_a_warning(tmp_path):
             "New Line.spare bus1=n2 bus2=s2 linecode=trunk length=1\n"
             "New SwtControl.s switchedobj=line.spare action=open\n"
             "New Line.short bus1=s4 bus2=end switch=yes r1=0 r0=0 x1=0 x0=0\n"
-            "New PVSystem.odd bus1=s2 kv=12.47 kva=10 pmpp=10 mode=7",
+            "New PVSystem.odd bus1=s2 kv=12.47 kva=10 pmpp=10 mode=7 pctpmpp=50\n"
+            "New Load.school kw=200\nNew Generator.old bus1=s2 kv=12.47 kw=5 rneut=0",
         )
     )
     switched = {network.branches.names[branch] for branch in network.switches.branch}
     assert {"n5", "farm", "spare"} <= switched
     assert "line.spare" in restore.check(network).open_branches
-    for words in ("fuse.lost is left out", "line.short has no impedance", "no model 7"):
+    for words in ("fuse.lost is left out", "line.short has no impedance", "no model 7", "rneut"):
         assert words in " ".join(network.warnings)
+    assert network.loads.p_kw[network.find_load("school")] == 200
+    assert network.generators.p_kw.tolist() == [300, 5, 5]
 
 
 def test_only_stated_ratings_count(tmp_path):

@@ -39,6 +39,7 @@ def describe_network(network: Network) -> dict[str, Any]:
         "sources": network.sources.labels,
         "source_bus": network.sources.bus.tolist(),
         "units": units,
+        **({"by_phase": True} if network.phases else {}),
     }
 
 

@@ -35,12 +35,14 @@ def render(page: Page, record: Record) -> str:
         },
     }
     text = json.dumps(data, default=_plain, separators=(",", ":"), allow_nan=False)
+    by_phase = record.drawing and record.drawing.described.get("by_phase")
     template = Environment(autoescape=True, trim_blocks=True).from_string(_asset("page.html"))
     return template.render(
         page=page,
         sections=sections,
         warnings=record.document.get("warnings", ()),
         seconds=figure(record.document.get("seconds"), 2),
+        phases="three-phase" if by_phase else "balanced",
         css=_asset("report.css"),
         data=text.replace("<", "\\u003c"),  # so that no label can end the script element
         script="\n".join(map(_asset, _SCRIPTS)),

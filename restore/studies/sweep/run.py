@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
@@ -37,7 +38,7 @@ from restore.scenario.schema import Scenario
 from restore.studies.accounting import accounted
 from restore.studies.inputs.devices import prepare_devices
 from restore.studies.inputs.network import prepare_network
-from restore.studies.inputs.objectives import asked_for
+from restore.studies.inputs.objectives import Asked, asked_for
 from restore.studies.sweep.cases import Case, list_cases
 from restore.studies.sweep.result import SweepCase, SweepResult, ranked, summary_warnings
 from restore.studies.sweep.solving import CaseSolver
@@ -117,15 +118,35 @@ def sweep(
         raise InputError("the list of faults is empty; leave it out to sweep every single fault")
     if resume and checkpoint is None:
         raise InputError("--resume needs the --out or --checkpoint of the run to finish")
-    as_read = prepare_network(settings)
-    model = prepare_devices(as_read, settings, in_stages=True)
-    cases = list_cases(model, settings, asked)
+    run = partial(_started, asked, checkpoint, resume, overwrite)
     with workers(jobs, cluster):
-        solve_case = CaseSolver(model, settings, asked, cases)
-        run = _Run(as_read, model, settings, cases, solve_case)
-        if checkpoint is not None:
-            run.keep_in(Path(checkpoint), resume, overwrite)
-        return run.finish(progress or (lambda done, total: None))
+        try:
+            started = run(settings)
+        except InputError as refusal:
+            if settings.phases or not (resume and checkpoint and Path(checkpoint).exists()):
+                raise
+            try:  # a checkpoint older than the three-phase model is of the balanced equivalent
+                started = run(load_scenario(settings, {"phases": "balanced"}))
+            except InputError:
+                raise refusal from None
+            started.warnings += ("the run was finished as it began, with --phases balanced",)
+        return started.finish(progress or (lambda done, total: None))
+
+
+def _started(
+    asked: Asked,
+    checkpoint: str | PathLike[str] | None,
+    resume: bool,
+    overwrite: bool,
+    scenario: Scenario,
+) -> "_Run":
+    as_read = prepare_network(scenario)
+    model = prepare_devices(as_read, scenario, in_stages=True)
+    cases = list_cases(model, scenario, asked)
+    run = _Run(as_read, model, scenario, cases, CaseSolver(model, scenario, asked, cases))
+    if checkpoint is not None:
+        run.keep_in(Path(checkpoint), resume, overwrite)
+    return run
 
 
 class _Run:

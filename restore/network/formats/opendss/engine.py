@@ -13,6 +13,9 @@ from restore.network.formats.opendss.script import SOLVE
 Engine = Any
 
 _CONTROLS_HUNT = 485  # OpenDSS's number for "Max Control Iterations Exceeded"
+# The library never frees an engine, so they are used again, with what outlasts `clear` set back.
+_IDLE: list[Engine] = []
+_AS_NEW = ["new circuit.reset", "set defaultbasefrequency=60 earthmodel=deri", "clear"]
 
 
 @contextmanager
@@ -25,11 +28,16 @@ def private_engine() -> Iterator[Engine]:
     # This one setting is shared by all engines, and lets a new one change the working folder.
     may_change_folder = opendssdirect.Basic.AllowChangeDir()
     opendssdirect.Basic.AllowChangeDir(False)
-    dss = opendssdirect.NewContext()
     try:
+        dss = _IDLE.pop()
+    except IndexError:
+        dss = opendssdirect.NewContext()
+    try:
+        dss.Commands(_AS_NEW)
         yield dss
     finally:
         dss.Basic.ClearAll()
+        _IDLE.append(dss)
         opendssdirect.Basic.AllowChangeDir(may_change_folder)
 
 

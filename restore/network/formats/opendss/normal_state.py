@@ -16,7 +16,7 @@ _SWITCH_TYPES = {"fuse": "fuse", "relay": "CB", "recloser": "recloser", "swtcont
 _PROTECTING = ("monitoredobj", "monitoredterm", "switchedobj", "switchedterm")
 _SWITCHING = ("switchedobj", "switchedterm", "action", "lock")
 _NO_IMPEDANCE = re.compile(r'Matrix Inversion Error for Line "([^"]+)"', re.I)
-_HOLDS_VOLTAGE = 3
+_HOLDS_VOLTAGE, _DEFINED_TWICE = 3, 266  # a generator's model, and an error's number
 _CONTROL_MODES = _OFF, _STATIC = -1, 0
 
 
@@ -76,6 +76,9 @@ def _prepare(dss: Engine, state: NormalState, place: str, command: str) -> bool:
     try:
         converged = run(dss, command)
     except dss.DSSException as error:
+        if error.args[0] == _DEFINED_TWICE and command.startswith("new "):
+            state.notes.append(f"{place}: {command.split()[1]} is defined again, which edits it")
+            return _prepare(dss, state, place, command.replace("new", "edit", 1))
         found = _NO_IMPEDANCE.search(str(error))
         mend = found and f"edit line.{found[1]} r1=1e-3 r0=1e-3 x1=0 x0=0 c1=0 c0=0 length=1e-3"
         if not found or not mend or mend in state.preamble:

@@ -13,6 +13,8 @@ _PROPERTY = re.compile(rf"({_VALUE})(?:\s*(=)\s*({_VALUE})?)?")
 _FILE = re.compile(r"""\b((?:csv|sng|dbl|pqcsv)?file)\s*=\s*("[^"]*"|'[^']*'|[^\s,)\]]+)""", re.I)
 _RUNS_CODE = ("usermodel", "shaftmodel", "dynadll")
 _WRITES = ("debugtrace", "action")
+_RENAMED = {"pctpmpp": "%pmpp", "kvarlimit": "kvarmax"}
+_WITHDRAWN = {("generator", "rneut"), ("generator", "xneut"), ("storage", "%idlingkvar")}
 _HARMLESS_PREFIXES = ("d",)  # a generator's damping
 _LEADING_POSITIONS = 8  # no class has such a property this early
 GUARDED = {"generator", "pvsystem", "storage", "capcontrol", "regcontrol", "loadshape", "xycurve"}
@@ -63,5 +65,9 @@ def harmless(kind: str, text: str, find: Callable[[str], Path], notes: list[str]
         if kind == "pvsystem" and name in ("mode", "model") and value not in ("1", "2", "3"):
             notes.append(f"a PV system has no model {value}, so it keeps constant power")
             continue
+        if (kind, name) in _WITHDRAWN:
+            notes.append(f"{name} is no longer a property of a {kind}, and is left out")
+            continue
+        name = _RENAMED.get(name, name)
         kept.append(f"{name}={value}" if name else value)
     return _FILE.sub(lambda found: f'{found[1]}="{find(bare(found[2]))}"', " ".join(kept))

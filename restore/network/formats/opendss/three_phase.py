@@ -172,6 +172,7 @@ class _Reader:
                 of_level[self._level[self._table.buses[name]]] = dss.Transformers.kV()
         of_level[self._level[known]] = kv[known]
         kv = np.where(known | (of_level[self._level] == 0), kv, of_level[self._level])
+        kv[(kv == 0) & ~self._live_bus] = kv.max()  # nothing says, and nothing is judged there yet
         if not known.any() or not kv.all():
             raise InputError(
                 f"bus {list(self._table.buses)[kv.argmin()]} has no base voltage; end the circuit "
