@@ -7,6 +7,8 @@ the `Network` that holds the circuit.
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
+
 from restore.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays, Record, Records
 from restore.choices import BackfedRegulators
 
@@ -223,6 +225,11 @@ class Circuit(ReadOnlyArrays):
     line_rating_a: Floats  # by branch: `normamps` of a line, stated or not; else infinite
     commands: tuple[str, ...]  # build it and solve its normal state in an empty engine
     preamble: tuple[str, ...]  # take the user's own master to that state
+
+    @property
+    def has_three_phases(self) -> Bools:
+        """By bus."""
+        return np.asarray((self.phase_nodes[..., 0] != NONE).all(axis=1))
 
 
 @dataclass(frozen=True, eq=False)

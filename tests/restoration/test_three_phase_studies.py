@@ -171,6 +171,11 @@ def test_a_planned_unit_lowers_the_loss_in_opendss(lakeview, tmp_path):
     after_its_script(result, tmp_path)
 
 
+def test_a_limit_on_operations_holds(lakeview):
+    result = restore.solve(lakeview, "n1", objective="ens", max_operations=0, **LIMITS)
+    assert (result.status, result.ens_kwh, result.switch_operations) == ("optimal", 2730, 0)
+
+
 def test_a_front_saves_a_script_for_each_plan(lakeview, tmp_path):
     result = restore.solve(lakeview, "n1", objective=["ens", "switching"], **LIMITS)
     assert [(one.ens_kwh, one.switch_operations) for one in result.front] == [(900, 1), (2730, 0)]

@@ -53,7 +53,7 @@ class PhaseSolver:
     def __init__(
         self, network: Network, phases: Phases, former_bus: Ints, former_v_pu: Floats
     ) -> None:
-        for bus in former_bus[(phases.circuit.phase_nodes[former_bus, :, 0] == NONE).any(axis=1)]:
+        for bus in former_bus[~phases.circuit.has_three_phases[former_bus]]:
             label = network.buses.labels[bus]
             raise InputError(f"a grid-forming unit needs three phases, which bus {label} lacks")
         self._network, self._phases, self._formers = network, phases, (former_bus, former_v_pu)

@@ -174,6 +174,8 @@ def _candidate_buses(candidate: Candidate, operation: NormalOperation) -> Ints:
     network = operation.network
     allowed = operation.supplied & ~network.buses.internal
     allowed[network.sources.bus] = False
+    if candidate.grid_forming and network.phases:
+        allowed &= network.phases.circuit.has_three_phases
     if candidate.buses:
         try:
             given = [network.find_bus(label) for label in candidate.buses]

@@ -63,6 +63,7 @@ class Judge:
             np.inf
         )
         found[~model.within_operations(closed)] = np.inf
+        found[~model.within_operations(closed)] = np.inf
         return list(map(tuple, found.tolist()))
 
     def supply(self, rank: Rank) -> Rank:
