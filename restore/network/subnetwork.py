@@ -52,7 +52,7 @@ def rows_of(elements: AnyElements, kept: Bools | Ints, **renumbered: Ints) -> An
     rows = np.arange(len(elements))[kept].tolist()
     columns = {field.name: getattr(elements, field.name) for field in fields(elements)} | renumbered
     taken: dict[str, Any] = {
-        name: tuple(values[row] for row in rows) if isinstance(values, tuple) else values[kept]
+        name: tuple(map(values.__getitem__, rows)) if isinstance(values, tuple) else values[kept]
         for name, values in columns.items()
     }
     return replace(elements, **taken)

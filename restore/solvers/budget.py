@@ -4,6 +4,8 @@ import math
 import time
 from dataclasses import dataclass
 
+_WORK_PER_SECOND = 5e6
+
 
 @dataclass
 class Budget:
@@ -25,6 +27,11 @@ class Budget:
     @property
     def spent(self) -> bool:
         return self.work_left <= 0 or self.seconds_left <= 0
+
+    @property
+    def affordable_work(self) -> float:
+        """Roughly, if the clock is the limit."""
+        return min(self.work_left, self.seconds_left * _WORK_PER_SECOND)
 
     def how_far(self) -> str:
         """In words, for a line of progress."""

@@ -41,6 +41,7 @@ class Stopping(NamedTuple):
 
     gap: float = 0.0  # that is accepted, as a share of the plan's cost
     when_stalled: bool = True  # for a search that is one of many in a study
+    may_relax: bool = True  # unless building the relaxation would alone overrun the budget
 
     def accepts(self, cost: float, bound: float) -> bool:
         return self.gap > 0 and cost - bound <= self.gap * abs(cost) < math.inf

@@ -79,6 +79,8 @@ class Result(ABC):
 
 def plain(value: Any) -> Any:
     """Strict JSON values: no numpy types, and null for what is not finite."""
+    if type(value) is str:  # most values are labels, and the checks below are slow
+        return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

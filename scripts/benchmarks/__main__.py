@@ -30,6 +30,7 @@ ROWS = {
     "seeds": "gaps.seeds",
     "reconfiguration": "feeders.reconfiguration",
     "scale": "scale.measure",
+    "sweep": "scale.whole_sweep",
     "three-phase": "three_phase.measure",
     "start-up": "processes.start_up",
     "workers": "processes.two_workers",

@@ -51,7 +51,7 @@ def audited_sizes(monkeypatch):
     """The buses of each net that pandapower solves."""
     sizes, run = [], audit.run_newton_raphson
     monkeypatch.setattr(
-        audit, "run_newton_raphson", lambda net: sizes.append(len(net.bus)) or run(net)
+        audit, "run_newton_raphson", lambda net, **k: sizes.append(len(net.bus)) or run(net, **k)
     )
     return sizes
 

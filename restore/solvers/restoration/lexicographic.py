@@ -23,7 +23,7 @@ from restore.solvers.restoration.proof import configurations_within_reach, prove
 from restore.solvers.restoration.pursuit import Pursuit
 from restore.solvers.settings import WHEN_STALLED, Stopping
 
-_SOLVES_EACH, _WORK_PER_SECOND = 4, 5e6  # roughly, to tell whether a listing can be finished
+_SOLVES_EACH = 4  # roughly, to tell whether a listing can be finished
 _MOST_WITHOUT_CUTS = 3000  # configurations worth listing where no cut rules them out quickly
 _PREFERENCE_WORK, _SWITCHING_WORK = 2e6, 8e6
 _SAME_PREFERENCE = 0.02  # no switch is operated to save less than this share of fuel or curtailment
@@ -154,7 +154,7 @@ class _Search:
         if self.candidates is None:
             pursuit.run(budget)
             return
-        affordable = min(budget.work_left, budget.seconds_left * _WORK_PER_SECOND)
+        affordable = budget.affordable_work
         slow = len(self.candidates) * evaluator.work_per_solve * _SOLVES_EACH > affordable
         if slow and not stopping.when_stalled:  # a listing that is cut short bounds nothing
             pursuit.run(budget.part(0.3))

@@ -65,7 +65,9 @@ class Pursuit:
 
     @property
     def _can_branch(self) -> bool:
-        return can_relax(self._evaluator) if self._tree is None else not self._tree.finished
+        if self._tree is not None:
+            return not self._tree.finished
+        return self._stopping.may_relax and can_relax(self._evaluator)
 
     @property
     def _can_search(self) -> bool:

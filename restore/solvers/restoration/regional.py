@@ -25,6 +25,8 @@ FEWEST_BUSES = 250
 LARGEST_SHARE = 0.6  # of the network; a larger region saves too little
 _MOST_BUSES_AS_A_WHOLE = 600
 _ROUND_WORK = 2e7
+# On a large network the relaxation takes seconds to build, whatever the budget.
+_MOST_BUSES_TO_RELAX_ANYWAY, _WORK_TO_RELAX = 2000, 1e7
 
 
 def has_regions(model: RestorationModel) -> bool:
@@ -68,7 +70,9 @@ def search_outwards(
     bus_count = len(model.network.buses)
     if not has_regions(model):
         return search_by_parts(model, listing, budget, rng, start, stopping)
-    near = _NearTheOutage(model, rng, start)
+    if bus_count > _MOST_BUSES_TO_RELAX_ANYWAY and budget.affordable_work < _WORK_TO_RELAX:
+        stopping = stopping._replace(may_relax=False)
+    near = _NearTheOutage(model, rng, start, Stopping(may_relax=stopping.may_relax))
     pursuit = Pursuit(near.whole, near.search_again, stopping)
     for region in growing_regions(model):
         if region.bus_count > LARGEST_SHARE * bus_count:
@@ -106,6 +110,7 @@ class _NearTheOutage:
     model: RestorationModel
     rng: np.random.Generator
     best: Solution | None
+    in_regions: Stopping
 
     def __post_init__(self) -> None:
         self.whole = BranchAndCut(self.model, self.model.controls, self.model.objective)
@@ -133,19 +138,22 @@ class _NearTheOutage:
     def search(self, region: Region, budget: Budget) -> bool:
         """Whether the region holds a better plan."""
         self._regions = [*self._regions[-1:], region]
-        return self._offer(_search_region(self.model, region, budget, self.rng, self.best))
+        return self._search(region, budget)
 
     def search_again(self, budget: Budget) -> bool:
         """In one of the last two regions."""
         region = self._regions[self.rng.integers(len(self._regions))]
-        part = budget.part(0.5, _ROUND_WORK)
-        self._offer(_search_region(self.model, region, part, self.rng, self.best))
+        self._search(region, budget.part(0.5, _ROUND_WORK))
         return True
 
     def take_from_bound(self, budget: Budget) -> None:
         """A plan that came from the relaxation has not been through the tie-breaks."""
         if self.whole.best is not None and self.whole.best is not self.best:
             self._offer(search(self.model, NO_LISTING, budget, self.rng, self.whole.best).best)
+
+    def _search(self, region: Region, budget: Budget) -> bool:
+        found = _search_region(self.model, region, budget, self.rng, self.best, self.in_regions)
+        return self._offer(found)
 
     def _offer(self, found: Solution | None) -> bool:
         if found is None:
@@ -163,10 +171,11 @@ def _search_region(
     budget: Budget,
     rng: np.random.Generator,
     best: Solution | None,
+    stopping: Stopping = WHEN_STALLED,
 ) -> Solution | None:
     """The region's best plan, made to hold on the whole network."""
     start = None if best is None else adopt(region.space, region.restrict(best))
-    found = search(region.space, NO_LISTING, budget, rng, start).best
+    found = search(region.space, NO_LISTING, budget, rng, start, stopping).best
     if found is None:
         return None
     lifted = region.lift(found)

@@ -25,6 +25,7 @@ from restore.solvers.restoration.search import (
     starts_beside_the_outage,
 )
 from restore.solvers.restoration.shorter import LONG_PLAN
+from restore.solvers.settings import SolverSettings
 from restore.studies.inputs.objectives import Asked
 from restore.studies.restoration.in_stages import (
     has_stages,
@@ -106,7 +107,7 @@ class CaseSolver:
     def _on_the_whole_network(self, case: Case, model: RestorationModel) -> RestorationResult:
         kept = _kept(self._packed)
         problem = problem_of(model, kept.scenario, self.asked)
-        settings = prepare_search(problem, kept.scenario)  # a new worker has kernels to load
+        settings = self._settings_with_kernels(problem)
         if has_stages(model):
             return run_in_stages(problem, kept.scenario, self.asked, settings)
         if not self._is_ranked:  # a plug-in may tell the faults of one zone apart
@@ -146,16 +147,22 @@ class CaseSolver:
             return None
         model, claims = putting_off_audits(vicinity.model(case.faults))
         problem = problem_of(model, kept.scenario, self.asked)
-        if not kept.has_kernels:
-            prepare_search(problem, kept.scenario)
-            kept.has_kernels = True
+        settings = self._settings_with_kernels(problem)
         beside = partial(search_beside, whole=vicinities.normal.model)
         search = partial(kept.once_a_zone, beside, case)
-        result = run_restoration(problem, kept.scenario, self._settings, search=search)
+        result = run_restoration(problem, kept.scenario, settings, search=search)
         if result._plan is None or not _is_plain(result) or len(claims) != model.outage.steps:
             return None
         whole = vicinity.whole_result(result, result._plan)
         return Unaudited(whole, list(map(vicinity.whole_claim, claims))), _cut_off_kwh(model)
+
+    def _settings_with_kernels(self, problem: RestorationProblem) -> SolverSettings:
+        """A new worker has kernels to load."""
+        kept = _kept(self._packed)
+        if not kept.has_kernels:
+            prepare_search(problem, kept.scenario)
+            kept.has_kernels = True
+        return self._settings
 
     def _shortcut(self, conditions: Conditions) -> Shortcut | None:
         return _kept(self._packed).shortcut(conditions) if self._tries_shortcut else None
