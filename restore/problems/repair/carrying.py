@@ -1,6 +1,5 @@
-"""Taking a plan, or a state of the network, from the model of one stage to that of another."""
+"""Taking a plan from the model of one stage to that of another."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ from restore.arrays import Bools, Floats
 from restore.network.model import BOTH_ENDS
 from restore.problems.restoration.evaluation import evaluate_solutions
 from restore.problems.restoration.model import RestorationModel
-from restore.problems.restoration.plan.operating_state import OperatingState
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.reasons import first_broken_limit
 from restore.problems.restoration.space import Solution
@@ -42,12 +40,6 @@ def violation(plan: Plan) -> float:
     found = float(evaluate_solutions(plan.model, plan.closed[None], plan.values[None]).violation[0])
     has_reserves = any(unit.store or unit.fuel for unit in plan.model.units)
     return found or float(has_reserves and first_broken_limit(plan) is not None)
-
-
-def state_in(
-    model: RestorationModel, state: OperatingState, earlier: RestorationModel
-) -> OperatingState:
-    return replace(state, values=_for_this_model(model, _for_any_model(earlier, state.values)))
 
 
 def _for_any_model(model: RestorationModel, values: Floats) -> Floats:

@@ -7,12 +7,12 @@ import numpy as np
 
 from restore.activity import doing
 from restore.arrays import Bools, Floats
-from restore.problems.repair.carrying import plan_in, state_in
+from restore.problems.repair.carrying import plan_in
 from restore.problems.repair.jobs import Repairs, Routes, hours, members
 from restore.problems.repair.problem import RecoveryProblem
 from restore.problems.repair.reserves import after_use, use_per_h
 from restore.problems.restoration.model import RestorationModel
-from restore.problems.restoration.plan.operating_state import OperatingState
+from restore.problems.restoration.plan.operating_state import OperatingState, carried_over
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.sequence import (
     Step,
@@ -58,7 +58,9 @@ def audited_stages(problem: RecoveryProblem, course: Course, start: StartState) 
         for number, leg in enumerate(legs):
             plan, start_h = plan_of(problem, legs, number), hours(leg.span.start)
             model = plan.model
-            way = steps_to_plan(plan, state_in(model, last[1], last[0]) if last else start(model))
+            way = steps_to_plan(
+                plan, carried_over(last[1], last[0], model) if last else start(model)
+            )
             stage = _stage(problem, leg, plan, way, legs[max(number - 1, 0)].span.open_jobs)
             if not stage.audit.passed:
                 finding = stage.audit.findings[0]
@@ -71,7 +73,7 @@ def audited_stages(problem: RecoveryProblem, course: Course, start: StartState) 
             last = model, way.end
     if last:
         whole = problem.model(0, legs[-1].span.period, reserves=problem.reserves)
-        way = steps_to_normal(whole, state_in(whole, last[1], last[0]))
+        way = steps_to_normal(whole, carried_over(last[1], last[0], whole))
         staged.return_steps, staged.warnings = way.steps, staged.warnings + way.warnings
         back_h[whole.cut_off] = np.nan
     buses = problem.network.buses.labels
