@@ -62,7 +62,11 @@ from restore.studies.repair.result import UnitReserve as UnitReserve
 from restore.studies.restoration.evaluate import evaluate as evaluate
 from restore.studies.restoration.problem import restoration_problem as restoration_problem
 from restore.studies.restoration.result import RestorationResult as RestorationResult
+from restore.studies.restoration.result import ShorterPlan as ShorterPlan
 from restore.studies.restoration.solve import solve as solve
+from restore.studies.restoration.staged_result import StagedResult as StagedResult
+from restore.studies.restoration.staged_result import TimedStage as TimedStage
+from restore.studies.restoration.staged_result import TimedStep as TimedStep
 from restore.studies.restoration.stochastic import StochasticResult as StochasticResult
 from restore.studies.result import Result as Result
 from restore.studies.size_storage import StorageResult as StorageResult
