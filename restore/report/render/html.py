@@ -79,12 +79,13 @@ def _cells(values: Any) -> list[Any]:
         cells: list[Any] = values.tolist()
         return cells if values.dtype.kind in "biuU" else list(map(_cell, cells))
     finite = np.isfinite(values)
-    if finite.all() and not (values % 1).any():
-        return list(map(int, values.tolist()))
     # Eight figures are more than a page shows, and half as long as a float's seventeen.
     size = np.abs(np.where(finite & (values != 0), values, 1.0))
     scale = 10.0 ** (7 - np.floor(np.log10(size))).clip(0, 22)
-    rounded: list[Any] = np.where(finite, np.round(values * scale) / scale, np.array(None)).tolist()
+    values = np.round(values * scale) / scale
+    if finite.all() and not (values % 1).any():  # after rounding, as a saved table is rounded too
+        return list(map(int, values.tolist()))
+    rounded: list[Any] = np.where(finite, values, np.array(None)).tolist()
     return rounded
 
 
