@@ -242,3 +242,19 @@ def test_the_case_of_a_suppressed_overload():
     result = reference_case("overload-warning-suppressed")
     assert max(step.loading_percent for step in result.steps + result.return_steps) < 103
     assert not any("on the way" in text for text in result.warnings)
+
+
+def test_a_load_behind_one_that_must_wait_is_not_blamed_on_the_search(tmp_path):
+    """B heads the list, but its path feeds A, which comes after C, which overloads the tie."""
+    (tmp_path / "buses.csv").write_text(
+        "bus,kv,p_kw,q_kvar,is_source\nS,11,0,0,1\nA,11,100,0,0\nB,11,100,0,0\nC,11,2000,0,0\n"
+    )
+    (tmp_path / "branches.csv").write_text(
+        "branch,from_bus,to_bus,r_ohm,x_ohm,normally_open,rating_a\n"
+        "Head,S,A,0.1,0.1,0,200\nAB,A,B,0.1,0.1,0,200\nAC,A,C,0.1,0.1,0,200\nTie,S,A,0.1,0.1,1,20\n"
+    )
+    (tmp_path / "customers.csv").write_text("bus,priority_rank\nB,1\nC,2\nA,3\n")
+    result = restore.solve(tmp_path, "Head", shedding="switching", priority="strict")
+    causes = {load.bus: load.cause for load in result.unserved}
+    assert result.status == "optimal"
+    assert causes == {"A": "priority", "B": "shared path", "C": "rating"}

@@ -23,6 +23,7 @@ Cause = Literal[
     "unit",
     "convergence",
     "priority",
+    "shared path",
     "search",
     "choice",
     "uncertainty",
@@ -100,7 +101,18 @@ def _cause(plan: Plan, load: int, tried: _Tried) -> tuple[Cause, str]:
     above = listed[: listed.index(load)] if load in listed else []
     if not plan.served[above].all():
         return "priority", "a load above it on the priority list is not served"
+    if listed and (out_of_turn := _out_of_turn(Plan(model, Solution(closed, values)))):
+        return "shared path", f"{how}: {out_of_turn}"
     return "search", "it would fit, but the search ended before that was found"
+
+
+def _out_of_turn(plan: Plan) -> str:
+    """Where only switches shed, a path brings back every load on it, whatever the strict list."""
+    listed, labels = plan.model.strict_list, plan.network.loads.labels
+    for place in np.flatnonzero(np.diff(plan.served[listed].astype(int)) > 0):
+        higher, lower = labels[listed[place]], labels[listed[place + 1]]
+        return f"{lower} would be supplied too, ahead of {higher} on the priority list"
+    return ""
 
 
 def first_broken_limit(plan: Plan) -> tuple[Cause, str] | None:
