@@ -72,7 +72,7 @@ def test_a_circuit_without_voltage_bases_is_refused(tmp_path):
         restore.read_network(write(tmp_path, SMALL.partition("set volt")[0]))
 
 
-@pytest.mark.parametrize("phases", ["three", "balanced"])
+@pytest.mark.parametrize("phases", ["three", pytest.param("balanced", marks=pytest.mark.slow)])
 def test_no_file_changes_another_or_the_global_engine(tmp_path, monkeypatch, phases):
     monkeypatch.chdir(tmp_path)
     opendssdirect.Commands(["clear", "new circuit.mine"])

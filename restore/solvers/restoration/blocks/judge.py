@@ -59,11 +59,8 @@ class Judge:
         model, values = self.model, self.in_effect(closed, values)
         operations = model.graph.operations(closed) * model.minds_switching
         found = np.column_stack([(values @ self.costs.T).round(_DIGITS), operations])
-        found[(values[:, model.served] < model.controls.bounds[0, model.served]).any(axis=1)] = (
-            np.inf
-        )
-        found[~model.within_operations(closed)] = np.inf
-        found[~model.within_operations(closed)] = np.inf
+        lacking = values[:, model.served] < model.controls.bounds[0, model.served]
+        found[lacking.any(axis=1) | ~model.within_operations(closed)] = np.inf
         return list(map(tuple, found.tolist()))
 
     def supply(self, rank: Rank) -> Rank:
