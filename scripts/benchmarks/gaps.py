@@ -14,25 +14,31 @@ from scripts.benchmarks.measuring import (
 )
 
 _SAME_KW = 0.01
-# In steps of 0.05, the factor on the loads at which about a tenth of the faults shed.
-_SIMBENCH_LOADS = {"rural": 1.3, "semiurb": 1.3, "urban": 1.1, "comm": 1.2}
+_SIMBENCH = ("rural", "semiurb", "urban", "comm")
+_SCREENING = 10_000  # power flows
 
 
-def _simbench(kind: str) -> restore.Network:
+def _loaded_simbench(kind: str) -> tuple[str, restore.Network]:
+    """With loads raised in steps of 10 % until a brief search sheds for a tenth of the faults."""
     try:
         import simbench
     except ImportError:
         raise UnavailableError("it needs simbench") from None
     net = simbench.get_simbench_net(f"1-MV-{kind}--0-sw")
-    net.load["scaling"] *= _SIMBENCH_LOADS[kind]
-    return restore.read_network(net)
+    for tenths in range(11, 41):
+        net.load["scaling"] = tenths / 10
+        network = restore.read_network(net)
+        cases = restore.sweep(network, objective="ens", search_budget=_SCREENING).cases
+        if sum(map(_sheds, cases)) >= len(cases) / 10:
+            return f"SimBench {kind}, loads times {tenths / 10}", network
+    raise UnavailableError(f"SimBench's {kind} grid hardly sheds at four times its load")
 
 
 def _shedding_cases(network, faults, every: int, **settings) -> tuple[int, list]:
     """How many faults there are, and a result for each that sheds a load with a path."""
     sweep = partial(restore.sweep, network, objective="ens")
     limits = {key: settings[key] for key in settings.keys() & {"v_min_pu"}}
-    screened = sweep(faults, search_budget=3000, **limits).cases
+    screened = sweep(faults, search_budget=_SCREENING, **limits).cases
     doubtful = [case.faults for case in screened if _sheds(case)][::every]
     cases = sweep(doubtful, **settings).cases if doubtful else ()
     return len(screened), [case for case in cases if _sheds(case)]
@@ -60,11 +66,9 @@ def measure(size: str) -> Row:
             {"v_min_pu": 0.93, "time_limit_s": 15},
         ),
         ("`mv_oberrhein`", restore.read_network(pn.mv_oberrhein()), None, 0.03, within),
-        *(
-            (f"SimBench {kind}, loads times {factor}", _simbench(kind), None, 0.03, within)
-            for kind, factor in _SIMBENCH_LOADS.items()
-        ),
     ]
+    if size != "quick":
+        studies += [(*_loaded_simbench(kind), None, 0.03, within) for kind in _SIMBENCH]
     table, targets, audited = [], [], True
     for name, network, faults, wanted, settings in studies[: 1 if size == "quick" else None]:
         count, cases = _shedding_cases(network, faults, 1 if faults else every, **settings)

@@ -81,7 +81,7 @@ class LocalSearch:
     def __init__(self, evaluator: BranchAndCut, rng: np.random.Generator) -> None:
         self._evaluator, self._rng, self._moves = evaluator, rng, Moves(evaluator.model.graph)
         self._met: set[int] = set()  # checksums of configurations
-        self._rounds = 0
+        self._starts: list[Solution] = []  # the best solution before each round
 
     def until_stalled(self, budget: Budget) -> None:
         """Until a round brings nothing."""
@@ -98,8 +98,8 @@ class LocalSearch:
         assert start is not None
         if len(self._met) > _MOST_REMEMBERED:
             self._met.clear()
-        met, kind = len(self._met), self._rounds % (len(_MOVES_AT_ONCE) + 1)
-        self._rounds += 1
+        met, kind = len(self._met), len(self._starts) % (len(_MOVES_AT_ONCE) + 1)
+        self._starts.append(start)
         by_switching = evaluator.model.outage.shedding == "switching"
         troubled = evaluator.troubled_blocks(start)
         size = len(self._moves.near(start.closed, troubled, 1, by_switching))
@@ -108,6 +108,10 @@ class LocalSearch:
             Undercutting(evaluator, self._rng).walk(start, min(size // 2 + 2, 200), part)
         else:
             at_once = _MOVES_AT_ONCE[kind % len(_MOVES_AT_ONCE)]
+            if kind and len(self._starts) > 3 and self._starts[-3] is start:
+                # The best solution may be a dead end, so go back to an earlier one.
+                earlier = list({id(each): each for each in self._starts}.values())
+                start = earlier[self._rng.integers(max(len(earlier) - 1, 1))]
             length = min(12 * size + 20, _MOST_MOVES) // (at_once + 1)
             evaluator.improve(self._cool(start, length, at_once, part), budget, _DEEP_NODES)
         descend(evaluator, budget)
@@ -119,7 +123,8 @@ class LocalSearch:
         Returns the configurations that most deserve a deeper look.
         """
         evaluator, moves, rng = self._evaluator, self._moves, self._rng
-        current, cost, focus = start, evaluator.best_cost, evaluator.troubled_blocks(start)
+        current, focus = start, evaluator.troubled_blocks(start)
+        cost = float(evaluator.cost(start.values))
         darken_share, hotter = 0.1 * evaluator.model.darkness_can_help, (-1.0, 0.5)
         if evaluator.model.outage.shedding == "switching":
             # One dark area is traded for another only by way of a state that loses both.

@@ -12,7 +12,7 @@ Improve = Callable[[Budget], bool]
 
 PATIENCE = 8
 _ROUNDS_BEFORE_BOUNDING = 2
-_QUICK_BOUND_WORK, _WORK_FOR_PLANS = 1.5e6, 1.6e7
+_QUICK_BOUND_WORK, _WORK_FOR_PLANS = 1.5e6, 2.2e7
 _MOST_WORK = 1e15  # so that the work of a turn can be read off its budget
 
 
@@ -60,8 +60,10 @@ class Pursuit:
     @property
     def _weight_of_bound(self) -> float:
         """Plans come first. The longer the local search has run and failed, the less it gets."""
-        tiredness = (self._searched / _WORK_FOR_PLANS) ** 2 + (self._failures / PATIENCE / 2) ** 2
-        return min(0.2 + tiredness, 4.0)
+        weight = (self._failures / PATIENCE / 2) ** 2
+        if self._evaluator.bound > self._evaluator.floor:  # branching has shown that it gains
+            weight += 0.2 + (self._searched / _WORK_FOR_PLANS) ** 2
+        return min(weight, 4.0)
 
     @property
     def _can_branch(self) -> bool:
