@@ -132,6 +132,22 @@ def test_planning_again_goes_on_from_the_saved_state(tmp_path):
     assert (third.faults, third.end_h) == (("line:0",), 6)
 
 
+def test_jobs_that_are_all_under_way_or_take_no_time():
+    table = damage(2, 1, status="under way", crew=[1, 2])
+    busy = restore.recover(star(100, 10), table, 3, now_h=1, speed_km_h=30)
+    assert (busy.status, busy.ens_kwh) == ("optimal", pytest.approx(210))
+    instant = restore.recover(star(100), damage(0), 1)
+    assert (instant.status, instant.ens_kwh, instant.stages) == ("optimal", 0, ())
+
+
+def test_the_networks_own_storage_carries_over():
+    net = star(0, 0)
+    pp.create_storage(net, 0, -0.1, 0.4, soc_percent=62.5)
+    result = restore.recover(net, damage(2, 2), 1)
+    assert result.stages[0].reserves[0].at_end == pytest.approx(50, abs=0.1)
+    assert result.stages[-1].reserves[0].at_end == pytest.approx(0, abs=0.1)
+
+
 def test_a_three_phase_circuit_is_audited_by_opendss():
     scenario = ROOT / "scenarios" / "lakeview_fault.toml"
     alone = restore.solve(scenario=scenario, objective="ens", steps=1)
@@ -159,6 +175,7 @@ def test_the_bundled_storm_is_saved_and_drawn(cli, tmp_path):
     assert {"open_branches", "unserved_buses", "unserved_kw"} <= document["stages"][0].keys()
     page = (tmp_path / "report.html").read_text()
     assert all(name in page for name in ("restoration_curve", "Baseline rule", "stage_2"))
+    assert "once 19 is repaired" in (tmp_path / "switching_sheet.html").read_text()
     assert restore.write_report(tmp_path)[0].read_text() == page
 
 

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.arrays import Floats, Ints
-from restore.network.model import Network
+from restore.network.feeders import NO_FEEDER, Feeders
+from restore.network.model import BOTH_ENDS, Network
 from restore.problems.repair.areas import Areas
 from restore.problems.repair.jobs import TICKS_PER_H, Interval, Repairs, Routes, members, ticks
 from restore.problems.repair.reserves import Reserves, ample_reserves, first_reserves, with_reserves
@@ -127,15 +128,26 @@ class RecoveryProblem:
     def _costs_by_area(self, period: int) -> Ints:
         """(classes, areas): the cost of an hour without supply."""
         model = restoration_model(self.network, self._outage_at(period)) if period else self.intact
-        return self.by_area(-_whole_costs(model)[:, model.served])
+        return self._by_area(-_whole_costs(model)[:, model.served])
 
     def _least_costs(self) -> Ints:
         return np.asarray(np.min(list(self._area_costs.values()), axis=0))
 
-    def by_area(self, by_load: Ints) -> Ints:
+    def _by_area(self, by_load: Ints, area_of_load: Ints | None = None) -> Ints:
         summed = np.zeros((self.areas.count, len(by_load)), dtype=np.int64)
-        np.add.at(summed, self.areas.of_bus[self.network.loads.bus], by_load.T)
+        own = self.areas.of_bus[self.network.loads.bus]
+        np.add.at(summed, own if area_of_load is None else area_of_load, by_load.T)
         return summed.T
+
+    def _blamed_areas(self, plan: Plan) -> Ints:
+        """By load. One that no fault cuts off is shed for an area that its feeder has taken on."""
+        network, bus = self.network, self.network.loads.bus
+        sources = network.sources.bus[plan.model.graph.source_on]
+        feeder = Feeders(network, plan.state.ends == BOTH_ENDS, sources).head[bus]
+        area, taken_on = self.areas.of_bus[bus], np.zeros(len(network.buses) + 1, dtype=np.int64)
+        guests = np.flatnonzero((area > 0) & (feeder != NO_FEEDER))
+        taken_on[feeder[guests]] = area[guests]
+        return np.where(area > 0, area, taken_on[feeder])
 
     def least_area_costs(self) -> Floats:
         """By area, over all classes: what an hour without supply costs at least."""
@@ -146,7 +158,8 @@ class RecoveryProblem:
         costs = np.mean(list(self._area_costs.values()), axis=0)
         if plan is not None:
             each = -_whole_costs(plan.model)[:, plan.model.served]
-            costs = costs * self.by_area(each * ~plan.served) / self.by_area(each).clip(min=1)
+            lost = self._by_area(each * ~plan.served, self._blamed_areas(plan))
+            costs = costs * lost / self._by_area(each).clip(min=1)
         return np.asarray(_CLASS_WEIGHT ** -np.arange(self.classes) @ costs / UNITS_PER_COST)
 
     def floor(self, open_jobs: int, period: int = -1) -> int:

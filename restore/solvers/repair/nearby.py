@@ -17,7 +17,7 @@ from restore.solvers.budget import Budget
 from restore.solvers.registry import NO_LISTING
 from restore.solvers.restoration.lexicographic import adopt, search
 
-_REGION_WORK = 6e5
+_QUICK_WORK, _THOROUGH_WORK = 6e5, 2.5e6  # of one region
 
 Place = list[int]
 """A bus, or the two ends of a branch."""
@@ -43,9 +43,18 @@ def _troubled_buses(plan: Plan) -> Ints:
 
 
 def improved_near(plan: Plan, places: Sequence[Place], rng: np.random.Generator) -> Plan:
-    """Search the feeders around each place in turn, and keep what holds everywhere."""
+    """Quickly around each place, and then thoroughly around what is still wrong there."""
+    plan, searched = _each_searched(plan, places, _QUICK_WORK, rng)
+    left = [place for place in troubled_places(plan) if searched[place].all()]
+    return _each_searched(plan, left, _THOROUGH_WORK, rng)[0]
+
+
+def _each_searched(
+    plan: Plan, places: Sequence[Place], work: float, rng: np.random.Generator
+) -> tuple[Plan, Bools]:
+    """Keeps what holds on the whole network. Also returns the buses of all the regions."""
     model, rank = plan.model, _rank(plan)
-    covered = np.zeros(len(plan.network.buses), dtype=np.bool_)
+    covered, searched = np.zeros((2, len(plan.network.buses)), dtype=np.bool_)
     for place in places:
         if covered[place].all():
             continue
@@ -55,8 +64,9 @@ def improved_near(plan: Plan, places: Sequence[Place], rng: np.random.Generator)
             break
         own, kept = _region_at(plan, around, place)
         covered |= own
+        searched |= kept
         region = Region(model, kept, around)
-        budget = Budget.starting_now(np.inf, _REGION_WORK)
+        budget = Budget.starting_now(np.inf, work)
         start = adopt(region.space, region.restrict(now)) if rank[0] else region.restrict(now)
         found = search(region.space, NO_LISTING, budget, rng, start).best
         if (
@@ -64,7 +74,7 @@ def improved_near(plan: Plan, places: Sequence[Place], rng: np.random.Generator)
             and (new_rank := _rank(new := Plan(model, region.lift(found, now)))) < rank
         ):
             plan, rank = new, new_rank
-    return plan
+    return plan, searched
 
 
 def _rank(plan: Plan) -> tuple[float, ...]:

@@ -57,16 +57,19 @@ def compile_recovery(problem: RecoveryProblem) -> None:
 
 
 def search_recovery(problem: RecoveryProblem, settings: SolverSettings) -> Recovery:
-    """The budget limits the search for better routes. Every stage gets its plan even after it."""
+    """The budget starts again once the first routes have their plans, which nothing cuts short."""
     budget = settings.budget(problem.intact.bus_steps, USUAL_TIME_LIMIT_S)
     large = len(problem.network.buses) >= _LARGE_BUSES and len(problem.repairs.jobs) >= _LARGE_JOBS
-    by_regions = large and has_regions(problem.intact)
-    with doing("planning the first stage"):
+    insists, can_list = settings.solver.listing.insists, problem.repairs.waiting <= MOST_JOBS
+    by_regions = large and has_regions(problem.intact) and not (insists and can_list)
+    with doing("planning the stages of the first routes"):
         _choose_sites(problem, settings, budget, by_regions)
-    if by_regions:
-        return _search_by_regions(problem, settings, budget)
-    with doing("searching", budget.how_far):
-        return _search_by_table(problem, settings, budget)
+        found = (_search_by_regions if by_regions else _search_by_table)(problem, settings, budget)
+    if insists and not can_list:
+        note = f"more than {MOST_JOBS} jobs are too many to list, so the local solver was used"
+        outcome = replace(found.outcome, notes=(*found.outcome.notes, note))
+        return found._replace(outcome=outcome)
+    return found
 
 
 def _first_plan(table: Restorations, by_regions: bool) -> Plan | None:
@@ -132,17 +135,20 @@ def _search_by_table(
     annealed = annealed_routes(problem, by_rule, problem.area_weights(first), budget, rng)
     baseline = _course(table, by_rule)
     best, bound = min(baseline, _course(table, annealed), key=rank), 0
+    table.budget = budget = settings.budget(problem.intact.bus_steps, USUAL_TIME_LIMIT_S)
     lists = bool(settings.solver.listing.most) and problem.repairs.waiting <= MOST_JOBS
     for work in (QUICK_WORK, THOROUGH_WORK) if lists else ():
         harm, table.work = _ample_harm(table, best.routes), work
         table.budget = budget.part(0.7)
-        proof = best_routes(table, best.routes, harm)
+        with doing("searching", budget.how_far):
+            proof = best_routes(table, best.routes, harm)
         table.work, table.budget = QUICK_WORK, budget
         bound = max(bound, proof.bound)
         best = min(best, _course(table, proof.routes), key=rank)
         if proof.bound >= proof.harm or budget.spent or table.all_proved or problem.sites_are_fixed:
             break
-    best = _descend(table, best, rng)
+    with doing("searching", budget.how_far):
+        best = _descend(table, best, rng)
     # What the search has learnt since about the baseline's stages counts for it too.
     baseline = min(baseline, _course(table, by_rule), key=rank)
     best = min(best, baseline, key=rank)
