@@ -32,6 +32,7 @@ ROWS = {
     "scale": "scale.measure",
     "sweep": "scale.whole_sweep",
     "three-phase": "three_phase.measure",
+    "recovery": "recovery.measure",
     "start-up": "processes.start_up",
     "workers": "processes.two_workers",
 }

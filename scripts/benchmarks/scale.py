@@ -77,7 +77,7 @@ def _search(network: Network, fault: str) -> tuple[restore.RestorationProblem, O
     return problem, search_restoration(problem, solver_settings(scenario, "solve"))
 
 
-def _peak_resident_mb() -> float:
+def peak_resident_mb() -> float:
     if sys.platform != "linux":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     # On Linux, ru_maxrss starts from the parent's peak.
@@ -101,7 +101,7 @@ def _figures(source: int | str, count: int, heads: int) -> _Figures:
         search_s.append(searching_s)
         audit_s.append(auditing_s)
         statuses.append(result.status)
-    process_mb = _peak_resident_mb()
+    process_mb = peak_resident_mb()
     tracemalloc.start()
     conclude(*_search(restore.read_network(net), faults[-1]), 0.0)
     allocated_mb = tracemalloc.get_traced_memory()[1] / 1e6
@@ -184,7 +184,7 @@ def _swept(buses: int) -> _Swept:
     solve = partial(restore.solve, network, search_budget=_SWEEP_BUDGET)
     solve("line:0")  # loads the kernels
     seconds, result = cpu_seconds(partial(restore.sweep, network, search_budget=_SWEEP_BUDGET))
-    process_mb = _peak_resident_mb()
+    process_mb = peak_resident_mb()
     audited = sum(case.has_plan and case.to_dict()["audit"]["passed"] for case in result.cases)
     solve_s, same = [], 0
     for k in np.random.default_rng(0).choice(len(result.cases), _CASES_COMPARED, replace=False):
