@@ -15,7 +15,7 @@ import sys
 from scripts.paths import RESULTS, ROOT
 from scripts.results.published import pages
 
-SUBJECTS = ("forecasting", "picture", "planning", "reliability", "restoration")
+SUBJECTS = ("forecasting", "picture", "planning", "recovery", "reliability", "restoration")
 
 
 def main() -> int:

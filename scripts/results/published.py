@@ -160,6 +160,14 @@ HEAD = """# Results
 How many published figures reproduce, by source. [Published figures](published.md) has each beside
 ours, and defines the verdicts.
 """
+CREWS_HEAD = """## Repair crews
+
+Energy not supplied under [`restore recover`](../docs/recovery.md) and under the baseline rule,
+whose stages also get the best switching. Each seeded storm has random lines of one to six hours,
+in a square of 20 km around the depot, and travel at 30 km/h. The search has a budget of 250,000
+power flows. IEEE 123 is solved on three phases, with added ties, within 0.95 to 1.06 pu and
+without ratings.
+"""
 PUBLISHED_HEAD = f"""# Published figures
 
 A published figure reproduces (**yes**) if ours is within {SAME:.1%} of it or rounds to it. It is
@@ -190,9 +198,25 @@ def pages(folder: Path) -> dict[str, str]:
         sections.append(f"## {source.title}\n\n{link} {source.note}\n\n{table}")
     overview = markdown(["Source", "Yes", "Close", "No"], summary)
     return {
-        "README.md": "\n".join([HEAD, overview, "## Tables\n", index_of(folder)]),
+        "README.md": "\n".join(
+            [HEAD, overview, repair_crews(folder), "## Tables\n", index_of(folder)]
+        ),
         "published.md": "\n".join([PUBLISHED_HEAD, *sections]),
     }
+
+
+def repair_crews(folder: Path) -> str:
+    rows = [
+        [
+            *map(str, (row.network, row.repairs, row.crews)),
+            *(f"{kwh:,.0f}" for kwh in (row.baseline_ens_kwh, row.ens_kwh)),
+            f"{row.saved_percent:.1f} %",
+            "proved" if row.status == "optimal" else f"{row.lower_bound_kwh:,.0f}",
+        ]
+        for row in pd.read_csv(folder / "recovery" / "against_baseline.csv").itertuples()
+    ]
+    header = ["Network", "Repairs", "Crews", "Baseline, kWh", "Ours, kWh", "Saved", "Bound, kWh"]
+    return f"{CREWS_HEAD}\n{markdown(header, rows)}"
 
 
 def index_of(folder: Path) -> str:
