@@ -174,7 +174,7 @@ def _candidate_buses(candidate: Candidate, operation: NormalOperation) -> Ints:
     network = operation.network
     allowed = operation.supplied & ~network.buses.internal
     allowed[network.sources.bus] = False
-    if candidate.grid_forming and network.phases:
+    if network.phases and candidate.grid_forming:
         allowed &= network.phases.circuit.has_three_phases
     if candidate.buses:
         try:
