@@ -5,7 +5,13 @@ import pytest
 
 import restore
 from restore.errors import InputError
-from tests.helpers.opendss import LAKEVIEW, lakeview_with, opendssdirect, solved
+from tests.helpers.opendss import (
+    LAKEVIEW,
+    assert_same_state,
+    lakeview_with,
+    opendssdirect,
+    solved,
+)
 
 SMALL = """new circuit.demo basekv=11 bus1=grid
 new line.a bus1=grid bus2=mill r1=0.5 x1=0.3 c1=300 c0=200 length=20 units=km
@@ -48,13 +54,81 @@ def test_a_load_shape_in_kw_sets_its_loads(tmp_path):
     assert len(list(tmp_path.iterdir())) == 2
 
 
+@pytest.mark.parametrize(("first", "then", "load_kw"), [("yes", "no", 300), ("no", "yes", 450)])
+def test_batchedit_reaches_load_shapes(tmp_path, first, then, load_kw):
+    master = write(
+        tmp_path,
+        f"{SMALL}new loadshape.s npts=2 mult=(120 450) useactual={first}\n"
+        f"batchedit loadshape..* useactual={then}\nedit loadshape.s interval=2\n"
+        "edit load.mill yearly=s\n",
+    )
+    assert solved(master).Loads.kW() == pytest.approx(load_kw)
+    assert restore.check(master).load_kw == pytest.approx(load_kw)
+
+
+@pytest.mark.parametrize(("original", "copy"), [("useactual=yes", ""), ("", "useactual=yes")])
+def test_a_load_shape_may_be_like_another(tmp_path, original, copy):
+    shapes = f"new loadshape.a npts=2 mult=(120 450) {original}\nnew loadshape.b like=a {copy}\n"
+    master = write(tmp_path, f"{SMALL}{shapes}edit load.mill yearly=b\n")
+    assert restore.check(master).load_kw == pytest.approx(solved(master).Loads.kW())
+
+
+def test_loads_are_allocated_to_their_meters_and_sensors(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (
+        f"{SMALL}new line.b bus1=mill bus2=farm r1=0.5 x1=0.3 length=1 units=km\n"
+        "new load.shop bus1=mill kv=11 xfkva=500 pf=0.95\n"
+        "new load.farm bus1=farm kv=11 kwh=20000 pf=0.95\ncalcv\n"
+        "new energymeter.m line.a 1\n~ peakcurrent=[50, 50, 50] ACTION\n"
+        "new sensor.s element=line.b kvbase=11\nedit sensor.s currents=[9 9 9]\n"
+        "set numallociterations=12\nallocateloads\n"
+    )
+    dss = solved(write(tmp_path, text.replace("ACTION", ""), "plain.dss"))
+    master = write(tmp_path, text.replace("ACTION", "action=zonedump"))
+    result = restore.check(master)
+    assert_same_state(result, dss)
+    currents_a = result.tables()["branches"]["current1_a"].tolist()
+    assert currents_a == pytest.approx([50, 9], rel=0.01)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+@pytest.mark.parametrize(
+    "control",
+    [
+        "InvControl.i mode=voltvar vvc_curve1=falling",
+        "InvControl.i mode=voltwatt voltwatt_curve=falling",
+        "ExpControl.i vreg=1 slope=20",
+    ],
+)
+def test_inverters_keep_what_their_controls_settle_on(tmp_path, control):
+    units = (
+        "New PVSystem.big bus1=s2 kv=12.47 kva=600 pmpp=500\n"
+        "New XYCurve.falling npts=4 xarray=[0.5 0.9 1.1 1.5] yarray=[1 1 0 0]\n"
+    )
+    free_kw = restore.check(lakeview_with(tmp_path, units)).loss_kw
+    master = lakeview_with(tmp_path, f"{units}New {control}")
+    result = restore.check(master)
+    assert result.loss_kw == pytest.approx(solved(master).Circuit.Losses()[0] / 1000, abs=0.01)
+    assert abs(result.loss_kw - free_kw) > 0.1
+    assert "normal operation only" in " ".join(result.warnings)
+    plan = restore.solve(master, "line.n1", v_min_pu=0.9, v_max_pu=1.1, search_budget=50)
+    assert plan.audit.passed
+    script = write(tmp_path, plan.to_opendss(), "plan.dss")
+    dss = opendssdirect.NewContext()
+    dss.Commands([f'redirect "{master}"', f'redirect "{script}"'])
+    assert_same_state(plan, dss)
+    idle = lakeview_with(tmp_path, f"{units}New {control} enabled=no")
+    assert "inverter" not in " ".join(restore.read_network(idle).warnings)
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
         ("New Generator.g bus1=mill model=6 usermodel=x.so", "line 6: .*would load a library"),
         ("New Storage.s bus1=mill\n~ dynad = x.so", "line 7: .*would load a library"),
         ("New Generator.g bus1=mill d=1 x.so", "line 6: .*with its property's name"),
-        ("New InvControl.i mode=voltvar", "line 6: invcontrol.i: .*not modelled"),
+        ("New StorageController.c element=line.a", "line 6: storagecontroller.c: .*not modelled"),
+        ("Set numallociterations=1000000", "line 6: numallociterations must be"),
         ("New Line.b bus1=mill bus2=x lenth=1", "line 6: .*lenth"),
         ("Redirect absent.dss", "line 6, cannot read .*absent.dss"),
         ("Set loadmodel=admittance", "line 6: .*not modelled"),

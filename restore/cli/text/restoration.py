@@ -41,7 +41,7 @@ def show_plan(result: "RestorationResult") -> None:
         *_brief_rows(result),
         ("Switch operations", f"{result.switch_operations} after the isolation"),
         ("Voltage", f"{result.v_min_pu:.4f} to {result.v_max_pu:.4f} pu"),
-        ("Loss", f"{result.loss_kw:.1f} kW"),
+        ("Loss", f"{result.loss_kw:z.1f} kW"),
         *control_rows(result),
         (f"Audit by {result.audited_by}", "passed"),
         ("Solver", f"{result.solver}, {result.search_seconds:.2f} s"),
@@ -118,7 +118,7 @@ def _show_stages(result: "RestorationResult") -> None:
             )
             for stage in result.stages
         )
-        header = ("Hours", "Unserved kW", "ENS kWh", "Unserved buses", "Open branches")
+        header = ("Hours", "Unserved kW", "ENS kWh", "Buses off", "Open branches")
         show_table("Stages", header, rows)
 
 

@@ -9,7 +9,13 @@ from restore.errors import InputError
 from restore.files.limits import MAX_BUSES, require_at_most
 from restore.network.formats.opendss.engine import Engine, one_line, run
 from restore.network.formats.opendss.properties import by_name, is_yes
-from restore.network.formats.opendss.script import DEVICES, SOLVE, Script
+from restore.network.formats.opendss.script import (
+    ALLOCATE,
+    DEVICES,
+    INVERTER_CONTROLS,
+    SOLVE,
+    Script,
+)
 
 _ITERATIONS = "set maxiterations=500 maxcontroliter=200"
 _SWITCH_TYPES = {"fuse": "fuse", "relay": "CB", "recloser": "recloser", "swtcontrol": "LBS"}
@@ -41,7 +47,7 @@ class NormalState:
 def solve_normal_state(dss: Engine, script: Script, path: Path) -> NormalState:
     state = NormalState()
     for place, command in script.commands:
-        if command == SOLVE:
+        if command in (SOLVE, ALLOCATE):
             _prepare(dss, state, place, _ITERATIONS)
             _note_capacitors(dss, state)
         _prepare(dss, state, place, command)
@@ -69,7 +75,29 @@ def solve_normal_state(dss: Engine, script: Script, path: Path) -> NormalState:
         holds = any(unit.Model() == _HOLDS_VOLTAGE for unit in dss.Generators)
         cause += "; give each generator of model=3 a fixed kvar, or another pvfactor" * holds
         raise InputError(f"{path}: OpenDSS finds no power flow for normal operation: {cause}")
+    _hold_inverters(dss, state, path)
     return state
+
+
+def _hold_inverters(dss: Engine, state: NormalState, path: Path) -> None:
+    """Once its control is off, an inverter keeps the set points that it was last given."""
+    names = (name.lower() for name in dss.Circuit.AllElementNames())
+    controls = [name for name in names if name.partition(".")[0] in INVERTER_CONTROLS]
+    controls = [name for name in controls if _is_enabled(dss, name)]
+    if not controls:
+        return
+    for command in (*(f"disable {name}" for name in controls), SOLVE):
+        _prepare(dss, state, str(path), command)
+        state.preamble.append(command)
+    state.notes.append(
+        f"inverter controls ({len(controls)}, the first is {controls[0]}) act in normal operation "
+        "only: after switching, their units keep that kW and kvar, whatever the voltage"
+    )
+
+
+def _is_enabled(dss: Engine, element: str) -> bool:
+    dss.Circuit.SetActiveElement(element)
+    return bool(dss.CktElement.Enabled())
 
 
 def _prepare(dss: Engine, state: NormalState, place: str, command: str) -> bool:

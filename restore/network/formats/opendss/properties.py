@@ -18,6 +18,11 @@ _WITHDRAWN = {("generator", "rneut"), ("generator", "xneut"), ("storage", "%idli
 _HARMLESS_PREFIXES = ("d",)  # a generator's damping
 _LEADING_POSITIONS = 8  # no class has such a property this early
 GUARDED = {"generator", "pvsystem", "storage", "capcontrol", "regcontrol", "loadshape", "xycurve"}
+GUARDED |= {"invcontrol", "expcontrol"}
+METERS = {  # the first properties of each class that load allocation reads, in their order
+    "energymeter": "element terminal action option kvanormal kvaemerg peakcurrent zonelist",
+    "sensor": "element terminal kvbase clear kvs currents kws kvars conn deltadirection",
+}
 
 
 def properties(text: str) -> list[Property]:
@@ -46,6 +51,17 @@ def by_name(given: Sequence[Property], order: Sequence[str]) -> list[Property]:
             position += 1
         named.append((order[position] if position < len(order) else name, bare(value)))
     return named
+
+
+def measurements(kind: str, text: str) -> str:
+    """What a meter tells load allocation, by name. Its `action` can write files."""
+    given, order = properties(text), METERS[kind].split()
+    wanted = {*order, "enabled", "like"} - {"action"}
+    return " ".join(
+        f"{name}={value}"
+        for (name, _), (_, value) in zip(by_name(given, order), given, strict=True)
+        if name in wanted and bare(value)
+    )
 
 
 def harmless(kind: str, text: str, find: Callable[[str], Path], notes: list[str]) -> str:
