@@ -105,3 +105,10 @@ def test_the_equivalent_solves_across_a_near_ideal_regulator(circuit, tmp_path):
     result = restore.check(circuit(regulator), phases="balanced")
     assert_agrees_with_the_engine(tmp_path, result, 2e-5)
     assert result.pandapower_difference_pu < 1e-6
+
+
+@pytest.mark.parametrize(("stated", "rating_a"), [("", np.inf), ("normamps=600", 600)])
+def test_a_series_reactor_has_only_a_stated_rating(circuit, stated, rating_a):
+    master = circuit(f"New Reactor.R bus1=d bus2=e r=0.1 x=1 {stated}\nNew Load.E bus1=e kv=11\n")
+    network = restore.read_network(master, phases="balanced")
+    assert network.branches.rating_a[network.find_branch("reactor.r"), 0] == pytest.approx(rating_a)

@@ -35,6 +35,7 @@ def read_balanced(path: Path) -> Network:
         _require_whole(dss, report, path)
         net.f_hz = dss.Solution.Frequency()  # the converter leaves 50 Hz, whatever the circuit's
         _mend_lines(dss, net)
+        _unrate_reactors(net, script)
         _mend_transformers(dss, net)
         _mend_injections(dss, net, report["vm_pu_opendss"])
         lowest_phase_pu = min(v_pu for v_pu in dss.Circuit.AllBusMagPu() if v_pu > 0.5)
@@ -124,6 +125,12 @@ def _mend_lines(dss: Engine, net: PandapowerNet) -> None:
     net.line["max_i_ka"] *= share
     net.switch["name"] = [f"line.{name}" for name in net.switch.name]
     net.switch["closed"] = np.array([_is_closed(dss, n) for n in net.switch.name], dtype=np.bool_)
+
+
+def _unrate_reactors(net: PandapowerNet, script: Script) -> None:
+    """OpenDSS derives a reactor's rating from a default of 100 kvar, which is a few amperes."""
+    names = net.line.name
+    net.line.loc[names.str.startswith("reactor.") & ~names.isin(script.rated), "max_i_ka"] = np.nan
 
 
 def _mend_transformers(dss: Engine, net: PandapowerNet) -> None:
