@@ -42,7 +42,8 @@ def test_with_a_switch_table_a_line_out_of_service_stays_out(cli, tmp_path):
     net.line.loc[5, "in_service"] = False
     assert audited(net, "line:2").unserved_buses == ("3",)
     pp.to_json(net, str(tmp_path / "net.json"))
-    assert "only the switches" in cli("check", "--network", tmp_path / "net.json").out
+    said = cli("check", "--network", tmp_path / "net.json").out
+    assert "only the switch table's switches" in said
 
 
 def test_the_whole_faulted_zone_stays_dark():
