@@ -98,7 +98,8 @@ def test_an_island_equals_brute_force(seed):
     assert result.status == "optimal"
 
 
-@pytest.mark.parametrize("solver", ["auto", pytest.param("local", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", ["auto", "local"])
 @pytest.mark.reference
 def test_every_reference_optimum_of_ieee33(solver):
     rows = rows_of(REFERENCE / "restoration-study" / "ieee33_optimal_shedding.csv")
@@ -111,6 +112,7 @@ def test_every_reference_optimum_of_ieee33(solver):
             v_min_pu=float(row["v_min_pu"]),
             objective="ens",
             solver=solver,
+            search_budget=50_000 if solver == "local" else None,  # unproved, it uses all its time
         )
         assert result.ens_kwh == pytest.approx(float(row["min_shed_kw"])), row
         assert result.status == "optimal" or solver == "local", row

@@ -15,6 +15,8 @@ def ieee33():
     return restore.read_network("ieee33")
 
 
+@pytest.mark.slow
+@pytest.mark.reference
 def test_every_single_fault_is_ranked_and_matches_the_proven_optima(cli, tmp_path):
     rows = rows_of(REFERENCE / "restoration-study" / "ieee33_optimal_shedding.csv")
     known = {r["faulted_branch"]: float(r["min_shed_kw"]) for r in rows if r["v_min_pu"] == "0.9"}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from restore.arrays import Bools
+from restore.arrays import Bools, Floats
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.actions import Actions, Operation, carried_out
 from restore.problems.restoration.plan.moves import SAME_EXCESS, Group, Move, Moves, Reached
@@ -57,11 +57,13 @@ def steps_to_plan(
         if group:
             now = check(carried_out(now.state, group))
             order.append(Reached(group, now))
+    isolated = len(order), now.excess
     order += find_order(moves, now)
     end = order[-1].after.state if order else now.state
     steps = _steps(check, order, first_number)
     dropped = _dropped(model, before + [each.after for each in order])
-    return Transition(steps, _warnings(check, order, "way", first_number), end, dropped)
+    warnings = _warnings(check, order, "way", first_number, isolated)
+    return Transition(steps, warnings, end, dropped)
 
 
 def steps_to_normal(model: RestorationModel, start: OperatingState) -> Transition:
@@ -118,9 +120,17 @@ def _steps(check: StateChecker, order: Move, first_number: int = 1) -> tuple[Ste
     )
 
 
-def _warnings(check: StateChecker, order: Move, way: str, first_number: int = 1) -> tuple[str, ...]:
+def _warnings(
+    check: StateChecker,
+    order: Move,
+    way: str,
+    first_number: int = 1,
+    isolated: tuple[int, Floats] | None = None,
+) -> tuple[str, ...]:
     """Each limit that some step breaks further than before the fault, at its worst step.
 
+    `isolated` is the number of steps up to the isolation, and the excess there: a later step that
+    brings back what the trip had relieved is warned of too.
     Low voltages go together, and so do high ones: the worst bus stands for the others.
     """
     broken = [
@@ -132,7 +142,11 @@ def _warnings(check: StateChecker, order: Move, way: str, first_number: int = 1)
         return ()
     excess = np.array([each.after.excess for _, each in broken])
     worst = excess.max(axis=0)
-    limits = np.flatnonzero(worst > check.excess_before() + SAME_EXCESS)
+    worsened = worst > check.excess_before() + SAME_EXCESS
+    if isolated is not None:
+        later = [number - first_number >= isolated[0] for number, _ in broken]
+        worsened |= (excess[later] > isolated[1] + SAME_EXCESS).any(axis=0)
+    limits = np.flatnonzero(worsened)
     limits = limits[np.argsort(-worst[limits], kind="stable")]
     kinds, warnings = check.limit_kinds(limits), []
     for kind in np.unique(kinds).tolist():
