@@ -69,7 +69,13 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def with_marks(page):
+    """The page whose examples take longest runs in CI only."""
+    in_ci = page.name == "reliability-restoration.md"
+    return pytest.param(page, marks=[pytest.mark.slow, pytest.mark.reference] * in_ci, id=page.name)
+
+
+@pytest.mark.parametrize("page", list(map(with_marks, PAGES)))
 def test_the_examples_run(page):
     run_page(page.read_text(encoding="utf-8"), str(page))
 

@@ -43,6 +43,8 @@ def every_tree(net, factors=(1.0,)):
 
 
 @pytest.mark.parametrize("feeder", FEEDERS)
+@pytest.mark.slow
+@pytest.mark.reference
 def test_the_best_known_loss_is_reached(feeder):
     solver = "local" if feeder == "ieee69" else "auto"  # its proof takes seconds
     result = restore.reconfigure(published_feeder(feeder), v_min_pu=0.8, solver=solver)
