@@ -100,7 +100,7 @@ def test_a_sequence_is_what_pandapower_finds(seed):
     before, dark_at_trip = replay.excess(), None
     assert result.steps[0].phase == "trip"
     for steps, way in ((result.steps, "way:"), (result.return_steps, "way back")):
-        worse = False
+        worse, isolated = False, np.inf
         for _, group in groupby(steps, lambda step: step.number):
             for step in group:
                 replay.carry_out(step)
@@ -117,7 +117,9 @@ def test_a_sequence_is_what_pandapower_finds(seed):
             assert loading_percent == pytest.approx(step.loading_percent, abs=1e-2)
             assert step.within_limits == (excess.max() < ROUNDING), step.text
             assert step.worse_than_before == (excess > before + ROUNDING).any(), step.text
-            worse |= step.worse_than_before
+            if step.phase in ("trip", "isolate"):
+                isolated = excess
+            worse |= step.worse_than_before or (excess > isolated + ROUNDING).any()
         assert worse == any(f"broken on the {way}" in text for text in result.warnings)
         if steps is result.steps:
             assert step.within_limits
