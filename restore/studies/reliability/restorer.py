@@ -23,7 +23,7 @@ from restore.studies.check import normal_state_warnings
 from restore.studies.inputs.search import solver_settings
 
 # A count of work rather than a time, so that the indices repeat on any machine.
-_BUS_SOLVES_PER_PLAN, _FEWEST_SOLVES = 4_000_000, 10_000
+_BUS_SOLVES_PER_PLAN, _FEWEST_SOLVES = 12_000_000, 30_000
 
 
 @dataclass(frozen=True, eq=False)
