@@ -4,6 +4,7 @@ import gc
 import logging
 import sys
 import warnings
+from collections.abc import Container
 
 import typer
 
@@ -14,7 +15,8 @@ from restore.errors import RestoreError
 from restore.options import COMMANDS
 
 
-def build_app() -> typer.Typer:
+def build_app(with_flags_of: Container[str] = COMMANDS) -> typer.Typer:
+    """Flags take time to build, so the other commands are only listed."""
     app = typer.Typer(
         help="Restore supply after a fault, plan DER and measure reliability.",
         add_completion=False,
@@ -23,14 +25,19 @@ def build_app() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for name in COMMANDS:
-        app.command(name)(with_flags(name, getattr(commands, name.replace("-", "_"))))
+        command = getattr(commands, name.replace("-", "_"))
+        if name in with_flags_of:
+            app.command(name)(with_flags(name, command))
+        else:
+            app.command(name, help=command.__doc__)(lambda: None)
     return app
 
 
 def run(arguments: list[str]) -> int:
     """Run one command and return its exit status."""
     try:
-        status = build_app()(arguments or ["--help"], prog_name="restore", standalone_mode=False)
+        app = build_app(with_flags_of=arguments)
+        status = app(arguments or ["--help"], prog_name="restore", standalone_mode=False)
     except RestoreError as error:
         complain(f"error: {error}")
         return BAD_INPUT
