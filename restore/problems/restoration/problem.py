@@ -121,6 +121,11 @@ class RestorationProblem(PlanProblem[Plan]):
         changed.model = replace(self.model, rejected=self.model.rejected | {closed.tobytes()})
         return changed
 
+    def keeping_supply_of(self, first: Solution, lowest_class_too: bool) -> Self:
+        """The same problem, for plans that do as well as `first` in each class above the lowest."""
+        classes = self.model.objectives if lowest_class_too else self.model.objectives[:-1]
+        return self.with_caps([Cap.at(cost, first.values) for cost in classes])
+
     def with_caps(self, caps: Sequence[Cap]) -> Self:
         capped = copy.copy(self)
         capped.caps = caps

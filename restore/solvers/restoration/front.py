@@ -15,7 +15,7 @@ import numpy as np
 from restore.arrays import Bools, Floats
 from restore.problems.objectives.criterion import Criterion
 from restore.problems.restoration.controls import with_row
-from restore.problems.restoration.problem import Cap, RestorationProblem
+from restore.problems.restoration.problem import RestorationProblem
 from restore.problems.restoration.space import Solution
 from restore.problems.switching.moves import NOTHING, Moves
 from restore.solvers.branch_cut.solver import BranchAndCut
@@ -66,8 +66,7 @@ class FrontSearch:
         self._model, self._settings, self._budget = problem.model, settings, budget
         self._first, self._start, self._aim = first, first.best, aim
         self._rng = np.random.default_rng(settings.seed)
-        held = self._model.objectives if aim.supply_first else self._model.objectives[:-1]
-        self._problem = problem.with_caps([Cap.at(cost, self._start.values) for cost in held])
+        self._problem = problem.keeping_supply_of(first.best, aim.supply_first)
         self.archive = (Archive if aim.sheds_by_choice else ServingArchive)(self._problem, budget)
         self._controls = self._model.controls
         for cap in self._problem.caps:

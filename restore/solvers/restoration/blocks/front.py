@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from restore.arrays import Bools, Floats
-from restore.problems.restoration.problem import Cap, RestorationProblem
+from restore.problems.restoration.problem import RestorationProblem
 from restore.problems.restoration.space import Solution
 from restore.problems.switching.moves import NOTHING, Moves
 from restore.solvers.budget import Budget
@@ -44,8 +44,7 @@ class BlockFront:
         assert first.best is not None
         self._model, self._first, self._start = problem.model, first, first.best
         self._settings, self._aim = settings, aim
-        kept = self._model.objectives[: None if aim.supply_first else -1]
-        self._problem = problem.with_caps([Cap.at(cost, first.best.values) for cost in kept])
+        self._problem = problem.keeping_supply_of(first.best, aim.supply_first)
         self.archive = (Archive if aim.sheds_by_choice else ServingArchive)(self._problem, budget)
 
     def run(self) -> Outcome[Floats]:
