@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from pkgutil import resolve_name
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +13,8 @@ import pandas as pd
 from restore.network.model import Network, PandapowerNet
 
 RESULT_FORMAT_VERSION = 1
+# A notebook asks the result itself, though reports lie above studies. So this one is found by name.
+_NOTEBOOK_DISPLAY = "restore.report.render.notebook:notebook_html"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -64,17 +67,8 @@ class Result(ABC):
         return {"network": self._network}
 
     def _repr_html_(self) -> str:
-        """For notebooks: the single values, the warnings and the main table."""
-        document = self.to_dict()
-        values = {
-            key: f"{value:.6g}" if isinstance(value, float) else value
-            for key, value in document.items()
-            if isinstance(value, str | int | float) and value != "" and key != "format_version"
-        }
-        rows = [*values.items(), *(("warning", warning) for warning in self.warnings)]
-        with pd.option_context("display.max_colwidth", None):
-            summary = pd.DataFrame(rows).to_html(header=False, index=False)
-            return str(summary + self.to_frame().to_html(index=False, max_rows=40, na_rep=""))
+        """For notebooks: the verdict, the key figures, the diagram and the main table."""
+        return str(resolve_name(_NOTEBOOK_DISPLAY)(self))
 
 
 def plain(value: Any) -> Any:

@@ -1,7 +1,10 @@
 """What a report says, checked without a browser."""
 
 import csv
+import io
 import json
+import re
+from base64 import b64decode
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +12,16 @@ import pandapower as pp
 import pandapower.topology as top
 import pandas as pd
 import pytest
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 
 import restore
 from restore.report.blocks import Explorer
 from restore.report.diagram.network import Drawing, describe_network
 from restore.report.folder.record import read_record, record_of
 from restore.report.pages.registry import build_page
+from restore.report.style import SUPPLY
 from restore.studies.result import Result
 from tests.helpers.pandapower_nets import mv_oberrhein
 from tests.helpers.reports import ODD_LABELS, odd_feeder
@@ -189,10 +195,21 @@ def test_figures_are_written_as_files_whatever_the_labels(cli, tmp_path):
     assert cli("report", tmp_path, "--figures", "gif").status == 2
 
 
-def test_a_notebook_shows_tables_with_labels_as_text(tmp_path):
+def test_a_notebook_shows_the_verdict_and_the_diagram(plan):
+    shown = plan._repr_html_()
+    assert ">Optimal</strong>" in shown
+    assert "The audit by pandapower passed" in shown
+    ((title, png),) = re.findall(r'<img alt="(.*?)".*?base64,(.*?)"', shown)
+    assert title == "Restored"
+    pixels = imread(io.BytesIO(b64decode(png)))[..., :3]
+    assert (np.abs(pixels - to_rgb(SUPPLY["restored"].colour)).max(axis=2) < 0.01).sum() > 500
+    assert plan.steps[0].text in shown
+
+
+def test_a_notebook_shows_labels_as_text(tmp_path):
     shown = restore.check(odd_feeder(tmp_path))._repr_html_()
-    assert shown.count("<table") == 2
     assert "&lt;/script&gt;&lt;b&gt;x" in shown
+    assert "<b>" not in shown
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -217,3 +234,4 @@ def test_a_result_without_a_page_of_its_own_is_still_saved_and_shown(tmp_path, k
     assert "<dt>Peak</dt><dd>12.5 <small>kW</small>" in page
     assert '"Size (kWh)"' in page
     assert ("only tables are shown" in page) == warned
+    assert ("only tables are shown" in kind(seconds=0.0)._repr_html_()) == warned

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import get_args
@@ -15,17 +14,14 @@ from restore.powerflow.phases.script import SCRIPT_HEAD
 from restore.report.folder.net_changes import changes_from
 from restore.report.folder.record import (
     CONTEXT_FILE,
-    MISFITS,
     RESULT_FILE,
-    Record,
     context_file,
     read_record,
     reading_saved,
     record_of,
     saved_table_files,
 )
-from restore.report.pages.generic import generic_page
-from restore.report.pages.registry import build_page
+from restore.report.pages.registry import build_page, from_its_page
 from restore.report.render.html import render
 from restore.report.render.sheet import switching_sheet
 from restore.studies.front_result import FrontResult
@@ -64,7 +60,7 @@ def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -
             )
     document = json.dumps(record.document, indent=2, allow_nan=False) + "\n"
     files[CONTEXT_FILE] = context_file(record.context, files | {RESULT_FILE: document})
-    files[REPORT_FILE] = _report_at_any_rate(record)
+    files[REPORT_FILE] = from_its_page(record, render)
     if sheet := switching_sheet(record.document):
         files[SHEET_FILE] = sheet
     files[RESULT_FILE] = document
@@ -99,16 +95,6 @@ def require_room(folder: Path, overwrite: bool, names: Iterable[str] = _LIKE_INP
 
 def _is_our_script(path: Path) -> bool:
     return path.is_file() and read_bytes(path).startswith(SCRIPT_HEAD.encode())
-
-
-def _report_at_any_rate(record: Record) -> str:
-    """A long study must not lose its results to a fault in drawing them."""
-    try:
-        return render(build_page(record), record)
-    except MISFITS as error:
-        warnings = [*record.document["warnings"], f"only tables are shown, because of {error!r}"]
-        bare = replace(record, document={**record.document, "warnings": warnings}, context={})
-        return render(generic_page(bare), bare)
 
 
 def write_report(folder: str | PathLike[str], figures: FigureFormat | None = None) -> list[Path]:

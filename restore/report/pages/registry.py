@@ -1,7 +1,10 @@
 """Which page each study has."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 from restore.report.blocks import Page
-from restore.report.folder.record import Record
+from restore.report.folder.record import MISFITS, Record
 from restore.report.pages.forecast import forecast_page
 from restore.report.pages.front import with_front
 from restore.report.pages.generic import generic_page
@@ -31,3 +34,13 @@ _PAGES = {
 def build_page(record: Record) -> Page:
     page = _PAGES.get(record.document["study"], generic_page)(record)
     return with_front(page, record) if record.document.get("front") else page
+
+
+def from_its_page(record: Record, render: Callable[[Page, Record], str]) -> str:
+    """A long study must not lose its results to a fault in drawing them."""
+    try:
+        return render(build_page(record), record)
+    except MISFITS as error:
+        warnings = [*record.document["warnings"], f"only tables are shown, because of {error!r}"]
+        bare = replace(record, document={**record.document, "warnings": warnings}, context={})
+        return render(generic_page(bare), bare)

@@ -1,6 +1,7 @@
 """The figures of a report, on matplotlib axes and as files."""
 
 import io
+from collections.abc import Collection
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -41,7 +42,7 @@ def plot(
     drawable = page.figures()
     if not drawable:
         raise InputError("this result has no figure")
-    name = figure or next(name for name in ("front", "after", *drawable) if name in drawable)
+    name = figure or main_figure(drawable)
     if name not in drawable:
         hint = did_you_mean(name, drawable).rstrip("?")
         raise InputError(f"no figure {name!r}{hint}; this result has {', '.join(drawable)}")
@@ -53,17 +54,24 @@ def plot(
     return ax
 
 
+def main_figure(names: Collection[str]) -> str:
+    return next(name for name in ("front", "after", *names) if name in names)
+
+
 def figure_files(page: Page, record: Record, kind: str) -> dict[str, bytes]:
-    """Every figure by file name. No date goes in, so the same result gives the same bytes."""
+    """Every figure by file name."""
+    figures = page.figures().items()
+    return {f"{name}.{kind}": figure_file(item, record, kind) for name, item in figures}
+
+
+def figure_file(item: Chart | View, record: Record, kind: str, dpi: int = 200) -> bytes:
+    """No date goes in, so the same result gives the same bytes."""
     undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-    files = {}
-    for name, item in page.figures().items():
-        figure, content = Figure(_size_in(item, record), layout="constrained"), io.BytesIO()
-        _draw(item, record, figure.gca())
-        with mpl.rc_context({"svg.hashsalt": "restore"}):
-            figure.savefig(content, format=kind, dpi=200, metadata=undated.get(kind))
-        files[f"{name}.{kind}"] = content.getvalue()
-    return files
+    figure, content = Figure(_size_in(item, record), layout="constrained"), io.BytesIO()
+    _draw(item, record, figure.gca())
+    with mpl.rc_context({"svg.hashsalt": "restore"}):
+        figure.savefig(content, format=kind, dpi=dpi, metadata=undated.get(kind))
+    return content.getvalue()
 
 
 def _size_in(item: Chart | View, record: Record) -> tuple[float, float]:
