@@ -8,7 +8,7 @@ import numpy as np
 from restore.arrays import Bools, Floats
 from restore.errors import InputError, Problems
 from restore.files.tables.names import BRANCH_NAMES
-from restore.files.tables.reader import Table, read_table, wanted_layout
+from restore.files.tables.reader import Table, read_table
 from restore.given_table import TableSource
 from restore.network.attributes import NO_BRANCH, branches_by_row, names_branches
 from restore.network.devices import (
@@ -117,13 +117,10 @@ def stage_times(times_h: Floats, gains: Callable[[], Floats]) -> Floats:
 
 def _read(source: TableSource) -> Table:
     table = read_table(source, names=_NAMES)
-    for wanted, found in (
-        ("switch, branch", table.has("switch") or names_branches(table)),
-        ("kind, remote, operation_time_h", any(map(table.has, ("kind", "remote", *_PER_HOUR)))),
-    ):
-        if not found:
-            cause = f"none of the columns {wanted}{wanted_layout(_LAYOUT)}"
-            raise InputError(f"{table.source}: {cause}")
+    if not (table.has("switch") or names_branches(table)):
+        raise table.lacks(("switch", "branch"), _LAYOUT)
+    if not any(map(table.has, ("kind", "remote", *_PER_HOUR))):
+        raise table.lacks(("kind", "remote", "operation_time_h"), _LAYOUT)
     table.require_rows()
     return table
 

@@ -10,7 +10,7 @@ from restore.arrays import Bools, Floats, Ints
 from restore.errors import InputError, some_of
 from restore.files.bundled import is_bundled
 from restore.files.tables.names import BRANCH_NAMES, BUS, letters
-from restore.files.tables.reader import Table, read_table, wanted_layout
+from restore.files.tables.reader import Table, read_table
 from restore.given_table import TableSource
 from restore.network.attributes import NO_BRANCH, branches_by_row, names_branches
 from restore.network.model import Devices, Network
@@ -123,13 +123,10 @@ def _read(source: TableSource) -> Table:
     if not table.has("x"):  # beside it, `r` is a resistance
         table = table.with_names({"repair_time_h": "r"})
     given = (*RATE_COLUMNS, *TIME_COLUMNS, *DEVICE_COLUMNS, *TEMPORARY_COLUMNS, *_IN_OTHER_UNITS)
-    for names, found in (
-        (PLACES, names_branches(table) or any(map(table.has, PLACES))),
-        (RATE_COLUMNS + TIME_COLUMNS + DEVICE_COLUMNS, any(map(table.has, given))),
-    ):
-        if not found:
-            cause = f"none of the columns {', '.join(names)}{wanted_layout(_LAYOUT)}"
-            raise InputError(f"{table.source}: {cause}")
+    if not (names_branches(table) or any(map(table.has, PLACES))):
+        raise table.lacks(PLACES, _LAYOUT)
+    if not any(map(table.has, given)):
+        raise table.lacks(RATE_COLUMNS + TIME_COLUMNS + DEVICE_COLUMNS, _LAYOUT)
     table.require_rows()
     return table
 

@@ -3,8 +3,12 @@
 import json
 import shutil
 
+import pandapower as pp
+import pandapower.networks as pn
 import pytest
+from pandapower.control import DiscreteTapControl
 
+import restore
 from restore.report.folder.record import read_record
 from restore.scenario.schema import SCENARIO_FORMAT_VERSION
 from restore.studies.result import RESULT_FORMAT_VERSION
@@ -59,3 +63,36 @@ def test_a_stored_checkpoint_is_resumed(cli, stored, tmp_path):
     assert {case["faults"][0]: case["ens_kwh"] for case in now["cases"]} == pytest.approx(
         {"L1": 400, "L2": 0, "L3": 0}
     )
+
+
+def with_lv_res():
+    net = pn.case33bw()
+    pp.create_sgen(net, 10, 0.1, type="lv_RES")
+    return net, {"hours": [4000]}
+
+
+def with_tap_controller():
+    net = pn.create_cigre_network_mv()
+    taps = {"side": "hv", "neutral": 0, "min": -9, "max": 9, "step_percent": 1.5, "pos": 0}
+    for name, value in (taps | {"changer_type": "Ratio"}).items():
+        net.trafo[f"tap_{name}"] = value
+    DiscreteTapControl(net, 0, 0.99, 1.02)
+    return net, {}
+
+
+@pytest.mark.parametrize(
+    ("name", "make", "said"),
+    [("lv_res", with_lv_res, "lv_RES generators"), ("taps", with_tap_controller, "the taps")],
+)
+def test_a_checkpoint_of_an_earlier_model_is_finished_with_it(stored, tmp_path, name, make, said):
+    header, line = (stored / f"checkpoint_{name}.jsonl").read_text().splitlines()
+    released = json.loads(line)["record"]
+    (checkpoint := tmp_path / "begun").write_text(header + "\n")
+    net, settings = make()
+    now = restore.sweep(
+        net, released["faults"], search_budget=200, checkpoint=checkpoint, resume=True, **settings
+    )
+    assert any("finished as it began" in each and said in each for each in now.warnings)
+    case = now.cases[0].to_dict()
+    assert case["v_min_pu"] == pytest.approx(released["v_min_pu"], abs=1e-6)
+    assert case["ens_kwh"] == pytest.approx(released["ens_kwh"])

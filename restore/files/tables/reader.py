@@ -108,6 +108,11 @@ class Table:
             names = ", ".join(map(repr, absent))
             raise InputError(f"{self.source}: no column {names}{hint}{wanted_layout(layout)}")
 
+    def lacks(self, columns: Sequence[str], layout: str = "") -> InputError:
+        """The error for a table that needs any one of these columns."""
+        cause = f"none of the columns {', '.join(columns)}{wanted_layout(layout)}"
+        return InputError(f"{self.source}: {cause}")
+
     def listing(self) -> str:
         return ", ".join(list(self.columns)[:12])[:200]
 

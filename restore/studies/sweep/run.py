@@ -40,6 +40,7 @@ from restore.studies.inputs.devices import prepare_devices
 from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.objectives import Asked, asked_for
 from restore.studies.sweep.cases import Case, list_cases
+from restore.studies.sweep.earlier import BALANCED, EarlierModel, earlier_models, finished_with
 from restore.studies.sweep.result import SweepCase, SweepResult, ranked, summary_warnings
 from restore.studies.sweep.solving import CaseSolver
 
@@ -129,7 +130,7 @@ def sweep(
                 started = run(load_scenario(settings, {"phases": "balanced"}))
             except InputError:
                 raise refusal from None
-            started.warnings += ("the run was finished as it began, with --phases balanced",)
+            started.warnings += (finished_with(BALANCED),)
         return started.finish(progress or (lambda done, total: None))
 
 
@@ -141,12 +142,30 @@ def _started(
     scenario: Scenario,
 ) -> "_Run":
     as_read = prepare_network(scenario)
+    if not (resume and checkpoint is not None and Path(checkpoint).exists()):
+        run = _prepared(as_read, scenario, asked, EarlierModel())
+        if checkpoint is not None:
+            run.keep_in(Path(checkpoint), resume, overwrite)
+        return run
+    refusals = []
+    for earlier in (EarlierModel(), *earlier_models(as_read)):
+        try:
+            run = _prepared(as_read, scenario, asked, earlier)
+            run.resume_from(Path(checkpoint))
+        except InputError as refusal:
+            refusals.append(refusal)
+            continue
+        if earlier.differences:
+            run.warnings += (finished_with(*earlier.differences),)
+        return run
+    raise refusals[0]
+
+
+def _prepared(as_read: Network, scenario: Scenario, asked: Asked, earlier: EarlierModel) -> "_Run":
+    as_read = earlier.network(as_read)
     model = prepare_devices(as_read, scenario, in_stages=True)
-    cases = list_cases(model, scenario, asked)
-    run = _Run(as_read, model, scenario, cases, CaseSolver(model, scenario, asked, cases))
-    if checkpoint is not None:
-        run.keep_in(Path(checkpoint), resume, overwrite)
-    return run
+    cases = list_cases(earlier.network_under_weather(model), earlier.scenario(scenario), asked)
+    return _Run(as_read, model, scenario, cases, CaseSolver(model, scenario, asked, cases))
 
 
 class _Run:
@@ -173,28 +192,12 @@ class _Run:
             usage.unused(scenario, "faults", why=why)
 
     def keep_in(self, path: Path, resume: bool, overwrite: bool) -> None:
-        if resume and path.exists():
-            self._resume(path)
-            return
         self.checkpoint = self._checkpoint_at(path)
         self.checkpoint.start(overwrite)
         if resume:
             self.warnings += (f"there was no {path} to resume, so every case was run",)
 
-    def _resume(self, path: Path) -> None:
-        try:
-            self._read_done(path)
-        except InputError as refusal:
-            # Checkpoints older than this key have it off, and all cases must share one PV model.
-            unadjusted = load_scenario(self.scenario, {"forecast.pv.adjust": False})
-            self.cases = list_cases(self.network, unadjusted, self.solve_case.asked)
-            try:
-                self._read_done(path)
-            except InputError:
-                raise refusal from None
-            self.warnings += ("the run was finished as it began, with forecast.pv.adjust = false",)
-
-    def _read_done(self, path: Path) -> None:
+    def resume_from(self, path: Path) -> None:
         self.checkpoint = self._checkpoint_at(path)
         self.done = {k: SweepCase.from_dict(saved) for k, saved in self.checkpoint.saved()}
 

@@ -1,0 +1,55 @@
+"""The models of earlier releases. A checkpoint of one is finished with it, so its cases agree."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+from restore.network.model import Network
+from restore.scenario.loading import load_scenario
+from restore.scenario.schema import Scenario
+
+BALANCED = "--phases balanced"
+_UNADJUSTED_PV = "forecast.pv.adjust = false"
+_FIXED_TAPS = "the taps where the file has them"
+_CONSTANT_LV_RES = "lv_RES generators at their set point"
+
+
+class EarlierModel(NamedTuple):
+    """How it differs from today's, in words for the user. With none, it is today's."""
+
+    differences: tuple[str, ...] = ()
+
+    def scenario(self, today: Scenario) -> Scenario:
+        if _UNADJUSTED_PV not in self.differences:
+            return today
+        return load_scenario(today, {"forecast.pv.adjust": False})
+
+    def network(self, today: Network) -> Network:
+        return replace(today, tap_controls=()) if _FIXED_TAPS in self.differences else today
+
+    def network_under_weather(self, network: Network) -> Network:
+        """Only for the outage's forecast, as the checkpoint's digest has the types of the file."""
+        if _CONSTANT_LV_RES not in self.differences:
+            return network
+        types = tuple("" if _is_lv_res(word) else word for word in network.generators.types)
+        return replace(network, generators=replace(network.generators, types=types))
+
+
+def earlier_models(network: Network) -> Iterator[EarlierModel]:
+    """Those that could differ from today's on this network, the nearest first."""
+    possible = [_UNADJUSTED_PV]
+    if network.tap_controls:
+        possible.append(_FIXED_TAPS)
+    if any(map(_is_lv_res, network.generators.types)):
+        possible.append(_CONSTANT_LV_RES)
+    for count in range(1, len(possible) + 1):
+        yield from map(EarlierModel, combinations(possible, count))
+
+
+def finished_with(*differences: str) -> str:
+    return f"the run was finished as it began, with {' and '.join(differences)}"
+
+
+def _is_lv_res(generator_type: str) -> bool:
+    return generator_type.lower() == "lv_res"
