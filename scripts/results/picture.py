@@ -1,4 +1,4 @@
-"""Draw docs/restored_feeder.png, which the README shows."""
+"""Draw docs/pictures/restored_feeder.png, which the README shows."""
 
 from matplotlib.figure import Figure
 
@@ -15,7 +15,7 @@ def main() -> None:
         f"{plan.switch_operations} switch operations, {plan.ens_kwh:.0f} kWh not supplied"
     )
     ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
-    figure.savefig(ROOT / "docs" / "restored_feeder.png", dpi=160)
+    figure.savefig(ROOT / "docs" / "pictures" / "restored_feeder.png", dpi=160)
 
 
 if __name__ == "__main__":

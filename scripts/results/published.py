@@ -99,35 +99,35 @@ SOURCES = (
         thesis_plans,
         "The thesis's own plans, evaluated by us. It leaves a shed load's reactive power connected "
         "and we do not, so the losses of cases 3 and 4 differ. The same file has our own plans; "
-        "see [Restoration](../docs/restoration.md).",
+        "see [Restoration](../docs/guides/restoration.md).",
     ),
     Source(
         "Reconfiguration: the best known losses",
         "planning/reconfiguration.csv",
         side_by_side,
         "The best published configuration of each feeder, evaluated on the same data. "
-        "See [Planning](../docs/planning.md).",
+        "See [Planning](../docs/guides/planning.md).",
     ),
     Source(
         "Forecast and PV models: Pathan (2017)",
         "forecasting/published.csv",
         thesis_models,
         "Our PV parameters are those of pvlib's module table. "
-        "See [Forecasting](../docs/forecasting.md).",
+        "See [Forecasting](../docs/guides/forecasting.md).",
     ),
     Source(
         "The RBTS: Allan et al. (1991) and later sources",
         "reliability/rbts.csv",
         side_by_side,
         "By the analytical method. The gap in the ENS of Bus 6 is unexplained. "
-        "See [Reliability](../docs/reliability.md).",
+        "See [Reliability](../docs/guides/reliability.md).",
     ),
     Source(
         "A microgrid: Enevoldsen and Johansen (2021)",
         "reliability/microgrid_cases.csv",
         side_by_side,
         "By simulation. The source rounds outages to whole hours and leaves several rules open, "
-        "so the cases agree only roughly. See [Reliability](../docs/reliability.md).",
+        "so the cases agree only roughly. See [Reliability](../docs/guides/reliability.md).",
     ),
     Source(
         "Four microgrids: Jayalakshmi et al. (2017)",
@@ -141,14 +141,15 @@ SOURCES = (
         "reliability/markov.csv",
         side_by_side,
         "In cases 1 to 3 the thesis counts as up a few states whose voltage we find below its "
-        "limit. See [Markov reliability](../docs/markov.md).",
+        "limit. See [Markov reliability](../docs/guides/markov.md).",
     ),
     Source(
         "Island adequacy: Abdelaty (2012)",
         "reliability/islands.csv",
         islands,
         "The whole feeder, in the `as-published` formulation. The thesis gives no customer counts, "
-        "so its SAIFI and SAIDI cannot be reproduced. See [Island adequacy](../docs/islands.md).",
+        "so its SAIFI and SAIDI cannot be reproduced. "
+        "See [Island adequacy](../docs/guides/islands.md).",
     ),
 )
 
@@ -162,7 +163,8 @@ ours, and defines the verdicts.
 """
 CREWS_HEAD = """## Repair crews
 
-Energy not supplied under [`restore recover`](../docs/recovery.md) and under the baseline rule,
+Energy not supplied under [`restore recover`](../docs/guides/recovery.md) and under the
+baseline rule,
 whose stages also get the best switching. Each seeded storm has random lines of one to six hours,
 in a square of 20 km around the depot, and travel at 30 km/h. The search has a budget of 250,000
 power flows. IEEE 123 is solved on three phases, with added ties, within 0.95 to 1.06 pu and

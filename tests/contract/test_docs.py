@@ -71,8 +71,9 @@ def empty_folder(tmp_path, monkeypatch):
 
 def with_marks(page):
     """The page whose examples take longest runs in CI only."""
-    in_ci = page.name == "reliability-restoration.md"
-    return pytest.param(page, marks=[pytest.mark.slow, pytest.mark.reference] * in_ci, id=page.name)
+    name = page.relative_to(ROOT).as_posix()
+    in_ci = name == "docs/guides/reliability-restoration.md"
+    return pytest.param(page, marks=[pytest.mark.slow, pytest.mark.reference] * in_ci, id=name)
 
 
 @pytest.mark.parametrize("page", list(map(with_marks, PAGES)))

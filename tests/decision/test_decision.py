@@ -9,7 +9,7 @@ from restore.decision.preferences import Preferences
 from restore.decision.rules import rule_scores
 from restore.errors import InputError
 
-# The worked example of docs/fronts.md.
+# The worked example of docs/guides/fronts.md.
 NAMES = ["ens", "cost"]
 FRONT = [[0, 100], [10, 60], [45, 45], [100, 0]]
 

@@ -2,7 +2,7 @@
 
 Each arc has a binary that says whether it is used. Its flows, its squared current and its squared
 voltages are all zero if it is not, so an arc that is half used carries at most half a flow.
-`docs/bounds.md` states the rows, and why each holds.
+`docs/methods/bounds.md` states the rows, and why each holds.
 """
 
 from collections import defaultdict
