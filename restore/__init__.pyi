@@ -1,6 +1,7 @@
 # The public names. Type checkers read this file, and `__init__.py` imports from it on first use.
 
 from restore.decision.preferences import Preferences as Preferences
+from restore.economics.costs import Costs as Costs
 from restore.errors import InputError as InputError
 from restore.errors import RestoreError as RestoreError
 from restore.forecasting.backtest import Score as Score
@@ -30,7 +31,6 @@ from restore.report.folder.saving import save as save
 from restore.report.folder.saving import write_report as write_report
 from restore.report.render.figures import plot as plot
 from restore.resources.candidates import Candidate as Candidate
-from restore.resources.candidates import Costs as Costs
 from restore.resources.units import BatteryUnit as BatteryUnit
 from restore.resources.units import Diesel as Diesel
 from restore.resources.units import Renewable as Renewable

@@ -1,4 +1,4 @@
-"""The generation and storage that a plan may build, and what energy costs."""
+"""The generation and storage that a plan may build."""
 
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
@@ -127,22 +127,3 @@ class Candidate(Settings):
         if self.kind == "dg":
             return Generator(**common, kind="diesel", fuel=Fuel())
         return Generator(**common, kind=self.kind)
-
-
-class Costs(Settings):
-    """In any one currency. Nothing here has a typical value: the figures are the user's."""
-
-    energy_per_kwh: NonNegativeFloat | None = None
-    export_share: float = Field(default=0.0, ge=0, le=1)  # of the price, paid for exported energy
-    peak_per_kw_yr: NonNegativeFloat = 0.0
-    discount_rate: float = Field(default=0.0, ge=0, lt=1)
-    per_switch_operation: NonNegativeFloat = 0.0
-    interruption_per_kwh: NonNegativeFloat | None = None
-    diesel_per_kwh: NonNegativeFloat = 0.0
-    grid_kg_per_kwh: NonNegativeFloat | None = None
-    diesel_kg_per_kwh: NonNegativeFloat | None = None
-
-    def recovery_per_yr(self, life_yr: float) -> float:
-        """The capital recovery factor: the yearly payment that repays one unit of investment."""
-        rate = self.discount_rate
-        return float(rate / (1.0 - (1.0 + rate) ** -life_yr)) if rate > 1e-9 else 1.0 / life_yr

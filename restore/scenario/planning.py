@@ -5,8 +5,9 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, NonNegativeFloat
 
 from restore.decision.preferences import Preferences
+from restore.economics.costs import Costs
 from restore.problems.planning.period_sources import PeriodSettings
-from restore.resources.candidates import Candidate, Costs
+from restore.resources.candidates import Candidate
 from restore.settings import Labels, Settings
 from restore.solvers.settings import FrontSettings
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.arrays import Floats
+from restore.economics.costs import Costs
 from restore.errors import InputError
 from restore.problems.objectives.criterion import Criterion
 from restore.problems.objectives.evaluated import Evaluation
 from restore.problems.planning.periods import Periods
-from restore.resources.candidates import Candidate, Costs
+from restore.resources.candidates import Candidate
 
 
 class YearContext(NamedTuple):

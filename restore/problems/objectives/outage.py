@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.arrays import Floats
+from restore.economics.costs import Costs
 from restore.errors import InputError
 from restore.problems.objectives.criterion import Criterion
 from restore.problems.objectives.evaluated import Evaluation
 from restore.problems.restoration.controls import LinearCost
 from restore.problems.restoration.model import RestorationModel
-from restore.resources.candidates import Costs
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from restore.arrays import Bools
+from restore.economics.costs import Costs
 from restore.network.attributes import with_voltage_limits
 from restore.network.formats.registry import NetworkSource, read_network
 from restore.problems.base import PlanProblem
@@ -16,7 +17,6 @@ from restore.problems.planning.operation import NormalOperation
 from restore.problems.planning.period_sources import GivenPeriods, as_periods
 from restore.problems.planning.plan import OperatingPlan
 from restore.problems.switching import exchanges
-from restore.resources.candidates import Costs
 from restore.settings import validated
 
 

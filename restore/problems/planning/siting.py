@@ -7,6 +7,7 @@ import numpy as np
 
 from restore import usage
 from restore.arrays import Bools, Floats, Ints
+from restore.economics.costs import Costs
 from restore.errors import InputError
 from restore.network.attributes import with_voltage_limits
 from restore.network.formats.registry import NetworkSource, read_network
@@ -21,7 +22,7 @@ from restore.problems.planning.operation import NormalOperation
 from restore.problems.planning.period_sources import GivenPeriods, as_periods
 from restore.problems.planning.plan import OperatingPlan
 from restore.problems.switching import exchanges
-from restore.resources.candidates import Candidate, Costs, PowerFactor
+from restore.resources.candidates import Candidate, PowerFactor
 from restore.settings import validated
 
 _GENE_WEIGHTS = np.array([0.15, 1.0, 1.0, 0.5, 0.5])  # how often a mutation takes each gene

@@ -10,6 +10,7 @@ import numpy as np
 
 from restore.arrays import Bools, Floats, Ints
 from restore.choices import Priority, Shedding
+from restore.economics.costs import Costs
 from restore.errors import one_of
 from restore.network.attributes import with_voltage_limits
 from restore.network.formats.registry import NetworkSource, read_network
@@ -30,7 +31,6 @@ from restore.problems.restoration.outage import Outage
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.space import Solution
 from restore.problems.switching import exchanges
-from restore.resources.candidates import Costs
 from restore.settings import validated
 
 _SAME_SHARE = 1e-6

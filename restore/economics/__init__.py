@@ -1,0 +1,1 @@
+"""Prices, and what a plan is worth against doing nothing."""
