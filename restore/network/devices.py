@@ -26,6 +26,7 @@ KIND_OF_WORD = {
     "lbs": DeviceKind.LOAD_BREAK_SWITCH,
     "ls": DeviceKind.LOAD_BREAK_SWITCH,
     "ds": DeviceKind.DISCONNECTOR,
+    "disconnector": DeviceKind.DISCONNECTOR,
 }
 PROTECTIVE = (DeviceKind.BREAKER, DeviceKind.RECLOSER, DeviceKind.FUSE)
 _ENDS = np.array([FROM_END, TO_END], dtype=np.uint8)

@@ -38,6 +38,7 @@ _NAMES = {
 _PER_HOUR = {"operation_time_s": 3600.0, "operation_time_min": 60.0, "operation_time_h": 1.0}
 _KINDS = KIND_OF_WORD | {
     "circuit breaker": DeviceKind.BREAKER,
+    "load break": DeviceKind.LOAD_BREAK_SWITCH,
     "load break switch": DeviceKind.LOAD_BREAK_SWITCH,
     "switch": DeviceKind.SWITCH,
 }

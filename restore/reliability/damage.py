@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from restore import usage
 from restore.arrays import Floats, Ints
-from restore.errors import InputError
+from restore.errors import InputError, some_of
 from restore.files.tables.reader import read_table
 from restore.given_table import TableSource
 from restore.network.model import Loads
@@ -71,7 +72,23 @@ def read_damage(path: TableSource, loads: Loads) -> Damage:
                 f"add them, or rows for the sector {ANY_OTHER_SECTOR!r}"
             )
         function.append(number[str(found[0])])
+    _note_other_sectors(loads, list(points), function, table.source)
     return Damage(np.array(function, dtype=np.int64), knots, np.array(curves))
+
+
+def _note_other_sectors(loads: Loads, sectors: list[str], function: list[int], source: str) -> None:
+    """A misspelt sector would take the costs of `other` unnoticed."""
+    unused = [s for k, s in enumerate(sectors) if k not in function and s != ANY_OTHER_SECTOR]
+    others = {
+        _key(own)
+        for own, k in zip(loads.sectors, function, strict=True)
+        if sectors[k] == ANY_OTHER_SECTOR
+    }
+    if unused and (others := others - {"", ANY_OTHER_SECTOR}):
+        usage.assumed(
+            f"the loads of {some_of(sorted(others), 5)} cost what {ANY_OTHER_SECTOR!r} does",
+            f"{source} has rows for {some_of(unused, 5)}, which no load is in",
+        )
 
 
 def _key(sector: str) -> str:

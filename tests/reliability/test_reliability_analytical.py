@@ -229,3 +229,14 @@ def test_tables_may_name_a_load_and_columns_that_are_ignored_are_pointed_out(tmp
     assert column.endswith("f.csv: the column 'owner' is not used")
     assert "back in 10 h" in default
     assert "'repair_days' is ignored; did you mean 'repair_time_h'" in ignored
+
+
+def test_a_misspelt_sector_does_not_take_the_other_costs_silently(tmp_path):
+    (customers := tmp_path / "customers.csv").write_text("bus,sector,customers\n2,industrial,1\n")
+    (costs := tmp_path / "costs.csv").write_text(
+        "sector,duration_h,cost_per_kw\nindustral,1,50\nother,1,2\n"
+    )
+    keys = {"loads": {"customers": customers}, "reliability": {"damage_functions": costs}}
+    keys["failures"] = {"table": SCENARIOS / "data" / "ieee33_failures.csv", "switching_h": 1.0}
+    warnings = assess_reliability("ieee33", scenario=keys).warnings
+    assert any("loads of industrial" in each and "industral," in each for each in warnings)

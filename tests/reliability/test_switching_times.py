@@ -6,6 +6,9 @@ import pandas as pd
 import pytest
 
 import restore
+from restore.network.devices import devices_of
+from restore.network.model import DeviceKind
+from restore.network.switch_times import SwitchSettings, with_timing
 from restore.reliability.indices import system_indices
 from restore.scenario.loading import load_scenario
 from restore.studies.inputs.network import prepare_network
@@ -142,3 +145,22 @@ def test_optimised_stages_equal_classical_ones_where_no_limit_binds():
 def test_bad_input_names_its_cause(keys, cause):
     with pytest.raises(restore.InputError, match=cause):
         assess(**keys)
+
+
+@pytest.mark.parametrize(
+    ("word", "kind"),
+    [
+        ("Breaker", "BREAKER"),
+        ("recloser", "RECLOSER"),
+        ("fuse", "FUSE"),
+        ("load-break switch", "LOAD_BREAK_SWITCH"),
+        ("load_break", "LOAD_BREAK_SWITCH"),
+        ("disconnector", "DISCONNECTOR"),
+        ("switch", "SWITCH"),
+    ],
+)
+def test_each_documented_kind_of_switch_is_read(word, kind):
+    ieee33 = restore.read_network("ieee33")
+    settings = SwitchSettings(table=pd.DataFrame({"branch": [4], "kind": [word]}))
+    devices, _ = with_timing(ieee33, devices_of(ieee33), settings, remote_h=0.05, manual_h=1.0)
+    assert DeviceKind[kind] in (*devices.protection[3], *devices.isolator[3])

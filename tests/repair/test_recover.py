@@ -191,6 +191,7 @@ def test_the_bundled_storm_is_saved_and_drawn(cli, tmp_path):
         ("branch,repair_h\n5,1", "--crews 1 --now -1", "now_h: should be greater"),
         ("branch,repair_h,skill\n5,1,cable", "--crew-table crews.csv", "no crew can repair 5"),
         ("branch,repair_h\n5,1", "--crews 2 --crew-table crews.csv", "crews.csv has 1"),
+        ("branch,repair_h\n5,1", "--crew-table summed.csv", "a row of totals is no crew"),
         ("branch,repair_h\n5,1", "--crews 1 --speed-km-h 30", "no travel time from depot to 5"),
         ("branch,repair_h\n5,1\n6,1", "--crews 1 --travel ways.csv", "add it to the travel table"),
         ("branch,repair_h,status\n5,1,under way", "--crews 1", "needs its crew"),
@@ -203,6 +204,7 @@ def test_bad_input_gets_one_clear_line(cli, tmp_path, monkeypatch, rows, flags, 
     monkeypatch.chdir(tmp_path)
     (tmp_path / "damage.csv").write_text(rows + "\n")
     (tmp_path / "crews.csv").write_text("crew,skills\nA,poles\n")
+    (tmp_path / "summed.csv").write_text("crew,earliest_h\nA,1\nTotal,1\n")
     (tmp_path / "ways.csv").write_text("from,to,travel_h\ndepot,5,1\n")
     done = cli("recover", "--network", "ieee33", "--damage", "damage.csv", *flags.split())
     assert (done.status, done.out, done.err.count("\n")) == (2, "", 1)

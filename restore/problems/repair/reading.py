@@ -120,6 +120,8 @@ def _roster(source: TableSource | None, count: int | None) -> _Roster:
     if not len(table):
         raise InputError(f"no crews: {table.source} has no rows")
     require_at_most(MAX_CREWS, len(table), "crews", table.source)
+    if table.text("crew")[-1].lower() in ("total", "totals", "sum"):
+        raise table.error(len(table) - 1, "crew", "a row of totals is no crew; delete it")
     if count is not None and count > len(table):
         raise InputError(f"{count} crews are asked for, but {table.source} has {len(table)}")
     skills = [_skills(cell) or None for cell in table.text("skills", "")]
