@@ -377,6 +377,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
         Option("--weight", "pick.weights", dict, "An objective's weight in the pick, as loss=2."),
         Option("--rule", "pick.rules", list[str], "A preference, as 'if loss is low then good'."),
         Option("--at-most", "pick.at_most", dict, "Leave out what is above this, as switching=4."),
+        Option("--at-least", "pick.at_least", dict, "Leave out what is below this, as npv=0."),
         Option("--keep", "pick.keep", int, "Thin the front to this many solutions."),
     ],
     ("Picking from a front", ("pick",)): [

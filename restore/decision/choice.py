@@ -1,6 +1,6 @@
 """Filter a front, thin it, score it and pick one solution."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,11 +25,17 @@ class Choice(ReadOnlyArrays):
     picked: int | None  # a row of the whole front; None if no row is left
 
 
-def check_preferences(names: Sequence[str], preferences: Preferences) -> None:
-    """Refuse what does not fit these objectives. Call it before a long search, too."""
-    for name in (*preferences.weights, *preferences.at_most):
-        if name not in names:
-            hint = did_you_mean(name, names) or f"; it has {', '.join(names)}"
+def check_preferences(
+    names: Sequence[str], preferences: Preferences, columns: Collection[str] = ()
+) -> None:
+    """Refuse what does not fit these objectives. Call it before a long search, too.
+
+    `columns` are the front's other figures, which can be bounded but not weighed.
+    """
+    bounded = (*preferences.at_most, *preferences.at_least)
+    for given, known in ((preferences.weights, [*names]), (bounded, [*names, *columns])):
+        for name in (name for name in given if name not in known):
+            hint = did_you_mean(name, known) or f"; it has {', '.join(dict.fromkeys(known))}"
             raise InputError(f"{name!r} is not an objective of this front{hint}")
     if not any(preferences.weights.get(name, 1.0) for name in names):
         raise InputError("at least one objective needs a weight above zero")
@@ -42,17 +48,22 @@ def choose(
     values: ArrayLike,
     preferences: Preferences | None = None,
     first: ArrayLike | None = None,
+    columns: Mapping[str, Floats] | None = None,
 ) -> Choice:
     """Memberships are taken over the rows that are left. Ties go to the best compromise.
 
     With `first`, a value for each row, only the rows that are least in it compete; the others
-    stay, and score zero.
+    stay, and score zero. `columns` can be bounded too; NaN is within no bound.
     """
     preferences = preferences or Preferences()
-    check_preferences(names, preferences)
+    check_preferences(names, preferences, columns or ())
     front = as_front(values) if np.size(values) else np.zeros((0, len(names)))
-    bound = np.array([preferences.at_most.get(name, np.inf) for name in names])
-    rows = np.flatnonzero((front <= bound + SAME_VALUE * np.abs(bound)).all(axis=1))
+    figures = dict(columns or {}) | dict(zip(names, front.T, strict=True))
+    within = np.ones(len(front), dtype=np.bool_)
+    for sign, bounds in ((1.0, preferences.at_most), (-1.0, preferences.at_least)):
+        for name, bound in bounds.items():
+            within &= sign * figures[name] <= sign * bound + SAME_VALUE * abs(bound)
+    rows = np.flatnonzero(within)
     if not len(rows):
         return Choice(rows, np.zeros(0), None)
     competing = np.ones(len(front), dtype=np.bool_)

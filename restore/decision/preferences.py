@@ -9,12 +9,16 @@ from restore.settings import OneOrMore, Settings
 
 
 class Preferences(Settings):
-    """Weights and bounds are by objective name. An objective without a weight has weight 1."""
+    """Weights and bounds are by objective name. An objective without a weight has weight 1.
+
+    A front of appraised plans can also be bounded in `investment`, `npv`, `irr` and `payback_yr`.
+    """
 
     method: PickMethod | None = None
     weights: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     rules: Annotated[tuple[str, ...], OneOrMore] = ()
     at_most: dict[str, float] = Field(default_factory=dict)
+    at_least: dict[str, float] = Field(default_factory=dict)
     keep: int | None = Field(default=None, ge=1)
 
     @model_validator(mode="after")
@@ -24,6 +28,12 @@ class Preferences(Settings):
         if self.rules and self.method not in (None, "rules"):
             raise ValueError(f"the method {self.method!r} does not use rules")
         return self
+
+    @property
+    def bounds(self) -> dict[str, dict[str, float]]:
+        """Those of `at_most` and `at_least` that are given, by key."""
+        both = {"at_most": self.at_most, "at_least": self.at_least}
+        return {key: bounds for key, bounds in both.items() if bounds}
 
     @property
     def says_how(self) -> bool:

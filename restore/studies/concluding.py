@@ -93,8 +93,9 @@ def _picked(whole: AnyResult, preferences: Preferences) -> AnyResult:
     try:
         return picked_again(whole, preferences)
     except InputError as error:  # a long search is not thrown away for a bound that nothing meets
-        whole = replace(whole, warnings=(*whole.warnings, f"{error}; picked without at_most"))
-        return picked_again(whole, preferences.model_copy(update={"at_most": {}}))
+        note = f"{error}; picked without {' and '.join(preferences.bounds)}"
+        whole = replace(whole, warnings=(*whole.warnings, note))
+        return picked_again(whole, preferences.model_copy(update={"at_most": {}, "at_least": {}}))
 
 
 def _audited(

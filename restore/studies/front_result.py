@@ -5,8 +5,10 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, Self, TypeVar
 
+import numpy as np
 import pandas as pd
 
+from restore.arrays import Floats
 from restore.choices import PickMethod
 from restore.decision.choice import choose
 from restore.decision.preferences import Preferences
@@ -16,6 +18,8 @@ from restore.settings import validated
 from restore.studies.result import Result, plain
 
 _LISTED = ("open_branches", "unserved_buses")
+MONEY_COLUMNS = ("investment", "npv", "irr", "payback_yr")
+"""Keys of a solution that are columns of its front, and can be bounded in a pick."""
 BY_SUPPLY, BY_NUMBER = "most supply", "number"
 
 
@@ -57,11 +61,13 @@ class FrontResult(Result):
         weights: Mapping[str, float] | None = None,
         rules: str | Sequence[str] | None = None,
         at_most: Mapping[str, float] | None = None,
+        at_least: Mapping[str, float] | None = None,
         keep: int | None = None,
     ) -> Self:
         """Filter this front, thin it and pick again; or take the `solution` of that number."""
         keys = {"method": method, "weights": weights, "rules": rules, "at_most": at_most}
-        given = {key: value for key, value in (keys | {"keep": keep}).items() if value is not None}
+        every = keys | {"at_least": at_least, "keep": keep}
+        given = {key: value for key, value in every.items() if value is not None}
         if solution is not None and given:
             raise InputError(f"a solution that is taken by number needs no {', '.join(given)}")
         if solution is not None:
@@ -72,11 +78,13 @@ class FrontResult(Result):
         """The table `front`, where there is one."""
         if not (front := self._front) or not front.solutions:
             return {}
-        rows = []
-        for number, solution in enumerate(front.solutions):
-            keys = solution._document()
+        rows, documents = [], [solution._document() for solution in front.solutions]
+        columns = money_columns(documents)
+        for number, (solution, keys) in enumerate(zip(front.solutions, documents, strict=True)):
             row: dict[str, Any] = {"solution": number, "picked": number == front.picked}
             row |= {"score": front.scores[number]} | solution.objectives
+            row |= {name: column[number] for name, column in columns.items() if name not in row}
+            row |= {"do_nothing": keys["is_do_nothing"]} if "is_do_nothing" in keys else {}
             row |= {name: " ".join(keys[name]) for name in _LISTED if name in keys}
             rows.append(row | ({"units": units_text(keys["units"])} if keys.get("units") else {}))
         return {"front": pd.DataFrame(rows).fillna({"units": ""})}
@@ -109,21 +117,45 @@ def units_text(units: Sequence[Mapping[str, Any]]) -> str:
     return "; ".join(map(one, units))
 
 
+def money_columns(solutions: Sequence[Mapping[str, Any]]) -> dict[str, Floats]:
+    """From the solutions' JSON keys, if they were priced. NaN where one has no such figure."""
+    columns = {
+        name: np.array([keys.get(name) for keys in solutions], dtype=np.float64)
+        for name in MONEY_COLUMNS
+    }
+    if all("units" in keys and "investment" not in keys for keys in solutions):  # an older file
+        costs = ([unit.get("investment") for unit in keys["units"]] for keys in solutions)
+        columns["investment"] = np.array([np.array(each, np.float64).sum() for each in costs])
+    if np.isnan(columns["npv"]).all():
+        investment = columns["investment"]
+        return {} if np.isnan(investment).any() else {"investment": investment}
+    return columns
+
+
+def _out_of_bounds(preferences: Preferences, figures: Mapping[str, Floats]) -> str:
+    ends = {"at_most": ("least", np.fmin), "at_least": ("greatest", np.fmax)}
+    found = []
+    for key, names in preferences.bounds.items():
+        word, end = ends[key]
+        values = (
+            f"{name} {end.reduce(figures[name]):g}".replace(" nan", " none") for name in names
+        )
+        found.append(f"the {word} values are {', '.join(values)}")
+    keys = " and ".join(preferences.bounds)
+    return f"no solution on the front is within {keys}; {'; '.join(found)}"
+
+
 def picked_again(result: AnyFront, preferences: Preferences) -> AnyFront:
     if not result._front or not result.front:
         raise InputError("there is no front to pick from: that takes a run with several objectives")
     front, names = result._front, list(result._front.units)
     values = [[solution.objectives[name] for name in names] for solution in front.solutions]
     lost = None if preferences.says_how else _lost_supply(front.solutions, names)
-    choice = choose(names, values, preferences, lost)
+    columns = money_columns([solution._document() for solution in front.solutions])
+    choice = choose(names, values, preferences, lost, columns)
     if choice.picked is None:
-        least = ", ".join(
-            f"{name} {min(row[names.index(name)] for row in values):g}"
-            for name in preferences.at_most
-        )
-        raise InputError(
-            f"no solution on the front is within at_most; the least values are {least}"
-        )
+        objectives = dict(zip(names, np.array(values).T, strict=True))
+        raise InputError(_out_of_bounds(preferences, columns | objectives))
     rows = choice.rows.tolist()
     left = Front(
         tuple(front.solutions[row] for row in rows),

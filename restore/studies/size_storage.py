@@ -204,7 +204,7 @@ def _size(
     preferences = scenario.pick.model_copy(update={"keep": scenario.pick.keep or _DEFAULT_KEEP})
     choice = choose(_OBJECTIVES, values[best_rows], preferences)
     if target is None and choice.picked is None:
-        reason = "no size is within the bounds of pick.at_most"
+        reason = f"no size is within the bounds of pick.{' and '.join(preferences.bounds)}"
     elif target is None:
         picked = sizes[best_rows[choice.picked]]
         if len(choice.rows) > 1 and choice.picked in choice.rows[[0, -1]]:

@@ -23,7 +23,7 @@ from restore.report.folder.saving import FRONT_NETS_FILE, FRONT_SCRIPTS_FILE, NE
 from restore.studies.front_result import Front, FrontResult
 
 _ADDED_BY_RESULTS = ("format_version", "warnings", "seconds", "objectives", "score")
-_LISTED_TABLES = ("units", "steps", "unserved")
+_LISTED_TABLES = ("units", "steps", "unserved", "cash_flow", "sensitivity", "years")
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +86,7 @@ def pick(
     weights: Mapping[str, float] | None = None,
     rules: str | Sequence[str] | None = None,
     at_most: Mapping[str, float] | None = None,
+    at_least: Mapping[str, float] | None = None,
     keep: int | None = None,
 ) -> SavedSolution:
     """Filter the front that `--out` saved in `folder`, thin it, and pick from it again.
@@ -117,7 +118,13 @@ def pick(
             _front=replace(front, picked=document["picked"]),
         )
         result = whole.pick(
-            solution, method=method, weights=weights, rules=rules, at_most=at_most, keep=keep
+            solution,
+            method=method,
+            weights=weights,
+            rules=rules,
+            at_most=at_most,
+            at_least=at_least,
+            keep=keep,
         )
         result.front_tables()  # a damaged solution shows here, not halfway through the output
         return result

@@ -41,9 +41,9 @@ def asked_for(
         warnings = (
             f"no plug-in function is used ({names}); name one by --objective or --constraint",
         )
-    if len(objectives) < 2 and scenario.pick.at_most:
+    if len(objectives) < 2 and (bounds := scenario.pick.bounds):
         raise InputError(
-            "at_most filters a front, which takes several objectives; "
+            f"{next(iter(bounds))} filters a front, which takes several objectives; "
             "name the bounded one and the one to minimise, each by --objective"
         )
     if len(objectives) < 2:

@@ -8,12 +8,15 @@ from restore.solvers.settings import SolverSettings
 
 
 def solver_settings(
-    scenario: Scenario, study: str, objectives: tuple[str, ...] = ()
+    scenario: Scenario, study: str, objectives: tuple[str, ...] = (), columns: tuple[str, ...] = ()
 ) -> SolverSettings:
-    """Refuses a solver or a pick that does not fit these objectives, before any search."""
+    """Refuses a solver or a pick that does not fit these objectives, before any search.
+
+    `columns` are the other figures that the front will have.
+    """
     solver = find_solver(scenario.solver, study, len(objectives))
     if len(objectives) > 1:
-        check_preferences(objectives, scenario.pick)
+        check_preferences(objectives, scenario.pick, columns)
     return SolverSettings(
         solver,
         scenario.ibga,
