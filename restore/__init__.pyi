@@ -39,6 +39,7 @@ from restore.solvers.generic.nsga2 import radial_nsga2 as radial_nsga2
 from restore.studies.audited_result import audited_result as audited_result
 from restore.studies.check import CheckResult as CheckResult
 from restore.studies.check import check as check
+from restore.studies.convergence import Convergence as Convergence
 from restore.studies.forecast import ForecastResult as ForecastResult
 from restore.studies.forecast import forecast as forecast
 from restore.studies.front_result import FrontResult as FrontResult

@@ -13,7 +13,9 @@ from typing import Any, Literal, TypeVar
 
 Answer = TypeVar("Answer")
 
-Purpose = Literal["power flow", "random network", "switching", "switching times", "workers"]
+Purpose = Literal[
+    "power flow", "random network", "switching", "switching times", "time limit", "workers"
+]
 """Work that only some studies do, with input that is read for all of them."""
 
 

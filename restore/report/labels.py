@@ -62,6 +62,12 @@ def objective_name_and_unit(name: str) -> tuple[str, str]:
     return ("LOLP", "share of hours") if name == "lolp" else name_and_unit(name)
 
 
+def objective_label(document: Mapping[str, Any], name: str) -> tuple[str, str]:
+    """Its name in words, and its unit in this study."""
+    words, usual_unit = objective_name_and_unit(name)
+    return words, document.get("objective_units", {}).get(name) or usual_unit
+
+
 def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 

@@ -4,6 +4,8 @@ import math
 import time
 from dataclasses import dataclass
 
+from restore import usage
+
 _WORK_PER_SECOND = 5e6
 
 
@@ -15,6 +17,7 @@ class Budget:
     work_left: float = math.inf
     whole: "Budget | None" = None
     work_at_first: float = math.inf
+    work_spent: float = 0.0
 
     @classmethod
     def starting_now(cls, time_limit_s: float, work: float = math.inf) -> "Budget":
@@ -22,7 +25,16 @@ class Budget:
 
     @property
     def seconds_left(self) -> float:
-        return self.deadline_s - time.perf_counter()
+        seconds = self.deadline_s - time.perf_counter()
+        if seconds <= 0:
+            usage.reaches("time limit")
+        return seconds
+
+    def has_less_time_than(self, seconds: float) -> bool:
+        """For a search that stops if so, before its time is up."""
+        if too_little := self.seconds_left < seconds:
+            usage.reaches("time limit")
+        return too_little
 
     @property
     def spent(self) -> bool:
@@ -43,6 +55,7 @@ class Budget:
 
     def spend(self, work: float) -> None:
         self.work_left -= work
+        self.work_spent += work
         if self.whole is not None:
             self.whole.spend(work)
 

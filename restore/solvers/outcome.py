@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from restore.solvers.trace import History
+
 Found = TypeVar("Found")
 SAME_SHARE = 1e-6  # a value this near its bound has reached it
 
@@ -37,6 +39,7 @@ class Outcome(Generic[Found]):
     notes: tuple[str, ...] = ()
     stage: str | None = None  # of the staged strategy
     shorter: Sequence[Found] = ()  # than a long plan, by rising count of switch operations
+    history: History | None = None  # of the whole search, where it was traced
 
     @property
     def best(self) -> Found | None:

@@ -17,6 +17,7 @@ from restore.parallel.workers import shared_out
 from restore.powerflow.audit import Audit
 from restore.problems.base import AnyPlan, PlanProblem, PlanRows
 from restore.solvers.outcome import SAME_SHARE, Outcome
+from restore.studies.convergence import convergence_of
 from restore.studies.front_result import Front, FrontResult, picked_again
 from restore.studies.result import ControlPositions
 
@@ -80,6 +81,8 @@ def audited_front(
     solutions = tuple(replace(empty, **keys) for keys in shown)
     seconds = time.perf_counter() - started_s
     first = replace(solutions[0], warnings=warnings + solutions[0].warnings, seconds=seconds)
+    values = [list(keys["_objectives"].values()) for keys in passed]
+    first = replace(first, convergence=convergence_of(outcome.history, problem.names, values))
     if problem.n_obj == 1:
         return first
     units = {objective.name: objective.unit for objective in problem.objectives}

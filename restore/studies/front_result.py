@@ -15,7 +15,7 @@ from restore.decision.preferences import Preferences
 from restore.errors import InputError
 from restore.problems.objectives.registry import SUPPLY_INDICES
 from restore.settings import validated
-from restore.studies.result import Result, plain
+from restore.studies.result import RUN_KEYS, Result, plain
 
 _LISTED = ("open_branches", "unserved_buses")
 MONEY_COLUMNS = ("investment", "npv", "irr", "payback_yr")
@@ -191,7 +191,9 @@ def _showing(result: AnyFront, front: Front) -> AnyFront:
     own = result.front[result._front.picked].warnings
     shared = tuple(warning for warning in result.warnings if warning not in own)
     chosen: AnyFront = front.solutions[front.picked]
-    return replace(chosen, _front=front, seconds=result.seconds, warnings=shared + chosen.warnings)
+    of_the_run = {key: getattr(result, key) for key in RUN_KEYS}
+    of_the_run["warnings"] = shared + chosen.warnings
+    return replace(chosen, _front=front, **of_the_run)
 
 
 def what_is_proved(document: Mapping[str, Any]) -> str:

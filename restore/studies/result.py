@@ -11,8 +11,11 @@ import numpy as np
 import pandas as pd
 
 from restore.network.model import Network, PandapowerNet
+from restore.studies.convergence import Convergence
 
 RESULT_FORMAT_VERSION = 1
+RUN_KEYS = ("warnings", "seconds", "convergence")
+"""What a document says of the run, and not of its answer."""
 # A notebook asks the result itself, though reports lie above studies. So this one is found by name.
 _NOTEBOOK_DISPLAY = "restore.report.render.notebook:notebook_html"
 
@@ -33,11 +36,12 @@ class Result(ABC):
     study: ClassVar[str]
     seconds: float
     warnings: tuple[str, ...] = ()
+    convergence: Convergence | None = field(default=None, repr=False)
     _network: Network | None = field(default=None, repr=False)  # for the report
 
     def _document(self) -> dict[str, Any]:
         """The keys that this study adds to the JSON document: by default, its public fields."""
-        own = (f.name for f in fields(self) if f.name not in ("seconds", "warnings"))
+        own = (f.name for f in fields(self) if f.name not in RUN_KEYS)
         return {name: getattr(self, name) for name in own if not name.startswith("_")}
 
     @abstractmethod
@@ -51,7 +55,9 @@ class Result(ABC):
     def to_dict(self) -> dict[str, Any]:
         """The JSON document, in plain Python values."""
         head = {"format_version": RESULT_FORMAT_VERSION, "study": self.study}
-        tail = {"warnings": self.warnings, "seconds": self.seconds}
+        tail: dict[str, Any] = {"warnings": self.warnings, "seconds": self.seconds}
+        if self.convergence:
+            tail["convergence"] = self.convergence.to_dict()
         return dict(plain(head | self._document() | tail))
 
     def to_pandapower(self) -> PandapowerNet | None:

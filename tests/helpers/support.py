@@ -62,7 +62,8 @@ def random_feeder(seed, buses=8, ties=2, cable=False, rated=False):
 
 
 def untimed(document):
-    """A JSON document without the keys that differ from run to run."""
+    """A JSON document's answer, without the keys that tell of the run."""
     if isinstance(document, dict):
-        return {k: untimed(v) for k, v in document.items() if not k.endswith("seconds")}
+        of_the_run = ("seconds", "convergence", "provenance")
+        return {k: untimed(v) for k, v in document.items() if not k.endswith(of_the_run)}
     return [untimed(item) for item in document] if isinstance(document, list) else document

@@ -45,6 +45,8 @@ class Record:
 
 def record_of(result: Result) -> Record:
     tables, context = result.tables(), result._report_context()
+    if result.convergence:
+        tables = tables | {"convergence": result.convergence.to_frame()}
     network = context.pop("network", None)
     if network and not isinstance(network, dict):  # a saved result has it described already
         network = describe_network(network)

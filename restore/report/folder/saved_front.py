@@ -20,6 +20,7 @@ from restore.network.model import PandapowerNet
 from restore.report.folder.net_changes import with_changes
 from restore.report.folder.record import RESULT_FILE, Record, read_record, reading_saved
 from restore.report.folder.saving import FRONT_NETS_FILE, FRONT_SCRIPTS_FILE, NET_FILE
+from restore.studies.convergence import read_convergence
 from restore.studies.front_result import Front, FrontResult
 
 _ADDED_BY_RESULTS = ("format_version", "warnings", "seconds", "objectives", "score")
@@ -112,9 +113,11 @@ def pick(
             for number, keys in enumerate(document["front"])
         )
         front = Front(solutions, dict(document["objective_units"]), document["front_complete"])
+        course = document.get("convergence")
         whole: SavedSolution = replace(
             solutions[document["picked"]],
             warnings=tuple(document["warnings"]),
+            convergence=read_convergence(course) if course else None,
             _front=replace(front, picked=document["picked"]),
         )
         result = whole.pick(

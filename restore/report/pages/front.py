@@ -24,7 +24,7 @@ from restore.report.blocks import (
 )
 from restore.report.diagram.views import Document, Operations
 from restore.report.folder.record import Record
-from restore.report.labels import figure, listed, objective_name_and_unit, with_unit
+from restore.report.labels import figure, listed, objective_label, with_unit
 from restore.report.pages.planning import planning_facts, planning_tables
 from restore.report.pages.restoration import audited, plan_facts, plan_tables
 from restore.report.style import BLUE, GREY, VERMILION
@@ -40,7 +40,7 @@ def with_front(page: Page, record: Record) -> Page:
     if not pick:
         return page
     names = list(solutions[0]["objectives"])
-    labels = [_label(name, document.get("objective_units", {}).get(name)) for name in names]
+    labels = [objective_label(document, name) for name in names]
     values = np.array([[solution["objectives"][name] for name in names] for solution in solutions])
     objectives = [solution["objectives"] for solution in solutions]
     picked = (
@@ -75,11 +75,6 @@ def with_front(page: Page, record: Record) -> Page:
     )
     sections = [Section("Front", [explorer], note), *page.sections]
     return replace(page, sections=sections, verdict=verdict)
-
-
-def _label(name: str, unit: str | None) -> tuple[str, str]:
-    words, usual_unit = objective_name_and_unit(name)
-    return words, unit or usual_unit
 
 
 def _scatter(

@@ -11,6 +11,7 @@ from restore.report.folder.record import Record
 from restore.report.labels import facts, figure, heading, listed
 
 _BOOKKEEPING = ("format_version", "study", "warnings", "seconds")
+_SHOWN_APART = ("convergence",)
 
 
 def generic_page(record: Record) -> Page:
@@ -32,7 +33,8 @@ def data_section(record: Record, unfolded: int = 0, without: str = "") -> Sectio
         for number, (name, (frame, file)) in enumerate(frames.items())
         if len(frame) and name != without
     ]
-    values = pd.DataFrame(_values(record.document), columns=["key", "value"])
+    own = {key: value for key, value in record.document.items() if key not in _SHOWN_APART}
+    values = pd.DataFrame(_values(own), columns=["key", "value"])
     return Section("Data", [*blocks, Table("All values", values, "result.json", folded=True)])
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from restore.report.blocks import Page
 from restore.report.folder.record import MISFITS, Record
+from restore.report.pages.convergence import convergence_section
 from restore.report.pages.forecast import forecast_page
 from restore.report.pages.front import with_front
 from restore.report.pages.generic import generic_page
@@ -33,7 +34,11 @@ _PAGES = {
 
 def build_page(record: Record) -> Page:
     page = _PAGES.get(record.document["study"], generic_page)(record)
-    return with_front(page, record) if record.document.get("front") else page
+    page = with_front(page, record) if record.document.get("front") else page
+    sections = list(page.sections)
+    if record.document.get("convergence"):  # before the data, with which every page ends
+        sections.insert(-1, convergence_section(record.document))
+    return replace(page, sections=sections)
 
 
 def from_its_page(record: Record, render: Callable[[Page, Record], str]) -> str:

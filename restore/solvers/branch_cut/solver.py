@@ -11,6 +11,7 @@ from restore.powerflow.engine import TappedFlow
 from restore.powerflow.grid import Grid
 from restore.problems.restoration.controls import Controls, LinearCost
 from restore.problems.restoration.space import SearchSpace, Solution
+from restore.solvers import trace
 from restore.solvers.branch_cut.acting_taps import ActingTaps
 from restore.solvers.branch_cut.branching import (
     SAME_COST,
@@ -65,6 +66,7 @@ class BranchAndCut:
     def offer(self, solution: Solution | None) -> None:
         if solution is not None and (cost := float(self.cost(solution.values))) < self.best_cost:
             self.best, self.best_cost = solution, cost
+            trace.found(self.model, solution)
 
     def solve(
         self,

@@ -14,6 +14,7 @@ from restore.decision.pareto import non_dominated, thin
 from restore.problems.base import UNSOLVED, PlanProblem, PlanRows, Scores
 from restore.solvers.budget import Budget
 from restore.solvers.outcome import Outcome
+from restore.solvers.trace import Trace
 
 Completed = Callable[[PlanRows], PlanRows]  # makes whole rows of what was listed
 
@@ -35,6 +36,7 @@ class Archive:
         self.scores = problem.score(self.plans)
         self._seconds_each = time.perf_counter() - started_s
         self.evaluations = 1
+        self.trace: Trace | None = None
         self.cut_short = self._left_some = False
         self._least_infeasible_value = math.inf
         self._diverged = bool((self.scores.violation >= UNSOLVED).any())
@@ -47,6 +49,12 @@ class Archive:
     def limits_bind(self) -> bool:
         """Whether a plan was met that only a limit kept from being best in the first objective."""
         return not self.feasible or self._least_infeasible_value < self.scores.values[0, 0]
+
+    def traced(self, budget: Budget) -> Trace:
+        """From here on, trace the best plans against all the work that `budget` pays for."""
+        self.trace = Trace(budget, self.problem.bus_steps, self.problem.n_obj)
+        self.trace.add(self.scores.values, self.scores.violation == 0)
+        return self.trace
 
     def must_stop(self) -> bool:
         """Ask only when there is work left: a yes is remembered in `cut_short`."""
@@ -166,6 +174,8 @@ class Archive:
 
     def add(self, plans: PlanRows, scores: Scores) -> None:
         self.spend(len(plans))
+        if self.trace is not None:
+            self.trace.add(scores.values, scores.violation == 0)
         self._least_infeasible_value = scores.values[scores.violation > 0, 0].min(
             initial=self._least_infeasible_value
         )

@@ -36,7 +36,13 @@ def breed(
     """Offer the archive the last population. The published method has no place for `improve`."""
     problem = archive.problem
     seconds_before = archive.budget.seconds_left
-    bits = run_ibga(problem, settings.ibga, rng, archive.budget)
+
+    def trace_best(bits: Bools) -> None:
+        if archive.trace is not None:
+            scores = problem.score_here(problem.decode(bits))
+            archive.trace.add(scores.values, scores.violation == 0)
+
+    bits = run_ibga(problem, settings.ibga, rng, archive.budget, trace_best)
     archive.cut_short |= archive.must_stop() or archive.budget.seconds_left < seconds_before / 20
     archive.score(problem.decode(bits))
 
@@ -46,11 +52,13 @@ def run_ibga(
     settings: IbgaSettings,
     rng: np.random.Generator,
     budget: Budget | None = None,
+    on_better: Callable[[Bools], None] = lambda bits: None,
 ) -> Bools:
     """The last population, best first.
 
     Plans are ranked by violation, then by each objective, then by the problem's `tie_breaks`. Its
     `distance_to_better`, if it has one, replaces those in all but the last generations.
+    `on_better` is given the best plan, as one row, of each generation that has a better one.
     """
     budget = budget or Budget()
     breeder = _Breeder(problem, settings, rng, budget)
@@ -58,15 +66,18 @@ def run_ibga(
         seconds_before = budget.seconds_left
         population = breeder.first_population()
         best = tools.selBest(population, 1)
+        on_better(_as_bits(best))
         for generation in range(settings.generations):
             # A generation cannot be cut short, so start none that the last one says will not fit.
-            if budget.spent or budget.seconds_left < seconds_before / 2:
+            if budget.spent or budget.has_less_time_than(seconds_before / 2):
                 break
             seconds_before = budget.seconds_left
             if generation == int(_EXPLORING_SHARE * settings.generations):
                 *population, best[0] = breeder.stop_exploring(population + best)
             population = breeder.mutate(breeder.cross(breeder.select(population)))
-            best = [max(*best, *population, key=attrgetter("fitness"))]
+            before, best = best, [max(*best, *population, key=attrgetter("fitness"))]
+            if best[0] is not before[0]:
+                on_better(_as_bits(best))
     return _as_bits(best + tools.selBest(population, len(population)))
 
 

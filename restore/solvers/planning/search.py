@@ -46,15 +46,18 @@ def search_plans(problem: Problem, settings: SolverSettings) -> Outcome[PlanRows
     budget = settings.budget(problem.bus_steps, USUAL_TIME_LIMIT_S)
     budget.deadline_s -= max(objective.seconds_spent for objective in problem.objectives)
     archive = Archive(problem, budget)
+    trace = archive.traced(budget)
     if any(objective.final for objective in problem.objectives):
         archive.budget = replace(budget.part(_SHARE_BEFORE_FINAL), work_left=budget.work_left)
     with doing("searching", budget.how_far):
         method, exhaustive, notes = _list_or_search(problem, archive, settings)
     if archive.cut_short:
         notes += (settings.stopped_note(budget, USUAL_TIME_LIMIT_S),)
+    archive.trace = None  # final figures do not compare with the estimates before them
     with doing("working out the final figures", budget.how_far):
         _settle(problem, archive, settings.front.max_points, budget)
-    return replace(archive.outcome(method, settings.front.max_points, exhaustive), notes=notes)
+    outcome = archive.outcome(method, settings.front.max_points, exhaustive)
+    return replace(outcome, notes=notes, history=trace.history())
 
 
 def _list_or_search(

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from restore.arrays import Bools
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.problem import RestorationProblem
 from restore.problems.restoration.space import Solution
+from restore.solvers import trace
 from restore.solvers.budget import Budget
 from restore.solvers.generic.ibga import run_ibga
 from restore.solvers.outcome import Outcome
@@ -16,7 +18,13 @@ def search_by_ibga(
 ) -> Outcome[Solution]:
     """It proves nothing, unless it serves every load that has a path to a source."""
     problem = RestorationProblem.from_model(model)
-    found = problem.evaluation(run_ibga(problem, settings.ibga, rng, budget)[0])
+
+    def trace_best(bits: Bools) -> None:
+        best = problem.evaluation(bits)
+        if not best.violation[0] > 0:
+            trace.found(model, Solution(best.closed[0], best.values[0]))
+
+    found = problem.evaluation(run_ibga(problem, settings.ibga, rng, budget, trace_best)[0])
     floor = model.objective.floor(model.controls)
     if found.violation[0] > 0:
         return Outcome((), "ibga", False, floor)

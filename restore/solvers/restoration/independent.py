@@ -1,13 +1,16 @@
 """Search each independent part of a network on its own, and add up what is found."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.parts import troubled_parts
 from restore.problems.restoration.space import SearchSpace, Solution
+from restore.solvers import trace
 from restore.solvers.budget import Budget
 from restore.solvers.outcome import Outcome
 from restore.solvers.registry import Listing
@@ -33,7 +36,9 @@ def search_by_parts(
     for part in sorted(parts, key=lambda part: part.bus_count):
         share, buses_left = part.bus_count / buses_left, buses_left - part.bus_count
         own_start = None if start is None else part.restrict(start)
-        found = search(part.space, listing, budget.part(share), rng, own_start, stopping)
+        traced = trace.completing(model, part.space, partial(part.lift, elsewhere=plan))
+        with nullcontext() if buses_left else traced:  # only the last part makes a plan whole
+            found = search(part.space, listing, budget.part(share), rng, own_start, stopping)
         if found.best is None:
             return replace(found, lower_bound=math.inf if found.proved else whole.lower_bound)
         plan = part.lift(found.best, plan)

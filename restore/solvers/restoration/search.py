@@ -24,6 +24,7 @@ from restore.solvers.restoration.regional import has_regions, search_first_regio
 from restore.solvers.restoration.shorter import with_shorter_plans
 from restore.solvers.restoration.staged import escalate
 from restore.solvers.settings import SolverSettings
+from restore.solvers.trace import Trace, following
 
 USUAL_TIME_LIMIT_S, USUAL_FRONT_TIME_LIMIT_S = 30.0, 60.0
 
@@ -84,11 +85,13 @@ def search_restoration(
     budget = settings.budget(problem.model.bus_steps, usual_s)
     with doing("searching", budget.how_far):
         if ranked:
-            found = best_supply(problem.model, settings, budget)
+            trace = Trace(budget, problem.model.bus_steps)
+            with following(trace, problem.model):
+                found = best_supply(problem.model, settings, budget)
             rng = np.random.default_rng(settings.seed)
             as_published = bool(settings.solver.rank_supply or settings.staged)
             found = with_shorter_plans(problem.model, found, budget, rng, not as_published)
-            return as_rows(problem, found)
+            return replace(as_rows(problem, found), history=trace.history())
         return _search_front(problem, settings, aim, budget)
 
 
@@ -123,12 +126,13 @@ def _search_front(
     search = (BlockFront if model.network.phases else FrontSearch)(
         problem, first, settings, budget, aim
     )
+    trace = search.archive.traced(budget)
     outcome, notes = search.run(), first.notes
     if search.archive.cut_short:
         notes += (settings.stopped_note(budget, USUAL_FRONT_TIME_LIMIT_S),)
     if not aim.supply_first:
         notes += _shedding_by_choice(problem, outcome, first.best)
-    return replace(outcome, notes=notes)
+    return replace(outcome, notes=notes, history=trace.history())
 
 
 def best_supply(

@@ -249,4 +249,4 @@ def _cut_off_kwh(model: RestorationModel) -> float:
 
 def _document(result: RestorationResult, case: Case, interrupted_kwh: float | None) -> Document:
     own = {"start_hour": case.conditions.start_hour, "interrupted_kwh": interrupted_kwh}
-    return result.to_dict() | own
+    return replace(result, convergence=None).to_dict() | own

@@ -8,6 +8,8 @@ from restore.arrays import Bools, Floats
 from restore.powerflow.batch import LACKS_A_PHASE
 from restore.problems.restoration.evaluation import NO_SOLUTION, evaluate_solutions
 from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.space import Solution
+from restore.solvers import trace
 from restore.solvers.budget import Budget
 from restore.solvers.restoration.trade_offs.serving import Loads
 
@@ -105,6 +107,8 @@ class Judge:
             if not one.violation and (self.best is None or one.merit < self.best.merit):
                 if self.best is None or self.supply(one.rank) < self.supply(self.best.rank):
                     self.solves_at_best = self.solves
+                    in_effect = self.in_effect(one.closed[None], one.values)[0]
+                    trace.found(self.model, Solution(one.closed, in_effect))
                 self.best = one
         return found
 
