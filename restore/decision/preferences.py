@@ -9,9 +9,16 @@ from restore.settings import OneOrMore, Settings
 
 
 class Preferences(Settings):
-    """Weights and bounds are by objective name. An objective without a weight has weight 1.
+    """How to pick one solution from a front: the `pick` of a study, or `[pick]` in a scenario.
 
-    A front of appraised plans can also be bounded in `investment`, `npv`, `irr` and `payback_yr`.
+    Attributes:
+        method: `compromise`, the default, takes the highest weighted sum of memberships, and
+            `max-min` the best worst one. `rules` follows the `rules`.
+        weights: A weight for each objective, by name. An objective without one has weight 1.
+        rules: Preferences in words, such as "if ens is low and cost is not high then good".
+        at_most: By objective, a value in its own unit above which solutions are left out. A front
+            of appraised plans can also be bounded in `investment`, `npv`, `irr` and `payback_yr`.
+        keep: Thin the front to this many solutions.
     """
 
     method: PickMethod | None = None

@@ -18,7 +18,15 @@ _PATHS = 100
 
 @dataclass(frozen=True)
 class Score:
-    """Both errors are in the variable's unit. MAE is that of the forecast's median."""
+    """The error of one model in a backtest, for one variable and horizon.
+
+    Attributes:
+        variable: What was forecast, such as `wind_speed`.
+        horizon_h: How many hours ahead.
+        model: The fuzzy Markov chain, or one of the baselines persistence and climatology.
+        mae: The mean absolute error of the forecast's median, in the variable's unit.
+        crps: The continuous ranked probability score, in the variable's unit.
+    """
 
     variable: str
     horizon_h: int

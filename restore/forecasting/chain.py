@@ -12,10 +12,19 @@ from restore.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class FuzzyMarkovChain(ReadOnlyArrays):
-    """Equal intervals, closed on the right, and the recorded moves from `before` to `after`."""
+    """A Markov chain over equal intervals of a series' values, as `fit_chain` returns it.
+
+    All values are in the unit of the series.
+
+    Attributes:
+        edges: The bounds of the intervals, which are closed on the right.
+        before: The value from which each recorded move began. They ascend, so that the moves out of
+            one interval lie together.
+        after: The value at which each of those moves ended.
+    """
 
     edges: Floats
-    before: Floats  # ascending, so that the moves out of one interval lie together
+    before: Floats
     after: Floats
 
     @property
@@ -105,6 +114,16 @@ def fit_moves(
 def fit_chain(
     series: ArrayLike, intervals: int, margins: tuple[float, float] = (0.0, 0.0)
 ) -> FuzzyMarkovChain:
-    """The chain of the moves between consecutive samples."""
+    """Fit a fuzzy Markov chain to the moves between consecutive samples.
+
+    Args:
+        series: The samples in time order, in any one unit.
+        intervals: The number of equal intervals into which their range is cut.
+        margins: How far the range reaches below the least sample and above the greatest, in their
+            unit.
+
+    Returns:
+        The chain, whose `next_value` forecasts one step.
+    """
     values = np.asarray(series, dtype=float)
     return fit_moves(values[:-1], values[1:], intervals, margins)

@@ -83,7 +83,33 @@ def generation_share(
 
 
 class ForecastSettings(Settings):
-    """Where weather and load come from, and how they are forecast and turned into power."""
+    """Where weather and load come from, and how they are forecast and turned into power.
+
+    Attributes:
+        weather: A TMY2, TMY3, EPW, CSV or JSON file, or one of the bundled years: `greensboro`, the
+            default, `sand_point` or `miami`.
+        load: A measured series of the total load, with a time and a power or an energy.
+        load_column: The column of `load` to read, if it has several. Several names, or a pattern
+            such as `*`, are added.
+        load_unit: The unit of that column, if its header names none.
+        utc_offset_h: The hours by which local standard time is ahead of UTC, for files that state
+            their clock.
+        load_factors: A table of `sector`, `period`, `number` and `factor` that replaces the IEEE
+            RTS-79 load factors.
+        load_noise: Three standard deviations of a load's random noise, as a share of the load.
+        horizon_h: How far ahead to forecast; at most 168 hours.
+        intervals: The number of fuzzy intervals of the Markov chain.
+        margins: How far the intervals of the published reconstruction reach below the least value
+            and above the greatest, in the variable's unit.
+        paths: How many sample paths to keep. Quantiles use at least 2,000.
+        sampled_years: How many synthetic years to draw. Planning and sizing then use them in place
+            of the source.
+        backtest: Whether to test the model on hours that it has not seen.
+        published_reconstruction: Also tabulate the fit of Pathan (2017), which uses each value to
+            estimate itself.
+        pv: How irradiance and temperature become PV output.
+        wind: How wind speed becomes output.
+    """
 
     weather: WeatherSource = None
     load: InputPath | None = None

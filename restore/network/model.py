@@ -249,7 +249,28 @@ class TapControl(ReadOnlyArrays):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """A distribution network in its normal state: balanced, unless it has `phases`."""
+    """A distribution network in its normal state, as `read_network` returns it.
+
+    It is immutable. Its parts hold one array for each property, in the order of their `labels`, and
+    refer to each other by position.
+
+    Attributes:
+        name: Its name in results and reports.
+        buses: The buses, with their rated voltages in kV and their limits in pu.
+        branches: The lines, transformers and couplers, with impedances in pu on 1 MVA.
+        switches: The switches of its switch table.
+        loads: The loads, in kW and kvar, with their customers and priorities.
+        generators: Its own generators, in kW and kvar.
+        storage: Its own batteries, in kW and kWh.
+        sources: The points at which the grid supplies it.
+        switching_rule: What a plan may operate.
+        warnings: What the reader left out or assumed.
+        devices: The protection and the switches, or None until more is known than `switches` says.
+        switchable: "all" if every line was made switchable.
+        tap_controls: The tap controllers that act after switching.
+        phases: The three-phase model of an OpenDSS circuit, or None if the network is balanced.
+            With it, the impedances of `branches` only guide the searches.
+    """
 
     name: str
     buses: Buses
@@ -262,10 +283,10 @@ class Network:
     switching_rule: Literal["switch table", "every line", "switch table and every line"]
     warnings: tuple[str, ...]
     _origin: PandapowerNet = field(repr=False)  # a private copy, for the audit and for output
-    devices: Devices | None = None  # None until more is known than the switches say; see devices_of
+    devices: Devices | None = None
     switchable: Switchable = "stated"
     tap_controls: tuple[TapControl, ...] = ()
-    phases: Phases | None = None  # with these, impedances above only guide the searches
+    phases: Phases | None = None
 
     def __repr__(self) -> str:
         return f"Network({self.name!r}, {len(self.buses)} buses, {len(self.branches)} branches)"

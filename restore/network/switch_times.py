@@ -46,7 +46,16 @@ _LAYOUT = "branch,remote,operation_time_h 4,yes,0.05"
 
 
 class SwitchSettings(Settings):
-    """`remote` lists branches or switches. The table wins over it."""
+    """Which switches are remote, and how live load is moved.
+
+    Attributes:
+        remote: The remote switches, by label or name or by their branch, or `all`. Plans are then
+            made in stages.
+        table: A table of `switch` or `branch`, `kind`, `remote` and `operation_time_h`. It wins
+            over `remote`.
+        make_before_break: Move live load by closing the tie first, wherever that loop keeps the
+            limits.
+    """
 
     remote: Labels = ()
     table: InputPath | None = None

@@ -36,16 +36,25 @@ _CONNECTING = {  # the columns of the two buses, and the `et` of the table's swi
 
 @dataclass(frozen=True)
 class Audit:
-    """What pandapower found, over all steps. `findings` is empty when the audit passed."""
+    """What an independent power flow, by pandapower or OpenDSS, found over all steps of a plan.
+
+    Attributes:
+        findings: Each thing that is wrong, in words. Empty if the audit passed.
+        v_min_pu: The lowest voltage of a supplied bus.
+        v_max_pu: The highest voltage.
+        loading_percent: The highest current, in percent of its rating.
+        voltage_difference_pu: The most by which our voltages differ from the audit's.
+    """
 
     findings: tuple[str, ...]
     v_min_pu: float = np.nan
     v_max_pu: float = np.nan
     loading_percent: float = np.nan
-    voltage_difference_pu: float = np.nan  # the most that our voltages differ from pandapower's
+    voltage_difference_pu: float = np.nan
 
     @property
     def passed(self) -> bool:
+        """Whether there are no findings."""
         return not self.findings
 
     def with_findings(self, *findings: str) -> "Audit":

@@ -17,7 +17,31 @@ MOST_YEARS = 10_000_000
 
 
 class FailureSettings(Settings):
-    """The defaults are those of the RBTS for 11 kV overhead lines (Allan et al. 1991)."""
+    """The defaults are those of the RBTS for 11 kV overhead lines (Allan et al. 1991).
+
+    Attributes:
+        table: A table of failure data by component. What it leaves out comes from the other keys of
+            `[failures]`.
+        line_rate_per_km_yr: How often a line fails.
+        line_repair_h: The mean time to repair a line.
+        transformer_rate_per_yr: How often a transformer fails, or a component at a bus or a load.
+        transformer_repair_h: The mean time to repair a transformer.
+        transformer_replacement_h: The mean time to replace a transformer.
+        switching_h: The time from a fault until a manual switch has moved. A reliability study
+            never takes it to be longer than the mean repair.
+        remote_switching_h: The time from a fault until a remote switch has moved, by default 0.05
+            h. Setting it makes plans in stages.
+        temporary_rate_per_km_yr: How often a line has a fault that needs no repair.
+        reclosing_s: A recloser's dead time.
+        fuse_saving: Whether a recloser opens before a fuse behind it blows.
+        transformers: Whether a failed transformer is replaced or repaired.
+        fuses: If false, the network has no fuses.
+        disconnectors: If false, the network has no disconnectors.
+        ties: If false, no tie closes.
+        repair_distribution: The distribution of repair times in a simulation.
+        switching_distribution: The distribution of switching times in a simulation.
+        duration_cv: The standard deviation over the mean, of lognormal and gamma times.
+    """
 
     table: InputPath | None = None
     line_rate_per_km_yr: float = Field(default=0.065, ge=0)
@@ -25,10 +49,10 @@ class FailureSettings(Settings):
     transformer_rate_per_yr: float = Field(default=0.015, ge=0)
     transformer_repair_h: float = Field(default=200.0, gt=0)
     transformer_replacement_h: float = Field(default=10.0, gt=0)
-    switching_h: float = Field(default=1.0, ge=0)  # by hand
+    switching_h: float = Field(default=1.0, ge=0)
     remote_switching_h: float | None = Field(default=None, ge=0)
-    temporary_rate_per_km_yr: float = Field(default=0.0, ge=0)  # of lines
-    reclosing_s: float = Field(default=2.0, gt=0)  # a recloser's dead time
+    temporary_rate_per_km_yr: float = Field(default=0.0, ge=0)
+    reclosing_s: float = Field(default=2.0, gt=0)
     fuse_saving: bool = True
     transformers: Literal["replace", "repair"] = "replace"
     fuses: bool = True
@@ -36,7 +60,7 @@ class FailureSettings(Settings):
     ties: bool = True
     repair_distribution: Distribution = "exponential"
     switching_distribution: Distribution = "exponential"
-    duration_cv: float = Field(default=0.5, ge=0.01, le=10)  # of lognormal and gamma times
+    duration_cv: float = Field(default=0.5, ge=0.01, le=10)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,16 @@ from restore.settings import Label, Settings
 
 
 class _Unit(Settings):
+    """What every unit of a microgrid has.
+
+    Attributes:
+        kind: The kind of unit. A gas turbine or a diesel gives its rating whenever it is up.
+        bus: The label of its bus.
+        p_kw: Its rated power.
+        failure_rate_per_yr: How often it fails.
+        repair_h: The mean time to repair it.
+    """
+
     kind: str
     bus: Label
     p_kw: float = Field(ge=0)
@@ -43,7 +53,14 @@ class Wind(WindWeather, _Generator):
 
 
 class MicrogridBattery(_Unit):
-    """Full whenever an island starts."""
+    """Full whenever an island starts.
+
+    Attributes:
+        energy_kwh: Its capacity.
+        reserve_kwh: The energy below which it is not discharged.
+        charge_efficiency: The share of the energy that is kept on charging.
+        discharge_efficiency: The share of the energy that is kept on discharging.
+    """
 
     kind: Literal["battery"]
     energy_kwh: float = Field(ge=0)
@@ -71,7 +88,17 @@ MicrogridUnit = Annotated[GasTurbine | Pv | Wind | MicrogridBattery, Field(discr
 
 
 class Microgrid(Settings):
-    """Everything behind the breaker of `branch`."""
+    """Everything behind the breaker of `branch`.
+
+    Attributes:
+        branch: The branch that joins it to the grid. It gets a breaker if it has none.
+        name: Its name in the results.
+        shedding: When supply falls short, it drops all loads, or serves them down the `priority`
+            list.
+        success_probability: The probability that islanding succeeds.
+        stay_dark: If true, supply does not come back after an island's first shortfall.
+        units: Its generators and batteries.
+    """
 
     branch: Label
     name: str = ""

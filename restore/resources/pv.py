@@ -61,7 +61,18 @@ def cell_temperature_c(air_c: ArrayLike, irradiance_w_m2: ArrayLike, noct_c: flo
 
 
 class Datasheet(Settings):
-    """A module at 1000 W/m² and 25 °C, as its maker lists it."""
+    """A module at 1000 W/m² and 25 °C, as its maker lists it.
+
+    Attributes:
+        v_mp_v: The voltage at maximum power.
+        i_mp_a: The current at maximum power.
+        v_oc_v: The open-circuit voltage.
+        i_sc_a: The short-circuit current.
+        i_sc_pct_per_c: The temperature coefficient of the short-circuit current.
+        v_oc_pct_per_c: The temperature coefficient of the open-circuit voltage.
+        cells_in_series: The number of cells in series.
+        noct_c: The nominal operating cell temperature.
+    """
 
     v_mp_v: float = Field(gt=0)
     i_mp_a: float = Field(gt=0)
@@ -154,12 +165,20 @@ def module_from_datasheet(sheet: Datasheet) -> Module:
 
 
 class PvArray(Settings):
-    """How weather becomes PV output. The irradiance is taken to be that on the modules."""
+    """How weather becomes PV output. The irradiance is taken to be that on the modules.
+
+    Attributes:
+        model: De Soto's five-parameter model, or a `simple` one that needs no temperature.
+        module: A module of pvlib's CEC table. By default `Canadian_Solar_Inc__CS6X_320P`.
+        datasheet: The figures of a module of your own, in place of `module`.
+        adjust: Whether a module of the CEC table takes its sixth parameter, which fits its loss of
+            power with heat.
+    """
 
     model: Literal["de_soto", "simple"] = "de_soto"
     module: str | None = None
     datasheet: Datasheet | None = None
-    adjust: bool = True  # whether a module of the CEC table takes its sixth parameter
+    adjust: bool = True
 
     @model_validator(mode="after")
     def _one_module(self) -> Self:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
+from restore.docstrings import inherits_attributes
 from restore.resources.records import Battery, EnergyStore, Fuel, Generator
 from restore.settings import Labels, OneOrMore, Settings
 
@@ -15,7 +16,18 @@ PerStep = Annotated[tuple[NonNegativeFloat, ...], OneOrMore, Field(min_length=1)
 
 
 class BaseUnit(Settings):
-    """`bus` is one label, or a list of candidates from which the plan picks one."""
+    """What every unit of a restoration has.
+
+    Attributes:
+        kind: The kind of unit.
+        name: Its name in the results.
+        bus: The label of its bus, or a list of candidates from which the plan picks one.
+        reactive_support: Whether the plan may set its reactive power. That needs `q_max_kvar`.
+        q_max_kvar: The most reactive power, either way. In an island, by default 0.75 of the rated
+            kW.
+        grid_forming: Whether it can hold up an island.
+        v_set_pu: The voltage at which it holds an island.
+    """
 
     kind: str
     name: str = ""
@@ -35,8 +47,15 @@ class BaseUnit(Settings):
         return self.model_dump(include=set(BaseUnit.model_fields) - {"bus"}) | {"buses": self.bus}
 
 
+@inherits_attributes
 class Renewable(BaseUnit):
-    """PV or wind: any output up to what is available, which `rated_kw` leaves to the forecast."""
+    """PV or wind that a restoration plan may use or curtail. Give one of its two powers.
+
+    Attributes:
+        available_kw: The power that it can give: one value, or one for each step.
+        rated_kw: Its rated power, if the forecast for `outage.start_hour` is to say what is
+            available.
+    """
 
     kind: Literal["pv", "wind"]
     available_kw: PerStep = ()
@@ -58,8 +77,18 @@ class Renewable(BaseUnit):
         )
 
 
+@inherits_attributes
 class BatteryUnit(BaseUnit):
-    """`efficiency` applies once on charging and once on discharging."""
+    """A battery that a restoration plan may charge and discharge.
+
+    Attributes:
+        power_kw: The most power, either way.
+        energy_kwh: Its capacity.
+        efficiency: The share of the energy that is kept on charging, and again on discharging.
+        initial_soc: The share of its capacity that it holds at the fault.
+        min_soc: The least share of its capacity that it may hold.
+        max_soc: The greatest share of its capacity that it may hold.
+    """
 
     kind: Literal["battery"] = "battery"
     power_kw: float = Field(gt=0)
@@ -83,8 +112,17 @@ class BatteryUnit(BaseUnit):
         return Battery(**self._common(), rated_kw=self.power_kw, store=store)
 
 
+@inherits_attributes
 class Diesel(BaseUnit):
-    """Off, or between `min_kw` and `max_kw`. Without `fuel_l` the fuel does not run out."""
+    """A generator that a restoration plan may start. It is off, or between its two powers.
+
+    Attributes:
+        max_kw: Its greatest output.
+        min_kw: Its least output while it runs.
+        fuel_l: The fuel in its tank. By default the fuel does not run out.
+        fuel_l_per_kwh: The fuel that it burns for each kWh.
+        idle_fuel_l_per_h: The further fuel that it burns for each hour that it runs.
+    """
 
     kind: Literal["diesel"] = "diesel"
     max_kw: float = Field(gt=0)

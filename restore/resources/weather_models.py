@@ -22,6 +22,15 @@ _NOISY_YEARS = 32
 
 
 class PvWeather(Settings):
+    """The sunshine on a microgrid's PV.
+
+    Attributes:
+        weather: A weather file of at least a year, or a bundled name. By default a clear day,
+            scaled by the month.
+        peak_w_m2: The highest irradiance of the clear day.
+        noise_w_m2: The standard deviation of the noise on it.
+    """
+
     weather: WeatherSource = None
     peak_w_m2: float = Field(default=1000.0, gt=0)
     noise_w_m2: float = Field(default=0.0, ge=0)
@@ -39,7 +48,14 @@ class PvWeather(Settings):
 
 
 class WindWeather(TurbineSpeeds):
-    """The defaults are those of Enevoldsen and Johansen (2021)."""
+    """The defaults are those of Enevoldsen and Johansen (2021).
+
+    Attributes:
+        weather: A weather file of at least a year, or a bundled name. By default each hour has an
+            independent Weibull speed.
+        mean_m_s: The mean of the Weibull wind speed.
+        std_m_s: Its standard deviation.
+    """
 
     weather: WeatherSource = None
     mean_m_s: float = Field(default=7.5, ge=0.1, le=50)

@@ -35,7 +35,13 @@ def weibull_parameters(mean_m_s: float, std_m_s: float) -> tuple[float, float]:
 
 
 class TurbineSpeeds(Settings):
-    """The defaults are those of Pathan 2017."""
+    """The defaults are those of Pathan (2017).
+
+    Attributes:
+        cut_in_m_s: The wind speed up to which the turbine gives nothing.
+        rated_m_s: The wind speed from which it gives its rated power.
+        cut_out_m_s: The wind speed from which it gives nothing again.
+    """
 
     cut_in_m_s: float = Field(default=1.2, ge=0)
     rated_m_s: float = 9.0
@@ -62,7 +68,14 @@ class TurbineSpeeds(Settings):
 
 
 class WindTurbine(TurbineSpeeds):
-    """A power curve and a hub height."""
+    """A power curve and a hub height.
+
+    Attributes:
+        curve: The shape of the power curve between the cut-in and the rated speed.
+        hub_height_m: The height of the hub. By default that of the measurement.
+        measured_at_m: The height at which the wind speed was measured.
+        shear_exponent: The exponent of the power law that raises the speed to the hub.
+    """
 
     curve: Curve = "cubic"
     hub_height_m: float | None = Field(default=None, gt=0)

@@ -14,6 +14,26 @@ from restore.settings import InputPath, Label, Labels, OneOrMore, Settings
 
 
 class ReliabilitySettings(Settings):
+    """The method of a reliability study, and its model of load and cost.
+
+    Attributes:
+        method: How the indices are found.
+        restoration: `classical` lets any tie carry any load. `optimised` gives each outage a plan
+            within the limits.
+        restoration_objective: What each optimised plan minimises.
+        load: `constant` takes the network's loads all year. `hourly` scales each peak by the IEEE
+            RTS-79 factors.
+        load_levels: With hourly load, the number of bands of load that each get an optimised plan.
+        load_factors: A table of `sector`, `period`, `number` and `factor` that replaces the RTS-79
+            factors.
+        damage_functions: A table of `sector`, `duration_min` or `duration_h`, and `cost_per_kw`.
+        momentary_h: The longest interruption that counts in MAIFI and not in SAIFI. By default five
+            minutes.
+        years: The years to simulate, 100,000 by default. With `precision`, the most.
+        precision: Stop a simulation once the standard error over the mean is at most this for
+            SAIFI, SAIDI and ENS.
+    """
+
     method: ReliabilityMethod = "analytical"
     restoration: RestorationRule = "classical"
     restoration_objective: ObjectiveName = "ens"
@@ -21,13 +41,22 @@ class ReliabilitySettings(Settings):
     load_levels: int = Field(default=4, ge=1, le=50)
     load_factors: InputPath | None = None
     damage_functions: InputPath | None = None
-    momentary_h: float | None = Field(default=None, ge=0)  # no longer than this counts in MAIFI
+    momentary_h: float | None = Field(default=None, ge=0)
     years: int | None = Field(default=None, ge=2, le=MOST_YEARS)
     precision: float | None = Field(default=None, gt=0, lt=1)
 
 
 class PrioritySettings(Settings):
-    """Days count from 1 for Monday, and weeks from 1."""
+    """When institutions are at work, and what a contract is worth.
+
+    Attributes:
+        work_starts_h: The hour of the day at which work starts.
+        work_ends_h: The hour of the day at which work ends.
+        work_days: The working days, from 1 for Monday.
+        vacation_weeks: The weeks without work, from 1 to 52.
+        contract_bonus: What a `premium` contract adds to a load's score, and a `curtailable` one
+            takes off.
+    """
 
     work_starts_h: int = Field(default=8, ge=0, le=23)
     work_ends_h: int = Field(default=17, ge=1, le=24)
@@ -43,7 +72,16 @@ class PrioritySettings(Settings):
 
 
 class MarkovGenerator(Settings):
-    """Gives fixed power or, with `v_set_pu`, holds its bus at that voltage."""
+    """Gives fixed power or, with `v_set_pu`, holds its bus at that voltage.
+
+    Attributes:
+        bus: The label of its bus.
+        p_kw: Its active power.
+        q_kvar: Its fixed reactive power, if it does not hold a voltage.
+        v_set_pu: The voltage that it holds.
+        q_min_kvar: The least reactive power with which it may hold that voltage.
+        q_max_kvar: The most reactive power with which it may hold that voltage.
+    """
 
     bus: Label
     p_kw: float = Field(ge=0)
@@ -75,6 +113,23 @@ class MarkovGenerator(Settings):
 
 
 class MarkovSettings(Settings):
+    """The states that the Markov method lists, and how it judges them.
+
+    Attributes:
+        order: The most components that are out at once.
+        reduce: Keep only the components that can affect a load. If false, every chain has every
+            branch and bus that can fail.
+        screening: What takes a state down besides a lost path: all `limits`, only `voltage`, or
+            `none`.
+        peak_factor: A factor on each load's `peak_load_kw`, or else on its power in the network.
+        laterals: `estimated` leaves the laterals out of the power flow, and takes their voltage
+            drop off afterwards.
+        generators: Generators to add to the network.
+        reactive_limits: If false, no generator has reactive limits, the network's own included.
+        times_h: Times after a start with everything up, at which to give the unavailability.
+        listed_sets: How many cut sets and tie sets to list for each load point.
+    """
+
     order: int = Field(default=2, ge=1)
     reduce: bool = True
     screening: Literal["limits", "voltage", "none"] = "limits"
@@ -87,7 +142,15 @@ class MarkovSettings(Settings):
 
 
 class IslandUnit(Settings):
-    """One such unit stands at each of the buses."""
+    """One such unit stands at each of the buses.
+
+    Attributes:
+        bus: One bus label, or several.
+        kind: Whether its output can be controlled.
+        rating_kw: The rated power of each unit.
+        forced_outage_rate: The probability that a unit is out of order.
+        states: A table of `level_pu` and `probability` for its output. A renewable unit needs one.
+    """
 
     bus: Labels = Field(min_length=1)
     kind: Literal["dispatchable", "renewable"]
@@ -108,7 +171,13 @@ class IslandUnit(Settings):
 
 
 class Penetration(Settings):
-    """A case of the sweep: factors on the ratings of the units."""
+    """A case of the sweep: factors on the ratings of the units.
+
+    Attributes:
+        name: The name of the case in the tables.
+        dispatchable_scale: The factor on the dispatchable units.
+        renewable_scale: The factor on the renewable units.
+    """
 
     name: Label = ""
     dispatchable_scale: float = Field(default=1.0, ge=0)
@@ -116,6 +185,22 @@ class Penetration(Settings):
 
 
 class IslandSettings(Settings):
+    """The units and the load model of the method `islands`.
+
+    Attributes:
+        formulation: `consistent` follows the equations of Abdelaty (2012). `as-published` applies
+            the load level twice, which gives that source's printed figures.
+        units: The generators that can supply an island.
+        lumped: Like units of an island rise, fall and fail as one. If false, they are independent.
+        dispatchable_share: The least share of an island's load that dispatchable ratings must
+            cover.
+        start_h: The time to start or reconnect the generators.
+        load_states: A table of `level_pu` and `probability`, as shares of the peak. By default ten
+            levels with a mean of 0.61. The network's loads count as peaks.
+        peaks: A table of `island` and `peak_kw`, to which the loads are scaled.
+        sweep: Further cases, each with other ratings.
+    """
+
     formulation: Literal["consistent", "as-published"] = "consistent"
     units: tuple[IslandUnit, ...] = ()
     lumped: bool = True
@@ -127,7 +212,17 @@ class IslandSettings(Settings):
 
 
 class ReliabilityKeys(Settings):
-    """Top-level keys and sections."""
+    """Top-level keys and sections.
+
+    Attributes:
+        failures: How often components fail, and how long repairs and switching take.
+        switches: Which switches are remote, and how they are operated.
+        reliability: The method of `restore reliability`.
+        microgrids: Parts of the network that island after a fault, in a Monte Carlo simulation.
+        priorities: The rules of the hourly priority list.
+        markov: The settings of `--method markov`.
+        islands: The settings of `--method islands`.
+    """
 
     failures: FailureSettings = FailureSettings()
     switches: SwitchSettings = SwitchSettings()

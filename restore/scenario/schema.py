@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import Field, ValidationInfo, field_validator
 
 from restore.choices import BackfedRegulators, PhaseModel, Ratings, Switchable
+from restore.docstrings import inherits_attributes
 from restore.network.formats.registry import is_named
 from restore.network.formats.table_facts import TableFacts
 from restore.network.formats.table_files import named_tables
@@ -17,6 +18,20 @@ from restore.settings import InputPath, Labels, Settings
 
 
 class Limits(Settings):
+    """The limits that a plan must keep.
+
+    Attributes:
+        v_min_pu: The lowest voltage allowed. By default the network's own limit, or else 0.90 pu.
+        v_max_pu: The highest voltage allowed. By default the network's own limit, or else 1.10 pu.
+        ratings: A table of `branch` and `rating_a` that replaces the network's ratings.
+        rating_rule: Which ratings of an OpenDSS circuit hold: those `stated` in its files, the
+            `normamps` of all `lines` and no transformer, or `none`.
+        primary_only: In an OpenDSS circuit, hold the limits only on buses above 1 kV to ground and
+            on the lines between them.
+        accept_existing: Allow a limit that is broken in normal operation to stay as broken as it
+            is.
+    """
+
     v_min_pu: float | None = Field(default=None, gt=0, lt=2)
     v_max_pu: float | None = Field(default=None, gt=0, le=10)
     ratings: InputPath | None = None
@@ -26,6 +41,14 @@ class Limits(Settings):
 
 
 class LoadData(Settings):
+    """Tables about the loads.
+
+    Attributes:
+        customers: A table of each load's customers, sector, priority and DSM contract. Without one,
+            a load is one customer.
+        series: A table of each load's power over time. Without one, the network's loads hold.
+    """
+
     customers: InputPath | None = None
     series: InputPath | None = None
 
@@ -33,8 +56,35 @@ class LoadData(Settings):
 SCENARIO_FORMAT_VERSION = 1
 
 
+@inherits_attributes
 class Scenario(RestorationKeys, PlanningKeys, WeatherKeys, ReliabilityKeys):
-    """The keys that all studies share; each base class adds those of one family of studies."""
+    """Everything that a study needs, validated and immutable: a scenario file as a Python value.
+
+    Each study reads the keys that concern it. Build one with the keys of the file, as in
+    `Scenario(network="ieee33", faults=[5])`.
+
+    Attributes:
+        format_version: The version of the file format. A release reads every earlier one.
+        description: Your own note.
+        network: A bundled name such as `ieee33`, `pandapower:NAME`, a network file, or a folder of
+            tables. In Python also a pandapower net, a `Network`, or DataFrames.
+        tables: What bus and branch tables leave out.
+        phases: Study an OpenDSS circuit on `three` phases, as by default, or as its `balanced`
+            equivalent.
+        backfed_regulators: What an OpenDSS regulator does when it is fed backwards. `auto`, the
+            default, lets a plan lock it at neutral; or it always does `act`, or `lock`.
+        locked: Switches or branches that must stay in their normal state.
+        switchable: `stated` moves only the switches that the network has. With `all`, every line
+            can be switched.
+        limits: The voltage limits and ratings that a plan must keep.
+        loads: Who the loads are, and how they vary.
+        objective: What to minimise: by default `weighted` after a fault, `ens` in `recover` and
+            `loss` in planning. Several objectives give a front.
+        solver: The search method. `auto` chooses by the size of the problem.
+        time_limit_s: Seconds of search for each plan or front. By default 30 for a restoration plan
+            or a recovery, 60 for a front after a fault, and 300 in planning.
+        seed: The seed of every random draw.
+    """
 
     format_version: int = SCENARIO_FORMAT_VERSION
     description: str = ""

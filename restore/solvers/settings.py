@@ -11,7 +11,17 @@ from restore.solvers.registry import Solver
 
 
 class IbgaSettings(Settings):
-    """The thesis prints none of these numbers; the defaults are ours."""
+    """Pathan (2017) prints none of these numbers; the defaults are ours.
+
+    Attributes:
+        selection: How parents are chosen.
+        population: The number of plans in a generation.
+        generations: The number of generations.
+        tournament_size: The number of plans in a tournament.
+        single_point: The chance of a single-point crossover.
+        two_point: The chance of a two-point crossover.
+        uniform: The chance of a uniform crossover.
+    """
 
     selection: Literal["tournament", "random"] = "tournament"
     population: int = Field(default=200, ge=4, le=100_000)
@@ -29,7 +39,14 @@ class IbgaSettings(Settings):
 
 
 class FrontSettings(Settings):
-    """NSGA-II's size, and how many points are refined, audited and returned."""
+    """The size of a search for a front.
+
+    Attributes:
+        population: The population of NSGA-II.
+        generations: The generations of NSGA-II.
+        max_points: Any front is thinned to this many solutions, which are refined, audited and
+            returned.
+    """
 
     population: int = Field(default=100, ge=4, le=10_000)
     generations: int = Field(default=100, ge=1)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
+from restore.scenario.descriptions import with_arguments
 from restore.scenario.unused import input_warnings
 from restore.studies.result import Result
 from restore.usage import current, recording
@@ -28,6 +29,7 @@ def accounted(
             found = input_warnings(usage, subject(result), checks_keys)
             return replace(result, warnings=result.warnings + found) if found else result
 
+        run.__doc__ = with_arguments(study)
         return run
 
     return decorate

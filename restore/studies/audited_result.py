@@ -41,10 +41,17 @@ def audited_result(
     *,
     pick: PickSource = None,
 ) -> RestorationResult | ReconfigurationResult:
-    """Audit what `pymoo.optimize.minimize` found, or one or more rows of variables.
+    """Audit what a pymoo algorithm found, and make a study's result of it. Nothing is proved.
 
-    The result holds the best feasible solution or, for several objectives, the non-dominated ones,
-    of which `pick` chooses one. `restore.save` writes it with its report. Nothing is proved.
+    Args:
+        problem: The problem that was minimised.
+        found: What `pymoo.optimize.minimize` returned, or one or more rows of variables.
+        pick: How to choose among several objectives' solutions: `Preferences`, or a mapping of its
+            keys.
+
+    Returns:
+        The best feasible solution or, for several objectives, the picked one with its `front`.
+        `save` writes it with its report.
     """
     if not isinstance(problem, RestorationProblem | SitingProblem | ReconfigurationProblem):
         raise InputError(f"this takes one of restore's problems, not {type(problem).__name__}")

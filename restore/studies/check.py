@@ -34,7 +34,25 @@ from restore.studies.result import ControlPositions, Result
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CheckResult(ControlPositions, Result):
-    """A summary of the network in its normal state."""
+    """A summary of a network in its normal state.
+
+    Attributes:
+        network: The network's name.
+        buses: The number of buses.
+        branches: The number of branches.
+        sources: The number of sources.
+        switches: The number of switches in its switch table.
+        rated_branches: The number of branches that have a rating.
+        open_branches: The labels of the branches that are open in normal operation.
+        switching_rule: What a plan may operate.
+        load_kw: The total load.
+        loss_kw: The total loss.
+        v_min_pu: The lowest voltage.
+        v_max_pu: The highest voltage.
+        pandapower_difference_pu: The most by which our voltages differ from those of the tool that
+            audits.
+        audited_by: That tool: pandapower, or OpenDSS.
+    """
 
     study = "check"
     network: str
@@ -49,7 +67,7 @@ class CheckResult(ControlPositions, Result):
     loss_kw: float
     v_min_pu: float
     v_max_pu: float
-    pandapower_difference_pu: float  # from the tool that audits, which `audited_by` names
+    pandapower_difference_pu: float
     audited_by: str = "pandapower"
     _state: State
 
@@ -78,8 +96,13 @@ def check(
 ) -> CheckResult:
     """Validate a network and solve its normal state, with our kernel and with the audit's tool.
 
-    The `problems` of an `InputError` list all that is wrong in the files. A load series must
-    cover the `steps` of the outage.
+    With a scenario, its tables are checked too. A load series must cover the `steps` of the outage.
+
+    Returns:
+        The counts of the network's elements, its load and loss in kW, and its voltages in pu.
+
+    Raises:
+        InputError: If a file is wrong. Its `problems` list all that was found.
     """
     model = _checked_network(load_arguments("check", locals()))
     solve_state(model)  # compiles the kernel, which `seconds` leaves out

@@ -24,23 +24,46 @@ from restore.studies.result import ControlPositions
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AuditedResult(ControlPositions, FrontResult):
-    """What the result of every search has. If infeasible, it has a `reason`, and NaN figures."""
+    """What the result of every search has. If infeasible, it has a `reason`, and NaN figures.
+
+    Attributes:
+        network: The network's name.
+        status: "optimal" if no plan has a lower `objective`, "feasible" if the plan is audited but
+            not proved best, or "infeasible".
+        reason: Why there is no plan: none exists, or none was found.
+        objective_name: What was minimised.
+        objective: The plan's value, in that objective's unit.
+        loss_kw: The mean loss over time.
+        v_min_pu: The lowest voltage of a supplied bus.
+        v_max_pu: The highest voltage.
+        open_branches: The labels of the open branches, any faulted ones included.
+        unserved_buses: The labels of the buses with a load that is shed or dark.
+        switch_operations: The number of switch operations, after any isolation.
+        audit: What the independent power flow found.
+        audited_by: The tool that audited the plan: pandapower, or OpenDSS.
+        proved_least_in: On a front, the objectives in which no plan is lower.
+        proved_non_dominated: On a front, whether it is proved that no plan beats this one in all
+            objectives.
+        solver: The search that found the plan.
+        switching_rule: What the plan could operate.
+        search_seconds: The seconds that the search took.
+    """
 
     network: str
     status: Literal["optimal", "feasible", "infeasible"] = "infeasible"
     reason: str = ""
     objective_name: str
     objective: float = math.nan
-    loss_kw: float = math.nan  # the mean over time
+    loss_kw: float = math.nan
     v_min_pu: float = math.nan
     v_max_pu: float = math.nan
     open_branches: tuple[str, ...] = ()
     unserved_buses: tuple[str, ...] = ()
-    switch_operations: int = 0  # after any isolation
+    switch_operations: int = 0
     audit: Audit | None = None
     audited_by: str = "pandapower"
-    proved_least_in: tuple[str, ...] = ()  # on a front: no plan is lower in these objectives
-    proved_non_dominated: bool = False  # on a front
+    proved_least_in: tuple[str, ...] = ()
+    proved_non_dominated: bool = False
     solver: str
     switching_rule: str
     search_seconds: float

@@ -34,10 +34,15 @@ Sources = dict[str, HourlySeries]  # by variable
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ForecastResult(Result):
-    """`start` is the first hour that is forecast; `units` names each variable's unit.
+    """A forecast. `to_frame()` has the mean and the quantiles of each variable, hour by hour.
 
-    `read` has, by variable, the file's `column` and its `column_unit`, and the `hours` and the
-    `mean` that it gave, in our `unit`.
+    Attributes:
+        sources: The files or bundled years that were read.
+        start: The date and time of the first hour that is forecast.
+        units: The unit of each variable.
+        read: By variable, the file's `column` and its `column_unit`, and the `hours` and the `mean`
+            that it gave, in our `unit`.
+        backtest: The errors of the model and of two baselines, by variable and horizon.
     """
 
     study = "forecast"
@@ -78,8 +83,8 @@ def forecast(
 ) -> ForecastResult:
     """Forecast the weather, a measured load, or both, from `hour` or else from the series' end.
 
-    `weather` is a TMY2, TMY3, EPW, CSV or JSON file, a DataFrame, or `greensboro`, `sand_point`
-    or `miami`.
+    Returns:
+        Quantiles and sample paths by the hour, in W/m², m/s, °C, kW or pu, and a backtest.
     """
     return _run(load_arguments("forecast", locals()))
 

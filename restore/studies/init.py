@@ -8,7 +8,15 @@ from restore.files.writing import write_files
 
 
 def init(folder: str | PathLike[str], *, overwrite: bool = False) -> list[Path]:
-    """Write the bundled scenarios and their data to `folder`, and return the scenarios' paths."""
+    """Write the bundled scenarios and their data to a folder, to run and to edit.
+
+    Args:
+        folder: Where to write them.
+        overwrite: Replace files that exist.
+
+    Returns:
+        The paths of the scenarios.
+    """
     in_wheel = PACKAGE_ROOT / "data" / "scenarios"
     source = in_wheel if in_wheel.is_dir() else PACKAGE_ROOT.parent / "scenarios"
     files = {

@@ -42,7 +42,15 @@ _HOURS_AT_ONCE = 168
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PrioritiesResult(Result):
-    """`to_frame()` is the list at `hour`; the table `hourly_ranks` has every hour asked for."""
+    """The loads in the order in which they are to be restored.
+
+    `to_frame()` is the list at `hour`. The table `hourly_ranks` has every hour that was asked for.
+
+    Attributes:
+        network: The network's name.
+        hour: The hour of the list, counted from 0.
+        time: That hour's week, day and time in words.
+    """
 
     study = "priorities"
     network: str
@@ -53,6 +61,7 @@ class PrioritiesResult(Result):
 
     @property
     def priorities(self) -> list[dict[str, Any]]:
+        """The rows of `to_frame()`, the most important load first."""
         return list(self._list.to_dict("records"))
 
     def _document(self) -> dict[str, Any]:
@@ -106,10 +115,14 @@ def priorities(
     impedance_unit: ImpedanceUnit | None = None,
     power_unit: PowerUnit | None = None,
 ) -> PrioritiesResult:
-    """The priority list at one hour of the year, counted from 0 on a Monday at 00:00.
+    """Rank the loads for restoration, at one hour or at every hour of the year.
 
-    Dated load or weather data bring their own calendar.
-    Without `hour`, the whole year is ranked, and the list shown is that of hour 0.
+    Args:
+        hour: The hour of the study's calendar, counted from 0. Without it the whole year is ranked,
+            and the list shown is that of hour 0.
+
+    Returns:
+        Each load's rank from 1, with its class and score.
     """
     if hour is not None and hour not in range(LAST_HOUR + 1):
         raise InputError(f"the hour of the year runs from 0 to {LAST_HOUR}, not {hour!r}")

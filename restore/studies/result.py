@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from restore.docstrings import inherits_attributes
 from restore.network.model import Network, PandapowerNet
 from restore.studies.convergence import Convergence
 
@@ -22,11 +23,19 @@ _NOTEBOOK_DISPLAY = "restore.report.render.notebook:notebook_html"
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ControlPositions:
-    """Where the controls come to rest. In a pandapower net, a tap is its `tap_pos`."""
+    """Where the controls come to rest.
 
-    taps: Mapping[str, float] = field(default_factory=dict)  # by regulator, in steps from neutral
-    capacitors: Mapping[str, int] = field(default_factory=dict)  # the steps that are on
-    locked_regulators: tuple[str, ...] = ()  # at neutral, because they are fed backwards
+    Attributes:
+        taps: By regulator or controlled transformer, its steps from neutral, or in a pandapower net
+            its `tap_pos`.
+        capacitors: By capacitor, the number of steps that are on.
+        locked_regulators: The regulators that are locked at neutral, because they are fed
+            backwards.
+    """
+
+    taps: Mapping[str, float] = field(default_factory=dict)
+    capacitors: Mapping[str, int] = field(default_factory=dict)
+    locked_regulators: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,6 +47,9 @@ class Result(ABC):
     warnings: tuple[str, ...] = ()
     convergence: Convergence | None = field(default=None, repr=False)
     _network: Network | None = field(default=None, repr=False)  # for the report
+
+    def __init_subclass__(cls) -> None:
+        inherits_attributes(cls)
 
     def _document(self) -> dict[str, Any]:
         """The keys that this study adds to the JSON document: by default, its public fields."""

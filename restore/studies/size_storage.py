@@ -40,7 +40,16 @@ _DEFAULT_RANGE_H = 72  # of mean load; a front that ran on to seasonal storage w
 
 @dataclass(frozen=True)
 class StorageSize:
-    """`lolp` and `availability` are by the model that sizes; unserved energy is chronological."""
+    """What one capacity achieves.
+
+    Attributes:
+        capacity_kwh: The usable energy.
+        lolp: The share of the hours with a shortfall, by the model that sizes.
+        availability: One less that share.
+        chronological_lolp: The share when the battery is run through the hours in their order.
+        markov_lolp: The share by the Markov chain, which takes the hours to be independent.
+        unserved_kwh_per_year: The energy that is not served, by the chronological model.
+    """
 
     capacity_kwh: float
     lolp: float
@@ -52,10 +61,19 @@ class StorageSize:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StorageResult(Result):
-    """`sizes` are all that were evaluated, and `front` those left after thinning.
+    """Battery capacities weighed against the loss-of-load probability.
 
-    `picked` is the best compromise, or the smallest battery for the target. If there is none, the
-    status is `infeasible`, with a `reason`.
+    Attributes:
+        status: "infeasible" if no battery reaches the target, and otherwise "feasible".
+        reason: Why none does.
+        picked: The best compromise, or the smallest battery for the target; None if there is none.
+        size_by: The model whose probability decided.
+        target_availability: The share of the hours that had to be served, if one was given.
+        states: The number of levels of the Markov chain.
+        mean_load_kw: The mean load.
+        mean_generation_kw: The mean output of PV and wind.
+        front: The sizes that are left after thinning.
+        sizes: Every size that was evaluated.
     """
 
     study = "size-storage"
@@ -123,6 +141,9 @@ def size_storage(
     """Size the battery of a system that PV and wind alone supply.
 
     The load is a measured series, `peak_load_kw` times the load factors, or the network's.
+
+    Returns:
+        The picked capacity in kWh, and the loss-of-load probability of every size that was tried.
     """
     settings = load_arguments("size-storage", locals())
     check_preferences(_OBJECTIVES, settings.pick)

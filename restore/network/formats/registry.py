@@ -57,12 +57,21 @@ def read_network(
     seed: int = 0,
     phases: PhaseModel = "three",
 ) -> Network:
-    """Read a pandapower net, a bundled name, `pandapower:NAME`, a network file or a CSV folder.
+    """Read a network once, to give it to several studies.
 
-    Tables may be DataFrames: one, or a mapping of `buses` and `branches`. `tables` has the keys of
-    a scenario's `[tables]`, such as `kv`, for what they leave out. `seed` settles a
-    `pandapower:NAME` that is built at random. An OpenDSS circuit keeps its three `phases`, unless
-    its "balanced" equivalent is asked for.
+    Args:
+        source: A pandapower net, a bundled name, `pandapower:NAME`, a network file or a folder of
+            CSV tables. Tables may be DataFrames: one, or a mapping of `buses` and `branches`.
+        tables: What the tables leave out, with the keys of a scenario's `[tables]`, such as `kv`.
+        seed: Settles a `pandapower:NAME` that is built at random.
+        phases: An OpenDSS circuit keeps its "three" phases, unless its "balanced" equivalent is
+            asked for.
+
+    Returns:
+        The network in its normal state. Its `warnings` say what was left out or assumed.
+
+    Raises:
+        InputError: If the source cannot be read, or has an element that the model lacks.
     """
     one_of("phases", phases, get_args(PhaseModel))
     facts = validated(TableFacts, tables)

@@ -18,7 +18,16 @@ _REACTIVE = {"w": "var", "kw": "kvar", "mw": "mvar", "pu": "pu"}
 
 
 class TableFacts(Settings):
-    """A unit here holds only for the columns whose header states none."""
+    """What bus and branch tables leave out. A unit holds only for headers that state none.
+
+    Attributes:
+        kv: The line-to-line voltage of every bus of a table, in place of any column.
+        base_mva: The base of a table's per-unit values. With it alone, a bare R and X are per unit.
+        source: The labels of a table's source buses, in place of any column.
+        impedance_unit: The unit of a table's bare R and X.
+        power_unit: The unit of a table's bare P and Q.
+        normally_open: The labels of the ties, for a table without a status.
+    """
 
     kv: float | None = Field(default=None, ge=1e-3, le=2000)
     base_mva: float | None = Field(default=None, ge=1e-6, le=1e6)

@@ -55,9 +55,14 @@ class Criterion:
 
 
 def batch(function: PlanFunction) -> PlanFunction:
-    """Mark a custom objective or constraint that takes many plans at once.
+    """Mark a custom objective or constraint that takes many plans at once, which is much faster.
 
-    Its arrays then lead with an axis over the plans, and it returns one value for each plan.
+    Args:
+        function: A function of an `EvaluatedPlan` whose arrays lead with an axis over the plans. It
+            returns one value for each plan.
+
+    Returns:
+        The marked function, to pass as an `objective` or among the `constraints`.
     """
 
     @wraps(function)

@@ -132,10 +132,11 @@ class _PerPlan(Generic[_Array]):
 
 
 class EvaluatedPlan:
-    """What a custom objective or constraint is given. Every array is read-only.
+    """A plan with its power flow: what a custom objective or constraint is given.
 
-    In the batch form, all but `network`, `hours`, `demand_kw` and `unit_kinds` gain a first axis
-    over the plans.
+    Every array is read-only, and has the axes that are given in brackets. `bus` and `branch` turn a
+    label into a position. Under `restore.batch`, all but `network`, `hours`, `demand_kw` and
+    `unit_kinds` gain a first axis over the plans.
     """
 
     v_pu = _PerPlan(
@@ -195,6 +196,7 @@ class EvaluatedPlan:
 
     @property
     def network(self) -> Network:
+        """The network in its normal state."""
         return self._all.network
 
     @property
@@ -204,7 +206,7 @@ class EvaluatedPlan:
 
     @property
     def closed(self) -> Bools:
-        """(branches,)"""
+        """(branches,): whether each branch is closed."""
         return np.asarray(self._own(self._all.ends) == BOTH_ENDS)
 
     @property
@@ -219,4 +221,5 @@ class EvaluatedPlan:
 
     @property
     def unit_kinds(self) -> tuple[str, ...]:
+        """(units,): the kind of each unit."""
         return self._all.units.kinds

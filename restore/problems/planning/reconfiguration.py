@@ -21,7 +21,20 @@ from restore.settings import validated
 
 
 class ReconfigurationProblem(PlanProblem[OperatingPlan]):
-    """One bit for each switchable branch. A plan is radial and supplies every bus that it can."""
+    """The choice of open switches, as a pymoo problem.
+
+    There is one bit for each switchable branch. Every bit string decodes to a radial plan that
+    supplies every bus that it can.
+
+    Args:
+        network: The network, in any form that `read_network` takes.
+        objective: One or more objectives: names, or functions of an `EvaluatedPlan`.
+        constraints: Functions of an `EvaluatedPlan` that hold where they return zero or less.
+        v_min_pu: The lowest voltage allowed, in place of the network's own limit.
+        v_max_pu: The highest voltage allowed, likewise.
+        periods: The loadings, with the keys of a scenario's `[periods]`.
+        costs: The prices, with the keys of a scenario's `[costs]`.
+    """
 
     def __init__(
         self,

@@ -9,7 +9,21 @@ LONGEST_H = 8784.0
 
 
 class RecoverySettings(Settings):
-    """With both `crews` and `crew_table`, so many of the table's first rows are at work."""
+    """The damage after a storm, and the crews that repair it. Hours count from the storm.
+
+    Attributes:
+        damage: A table of the jobs: `branch` and `repair_h`, and optionally `x_km`, `y_km`, `skill`
+            and `earliest_h`.
+        crews: How many crews are at work. With a `crew_table`, so many of its first rows.
+        crew_table: A table of `crew`, and optionally `depot`, `x_km`, `y_km`, `skills` and
+            `earliest_h`.
+        travel: A table of `from`, `to` and `travel_h`, between branches and depots.
+        speed_km_h: The speed of travel in straight lines. Without it or a travel table, travel
+            takes no time.
+        depot_km: The x and y of the depot, for crews that have none of their own. By default (0,
+            0).
+        now_h: Plan again from so many hours after the storm.
+    """
 
     damage: InputPath | None = None
     crews: int | None = Field(default=None, le=MAX_CREWS)

@@ -18,7 +18,13 @@ ObjectiveName = Literal["weighted", "ens", "saifi", "saidi"]
 
 
 class Weights(Settings):
-    """Of the weighted objective. The defaults reproduce Pathan (2017)."""
+    """Of the weighted objective. The defaults reproduce Pathan (2017).
+
+    Attributes:
+        ens_per_mwh: The weight of the energy not supplied.
+        saifi: The weight of the interruptions per customer.
+        saidi_per_h: The weight of the hours lost per customer.
+    """
 
     ens_per_mwh: NonNegativeFloat = 0.34
     saifi: NonNegativeFloat = 0.33

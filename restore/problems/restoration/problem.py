@@ -56,11 +56,22 @@ def leading_index(objective: Wanted) -> str:
 
 
 class RestorationProblem(PlanProblem[Plan]):
-    """Every bit string decodes to a radial plan with the faults isolated.
+    """The restoration after a fault, as a pymoo problem.
 
-    A plan is a row: the closed edges, then the values of the model's controls. For one index of
-    supply under `tiers`, F weights each class above all lower ones.
-    `restore.restoration_problem` builds one from a whole scenario.
+    Every bit string decodes to a radial plan with the faults isolated. A plan is a row: the closed
+    edges, then the values of the model's controls. For one index of supply under `tiers`, F weights
+    each class above all lower ones. `restore.restoration_problem` builds one from a whole scenario.
+
+    Args:
+        network: The network, in any form that `read_network` takes.
+        faults: The labels of the faulted branches.
+        objective: One or more objectives: names, or functions of an `EvaluatedPlan`.
+        constraints: Functions of an `EvaluatedPlan` that hold where they return zero or less.
+        shedding: Which loads may be shed, as in `solve`.
+        priority: How the loads' priorities count, as in `solve`.
+        v_min_pu: The lowest voltage allowed, in place of the network's own limit.
+        v_max_pu: The highest voltage allowed, likewise.
+        costs: The prices, with the keys of a scenario's `[costs]`.
     """
 
     def __init__(

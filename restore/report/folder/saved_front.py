@@ -45,7 +45,11 @@ class _Folder:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SavedSolution(FrontResult):
-    """A solution as it was saved. Its JSON keys, such as `open_branches`, are its attributes."""
+    """A solution of a saved front, as `pick` returns it.
+
+    Its JSON keys, such as `open_branches`, are its attributes. Like a fresh result it has `front`,
+    `objectives` and `pick`, and `save` writes it.
+    """
 
     study = "pick"
     _keys: Mapping[str, Any] = field(repr=False)
@@ -90,9 +94,22 @@ def pick(
     at_least: Mapping[str, float] | None = None,
     keep: int | None = None,
 ) -> SavedSolution:
-    """Filter the front that `--out` saved in `folder`, thin it, and pick from it again.
+    """Filter a saved front, thin it and pick from it again, without solving again.
 
-    `solution` takes the one of that number instead.
+    Args:
+        folder: The folder that `save` or `--out` wrote.
+        solution: Take the solution of this number, counted from 0, in place of a pick.
+        method: "compromise", "max-min" or "rules".
+        weights: A weight for each objective, by name; 1 by default.
+        rules: Preferences in words, such as "if loss is low then good".
+        at_most: By objective, a value in its own unit above which solutions are left out.
+        keep: Thin the front to this many solutions.
+
+    Returns:
+        The picked solution. Its `front` holds those that are left.
+
+    Raises:
+        InputError: If the folder holds no front, or no solution is within `at_most`.
     """
     path = Path(folder)
     path = path.parent if path.name == RESULT_FILE and path.is_file() else path

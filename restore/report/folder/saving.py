@@ -39,9 +39,15 @@ def to_json(result: Result) -> str:
 
 
 def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -> None:
-    """Write `result.json`, a CSV file per table, `report.html` and, for a plan, `network.json`.
+    """Write a result to a folder, as `--out` does.
 
-    Steps also go to `switching_sheet.html`, and a three-phase plan to `plan.dss`.
+    That is `result.json`, a CSV file for each table and `report.html`. A plan adds `network.json`,
+    its steps `switching_sheet.html`, and a three-phase plan `plan.dss`.
+
+    Args:
+        result: What any study returned.
+        folder: Where to write. It is made if it does not exist.
+        overwrite: Replace an earlier result in that folder. Other files are never replaced.
     """
     record = record_of(result)
     files = {f"{name}.csv": table_to_csv(table) for name, table in record.tables.items()}
@@ -98,9 +104,14 @@ def _is_our_script(path: Path) -> bool:
 
 
 def write_report(folder: str | PathLike[str], figures: FigureFormat | None = None) -> list[Path]:
-    """Write `report.html` again from the results saved in `folder`, and return what was written.
+    """Write `report.html` again from saved results, without solving.
 
-    With `figures` as "png", "svg" or "pdf", every figure is written to `figures/` there too.
+    Args:
+        folder: The folder that `save` or `--out` wrote.
+        figures: With "png", "svg" or "pdf", every figure is also written to `figures/` there.
+
+    Returns:
+        The paths of the files that were written.
     """
     folder = Path(folder)
     if figures is not None and figures not in FIGURE_FORMATS:

@@ -27,10 +27,16 @@ _CHART_SIZE_IN = (6.4, 4.0)
 def plot(
     result: Result | str | PathLike[str], figure: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw one figure of a result, or of a folder of saved results, and return its axes.
+    """Draw one figure of a result with matplotlib.
 
-    Without `figure` it is the study's main one; an unknown name is an error that lists the names.
-    Without `ax` it goes on a new pyplot figure.
+    Args:
+        result: What a study returned, or a folder of saved results.
+        figure: The figure's name; by default the study's main one. An unknown name is an error that
+            lists the names.
+        ax: The axes to draw on; by default those of a new pyplot figure.
+
+    Returns:
+        The axes that were drawn on.
     """
     if isinstance(result, Result):
         record = record_of(result)

@@ -64,9 +64,14 @@ class SameBits(DuplicateElimination):  # type: ignore[misc]
 
 
 def radial_nsga2(population: int = 100, starts: Bools | None = None) -> NSGA2:
-    """An algorithm for `pymoo.optimize.minimize`, on any of this package's problems.
+    """NSGA-II with operators that move between radial plans, for any of this package's problems.
 
-    `starts` are bit strings for the first population.
+    Args:
+        population: The number of plans in a generation.
+        starts: Bit strings for the first population, one in each row.
+
+    Returns:
+        An algorithm for `pymoo.optimize.minimize`.
     """
     algorithm = NSGA2(
         pop_size=population,

@@ -54,10 +54,11 @@ def reconfigure(
     impedance_unit: ImpedanceUnit | None = None,
     power_unit: PowerUnit | None = None,
 ) -> ReconfigurationResult:
-    """Choose the switches to leave open, for one loading or for a whole `profile`.
+    """Choose the switches to leave open in normal operation, for one loading or a whole `profile`.
 
-    Objectives and constraints are names or functions of an `EvaluatedPlan`; several objectives
-    give a front. `scenario` is a TOML file or a mapping; every other argument wins over it.
+    Returns:
+        The audited configuration, with its mean loss in kW. With several objectives it is the
+        picked solution, and its `front` holds them all.
     """
     settings = load_arguments("reconfigure", locals())
     asked = asked_for(settings, objective, constraints, plugins, "reconfigure")

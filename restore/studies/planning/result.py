@@ -18,15 +18,26 @@ _UNIT_KEYS = ("bus", "kind", "p_kw", "q_kvar", "energy_kwh", "investment")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ReconfigurationResult(AuditedResult):
-    """`optimal` means that every configuration was evaluated, and none beats this one.
+    """The switches to leave open in normal operation.
 
-    Losses are means over the year. An infeasible result has a `reason`, and NaN for its figures.
-    `unserved_buses` are those that no switching can reach.
+    "optimal" means that every configuration was evaluated, and none beats this one. An infeasible
+    result has a `reason`, and NaN for its figures.
+
+    Attributes:
+        initial_loss_kw: The mean loss with nothing switched or built.
+        initial_objectives: By name, each objective's value with nothing switched or built.
+        objective_units: By name, each objective's unit.
+        branches_to_open: The labels of the branches to open.
+        branches_to_close: The labels of the branches to close.
+        unserved_buses: The labels of the buses that no switching can reach.
+        periods: The number of loadings that stand for the year.
+        audited_periods: Those of them that the audit checked, counted from 0.
+        evaluations: The number of plans that the search evaluated.
     """
 
     study = "reconfigure"
     initial_loss_kw: float
-    initial_objectives: dict[str, float]  # with nothing switched or built
+    initial_objectives: dict[str, float]
     objective_units: dict[str, str]
     branches_to_open: tuple[str, ...] = ()
     branches_to_close: tuple[str, ...] = ()

@@ -65,11 +65,13 @@ def assess_reliability(
     impedance_unit: ImpedanceUnit | None = None,
     power_unit: PowerUnit | None = None,
 ) -> ReliabilityResult:
-    """Load-point and system indices by `analytical`, `monte-carlo`, `markov` or `islands`.
+    """Find how often, and for how long, customers lose supply.
 
-    `failures` is a table of failure data. With `restoration="optimised"`, each outage gets a plan
-    within the voltage limits and ratings; `time_limit_s` and `search_budget` are for each one.
-    A simulation runs for `years`, or until the standard error over the mean falls to `precision`.
+    With `restoration="optimised"`, each outage gets a plan within the voltage limits and ratings,
+    and `time_limit_s` and `search_budget` are for each of those plans.
+
+    Returns:
+        SAIFI, SAIDI in hours and ENS in kWh for a year, of the system and of each load point.
     """
     settings = load_arguments("reliability", locals())
     model = prepare_network(settings)

@@ -14,9 +14,25 @@ from restore.studies.result import Result
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ReliabilityResult(Result):
-    """Yearly indices of the system; `to_frame()` has those of each load point.
+    """The yearly indices of a system. `to_frame()` has those of each load point.
 
-    `details` holds the JSON keys that only this method has.
+    Attributes:
+        method: The method that found them.
+        network: The network's name.
+        saifi: Interruptions per customer and year.
+        saidi_h: Hours without supply per customer and year.
+        caidi_h: The mean length of an interruption.
+        asai: The share of customer-hours with supply.
+        asui: The share of customer-hours without supply.
+        ens_kwh: The energy not supplied in a year.
+        aens_kwh: That energy per customer.
+        cost: The yearly cost of interruptions, in the currency of the damage functions; None
+            without them.
+        maifi: Momentary interruptions per customer and year; None without switching times or
+            temporary faults.
+        years: The years that were simulated; None for the other methods.
+        standard_error: By index, the standard error of a simulated mean, in that index's unit.
+        details: The JSON keys that only this method has.
     """
 
     study = "reliability"
@@ -30,7 +46,7 @@ class ReliabilityResult(Result):
     ens_kwh: float
     aens_kwh: float
     cost: float | None
-    maifi: float | None = None  # only with switching times or temporary faults
+    maifi: float | None = None
     years: int | None = None
     standard_error: Mapping[str, float] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -38,6 +54,7 @@ class ReliabilityResult(Result):
 
     @property
     def load_points(self) -> list[dict[str, Any]]:
+        """The rows of `to_frame()`."""
         return list(self._tables["load_points"].to_dict("records"))
 
     def _document(self) -> dict[str, Any]:

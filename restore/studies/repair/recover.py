@@ -85,8 +85,15 @@ def recover(
 ) -> RecoveryResult:
     """Route the repair crews after a storm, for the least harm until the last repair.
 
-    `damage` is a table of `branch` and `repair_h`. To plan again part-way, give `now_h` and the
-    `previous` result. `scenario` is a TOML file or a mapping; every other argument wins over it.
+    Args:
+        objective: The harm to minimise: "ens", the default, or "saidi".
+        steps: The number of steps of load and generation, which then repeat. By default the length
+            of the data.
+        previous: The plan that was followed until `now_h`: its result, or the folder that holds it.
+
+    Returns:
+        Each crew's jobs, the audited switching of each stage, and the energy not supplied in kWh.
+        Times are hours since the storm.
     """
     settings = load_arguments("recover", locals())
     earlier = None if previous is None else Previous(previous)

@@ -27,10 +27,20 @@ def evaluate(
     dsm_buses: Sequence[str | int] = (),
     dispatch: Mapping[str, SetPoint | Mapping[str, Any]] | None = None,
 ) -> RestorationResult:
-    """Check a given plan for the scenario's outage; it is `infeasible` if it breaks a limit.
+    """Check a plan of your own for a scenario's outage.
 
-    `dispatch` maps a unit's name to any of `bus`, `p_kw`, `q_kvar` and `forms_island`. PV and wind
-    give all that they have by default, and the scenario's other units nothing.
+    Args:
+        scenario: The network, the faults and the units: a TOML file, a mapping of its keys, or a
+            `Scenario`.
+        open_branches: The labels of the open branches. Every other switchable branch is closed.
+        shed_buses: The buses whose loads are shed.
+        dsm_buses: The buses whose loads are clipped by demand-side management.
+        dispatch: By a unit's name, its `SetPoint` or a mapping of those keys, in kW and kvar. By
+            default PV and wind give all that they have, and the scenario's other units nothing.
+
+    Returns:
+        The audited plan with its energy not supplied in kWh. It is "infeasible" if it breaks a
+        limit.
     """
     keys = {"open_branches": open_branches, "shed_buses": shed_buses, "dsm_buses": dsm_buses}
     given = validated(GivenPlan, keys | {"dispatch": dispatch or {}})

@@ -88,6 +88,15 @@ def network_at_hour(network: Network, scenario: Scenario) -> Network:
 def restoration_problem(
     scenario: ScenarioSource, objective: "Wanted | None" = None, constraints: "Wanted | None" = None
 ) -> RestorationProblem:
-    """The pymoo problem of a scenario, with its units, loads and priorities, for any objectives."""
+    """Build the pymoo problem of a whole scenario, with its units, loads and priorities.
+
+    Args:
+        scenario: A TOML file, a mapping of its keys, or a `Scenario`.
+        objective: Names, or functions of an `EvaluatedPlan`, in place of the scenario's objectives.
+        constraints: Functions of an `EvaluatedPlan` that hold where they return zero or less.
+
+    Returns:
+        A problem for `pymoo.optimize.minimize`.
+    """
     settings = load_scenario(scenario)
     return build_problem(settings, asked_for(settings, objective, constraints, None, "solve"))

@@ -21,21 +21,55 @@ from restore.studies.concluding import AuditedResult
 
 @dataclass(frozen=True)
 class ShorterPlan:
-    """An audited plan from a brief search; `max_operations` gives its steps."""
+    """An audited plan with fewer operations, from a brief search.
+
+    To get its steps, solve again with its `switch_operations` as `max_operations`.
+
+    Attributes:
+        switch_operations: The number of its operations after the isolation.
+        objective: Its value of the objective.
+        ens_kwh: Its energy not supplied.
+        extra_ens_kwh: How much more that is than in the long plan.
+        open_branches: The labels of its open branches.
+        unserved_buses: The labels of the buses with a load that is shed or dark.
+    """
 
     switch_operations: int
     objective: float
     ens_kwh: float
-    extra_ens_kwh: float  # over the long plan's
+    extra_ens_kwh: float
     open_branches: tuple[str, ...]
     unserved_buses: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RestorationResult(AuditedResult):
-    """`optimal` means that no plan has a lower `objective`; `lower_bound` is in the same unit.
+    """A restoration plan: what to switch, dispatch and shed, and how good that is.
 
-    An infeasible result has a `reason`, and NaN for its figures.
+    The indices are of this one outage. An infeasible result has a `reason`, and NaN for its
+    figures.
+
+    Attributes:
+        faults: The labels of the faulted branches.
+        lower_bound: A value that no plan's `objective` is below, in the same unit.
+        ens_kwh: The energy not supplied, with what demand-side management clips.
+        saifi: The share of the customers who lose supply.
+        saidi_h: The hours without supply per customer.
+        duration_h: The length of the outage.
+        step_loss_kw: The loss in each step of the outage.
+        dsm_kwh: The energy that demand-side management clips.
+        diesel_kwh: The energy that diesels give.
+        dsm_buses: The buses whose loads are clipped.
+        briefly_interrupted_buses: The buses that have supply, and lose it for a while in the
+            switching.
+        unserved: Each load that is lost, and why.
+        dispatch: What each unit does.
+        steps: The switching sequence, from the trip to the plan.
+        return_steps: The way back to normal, after the repair.
+        stages: What is open and unserved over time.
+        stage: With the staged strategy, the last of its stages that was needed.
+        devices: The protection that is stated, and that is assumed.
+        shorter_plans: For a plan of more than ten operations, what shorter ones lose.
     """
 
     study = "solve"
@@ -49,15 +83,15 @@ class RestorationResult(AuditedResult):
     dsm_kwh: float = math.nan
     diesel_kwh: float = math.nan
     dsm_buses: tuple[str, ...] = ()
-    briefly_interrupted_buses: tuple[str, ...] = ()  # they have supply, and a step takes it a while
+    briefly_interrupted_buses: tuple[str, ...] = ()
     unserved: tuple[UnservedLoad, ...] = field(default=(), repr=False)
     dispatch: tuple[Dispatch, ...] = field(default=(), repr=False)
     steps: tuple[Step, ...] = field(default=(), repr=False)
     return_steps: tuple[Step, ...] = field(default=(), repr=False)
     stages: tuple[Stage, ...] = field(default=(), repr=False)
     stage: str | None = None
-    devices: str = ""  # the protection that is stated, and that is assumed
-    shorter_plans: tuple[ShorterPlan, ...] = field(default=(), repr=False)  # past ten operations
+    devices: str = ""
+    shorter_plans: tuple[ShorterPlan, ...] = field(default=(), repr=False)
     _plan: Plan | None = field(default=None, repr=False)
 
     @property

@@ -83,10 +83,16 @@ def solve(
     impedance_unit: ImpedanceUnit | None = None,
     power_unit: PowerUnit | None = None,
 ) -> RestorationResult:
-    """Plan the restoration after `faults`, which are branch labels.
+    """Plan what to switch, dispatch and shed after a fault.
 
-    Objectives and constraints are names or functions of an `EvaluatedPlan`; several objectives
-    give a front. `scenario` is a TOML file or a mapping; every other argument wins over it.
+    Returns:
+        The audited plan, with its steps and its energy not supplied in kWh. Look at its `status`
+        first: no exception says that there is no plan. With switching times it is a `StagedResult`,
+        and with `scenarios` a `StochasticResult`. With several objectives it is the picked
+        solution, and its `front` holds them all.
+
+    Raises:
+        InputError: If a file, a label or a setting is wrong.
     """
     settings = load_arguments("solve", locals())
     asked = asked_for(settings, objective, constraints, plugins, "solve")

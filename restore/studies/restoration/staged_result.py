@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from restore.arrays import Floats, Ints
+from restore.docstrings import inherits_attributes
 from restore.errors import InputError
 from restore.network.model import PandapowerNet
 from restore.powerflow.audit import Audit, merge_audits
@@ -26,17 +27,32 @@ from restore.studies.restoration.result import RestorationResult
 from restore.studies.restoration.run import plan_keys
 
 
+@inherits_attributes
 @dataclass(frozen=True, kw_only=True)
 class TimedStep(Step):
-    """`by` says how a switch is operated; it is empty for loads and units."""
+    """One step of a `StagedResult`.
 
-    time_h: float  # since the fault
+    Attributes:
+        time_h: The hours since the fault at which it is done.
+        by: How a switch is operated: by "protection", "remote" or "hand". Empty for loads and
+            units.
+    """
+
+    time_h: float
     by: Literal["protection", "remote", "hand", ""]
 
 
+@inherits_attributes
 @dataclass(frozen=True)
 class TimedStage(Stage):
-    """The arrays of `dispatch` are over the parts of the outage's steps that the stage covers."""
+    """One stage of a `StagedResult`.
+
+    Attributes:
+        ens_kwh: The energy not supplied in this stage.
+        v_min_pu: Its lowest voltage.
+        audit_passed: Whether the independent power flow found it within the limits.
+        dispatch: What each unit does, over the parts of the outage's steps that the stage covers.
+    """
 
     ens_kwh: float
     v_min_pu: float
@@ -46,9 +62,14 @@ class TimedStage(Stage):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StagedResult(RestorationResult):
-    """The indices are over the whole outage, and `dispatch` has the means of each of its steps.
+    """A restoration plan in stages: first the remote switches, then the manual ones.
 
+    The indices are over the whole outage, and `dispatch` has the means of each of its steps.
     `open_branches`, `unserved` and the net that `apply` gives are those of the last stage.
+
+    Attributes:
+        saifi: The share of the customers who lose supply for more than a moment.
+        maifi: The momentary interruptions per customer, those by the switching included.
     """
 
     maifi: float = math.nan

@@ -28,9 +28,20 @@ from restore.studies.restoration.run import conclude
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StochasticResult(RestorationResult):
-    """The inherited figures are those of the plan under the mean forecast.
+    """A restoration plan that holds in a share of the ways that load and generation may turn out.
 
-    Expected and worst ENS are what the plan sheds over the scenarios that it was made for.
+    The figures that every plan has are those under the mean forecast.
+
+    Attributes:
+        scenarios: The number of draws that were planned for.
+        target_share: The share of them in which the plan had to hold.
+        share_held: The share of them in which it does.
+        expected_ens_kwh: The mean energy that the plan sheds over those draws.
+        worst_ens_kwh: The most energy that it sheds in one of them.
+        fresh_scenarios: The number of further draws that only checked the plan.
+        fresh_share_held: The share of those in which it holds.
+        mean_plan_fresh_share_held: The same share for a plan made for the mean forecast alone.
+        mean_plan_ens_kwh: The energy not supplied under that plan.
     """
 
     scenarios: int

@@ -20,9 +20,25 @@ STATUSES = ("optimal", "feasible", "infeasible", "failed")
 
 @dataclass(frozen=True, kw_only=True)
 class SweepCase:
-    """The figures of one case, as in `RestorationResult`; NaN where it has no plan.
+    """The figures of one case of a sweep; NaN where it has no plan.
 
-    `interrupted_kwh` is what would be lost if the fault were only isolated.
+    Attributes:
+        faults: The labels of the branches that fail together.
+        start_hour: The hour of the fault, if one was given.
+        status: As in `solve`, or "failed" if the case raised an error or killed its worker.
+        objective: The plan's value of the objective.
+        lower_bound: A value that no plan is below, in the same unit.
+        ens_kwh: The energy not supplied under the plan.
+        interrupted_kwh: The energy that would be lost if the fault were only isolated.
+        saifi: The share of the customers who lose supply.
+        saidi_h: The hours without supply per customer.
+        switch_operations: The number of operations after the isolation.
+        v_min_pu: The lowest voltage under the plan.
+        open_branches: The labels of the open branches.
+        unserved_buses: The labels of the buses with a load that is shed or dark.
+        reason: Why there is no plan, if there is none.
+        warnings: The warnings of this case.
+        seconds: The time that the case took.
     """
 
     faults: tuple[str, ...]
@@ -55,10 +71,12 @@ class SweepCase:
 
     @property
     def gap(self) -> float:
+        """The share of `objective` by which a plan might be better."""
         return relative_gap(self.objective, self.lower_bound)
 
     @property
     def has_plan(self) -> bool:
+        """Whether the status is "optimal" or "feasible"."""
         return self.status in ("optimal", "feasible")
 
     def to_dict(self) -> dict[str, Any]:
@@ -86,7 +104,17 @@ def ranked(cases: Iterable[SweepCase], objective_name: str) -> tuple[SweepCase, 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SweepResult(Result):
-    """`cases` are ranked, worst first; `resumed` of them came from a checkpoint."""
+    """A restoration plan for each of many faults. `to_frame()` is their ranking.
+
+    Attributes:
+        network: The network's name.
+        objective_name: What each plan minimises.
+        duration_h: The length of each outage.
+        switching_rule: What the plans could operate.
+        devices: The protection that is stated, and that is assumed.
+        resumed: How many of the cases came from a checkpoint.
+        cases: The cases, the worst first.
+    """
 
     study = "sweep"
     network: str

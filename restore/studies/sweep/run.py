@@ -104,12 +104,19 @@ def sweep(
     impedance_unit: ImpedanceUnit | None = None,
     power_unit: PowerUnit | None = None,
 ) -> SweepResult:
-    """Solve every single fault, or each of `faults`: a branch label, or several that fail together.
+    """Plan the restoration after every single fault, or after each of `faults`, and rank them.
 
     Each case is what `solve` gives with the same settings, so for several objectives the pick of
-    its front. The time limit is for one case. Finished cases are added to the file `checkpoint`,
-    which `resume` continues and `overwrite` replaces. `progress` is called with the number of
-    finished cases and the number of all.
+    its front. The time limit is for one case.
+
+    Args:
+        checkpoint: The file to which finished cases are added. Without one, nothing is saved.
+        resume: Finish the run whose cases are in `checkpoint`.
+        overwrite: Replace `checkpoint` if it exists.
+        progress: A function that is called with the number of finished cases and the number of all.
+
+    Returns:
+        The cases, the worst first, each with its audited plan and its energy not supplied in kWh.
     """
     settings = load_arguments("sweep", locals())
     asked = asked_for(settings, objective, constraints, plugins, "sweep")

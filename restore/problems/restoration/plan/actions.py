@@ -15,10 +15,15 @@ from restore.problems.restoration.plan.operating_state import OperatingState
 
 @dataclass(frozen=True, kw_only=True)
 class Operation:
-    """`element` is the label of the switch, load, source, unit or regulator.
+    """One thing to do.
 
-    `branch` is that of a switch or a regulator. With `restarts`, a unit that lost its voltage
-    comes back to the set point that it had.
+    Attributes:
+        action: What is done, such as "open", "close", "shed" or "start".
+        element: The label of the switch, load, source, unit or regulator.
+        branch: The branch of a switch or a regulator.
+        bus: The bus at which it is done, if any.
+        text: The instruction in words.
+        restarts: Whether a unit that lost its voltage comes back to the set point that it had.
     """
 
     action: Literal[

@@ -17,7 +17,14 @@ _PerStep = Annotated[tuple[float, ...], OneOrMore, Field(min_length=1)]
 
 
 class SetPoint(Settings):
-    """Positive power is generated. A unit that forms an island gives what the island takes."""
+    """What one unit does in a plan of your own, for `evaluate`. Positive power is generated.
+
+    Attributes:
+        bus: The label of its bus, if it has a choice.
+        p_kw: Its active power: one value, or one for each step.
+        q_kvar: Its reactive power, likewise.
+        forms_island: Whether it holds up an island. It then gives what the island takes.
+    """
 
     bus: Label | None = None
     p_kw: _PerStep | None = None

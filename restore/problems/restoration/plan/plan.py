@@ -21,7 +21,19 @@ from restore.problems.restoration.unit_limits import broken_limits, fuel_l
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """What one unit does. Arrays are by step; positive power is generated."""
+    """What one unit does during an outage. Arrays are by step; positive power is generated.
+
+    Attributes:
+        name: The unit's name.
+        kind: Its kind, such as `diesel` or `battery`.
+        bus: The label of the bus at which it stands.
+        p_kw: Its active power.
+        q_kvar: Its reactive power.
+        forms_island: Whether it holds up an island.
+        available_kw: What PV, wind or a generator of the network could give; otherwise None.
+        energy_kwh: What a battery holds at the end of each step; otherwise None.
+        fuel_l: The litres that a diesel burns in each step; otherwise None.
+    """
 
     name: str
     kind: str
@@ -29,20 +41,28 @@ class Dispatch:
     p_kw: Floats
     q_kvar: Floats
     forms_island: bool
-    available_kw: Floats | None  # PV, wind and the network's generators
-    energy_kwh: Floats | None  # storage, at the end of each step
-    fuel_l: Floats | None  # diesel, burnt in each step
+    available_kw: Floats | None
+    energy_kwh: Floats | None
+    fuel_l: Floats | None
 
 
 @dataclass(frozen=True)
 class Stage:
-    """What one plan gives while it holds."""
+    """A span of an outage in which the switches stand still.
+
+    Attributes:
+        start_h: Its start, in hours since the fault.
+        end_h: Its end, in hours since the fault.
+        open_branches: The labels of the open branches, the faulted ones included.
+        unserved_buses: The labels of the buses with a load that is shed or dark.
+        unserved_kw: The mean load that is not served.
+    """
 
     start_h: float
     end_h: float
     open_branches: tuple[str, ...]
     unserved_buses: tuple[str, ...]
-    unserved_kw: float  # the mean
+    unserved_kw: float
 
 
 class Plan:

@@ -34,11 +34,21 @@ _Tried = dict[bytes, tuple[Cause, str] | None]
 
 @dataclass(frozen=True)
 class UnservedLoad:
-    """`shed` is by the load's own breaker; otherwise its bus is dark."""
+    """A load that a plan leaves without supply, and why.
+
+    Attributes:
+        load: The load's label.
+        bus: The label of its bus.
+        p_kw: Its mean demand over the outage.
+        customers: The number of its customers.
+        shed: True if its own breaker is opened, and False if its bus is dark.
+        cause: The kind of reason, such as "fault zone", "no path", "voltage" or "rating".
+        reason: The reason in words, with the bus, branch or unit that sets the limit.
+    """
 
     load: str
     bus: str
-    p_kw: float  # the mean over the outage
+    p_kw: float
     customers: float
     shed: bool
     cause: Cause

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.arrays import Bools, Floats
+from restore.docstrings import inherits_attributes
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.actions import Actions, Operation, carried_out
 from restore.problems.restoration.plan.moves import SAME_EXCESS, Group, Move, Moves, Reached
@@ -22,9 +23,22 @@ from restore.problems.restoration.plan.plan import Plan
 _MOST_WARNED_LIMITS = 5
 
 
+@inherits_attributes
 @dataclass(frozen=True, kw_only=True)
 class Step(Operation):
-    """An operation and the state after it. Steps with the same `number` are done together."""
+    """An operation of a switching sequence, and the power flow after it.
+
+    Attributes:
+        number: Its place in the sequence. Steps with the same number are done together.
+        phase: The part of the sequence, such as "trip", "isolate" or "restore".
+        served_kw: The load that is served after it.
+        v_min_pu: The lowest voltage after it.
+        v_max_pu: The highest voltage after it.
+        loading_percent: The highest current after it, in percent of its rating.
+        within_limits: Whether that state keeps every limit.
+        worse_than_before: Whether it breaks some limit further than the same loads do with no
+            fault.
+    """
 
     number: int
     phase: str
@@ -33,7 +47,7 @@ class Step(Operation):
     v_max_pu: float
     loading_percent: float
     within_limits: bool
-    worse_than_before: bool = False  # some limit is broken further than with no fault
+    worse_than_before: bool = False
 
 
 class Transition(NamedTuple):
