@@ -43,6 +43,10 @@ from restore.studies.convergence import Convergence as Convergence
 from restore.studies.forecast import ForecastResult as ForecastResult
 from restore.studies.forecast import forecast as forecast
 from restore.studies.front_result import FrontResult as FrontResult
+from restore.studies.hosting.result import BusCapacity as BusCapacity
+from restore.studies.hosting.result import HostingResult as HostingResult
+from restore.studies.hosting.result import RestoredFault as RestoredFault
+from restore.studies.hosting.run import hosting as hosting
 from restore.studies.init import init as init
 from restore.studies.planning.plan import plan as plan
 from restore.studies.planning.reconfigure import reconfigure as reconfigure

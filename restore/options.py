@@ -52,7 +52,7 @@ def _solver_help(command: str) -> str:
 RESTORING = ("solve", "sweep")
 PLANNING = ("reconfigure", "plan")
 OPTIMISING = (*RESTORING, *PLANNING)
-SEARCHING = (*OPTIMISING, "recover", "reliability")
+SEARCHING = (*OPTIMISING, "recover", "reliability", "hosting")
 ON_A_NETWORK = (*SEARCHING, "check", "priorities", "size-storage")
 STUDIES = (*ON_A_NETWORK, "forecast")
 OUTPUT = "Output"  # the group that is the command line's own, and is not passed to the study
@@ -193,6 +193,37 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "New generation over peak load; 0.5 is half.",
         ),
     ],
+    ("The new unit", ("hosting",)): [
+        Option("--kind", "hosting.kind", choices.HostedKind, "Default: generation."),
+        Option("--bus", "hosting.buses", list[str], "A bus to try; repeat it. By default all."),
+        Option("--power-factor", "hosting.power_factor", float, "Such as 0.95; 1 by default."),
+        Option(
+            "--reactive",
+            "hosting.reactive",
+            choices.HostedReactive,
+            "Whether it is to absorb (default) or supply reactive power.",
+        ),
+        Option(
+            "--follows",
+            "hosting.follows",
+            choices.HostedOutput,
+            "What new generation follows over the periods; by default it is constant.",
+        ),
+        Option("--max-kw", "hosting.max_kw", float, "The largest size to try."),
+        Option(
+            "--after-faults",
+            "hosting.after_faults",
+            bool,
+            "Also keep the limits in the restored configuration of every single fault.",
+        ),
+        Option("--fault", "hosting.faults", list[str], "The same for only this branch; repeat it."),
+        Option(
+            "--audit",
+            "hosting.audit",
+            choices.HostingAudit,
+            "The buses that pandapower or OpenDSS checks; by default a sample.",
+        ),
+    ],
     ("Reliability", ("reliability",)): [
         Option("--method", "reliability.method", choices.ReliabilityMethod, "Default: analytical."),
         Option("--failures", "failures.table", Path, "A table of failure data.", name="failures"),
@@ -247,7 +278,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
         Option("--sizes", "storage.sizes", int, "Sizes to try; 100 by default."),
         Option("--states", "storage.states", int, "Of the chain; 3001 by default."),
     ],
-    ("Load and weather", (*RESTORING, "recover", "plan", "forecast", "size-storage")): [
+    ("Load and weather", (*RESTORING, "recover", "plan", "hosting", "forecast", "size-storage")): [
         Option(
             "--weather",
             "forecast.weather",
@@ -257,7 +288,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
     ],
     (
         "Load and weather",
-        (*RESTORING, "recover", "plan", "forecast", "size-storage", "reliability"),
+        (*RESTORING, "recover", "plan", "hosting", "forecast", "size-storage", "reliability"),
     ): [
         Option("--load", "forecast.load", Path, "A measured load series: time and load_kw."),
         Option(
@@ -274,7 +305,16 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "Hours by which local standard time is ahead of UTC, for files in UTC.",
         ),
     ],
-    ("Load and weather", PLANNING): [
+    ("Load and weather", ("hosting",)): [
+        Option(
+            "--load-factor",
+            "periods.load_factors",
+            list[float],
+            "A period with all loads scaled by this, as 0.3; repeat it for several.",
+            replaces=("periods.profile", "periods.days"),
+        ),
+    ],
+    ("Load and weather", (*PLANNING, "hosting")): [
         Option(
             "--profile",
             "periods.profile",
@@ -283,8 +323,8 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             replaces=("periods.load_factors",),
         ),
     ],
-    ("Load and weather", ("plan",)): [
-        Option("--days", "periods.days", int, "Plan over this many representative days."),
+    ("Load and weather", ("plan", "hosting")): [
+        Option("--days", "periods.days", int, "Work over this many representative days."),
     ],
     ("Load and weather", ("forecast", "size-storage")): [
         Option("--years", "forecast.sampled_years", int, "Synthetic years to draw."),
@@ -356,11 +396,13 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "Allow broken limits that are no worse than before.",
         ),
     ],
-    ("Limits", (*OPTIMISING, "recover")): [
+    ("Limits", (*OPTIMISING, "recover", "hosting")): [
         Option("--lock", "locked", list[str], "A switch or branch that must not be operated."),
     ],
     ("Objectives", OPTIMISING): [
         Option("--objective", "objective", list[str], _objective_help, by_study=True),
+    ],
+    ("Objectives", (*OPTIMISING, "hosting")): [
         Option(
             "--constraint", "constraints", list[str], "A custom constraint, by name.", by_study=True
         ),

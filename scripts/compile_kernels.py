@@ -22,6 +22,7 @@ def planning_and_reliability() -> None:
     restore.size_storage(scenario=SCENARIOS / "storage_sizing.toml", sizes=2)
     restore.plan("ieee33", 1, reconfigure=True, time_limit_s=0.1)
     restore.reconfigure("ieee33", solver="local", time_limit_s=0.1)
+    restore.hosting("ieee33", audit="none")
     restore.check(ROOT / "tests" / "data" / "networks" / "tap_controller.json")
 
 

@@ -11,6 +11,7 @@ from restore.cli.running import Output, run_study
 from restore.cli.terminal import BAD_INPUT, NO_FEASIBLE_PLAN, complain, say
 from restore.cli.text.check import show_check
 from restore.cli.text.forecast import show_forecast
+from restore.cli.text.hosting import show_hosting
 from restore.cli.text.planning import show_configuration, show_saved, show_units
 from restore.cli.text.priorities import show_priorities
 from restore.cli.text.recovery import show_recovery
@@ -37,6 +38,11 @@ def check(output: Output, **arguments: Any) -> None:
 def forecast(output: Output, **arguments: Any) -> None:
     """Forecast weather or load, draw scenarios, and test the model on unseen hours."""
     run_study(lambda: restore.forecast(**arguments), show_forecast, output)
+
+
+def hosting(output: Output, **arguments: Any) -> None:
+    """Find the most generation, or load, that each bus can take, and the limit that binds."""
+    run_study(lambda: restore.hosting(**arguments), show_hosting, output)
 
 
 def init(output: Output, **arguments: Any) -> None:

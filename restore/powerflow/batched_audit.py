@@ -7,7 +7,7 @@ power flow of the normal state, and that is audited once, whole.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ from restore.powerflow.audit import (
 )
 from restore.powerflow.net_state import NetState
 
-_MOST_BUSES_IN_A_CALL = 20_000  # more saves no time, and takes memory
+MOST_BUSES_IN_A_CALL = 20_000  # more saves no time, and takes memory
 
 
 class Claim(NamedTuple):
@@ -62,11 +62,7 @@ class BatchedAudit:
         self.bus_of_branch: Ints = np.where(
             charged_from_first, self._end_bus[:, 0], self._end_bus[:, 1]
         )
-        # By pandapower's tables, so that no error of our own model can hide a connection.
-        pairs = connections(network._origin, network.buses.index)[:, 1:]
-        pairs = pairs[(pairs >= 0).all(axis=1)]
-        first, second = (pd.Index(network.buses.index).get_indexer(end) for end in pairs.T)
-        self.part: Ints = components(len(network.buses), first, second)
+        self.part = normal_parts(network)
         self._unit_bus = {
             (table, index): bus
             for table, units in (("sgen", network.generators), ("storage", network.storage))
@@ -89,7 +85,7 @@ class BatchedAudit:
         """The audit of each claim that passes. None asks for an audit of the whole network."""
         cores = {k: core for k, c in enumerate(claims) if (core := self._changed(c)) is not None}
         buses_so_far = np.cumsum([core.sum() for core in cores.values()])
-        call = buses_so_far // _MOST_BUSES_IN_A_CALL
+        call = buses_so_far // MOST_BUSES_IN_A_CALL
         audits: dict[int, Audit | None] = {}
         for number in np.unique(call):
             chosen = np.array(list(cores))[call == number].tolist()
@@ -130,31 +126,13 @@ class BatchedAudit:
     ) -> Claim:
         states, rows, whole = [claim.state for claim in claims], cut.rows, self._network
 
-        def gathered(field: str, elements: str) -> Bools:
-            return np.asarray(np.array([getattr(state, field) for state in states])[rows[elements]])
-
-        def positions(field: str, elements: str) -> list[int]:
-            chosen = np.zeros((len(states), len(getattr(whole, elements))), dtype=np.bool_)
-            for k, state in enumerate(states):
-                chosen[k, list(getattr(state, field))] = True
-            return list(np.flatnonzero(chosen[rows[elements]]).tolist())
-
         set_points_kva = {
             (table, int(stacked_index(whole._origin, table, np.array(k), [index])[0])): power_kva
             for k, state in enumerate(states)
             for (table, index), power_kva in state.set_points_kva.items()
             if cores[k][self._unit_bus[table, index]]
         }
-        state = NetState(
-            network=network,
-            switch_closed=gathered("switch_closed", "switches"),
-            supplied=gathered("supplied", "buses") & cut.in_core,
-            served=gathered("served", "loads"),
-            load_kva=np.array([state.load_kva for state in states])[rows["loads"]],
-            faults=positions("faults", "branches"),
-            sources_off=positions("sources_off", "sources"),
-            set_points_kva=set_points_kva,
-        )
+        state = replace(stacked_state(states, cut, network), set_points_kva=set_points_kva)
         v_pu = np.array([claim.v_pu for claim in claims])[rows["buses"]] * cut.in_core
         dark = np.array([claim.must_be_dark for claim in claims])[rows["buses"]] | ~cut.in_core
         return Claim(0, state, v_pu, dark)
@@ -174,6 +152,40 @@ class BatchedAudit:
             float(loading.max(initial=0.0) * 100.0),
             float(np.abs(v_pu - claim.v_pu).max()),
         )
+
+
+def normal_parts(network: Network) -> Ints:
+    """By bus. From pandapower's tables, so that no error of our own model can hide a connection."""
+    pairs = connections(network._origin, network.buses.index)[:, 1:]
+    pairs = pairs[(pairs >= 0).all(axis=1)]
+    first, second = (pd.Index(network.buses.index).get_indexer(end) for end in pairs.T)
+    return components(len(network.buses), first, second)
+
+
+def stacked_state(states: Sequence[NetState], cut: Excerpt, stacked: Network) -> NetState:
+    """Each core in its own state, without set points or added units."""
+    rows, whole = cut.rows, states[0].network
+
+    def gathered(field: str, elements: str) -> Any:
+        return np.array([getattr(state, field) for state in states])[rows[elements]]
+
+    def positions(field: str, elements: str) -> list[int]:
+        chosen = np.zeros((len(states), len(getattr(whole, elements))), dtype=np.bool_)
+        for k, state in enumerate(states):
+            chosen[k, list(getattr(state, field))] = True
+        return list(np.flatnonzero(chosen[rows[elements]]).tolist())
+
+    has_shares = states[0].generation_share is not None
+    return NetState(
+        network=stacked,
+        switch_closed=gathered("switch_closed", "switches"),
+        supplied=gathered("supplied", "buses") & cut.in_core,
+        served=gathered("served", "loads"),
+        load_kva=gathered("load_kva", "loads"),
+        faults=positions("faults", "branches"),
+        sources_off=positions("sources_off", "sources"),
+        generation_share=gathered("generation_share", "generators") if has_shares else None,
+    )
 
 
 def _solved(network: Network, claim: Claim) -> _Solved | None:

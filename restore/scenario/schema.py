@@ -11,6 +11,7 @@ from restore.network.formats.registry import is_named
 from restore.network.formats.table_facts import TableFacts
 from restore.network.formats.table_files import named_tables
 from restore.scenario.forecasting import WeatherKeys
+from restore.scenario.hosting import HostingSettings
 from restore.scenario.planning import PlanningKeys
 from restore.scenario.reliability import ReliabilityKeys
 from restore.scenario.restoration import RestorationKeys
@@ -96,6 +97,7 @@ class Scenario(RestorationKeys, PlanningKeys, WeatherKeys, ReliabilityKeys):
     switchable: Switchable = "stated"
     limits: Limits = Limits()
     loads: LoadData = LoadData()
+    hosting: HostingSettings = HostingSettings()
     objective: Labels = ()
     solver: str = "auto"
     time_limit_s: float | None = Field(default=None, gt=0)

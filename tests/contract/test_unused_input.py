@@ -25,6 +25,7 @@ RUNS = {  # the command, and the least that it needs
     "recover": ("recover", FEEDER | {"recovery": {"damage": DAMAGE, "crews": 1}}),
     "reconfigure": ("reconfigure", FEEDER),
     "plan": ("plan", FEEDER | {"plan": {"units": [{"catalogue": [100], "cost_per_kw": 1}]}}),
+    "hosting": ("hosting", FEEDER),
     "analytical": ("reliability", FEEDER),
     "optimised": ("reliability", FEEDER | {"reliability": {"restoration": "optimised"}}),
     "monte-carlo": ("reliability", FEEDER | {"reliability": {"method": "monte-carlo", "years": 2}}),

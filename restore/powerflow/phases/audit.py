@@ -22,29 +22,39 @@ from restore.powerflow.net_state import NetState
 from restore.powerflow.phases.limits import phase_limits, phase_name
 from restore.powerflow.phases.script import conducting, island_source, plan_commands
 
-_DARK_PU = 0.01
+DARK_PU = 0.01
+NO_REST = "OpenDSS's power flow or its controls do not come to rest"
 
 
 def audit_phases(
     network: Network, phases: Phases, state: NetState, v_pu: Floats, must_be_dark: Bools | None
 ) -> tuple[Audit, tuple[complex, ...]]:
     """`v_pu` is our claim by bus and phase. Also returns the power of each island's source."""
-    circuit = phases.circuit
     if not state.supplied.any() and len(state.sources_off) == len(network.sources):
         return Audit(()), ()
+    if isinstance(found := solve_in_opendss(network, phases.circuit, state), str):
+        return Audit((found,)), ()
+    found_pu, current_a, island_kva = found
+    return _judged(network, phases, state, v_pu, must_be_dark, found_pu, current_a), island_kva
+
+
+def solve_in_opendss(
+    network: Network, circuit: Circuit, state: NetState
+) -> tuple[Floats, Floats, tuple[complex, ...]] | str:
+    """Each phase's voltage and current, and the power of each island's source; or why not."""
     planned = [command for group in plan_commands(state, circuit).values() for command in group]
     with private_engine() as dss:
         try:
             settled = [run(dss, command) for command in (*circuit.commands, *planned)][-1]
         except dss.DSSException as error:
-            return Audit((f"OpenDSS refuses the plan: {one_line(error)}",)), ()
+            return f"OpenDSS refuses the plan: {one_line(error)}"
         if not settled:
-            return Audit(("OpenDSS's power flow or its controls do not come to rest",)), ()
+            return NO_REST
         found_pu = _phase_voltages_pu(dss, network, circuit)
         current_a = _currents_a(dss, network, circuit, conducting(state))
         formers = [k for k, unit in enumerate(state.added) if unit.island_v_pu is not None]
         island_kva = tuple(_generated_kva(dss, island_source(k)) for k in formers)
-    return _judged(network, phases, state, v_pu, must_be_dark, found_pu, current_a), island_kva
+    return found_pu, current_a, island_kva
 
 
 def _judged(
@@ -58,7 +68,7 @@ def _judged(
 ) -> Audit:
     circuit, buses = phases.circuit, network.buses
     bounds_pu, allowed = phase_limits(network, phases)
-    live = ~(found_pu <= _DARK_PU)
+    live = ~(found_pu <= DARK_PU)
     difference_pu = np.abs(found_pu * live - v_pu)
     lit_bus, exists = np.asarray(live.any(axis=1)), circuit.phase_nodes[..., 0] != NONE
     broken = {

@@ -9,6 +9,7 @@ from restore.report.pages.convergence import convergence_section
 from restore.report.pages.forecast import forecast_page
 from restore.report.pages.front import with_front
 from restore.report.pages.generic import generic_page
+from restore.report.pages.hosting import hosting_page
 from restore.report.pages.network import check_page
 from restore.report.pages.planning import planning_page
 from restore.report.pages.priorities import priorities_page
@@ -25,6 +26,7 @@ _PAGES = {
     "recover": recovery_page,
     "reconfigure": planning_page,
     "plan": planning_page,
+    "hosting": hosting_page,
     "reliability": reliability_page,
     "priorities": priorities_page,
     "forecast": forecast_page,

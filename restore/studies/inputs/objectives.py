@@ -1,5 +1,6 @@
 """The objectives and constraints of a study, from its scenario, arguments and plug-ins."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from restore import usage
@@ -35,12 +36,8 @@ def asked_for(
     own_objectives, own_constraints = scenario.objective, scenario.constraints
     objectives = listed(objective) or listed(own_objectives)
     limits = listed(own_constraints if constraints is None else constraints)
-    warnings: tuple[str, ...] = ()
-    if plugins and not any(isinstance(c, str) and c in functions for c in objectives + limits):
-        names = ", ".join(functions) or "it defines none"
-        warnings = (
-            f"no plug-in function is used ({names}); name one by --objective or --constraint",
-        )
+    flags = "--objective or --constraint"
+    warnings = _if_none_is_used(functions, objectives + limits, flags) if plugins else ()
     if len(objectives) < 2 and (bounds := scenario.pick.bounds):
         raise InputError(
             f"{next(iter(bounds))} filters a front, which takes several objectives; "
@@ -53,3 +50,22 @@ def asked_for(
         from_plugins(limits, "constraint", functions),
         warnings,
     )
+
+
+def constraints_asked_for(
+    scenario: Scenario, constraints: "Wanted | None", plugins: PluginFiles
+) -> Asked:
+    """For a study that has no objective."""
+    functions, own_constraints = load_plugins(plugins), scenario.constraints
+    limits = listed(own_constraints if constraints is None else constraints)
+    warnings = _if_none_is_used(functions, limits, "--constraint") if plugins else ()
+    return Asked([], from_plugins(limits, "constraint", functions), warnings)
+
+
+def _if_none_is_used(
+    functions: Mapping[str, PlanFunction], wanted: Sequence[object], flags: str
+) -> tuple[str, ...]:
+    if any(isinstance(name, str) and name in functions for name in wanted):
+        return ()
+    names = ", ".join(functions) or "it defines none"
+    return (f"no plug-in function is used ({names}); name one by {flags}",)

@@ -11,7 +11,6 @@ from restore.network.model import BOTH_ENDS, Network
 from restore.network.topology import operable_switches
 from restore.powerflow.state import accepting, solve_state
 from restore.problems.base import PlanRows
-from restore.problems.planning.period_sources import PeriodSources, build_periods
 from restore.problems.planning.periods import Periods
 from restore.problems.planning.plan import OperatingPlan
 from restore.problems.planning.reconfiguration import ReconfigurationProblem
@@ -20,7 +19,8 @@ from restore.scenario.schema import Scenario
 from restore.solvers.outcome import Outcome
 from restore.solvers.planning.search import Problem, compile_planning, search_plans
 from restore.studies.concluding import audited_front
-from restore.studies.inputs.network import peak_ratio, prepare_network
+from restore.studies.inputs.network import prepare_network
+from restore.studies.inputs.periods import prepare_periods
 from restore.studies.inputs.search import solver_settings
 from restore.studies.planning.result import ReconfigurationResult
 
@@ -28,17 +28,8 @@ AnyResult = TypeVar("AnyResult", bound=ReconfigurationResult)
 
 
 def prepare_operation(scenario: Scenario, places_units: bool = True) -> tuple[Network, Periods]:
-    network = prepare_network(scenario)
-    sources = PeriodSources(
-        scenario.periods,
-        {unit.kind for unit in scenario.plan.units} if places_units else (),
-        scenario.forecast,
-        scenario.loads.series,
-        peak_ratio(network, scenario),
-        scenario.seed,
-    )
-    periods = build_periods(network, sources)
-    network = network.with_warnings(sources.warnings)
+    kinds = {unit.kind for unit in scenario.plan.units} if places_units else ()
+    network, periods = prepare_periods(prepare_network(scenario), scenario, kinds)
     if scenario.limits.accept_existing:
         network = accepting(network, solve_state(network, demand_pu=periods.demand_pu(network)))
     return network, periods

@@ -70,7 +70,7 @@ def _fault_sets(network: Network, settings: SweepSettings) -> list[tuple[int, ..
     sets = [[k for label in given for k in _branches(network, label)] for given in settings.faults]
     if settings.fault_sets:
         sets += _read_fault_sets(network, settings.fault_sets)
-    sets = sets or [[branch] for branch in _live_branches(network)]
+    sets = sets or [[branch] for branch in live_branches(network)]
     if not sets:
         raise InputError("the network has no live branch to fault")
     return list(dict.fromkeys(tuple(sorted(set(branches))) for branches in sets))
@@ -103,7 +103,7 @@ def _read_fault_sets(network: Network, path: TableSource) -> list[list[int]]:
     return list(sets.values())
 
 
-def _live_branches(network: Network) -> list[int]:
+def live_branches(network: Network) -> list[int]:
     """Those energised from at least one end in normal operation, except bus couplers."""
     branches, ends = network.branches, network.branch_ends()
     live = supplied_buses(network, ends == BOTH_ENDS)

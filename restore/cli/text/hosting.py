@@ -1,0 +1,92 @@
+"""The result of `restore hosting` as text."""
+
+import math
+import statistics
+from collections import Counter
+
+import restore
+from restore.cli.terminal import say, show_table
+
+_MOST_ROWS, _MOST_BOTTLENECKS, _MOST_FAULTS = 20, 8, 5
+_ROWS_SHOWN_WHOLE = 40
+
+
+def show_hosting(result: "restore.HostingResult") -> None:
+    rows = sorted(result.buses, key=lambda row: (row.limit == "unsupplied", row.capacity_kw))
+    buses = "1 bus" if len(rows) == 1 else f"{len(rows):,} buses"
+    say(f"{result.network}: hosting capacity of {buses} in {result.seconds:.2f} s")
+    say(result.conditions)
+    bound_kw = [row.capacity_kw for row in rows if math.isfinite(row.breaks_at_kw)]
+    if len(bound_kw) > 1:
+        say(
+            f"Capacities run from {_kw(bound_kw[0])} to {_kw(bound_kw[-1])} kW, with a median of "
+            f"{_kw(statistics.median(bound_kw))} kW. They do not add up."
+        )
+    if len(rows) > 1:
+        counts = Counter(row.limit for row in rows).most_common()
+        say(f"Buses by their limit: {', '.join(f'{limit} {count:,}' for limit, count in counts)}.")
+    _show_buses(rows)
+    _show_bottlenecks(result)
+    _show_faults(result)
+    say()
+    verdict = (
+        "" if not result.audit else "Audit passed. " if result.audit.passed else "AUDIT FAILED. "
+    )
+    say(verdict + result.audit_note)
+
+
+def _kw(size_kw: float) -> str:
+    """Rounded down, so that what is read off still keeps the limits."""
+    if not math.isfinite(size_kw):
+        return "unlimited"
+    decimals = 0 if size_kw >= 1000 or not size_kw else 1 if size_kw >= 10 else 3
+    return f"{math.floor(round(size_kw * 10**decimals, 6)) / 10**decimals:,.{decimals}f}"
+
+
+def _show_buses(rows: list["restore.BusCapacity"]) -> None:
+    shown = rows if len(rows) <= _ROWS_SHOWN_WHOLE else rows[:_MOST_ROWS]
+    columns = {"Bus": [row.bus for row in shown]}
+    if any(row.name not in ("", row.bus) for row in shown):
+        columns["Name"] = [row.name for row in shown]
+    if any(row.phases < 3 for row in rows):
+        columns["Phases"] = [str(row.phases) for row in shown]
+    columns["Capacity kW"] = [
+        "at least " * (row.limit == "none" and math.isfinite(row.capacity_kw))
+        + _kw(row.capacity_kw)
+        for row in shown
+    ]
+    columns["With more"] = [row.text for row in shown]
+    show_table("Lowest first", list(columns), zip(*columns.values(), strict=True))
+    if len(rows) > len(shown):
+        say(f"and {len(rows) - len(shown):,} more; --bus chooses some, --out and --json give all")
+
+
+def _show_bottlenecks(result: "restore.HostingResult") -> None:
+    table = result.bottlenecks()
+    if not (table.buses > 2).any():  # most buses are bound by their own line or voltage
+        return
+    table = table[table.buses > 1]
+    rows = (
+        (limit, at, buses, _kw(lowest_kw), _kw(highest_kw))
+        for limit, at, buses, lowest_kw, highest_kw in table.fillna("-")
+        .head(_MOST_BOTTLENECKS)
+        .itertuples(index=False)
+    )
+    show_table(
+        "The limits that bind most buses", ("Limit", "At", "Buses", "From kW", "To kW"), rows
+    )
+
+
+def _show_faults(result: "restore.HostingResult") -> None:
+    from restore.errors import some_of
+
+    limiting = sorted(result.faults, key=lambda zone: -zone.buses_limited)[:_MOST_FAULTS]
+    rows = [
+        (some_of(zone.faults, 3), zone.buses_limited, some_of(zone.closed, 3) or "-", unserved_kw)
+        for zone in limiting
+        if zone.buses_limited
+        for unserved_kw in [f"{zone.unserved_kw:,.1f}"]
+    ]
+    if rows:
+        header = ("Fault", "Buses", "Restored by closing", "Unserved kW")
+        show_table("The faults that bind most buses", header, rows)

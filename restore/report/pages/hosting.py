@@ -1,0 +1,91 @@
+"""Hosting capacity: the network coloured by it, and the limits that bind."""
+
+import numpy as np
+import pandas as pd
+
+from restore.report.blocks import Chart, Diagram, Fact, Page, Section, Series, Table, Verdict
+from restore.report.diagram.network import Drawing
+from restore.report.diagram.views import heat_of, heated, normal_view
+from restore.report.folder.record import Record
+from restore.report.labels import figure
+from restore.report.pages.generic import data_section
+from restore.report.pages.network import ranking
+from restore.report.style import SERIES
+
+_SHOWN = ["bus", "name", "capacity_kw", "limit", "text", "audit"]
+
+
+def hosting_page(record: Record) -> Page:
+    document = record.document
+    buses = pd.DataFrame(document["buses"]).astype({"capacity_kw": float})
+    bound = buses[buses.breaks_at_kw.notna()].sort_values("capacity_kw", kind="stable")
+    listed = buses[_SHOWN].sort_values("capacity_kw", kind="stable")
+    listed = listed.rename(columns={"text": "with_more"})
+    if listed.name.isin(["", *listed.bus]).all():
+        listed = listed.drop(columns="name")
+    note = f"{document['conditions']} Capacities do not add up."
+    return Page(
+        "Hosting capacity",
+        f"{record.network_name}: room for new {document['kind']}",
+        [Fact("Buses", figure(len(buses))), *_range(bound)],
+        [
+            Section("Capacity of each bus", _map(record.drawing, buses, bound), note),
+            Section("What binds", [*_curve(bound), *_bottlenecks(record)]),
+            Section("Buses, lowest first", [Table("", listed, "capacities.csv")]),
+            data_section(record, without="capacities"),
+        ],
+        _verdict(record),
+    )
+
+
+def _verdict(record: Record) -> Verdict:
+    audit, note = record.document["audit"], record.document["audit_note"]
+    if audit is None:
+        return Verdict("fair", "Not audited", note)
+    if audit["passed"]:
+        return Verdict("good", "Audit passed", note)
+    return Verdict("bad", "Audit failed", f"{'; '.join(audit['findings'][:3])}. {note}")
+
+
+def _range(bound: pd.DataFrame) -> list[Fact]:
+    if bound.empty:
+        return []
+    lowest, highest = bound.iloc[0], bound.iloc[-1]
+    return [
+        Fact("Lowest capacity", figure(lowest.capacity_kw), "kW", f"at bus {lowest.bus}"),
+        Fact("Median", figure(float(bound.capacity_kw.median())), "kW"),
+        Fact("Highest with a limit", figure(highest.capacity_kw), "kW", f"at bus {highest.bus}"),
+    ]
+
+
+def _map(drawing: Drawing | None, buses: pd.DataFrame, bound: pd.DataFrame) -> list[Diagram]:
+    if drawing is None:
+        return []
+    supplied, view = buses[buses.limit != "unsupplied"], normal_view(drawing)
+    heat = heat_of(drawing, "Capacity (kW)", supplied.bus, supplied.capacity_kw, low_is_bad=True)
+    return [Diagram(heated(view, "capacity_map", "Capacity", heat) or [view])]
+
+
+def _curve(bound: pd.DataFrame) -> list[Chart]:
+    """Each bus by its capacity, coloured by the kind of limit."""
+    bound = bound[bound.capacity_kw > 0]
+    if len(bound) < 2:
+        return []
+    bound = bound.assign(at_least=np.arange(len(bound), 0, -1))
+    series = [
+        Series("points", limit.capitalize(), own.capacity_kw, own.at_least, colour, labels=labels)
+        for (limit, own), colour in zip(bound.groupby("limit"), SERIES, strict=False)
+        for labels in [("Bus " + own.bus + ": " + own.text).tolist()]
+    ]
+    titles = ("How many buses can take a size", "Size (kW)", "Buses that take at least that")
+    is_wide = bound.capacity_kw.max() > 20 * bound.capacity_kw.min()
+    return [Chart("capacity_curve", *titles, series, log_x=bool(is_wide))]
+
+
+def _bottlenecks(record: Record) -> list[Chart]:
+    if (table := record.tables.get("bottlenecks")) is None or not (table["buses"] > 2).any():
+        return []
+    table = table[table["buses"] > 1]
+    labels = (table["limit"] + " " + table["at"].fillna("").astype(str)).str.strip()
+    title = "The limits that bind most buses"
+    return ranking("bottlenecks", title, "Limit", labels, table["buses"], y_label="Buses")

@@ -1,0 +1,1 @@
+"""The first size of a new generator or load at which a limit breaks."""

@@ -1,0 +1,119 @@
+"""Hosting capacity where controls act: the first size that breaks a limit, of all that are tried.
+
+A voltage can pass its limit just before a tap moves, and be back inside just after. So sizes are
+tried in even steps from zero, and then on both sides of every move of a control.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from restore.arrays import Bools, Floats, Ints, Records
+from restore.network.model import Network
+from restore.powerflow.batch import HUNTS, Flows, solve_flows
+from restore.powerflow.taps import TappedFlows
+from restore.problems.hosting.limits import Kind, Limit, Readings
+from restore.problems.hosting.problem import HostingProblem, Situation
+from restore.solvers.hosting.brackets import PRECISION, SMALLEST_KW, first_sizes_kw
+
+_FEWEST_STEPS = 48  # between zero and the capacity
+_MOVE_PRECISION = 0.5 * PRECISION  # to which a control's move is found, as a share of the capacity
+_RUNGS_AT_ONCE, _RUNG_RATIO = 3, 4.0
+
+
+class _Tried(NamedTuple):
+    """In rising order of size. Only the last may break a limit."""
+
+    size_kw: Floats
+    keeps: Bools
+    positions: Floats  # (sizes, controls), in their own steps
+
+    def joined(self, more: "_Tried") -> "_Tried":
+        size_kw, keeps = np.append(self.size_kw, more.size_kw), np.append(self.keeps, more.keeps)
+        positions = np.concatenate([self.positions, more.positions])
+        order = np.argsort(size_kw)
+        broken = np.flatnonzero(~keeps[order])
+        order = order[: broken[0] + 1] if len(broken) else order
+        return _Tried(size_kw[order], keeps[order], positions[order])
+
+    def sizes_between_kw(self) -> Floats:
+        """The middle of each gap that could still hide the first broken limit."""
+        width_kw, top_kw = np.diff(self.size_kw), self.size_kw[-1]
+        moves = (np.abs(np.diff(self.positions, axis=0)) >= 0.5).any(axis=1)
+        widest_kw = top_kw * np.where(moves, _MOVE_PRECISION, 1.0 / _FEWEST_STEPS)
+        if not self.keeps[-1]:
+            widest_kw[-1] = PRECISION * self.size_kw[-2]
+        too_wide = width_kw > np.maximum(widest_kw, SMALLEST_KW)
+        return np.asarray((self.size_kw[:-1] + 0.5 * width_kw)[too_wide])
+
+
+class Scanning:
+    """For any engine, and for custom constraints."""
+
+    def __init__(self, problem: HostingProblem) -> None:
+        self._problem = problem
+
+    def __call__(self, situation: Situation, buses: Ints, brackets: Records) -> None:
+        """Lower the `brackets` of `buses` to what this situation allows."""
+        first_kw = first_sizes_kw(self._problem.network, buses)
+        for bus, bracket, size_kw in zip(buses.tolist(), brackets, first_kw, strict=True):
+            tried = self._scan(situation, bus, size_kw, bracket["keeps_kw"])
+            if not tried.keeps[-1]:
+                bracket["keeps_kw"] = tried.size_kw[tried.keeps].max(initial=0.0)
+                bracket["breaks_kw"] = tried.size_kw[-1]
+                limit = self._broken(situation, bus, tried.size_kw[-1:])
+                bracket["kind"], bracket["element"], bracket["phase"] = limit
+
+    def _scan(self, situation: Situation, bus: int, first_kw: float, ceiling_kw: float) -> _Tried:
+        tried = self._try(situation, bus, np.zeros(1))
+        rungs_kw = first_kw * _RUNG_RATIO ** np.arange(_RUNGS_AT_ONCE)
+        while tried.keeps[-1] and tried.size_kw[-1] < ceiling_kw:
+            sizes_kw = np.unique(np.minimum(rungs_kw, ceiling_kw))
+            tried = tried.joined(self._try(situation, bus, sizes_kw))
+            rungs_kw = rungs_kw * _RUNG_RATIO**_RUNGS_AT_ONCE
+        while len(tried.size_kw) > 1 and len(sizes_kw := tried.sizes_between_kw()):
+            tried = tried.joined(self._try(situation, bus, sizes_kw))
+        return tried
+
+    def _try(self, situation: Situation, bus: int, sizes_kw: Floats) -> _Tried:
+        problem = self._problem
+        flows = problem.solve(situation, bus, sizes_kw, detailed=bool(problem.constraints))
+        keeps = flows.within_limits
+        if problem.constraints:
+            keeps &= (problem.constraint_values(situation, bus, sizes_kw, flows) <= 0).all(axis=1)
+        return _Tried(sizes_kw, keeps, _control_positions(problem.network, flows))
+
+    def _broken(self, situation: Situation, bus: int, size_kw: Floats) -> Limit:
+        problem, network = self._problem, self._problem.network
+        flows = problem.solve(situation, bus, size_kw, detailed=True)
+        if not flows.converged.all():
+            return Limit(
+                Kind.HUNTING if self._hunts(situation, bus, size_kw, flows) else Kind.COLLAPSE
+            )
+        if problem.constraints and flows.within_limits.all():
+            values = problem.constraint_values(situation, bus, size_kw, flows)
+            return Limit(Kind.CONSTRAINT, int(values.argmax()))
+        if flows.by_phase is None:
+            v_pu = np.abs(flows.voltage_pu[0, 0])[:, None]
+            current_a = (np.abs(flows.current_pu[0, 0]) * network.base_current_a)[..., None]
+        else:
+            v_pu, current_a = flows.by_phase.v_pu[0, 0], flows.by_phase.current_a[0, 0]
+        return Readings(v_pu, current_a / network.branches.rating_a[..., None]).worst(network)[1]
+
+    def _hunts(self, situation: Situation, bus: int, size_kw: Floats, flows: Flows) -> bool:
+        """Whether it is the controls that find no rest, and not the power flow."""
+        if flows.by_phase is not None:
+            return bool((flows.by_phase.ending == HUNTS).all())
+        part, demand_pu = situation.part, situation.demand_pu.copy()
+        demand_pu[0, bus] += size_kw[0] * self._problem.drawn_pu_per_kw(situation.period)
+        taps_fixed = solve_flows(self._problem.flow.grid, part.ends, demand_pu, part.root_on)
+        return bool(taps_fixed.converged.all())
+
+
+def _control_positions(network: Network, flows: Flows) -> Floats:
+    if isinstance(flows, TappedFlows):
+        return flows.position[:, 0]
+    if network.phases is None or flows.by_phase is None:
+        return np.zeros((len(flows.converged), 0))
+    taps = flows.by_phase.ratio[:, 0] / network.phases.circuit.controls.regulators["step"]
+    return np.column_stack([taps, flows.by_phase.capacitor_steps[:, 0]])

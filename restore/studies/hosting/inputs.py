@@ -1,0 +1,118 @@
+"""From a scenario to a hosting problem."""
+
+import math
+
+import numpy as np
+
+from restore import usage
+from restore.arrays import Floats, Ints
+from restore.errors import InputError, located
+from restore.network.circuit import NONE
+from restore.network.model import Network
+from restore.powerflow.state import accepting, solve_state
+from restore.problems.hosting.problem import Configuration, HostingProblem
+from restore.problems.objectives.plugins import PluginFiles, Wanted, resolve
+from restore.problems.planning.periods import Periods
+from restore.scenario.hosting import HostingSettings
+from restore.scenario.schema import Scenario
+from restore.studies.inputs.devices import prepare_devices
+from restore.studies.inputs.network import prepare_network
+from restore.studies.inputs.objectives import constraints_asked_for
+from restore.studies.inputs.periods import prepare_periods
+
+
+def wants_faults(settings: HostingSettings) -> bool:
+    return any((settings.after_faults, settings.faults))
+
+
+def hosting_problem(
+    scenario: Scenario, constraints: "Wanted | None", plugins: PluginFiles
+) -> HostingProblem:
+    """With the normal configuration only."""
+    settings = scenario.hosting
+    if settings.kind == "load" and settings.follows != "constant":
+        raise InputError(f"--follows {settings.follows} is for generation; new load is constant")
+    _, wanted, warnings = constraints_asked_for(scenario, constraints, plugins)
+    network = prepare_network(scenario).with_warnings(warnings)
+    if wants_faults(settings):
+        network = prepare_devices(network, scenario)
+    kinds = () if settings.follows == "constant" else (settings.follows,)
+    network, periods = prepare_periods(network, scenario, kinds)
+    network = _with_limits_to_keep(network, periods, scenario.limits.accept_existing)
+    _note_what_is_assumed(network, periods, scenario)
+    return HostingProblem(
+        network,
+        periods,
+        (Configuration.normal(network),),
+        _kva_per_kw(settings),
+        _output(periods, settings),
+        resolve(wanted, "constraint"),
+    )
+
+
+def chosen_buses(network: Network, settings: HostingSettings) -> Ints:
+    """By default, all of the user's that have a phase."""
+    usable = ~network.buses.internal
+    if network.phases is not None:
+        usable &= (network.phases.circuit.phase_nodes[..., 0] != NONE).any(axis=1)
+    if not settings.buses:
+        return np.flatnonzero(usable)
+    with located("hosting.buses"):
+        buses = np.array(list(dict.fromkeys(map(network.find_bus, settings.buses))))
+        for bus in buses[~usable[buses]][:1]:
+            raise InputError(f"bus {network.buses.labels[bus]} has no phase to connect to")
+    return buses
+
+
+def _with_limits_to_keep(network: Network, periods: Periods, accept_existing: bool) -> Network:
+    before = solve_state(network, demand_pu=periods.demand_pu(network))
+    violations = before.violations()
+    if not before.converged:
+        raise InputError(f"with nothing added, {violations[0].text}; run `restore check`")
+    broken = "; ".join(violation.text for violation in violations)
+    if accept_existing:
+        note = f"these limits are already broken, and may get no worse: {broken}"
+        return accepting(network, before).with_warnings([note] * bool(violations))
+    note = (
+        f"a limit is already broken with nothing added: {broken}; "
+        "--accept-existing allows what is no worse than before"
+    )
+    return network.with_warnings([note] * bool(violations))
+
+
+def _note_what_is_assumed(network: Network, periods: Periods, scenario: Scenario) -> None:
+    if scenario.hosting.kind == "generation" and len(periods) == 1:
+        own_kva = network.loads.p_kw + 1j * network.loads.q_kvar
+        if not (scenario.periods.load_factors or (periods.load_kva != own_kva).any()):
+            usage.assumed(
+                "capacities hold only at the network's own loading, and generation is usually "
+                "limited at light load",
+                "add periods with --load-factor, --profile or --days",
+            )
+    lines = np.array(network.branches.tables, dtype=str) == "line"
+    unrated = lines & ~np.isfinite(network.branches.rating_a).any(axis=1)
+    if unrated.any() and scenario.limits.rating_rule == "stated":
+        remedy = "give limits.ratings" + ", or --ratings lines" * (network.phases is not None)
+        what = f"{unrated.sum()} of {lines.sum()} lines have no rating, and carry any current"
+        usage.assumed(what, remedy)
+
+
+def _kva_per_kw(settings: HostingSettings) -> complex:
+    sign, factor = 1.0 if settings.kind == "generation" else -1.0, settings.power_factor
+    if factor == 1.0:
+        usage.unused(settings, "reactive", why="the power factor is 1")
+        return complex(sign)
+    kvar_per_kw = math.sqrt(1.0 - factor**2) / factor
+    return complex(sign, -kvar_per_kw if settings.reactive == "absorb" else kvar_per_kw)
+
+
+def _output(periods: Periods, settings: HostingSettings) -> Floats:
+    if settings.follows == "constant":
+        return np.ones(len(periods))
+    output: Floats | None = getattr(periods, settings.follows)
+    if output is None or not output.any():
+        raise InputError(
+            f"--follows {settings.follows} needs periods in which it runs: give "
+            f"{settings.follows}_pu in a --profile, or use --days"
+        )
+    return output

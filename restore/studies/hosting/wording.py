@@ -1,0 +1,167 @@
+"""From the brackets of a search to the rows of a result, in the user's labels."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import cast
+
+import numpy as np
+
+from restore.arrays import Ints, Records
+from restore.errors import some_of
+from restore.network.circuit import NONE, PHASES
+from restore.network.model import BOTH_ENDS
+from restore.powerflow.audit import Audit
+from restore.powerflow.phases.limits import phase_name
+from restore.problems.hosting.limits import NOWHERE, Kind
+from restore.problems.hosting.problem import HostingProblem
+from restore.studies.hosting.audit import MORE
+from restore.studies.hosting.faults import RestoredZone
+from restore.studies.hosting.result import BusCapacity, HostingResult, LimitName, RestoredFault
+
+_WITHOUT_A_PLACE = {
+    Kind.NONE: "no limit binds",
+    Kind.COLLAPSE: "the voltage collapses",
+    Kind.HUNTING: "the controls do not come to rest",
+    Kind.UNSUPPLIED: "the bus has no supply",
+}
+
+
+def bus_rows(
+    problem: HostingProblem, buses: Ints, brackets: Records, audits: Mapping[int, Audit]
+) -> tuple[BusCapacity, ...]:
+    network, rows = problem.network, []
+    phase_counts = np.full(len(network.buses), PHASES)
+    if network.phases is not None:
+        phase_counts = (network.phases.circuit.phase_nodes[..., 0] != NONE).sum(axis=1)
+    for row, (bus, bracket) in enumerate(zip(buses.tolist(), brackets.tolist(), strict=True)):
+        keeps_kw, breaks_kw, kind, element, phase, period, configuration = bracket
+        at, on_phase, text = _place(problem, Kind(kind), element, phase)
+        faults = problem.configurations[configuration].faults
+        fault = network.branches.labels[faults[0]] if faults else None
+        in_period = period if len(problem.periods) > 1 and math.isfinite(breaks_kw) else None
+        text += "" if in_period is None else f", in period {period}"
+        text += "" if fault is None else f", after a fault on {fault}"
+        rows.append(
+            BusCapacity(
+                bus=network.buses.labels[bus],
+                name=network.buses.names[bus],
+                capacity_kw=keeps_kw,
+                limit=cast(LimitName, Kind(kind).name.lower()),
+                at=at,
+                phase=on_phase,
+                period=in_period,
+                fault=fault,
+                breaks_at_kw=breaks_kw,
+                already_broken=breaks_kw == 0,
+                phases=int(phase_counts[bus]),
+                audit=("passed" if audits[row].passed else "failed") if row in audits else None,
+                text=text + ", with nothing added" * (breaks_kw == 0),
+            )
+        )
+    return tuple(rows)
+
+
+def _place(
+    problem: HostingProblem, kind: Kind, element: int, phase: int
+) -> tuple[str | None, str | None, str]:
+    """The element, its phase, and the limit in words."""
+    network, on_phase = problem.network, None
+    if kind in _WITHOUT_A_PLACE:
+        return None, None, _WITHOUT_A_PLACE[kind]
+    if kind == Kind.CONSTRAINT:
+        name = problem.constraints[element].name
+        return name, None, f"constraint {name}"
+    if kind == Kind.RATING:
+        at, on_phase = (
+            network.branches.labels[element],
+            None if phase == NOWHERE else f"{phase + 1}",
+        )
+        where = f"branch {at}" + (f", phase {on_phase}," if on_phase else "")
+        return at, on_phase, f"{where} above its {network.branches.rating_a[element, 0]:.4g} A"
+    at, buses = network.buses.labels[element], network.buses
+    where = f"bus {at}"
+    if network.phases is not None:
+        named = phase_name(network.phases.circuit, element, phase)
+        where, on_phase = f"{where}, {named},", named.partition(" ")[2]
+    if kind == Kind.OVERVOLTAGE:
+        return at, on_phase, f"{where} above {buses.v_max_pu[element]:.5g} pu"
+    return at, on_phase, f"{where} below {buses.v_min_pu[element]:.5g} pu"
+
+
+def fault_rows(
+    problem: HostingProblem, zones: Sequence[RestoredZone], brackets: Records
+) -> tuple[RestoredFault, ...]:
+    """The problem's configurations are the normal one, then those of `zones` in order."""
+    labels = np.array(problem.network.branches.labels, dtype=object)
+    normal = problem.configurations[0]
+    limited = iter(np.bincount(brackets["configuration"], minlength=len(zones) + 1)[1:].tolist())
+    before, rows = normal.ends == BOTH_ENDS, []
+    for faults, configuration in zones:
+        names = tuple(labels[list(faults)])
+        if configuration is None:
+            rows.append(RestoredFault(faults=names, has_plan=False))
+            continue
+        after, lost = configuration.ends == BOTH_ENDS, normal.served & ~configuration.served
+        rows.append(
+            RestoredFault(
+                faults=names,
+                has_plan=True,
+                opened=tuple(labels[before & ~after]),
+                closed=tuple(labels[after & ~before]),
+                unserved_kw=float(problem.periods.load_kva.real[:, lost].sum(axis=1).max()),
+                buses_limited=next(limited),
+            )
+        )
+    return tuple(rows)
+
+
+def audit_note(problem: HostingProblem, audited: int, auditable: int) -> str:
+    tool = problem.network.auditor
+    if not audited:
+        return f"No capacity was checked in {tool}."
+    which = f"all {auditable} capacities" if auditable > 1 else "the one capacity"
+    if audited < auditable:
+        which = f"{audited} of the {auditable} capacities (--audit all checks every one)"
+    note = (
+        f"{tool} checked {which}: that the limits hold there, and that {MORE:.1%} more breaks one"
+    )
+    if not problem.flow.grid_is_exact:
+        note += " (or the first size that does, if a control has mended it by then)"
+    if len(problem.periods) > 1 or len(problem.configurations) > 1:
+        note += ", each in the period and the configuration that bind it"
+    return (
+        note.replace("%", " %") + "; not the custom constraints" * bool(problem.constraints) + "."
+    )
+
+
+def cautions(result: HostingResult) -> tuple[str, ...]:
+    """What a reader of the capacities must also know."""
+    rows, found = result.buses, []
+    groups = {
+        "can take nothing, as a limit in their part of the network is already broken": [
+            row.bus for row in rows if row.already_broken
+        ],
+        "have no supply": [row.bus for row in rows if row.limit == "unsupplied"],
+        "reach voltage collapse before any limit, so their capacity leaves no margin": [
+            row.bus for row in rows if row.limit == "collapse"
+        ],
+    }
+    for what, buses in groups.items():
+        found += [f"{len(buses)} of {len(rows)} buses {what}: {some_of(buses)}"] * bool(buses)
+    if without := [f for zone in result.faults if not zone.has_plan for f in zone.faults]:
+        found.append(
+            f"no plan that keeps the limits was found for {len(without)} faults, so the "
+            f"capacities do not cover them: {some_of(without)}"
+        )
+    if by_faults := sum(row.fault is not None for row in rows):
+        found.append(
+            f"{by_faults} capacities are set by a restoration plan that was made without the "
+            f"new {result.kind}; a plan made with it may leave more room"
+        )
+    if result.audit and not result.audit.passed:
+        failed = some_of([row.bus for row in rows if row.audit == "failed"])
+        found.append(
+            f"{result.audited_by} does not confirm the capacity of bus {failed}: "
+            f"{result.audit.findings[0]}"
+        )
+    return tuple(found)
