@@ -166,7 +166,9 @@ def _set_taps(grid: Grid, taps: Taps, position: Floats) -> bool:
 
 
 @subroutine
-def _sensed_pu(grid: Grid, taps: Taps, control: int, tree: Tree, flow: TreeFlow) -> float:
+def _sensed_pu(
+    grid: Grid, taps: Taps, ends: Bytes, control: int, tree: Tree, flow: TreeFlow
+) -> float:
     """NaN where the controller has nothing to do: at a source, or with its transformer dead."""
     node, live = tree.node[taps.rules[control].bus], False
     branch = taps.branch[control, 0]
@@ -174,6 +176,7 @@ def _sensed_pu(grid: Grid, taps: Taps, control: int, tree: Tree, flow: TreeFlow)
         live = tree.node[grid.to_bus[branch]] != DARK
     else:
         live = tree.node[grid.from_bus[branch]] != DARK or tree.node[grid.to_bus[branch]] != DARK
+        live = live and ends[branch] != 0  # a tie may feed the busbar of one that is out
     if node < tree.sizes.roots or not live:
         return math.nan
     return math.sqrt(squared(tree.scale[node] * flow.voltage[node]))
@@ -191,18 +194,20 @@ def _wanted(taps: Taps, control: int, position: float, v_pu: float) -> float:
 
 
 @inlined
-def _move(grid: Grid, taps: Taps, level: int, tree: Tree, flow: TreeFlow, position: Floats) -> bool:
+def _move(
+    grid: Grid, taps: Taps, ends: Bytes, level: int, tree: Tree, flow: TreeFlow, position: Floats
+) -> bool:
     """One step of each controller that has not settled; False if there is none."""
     rules, moved, first = taps.rules, False, 0
     while first < len(rules):
         end, unsettled = first, False
         while end < len(rules) and rules[end].controller == rules[first].controller:
-            v_pu = _sensed_pu(grid, taps, end, tree, flow)
+            v_pu = _sensed_pu(grid, taps, ends, end, tree, flow)
             if taps.acting[level, end] and (v_pu < rules[end].low_pu or v_pu > rules[end].high_pu):
                 unsettled |= _wanted(taps, end, position[end], v_pu) != position[end]
             end += 1
         for control in range(first, end if unsettled else first):  # all of its transformers
-            v_pu = _sensed_pu(grid, taps, control, tree, flow)
+            v_pu = _sensed_pu(grid, taps, ends, control, tree, flow)
             if not math.isnan(v_pu):
                 position[control] = _wanted(taps, control, position[control], v_pu)
         moved, first = moved or unsettled, end
@@ -254,6 +259,8 @@ def _settle_all(
             _solve_all(grid, ends, root_on, demand, TOLERANCE_PU, tree, flow, rows, one)
             if not one.converged[0, 0]:
                 break
-            while level < len(taps.acting) and not _move(grid, taps, level, tree, flow, position):
+            while level < len(taps.acting) and not _move(
+                grid, taps, ends[0], level, tree, flow, position
+            ):
                 level, moves = level + 1, 0
             moves += 1

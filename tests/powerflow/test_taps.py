@@ -102,6 +102,16 @@ def test_a_controller_that_hunts_has_no_solution():
     assert "pandapower's tap controllers do not settle" in warnings
 
 
+def test_the_controller_of_a_transformer_that_is_out_stays_put():
+    net = continuous(two_substations(0.3))
+    network = restore.read_network(net)
+    ends = network.branch_ends().copy()
+    ends[[network.find_branch("trafo:0"), network.find_branch("line:6")]] = 0, 3
+    net.trafo.loc[0, "in_service"], net.line.loc[6, "in_service"] = False, True
+    pp.runpp(net, run_control=True, numba=False)
+    assert solve_state(network, ends).tap_position[0] == pytest.approx(net.trafo.tap_pos, abs=1e-5)
+
+
 def test_controllers_that_do_not_act_are_named():
     class OwnControl(DiscreteTapControl):
         def control_step(self, net):
