@@ -33,6 +33,7 @@ ROWS = {
     "sweep": "scale.whole_sweep",
     "three-phase": "three_phase.measure",
     "recovery": "recovery.measure",
+    "hosting": "hosting.measure",
     "start-up": "processes.start_up",
     "workers": "processes.two_workers",
 }
