@@ -11,7 +11,7 @@ PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist 
 # Without bytecode, every process that a test starts would parse the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-reference test-slow lint
+.PHONY: demo docs test test-reference test-slow lint
 
 demo: $(VENV)/.kernels
 	$(BIN)/restore solve --network ieee33 --fault 5 --v-min 0.95 --objective ens
@@ -24,6 +24,9 @@ test-reference: $(VENV)/.compiled
 
 test-slow: $(VENV)/.compiled
 	$(PYTEST) -m slow
+
+docs: $(VENV)/.installed
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

@@ -1,8 +1,47 @@
 site_name: restore
 site_description: Restoration, DER planning and reliability for distribution networks
 site_dir: build/site
+use_directory_urls: false  # so that the built pages open from a folder, without a server
+
+theme:
+  name: material
+  font: false
+  features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy]
+extra_css: [site.css]
+
+# `make docs` is strict, so each of these warnings fails it.
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+hooks: [scripts/docs/hooks.py]
+markdown_extensions:
+  - attr_list
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            extensions: [scripts.docs.docstrings]
+            docstring_section_style: list
+            docstring_options: { warn_missing_types: false, returns_multiple_items: false, returns_named_value: false }
+            heading_level: 3
+            inherited_members: true
+            separate_signature: true
+            show_bases: false
+            show_if_no_docstring: true
+            show_root_heading: true
+            show_source: false
 
 nav:
+  - Start: index.md
+  - Tutorial: tutorial.md
   - Guides:
       - Your network:
           - guides/networks.md
@@ -12,27 +51,53 @@ nav:
           - guides/restoration.md
           - guides/sequences.md
           - guides/switching-times.md
-          - guides/uncertainty.md
+          - guides/units.md
           - guides/priorities.md
+          - guides/uncertainty.md
           - guides/sweeps.md
           - guides/recovery.md
       - Planning:
           - guides/planning.md
-          - guides/fronts.md
           - guides/forecasting.md
           - guides/storage.md
       - Reliability:
           - guides/reliability.md
           - guides/reliability-restoration.md
-          - guides/markov.md
+          - guides/microgrids.md
           - guides/islands.md
-      - Results:
+          - guides/markov.md
+      - In any study:
+          - guides/fronts.md
+          - guides/objectives.md
           - guides/reports.md
   - Reference:
+      - reference/commands.md
+      - reference/scenario-keys.md
+      - reference/api.md
+      - reference/objectives.md
+      - reference/formats.md
       - reference/tables.md
-      - reference/glossary.md
+      - reference/time-series.md
+      - reference/outputs.md
       - reference/limits.md
+      - reference/glossary.md
+      - reference/sources.md
   - Methods:
+      - methods/power-flow.md
       - methods/restoration.md
       - methods/bounds.md
+      - methods/sequences.md
+      - methods/three-phase.md
+      - methods/uncertainty.md
+      - methods/priorities.md
+      - methods/recovery.md
+      - methods/fronts.md
+      - methods/forecasting.md
+      - methods/reliability.md
+      - methods/markov.md
+      - methods/islands.md
       - architecture.md
+  - Measured:
+      - results/README.md
+      - results/published.md
+      - results/benchmarks/README.md

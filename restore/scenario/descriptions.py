@@ -5,16 +5,17 @@ a key takes that text, and any other argument the help of its option.
 """
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
-from typing import Any, get_args
+from typing import Any, Literal, get_args, get_origin
 
 from restore.docstrings import attributes_of, entries, with_entries
-from restore.options import Option, options_of
+from restore.options import COMMANDS, Option, options_of
 from restore.scenario.schema import Scenario
 from restore.settings import Settings
+from restore.solvers.registry import solvers_of
 
-_COMMAND_OF_FUNCTION = {"assess_reliability": "reliability"}
+_FUNCTIONS = {"reliability": "assess_reliability", "report": "write_report"}
 # What Python takes in these is more than a flag or a key can hold.
 _IN_PYTHON = {
     "scenario": "A TOML file, a mapping of its keys, or a `Scenario`. Every other argument wins "
@@ -49,6 +50,11 @@ def key_description(key: str) -> str | None:
     return next(filter(None, (_attributes_of(section).get(name) for section in sections)), None)
 
 
+def function_of(command: str) -> str:
+    """The public name of what a command runs."""
+    return _FUNCTIONS.get(command, command.replace("-", "_"))
+
+
 def help_of(option: Option, command: str) -> str:
     return option.help if isinstance(option.help, str) else option.help(command)
 
@@ -57,7 +63,7 @@ def with_arguments(study: Callable[..., Any]) -> str | None:
     """The docstring of a study, with every argument under `Args`. Its own entries win."""
     if not study.__doc__:  # as under `python -OO`
         return None
-    command = _COMMAND_OF_FUNCTION.get(study.__name__, study.__name__.replace("_", "-"))
+    command = next((name for name in COMMANDS if function_of(name) == study.__name__), "")
     texts = {option.argument: _argument_text(option, command) for option in options_of(command)}
     texts |= _IN_PYTHON | entries(study.__doc__, "Args")
     known = {name: texts[name] for name in inspect.signature(study).parameters if name in texts}
@@ -67,7 +73,14 @@ def with_arguments(study: Callable[..., Any]) -> str | None:
 def _argument_text(option: Option, command: str) -> str:
     if option.key == "objective":
         return f"{help_of(option, command)} {_OBJECTIVES}"
-    if option.key is None:
-        return help_of(option, command)
-    text = key_description(option.key) or help_of(option, command)
-    return f"{text} Scenario key: `{option.key}`."
+    text = key_description(option.key or "") or help_of(option, command)
+    words = get_args(option.type) if get_origin(option.type) is Literal else ()
+    if option.key == "solver":
+        text += f" It can be {_listed(solvers_of(command))}."
+    elif not all(f"`{word}`" in text for word in words):
+        text += f" It can be {_listed(words)}."
+    return f"{text} Scenario key: `{option.key}`." if option.key else text
+
+
+def _listed(words: Iterable[str]) -> str:
+    return " or ".join(f"`{word}`" for word in words)

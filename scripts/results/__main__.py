@@ -1,4 +1,4 @@
-"""Rebuild results/ and the README's picture.
+"""Rebuild results/.
 
     python -m scripts.results                     every subject
     python -m scripts.results forecasting         one subject
@@ -15,7 +15,7 @@ import sys
 from scripts.paths import RESULTS, ROOT
 from scripts.results.published import pages
 
-SUBJECTS = ("forecasting", "picture", "planning", "recovery", "reliability", "restoration")
+SUBJECTS = ("forecasting", "planning", "recovery", "reliability", "restoration")
 
 
 def main() -> int:

@@ -57,6 +57,8 @@ class Source(NamedTuple):
     file: str
     figures: Callable[[pd.DataFrame], Iterator[Figure]]
     note: str
+    lacks: str = ""  # the data that it does not give
+    needing_it: tuple[str, ...] = ()  # the names of the figures that depend on those data
 
 
 def thesis_plans(table: pd.DataFrame) -> Iterator[Figure]:
@@ -97,9 +99,9 @@ SOURCES = (
         "Restoration plans: Pathan (2017)",
         "restoration/thesis_cases.csv",
         thesis_plans,
-        "The thesis's own plans, evaluated by us. It leaves a shed load's reactive power connected "
+        "The source's own plans, evaluated by us. It leaves a shed load's reactive power connected "
         "and we do not, so the losses of cases 3 and 4 differ. The same file has our own plans; "
-        "see [Restoration](../docs/guides/restoration.md).",
+        "see [the published cases](../docs/methods/restoration.md#the-published-cases).",
     ),
     Source(
         "Reconfiguration: the best known losses",
@@ -113,7 +115,7 @@ SOURCES = (
         "forecasting/published.csv",
         thesis_models,
         "Our PV parameters are those of pvlib's module table. "
-        "See [Forecasting](../docs/guides/forecasting.md).",
+        "See [the models](../docs/methods/forecasting.md).",
     ),
     Source(
         "The RBTS: Allan et al. (1991) and later sources",
@@ -127,53 +129,68 @@ SOURCES = (
         "reliability/microgrid_cases.csv",
         side_by_side,
         "By simulation. The source rounds outages to whole hours and leaves several rules open, "
-        "so the cases agree only roughly. See [Reliability](../docs/guides/reliability.md).",
+        "so the cases agree only roughly. "
+        "See [the model](../docs/methods/reliability.md#microgrids).",
     ),
     Source(
         "Four microgrids: Jayalakshmi et al. (2017)",
         "reliability/four_microgrids.csv",
         side_by_side,
-        "The source does not give all its data. Only the direction agrees: generation improves "
-        "every index, and storage improves it further.",
+        "Only the direction agrees: generation improves every index, and storage improves it "
+        "further.",
+        lacks="part of the data of its system",
+        needing_it=("SAIFI", "SAIDI h", "ENS kWh"),
     ),
     Source(
         "Markov reliability: Al-Sakkaf (2014)",
         "reliability/markov.csv",
         side_by_side,
-        "In cases 1 to 3 the thesis counts as up a few states whose voltage we find below its "
-        "limit. See [Markov reliability](../docs/guides/markov.md).",
+        "In cases 1 to 3 the source counts as up a few states whose voltage we find below its "
+        "limit. See [the Markov method](../docs/methods/markov.md).",
     ),
     Source(
         "Island adequacy: Abdelaty (2012)",
         "reliability/islands.csv",
         islands,
-        "The whole feeder, in the `as-published` formulation. The thesis gives no customer counts, "
-        "so its SAIFI and SAIDI cannot be reproduced. "
-        "See [Island adequacy](../docs/guides/islands.md).",
+        "The whole feeder, in the `as-published` formulation. "
+        "See [Nested islands](../docs/methods/islands.md).",
+        lacks="customer counts",
+        needing_it=("SAIFI", "SAIDI h"),
     ),
 )
 
 HEAD = """# Results
 
+## What reproduces
+
+Of {total} published figures whose source gives the data, {yes} reproduce, {close} are close, and
+{no} differ. [Published figures](published.md) has each beside ours, defines those verdicts, and
+says what is known of each difference. The manual has the [sources](../docs/reference/sources.md).
+"""
+APART_HEAD = """## What cannot be compared
+
+These figures depend on data that their source does not give. We had to assume those data, so our
+figures are of another system, and the table above leaves them out.
+"""
+TABLES_HEAD = """## Tables
+
 `python -m scripts.results` rebuilds this page and the tables in this folder. The
 [timings against other tools](benchmarks/README.md) are written by `python -m scripts.benchmarks`.
-
-How many published figures reproduce, by source. [Published figures](published.md) has each beside
-ours, and defines the verdicts.
 """
 CREWS_HEAD = """## Repair crews
 
-Energy not supplied under [`restore recover`](../docs/guides/recovery.md) and under the
-baseline rule,
-whose stages also get the best switching. Each seeded storm has random lines of one to six hours,
-in a square of 20 km around the depot, and travel at 30 km/h. The search has a budget of 250,000
-power flows. IEEE 123 is solved on three phases, with added ties, within 0.95 to 1.06 pu and
-without ratings.
+Energy not supplied under [`restore recover`](../docs/guides/recovery.md) and under the baseline
+rule, whose stages also get the best switching. Each seeded storm has random lines of one to six
+hours, in a square of 20 km around the depot, and travel at 30 km/h. The search has a budget of
+250,000 power flows. IEEE 123 is solved on three phases, with added ties, within 0.95 to 1.06 pu
+and without ratings.
 """
 PUBLISHED_HEAD = f"""# Published figures
 
 A published figure reproduces (**yes**) if ours is within {SAME:.1%} of it or rounds to it. It is
-**close** within {CLOSE:.0%}, and otherwise it does not reproduce (**no**).
+**close** within {CLOSE:.0%}, and otherwise it does not reproduce (**no**). One that depends on data
+that its source does not give has no verdict. The manual has the
+[sources](../docs/reference/sources.md).
 """
 
 
@@ -184,25 +201,46 @@ def markdown(header: list[str], rows: list[list[str]]) -> str:
 
 def row_of(figure: Figure) -> list[str]:
     numbers = [f"{figure.published:.6g}", f"{figure.ours:.6g}", f"{figure.difference:+z.2%}"]
-    return [figure.case, figure.name, *numbers, figure.verdict]
+    return [figure.case, figure.name, *numbers]
+
+
+def section(source: Source, compared: list[Figure], apart: list[Figure]) -> str:
+    header = ["Case", "Figure", "Published", "Ours", "Difference"]
+    parts = [f"## {source.title}\n\nFrom [{source.file}]({source.file}). {source.note}\n"]
+    if compared:
+        parts.append(markdown([*header, "Reproduces"], [[*row_of(f), f.verdict] for f in compared]))
+    if apart:
+        parts.append(f"The source lacks {source.lacks}, so these cannot be compared:\n")
+        parts.append(markdown(header, list(map(row_of, apart))))
+    return "\n".join(parts)
 
 
 def pages(folder: Path) -> dict[str, str]:
     """The summary with an index of the tables, and the comparison figure by figure."""
-    summary, sections = [], []
+    summary, set_apart, sections = [], [], []
+    totals = Counter(dict.fromkeys(VERDICTS, 0))
     for source in SOURCES:
         figures = list(source.figures(pd.read_csv(folder / source.file, dtype={"case": str})))
-        counts = Counter(figure.verdict for figure in figures)
-        summary.append([source.title, *(str(counts[verdict]) for verdict in VERDICTS)])
-        header = ["Case", "Figure", "Published", "Ours", "Difference", "Reproduces"]
-        table = markdown(header, list(map(row_of, figures)))
-        link = f"From [{source.file}]({source.file})."
-        sections.append(f"## {source.title}\n\n{link} {source.note}\n\n{table}")
-    overview = markdown(["Source", "Yes", "Close", "No"], summary)
+        compared = [figure for figure in figures if figure.name not in source.needing_it]
+        apart = [figure for figure in figures if figure.name in source.needing_it]
+        counts = Counter(figure.verdict for figure in compared)
+        totals.update(counts)
+        if compared:
+            summary.append([source.title, *(str(counts[verdict]) for verdict in VERDICTS)])
+        if apart:
+            set_apart.append([source.title, str(len(apart)), source.lacks.capitalize()])
+        sections.append(section(source, compared, apart))
+    overview = [
+        HEAD.format(total=totals.total(), **totals),
+        markdown(["Source", "Reproduce", "Close", "Differ"], summary),
+        APART_HEAD,
+        markdown(["Source", "Figures", "What it lacks"], set_apart),
+        repair_crews(folder),
+        TABLES_HEAD,
+        index_of(folder),
+    ]
     return {
-        "README.md": "\n".join(
-            [HEAD, overview, repair_crews(folder), "## Tables\n", index_of(folder)]
-        ),
+        "README.md": "\n".join(overview),
         "published.md": "\n".join([PUBLISHED_HEAD, *sections]),
     }
 
