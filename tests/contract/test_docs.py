@@ -1,7 +1,7 @@
 """Runs the `sh` and `python` blocks of the README and the manual, page by page and in order.
 
-Each page starts in an empty folder where `restore init demo` has been run. A command that is meant
-to fail ends with a comment such as `# exit status 3`.
+Each page starts in an empty folder, as its reader does. A command that is meant to fail ends with a
+comment such as `# exit status 3`.
 """
 
 import os
@@ -49,8 +49,6 @@ def exit_status(command):
 
 
 def run_page(text, name):
-    if "restore init demo" not in "".join(code for _, _, code in blocks(text)):
-        assert run(["init", "demo"]) == 0
     variables = {"__name__": "__main__"}
     for language, line, code in blocks(text):
         if language == "python":
@@ -76,7 +74,11 @@ def with_marks(page):
     return pytest.param(page, marks=[pytest.mark.slow, pytest.mark.reference] * in_ci, id=name)
 
 
-@pytest.mark.parametrize("page", list(map(with_marks, PAGES)))
+def has_examples(page):
+    return any(blocks(page.read_text(encoding="utf-8")))
+
+
+@pytest.mark.parametrize("page", list(map(with_marks, filter(has_examples, PAGES))))
 def test_the_examples_run(page):
     run_page(page.read_text(encoding="utf-8"), str(page))
 
