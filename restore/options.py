@@ -453,6 +453,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
     ],
     ("Figures", ("report",)): [
         Option("--figures", None, choices.FigureFormat, "Also write every figure, in this format."),
+        Option("--bus-labels", None, bool, "Label every bus, in diagrams that grow to make room."),
     ],
     (OUTPUT, (*STUDIES, "pick")): [
         Option("--out", None, Path, "Folder to write the results to.", name="folder"),

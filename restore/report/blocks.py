@@ -44,7 +44,10 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """`ticks` name the places 0, 1, 2, ... along x. A `sideways` chart has x running down."""
+    """`ticks` name the places 0, 1, 2, ... along x. A `sideways` chart has x running down.
+
+    With `days`, x is a clock: the hours from the midnight at which the first of these days begins.
+    """
 
     name: str
     title: str
@@ -56,6 +59,8 @@ class Chart:
     sideways: bool = False
     stacked: bool = False
     log_x: bool = False
+    days: Sequence[str] = ()
+    y_spans: Sequence[float] = ()  # values that the y axis takes in, whatever the series hold
 
 
 class Mark(NamedTuple):
@@ -64,6 +69,7 @@ class Mark(NamedTuple):
     symbol: str
     at: int
     text: str = ""
+    existing: bool = False  # a unit that is in the network's own file
 
 
 @dataclass(frozen=True, eq=False)

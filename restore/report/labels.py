@@ -5,11 +5,15 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import pandas as pd
+
+from restore.arrays import Floats
 from restore.problems.objectives.registry import OBJECTIVES
 from restore.report.blocks import Fact
 
 _UNITS = {  # by the end of a key; of two that match, the longer comes first
     "h_per_yr": "h/yr",
+    "kwh_per_yr": "kWh/yr",
     "per_yr": "1/yr",
     "w_m2": "W/m²",
     "m_s": "m/s",
@@ -52,6 +56,7 @@ def name_and_unit(key: str) -> tuple[str, str]:
         return _NAMES.get(key, (key, ""))
     ending = next((end for end in _UNITS if key.endswith(f"_{end}")), "")
     words = key.removesuffix(f"_{ending}").replace("_", " ")
+    words = re.sub(r"\bstage(?=\d)", "stage ", words)
     words = _CAPITALS.sub(lambda found: found[0].upper(), words)
     return words[0].upper() + words[1:], _UNITS.get(ending, "")
 
@@ -95,7 +100,17 @@ def listed(labels: Iterable[Any], most: int = 8) -> str:
     return (", ".join(words[:most]) or "none") + more
 
 
+def on_the_clock(times: pd.DatetimeIndex) -> tuple[Floats, list[str]]:
+    """The x and the `days` of a chart over these times."""
+    days = pd.date_range(times.min().normalize(), times.max() + pd.Timedelta(days=1))
+    hours = (times - days[0]) / pd.Timedelta(hours=1)
+    return hours.to_numpy(float), [f"{day.day} {day.month_name()[:3]}" for day in days]
+
+
 def facts(document: Mapping[str, Any], keys: Iterable[str]) -> list[Fact]:
     """Those of `keys` that have a value."""
     named = ((key, *name_and_unit(key)) for key in keys if document.get(key) is not None)
-    return [Fact(name, figure(document[key]), unit) for key, name, unit in named]
+    return [
+        Fact(name, f"{document[key]:.4f}" if unit == "pu" else figure(document[key]), unit)
+        for key, name, unit in named
+    ]

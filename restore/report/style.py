@@ -5,6 +5,7 @@ by hue alone. The ramp darkens steadily, so it also reads in grey.
 """
 
 import math
+import re
 from typing import NamedTuple
 
 BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
@@ -37,6 +38,14 @@ class Symbol(NamedTuple):
     edge: str
     letter: str = ""
     on_branch: bool = False
+    most_labelled: int = 0  # with more of them in sight, their branches are not named
+    in_a_crowd: str = ""  # the outline round its bus that stands for a unit, among very many
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """Half its width and half its height, in pixels."""
+        across, up = (self.size * max(map(abs, axis)) for axis in zip(*self.outline, strict=True))
+        return across, up
 
 
 def _circle(centre_x: float = 0.0, radius: float = 1.0, start: float = 0.0) -> Outline:
@@ -56,6 +65,20 @@ _CROSS = (
 )
 _COILS = _circle(-0.4, 0.6, 0.841) + _circle(0.4, 0.6, math.pi - 0.841)
 
+UNIT_RADIUS_PX = 7
+MOST_UNIT_SYMBOLS = 24
+# Where a unit or a label is tried beside what it belongs to, the best first; y is upwards.
+UNIT_SIDES = ((0, 1), (1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, -1))
+UNIT_STEMS_PX = (1, 7, 14, 22, 32)
+LABEL_SIDES = ((0, -1), (1, -1), (-1, -1), (0, 1), (1, 0), (-1, 0), (1, 1), (-1, 1))
+BRANCH_LABEL_SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
+CLOCK_STEPS_H = (1, 2, 3, 6, 12, 24, 48, 96, 168, 336, 672, 1344, 2688)  # between ticks
+
+
+def _unit(legend: str, letter: str, fill: str = YELLOW, outline: str = "generation_bus") -> Symbol:
+    return Symbol(legend, _circle(), UNIT_RADIUS_PX, fill, INK, letter, in_a_crowd=outline)
+
+
 SUPPLY = {
     "supplied": Supply("Supplied", SLATE, 1.6),
     "restored": Supply("Restored", BLUE, 2.8),
@@ -67,22 +90,24 @@ SUPPLY = {
 SYMBOLS = {
     "transformer": Symbol("Transformer", _COILS, 8, WHITE, SLATE, on_branch=True),
     "source": Symbol("Source", _DIAMOND, 9, INK, WHITE),
-    "generator": Symbol("Generator", _circle(), 8, YELLOW, INK, "G"),
-    "pv": Symbol("PV", _circle(), 8, YELLOW, INK, "P"),
-    "wind": Symbol("Wind", _circle(), 8, YELLOW, INK, "W"),
-    "diesel": Symbol("Diesel", _circle(), 8, YELLOW, INK, "D"),
-    "battery": Symbol("Battery", _circle(), 8, SKY, INK, "B"),
+    "generator": _unit("Generator", "G"),
+    "pv": _unit("PV", "P"),
+    "wind": _unit("Wind", "W"),
+    "diesel": _unit("Diesel", "D"),
+    "battery": _unit("Battery", "B", SKY, "storage_bus"),
+    "generation_bus": Symbol("Bus with generation", _circle(), 5.5, "none", GREEN),
+    "storage_bus": Symbol("Bus with storage", _SQUARE, 5.5, "none", SKY),
     "clipped": Symbol("Demand clipped", _TRIANGLE, 6.5, WHITE, VERMILION),
     "shed": Symbol("Load shed", _TRIANGLE, 7.5, VERMILION, WHITE),
-    "opened": Symbol("Opened", _SQUARE, 5, WHITE, INK, on_branch=True),
-    "closed": Symbol("Closed", _SQUARE, 5.5, GREEN, INK, on_branch=True),
-    "no_plan": Symbol("No plan", _CROSS, 7, INK, WHITE, on_branch=True),
-    "fault": Symbol("Fault", _BOLT, 14, VERMILION, WHITE, on_branch=True),
+    "opened": Symbol("Opened", _SQUARE, 5, WHITE, INK, on_branch=True, most_labelled=25),
+    "closed": Symbol("Closed", _SQUARE, 5.5, GREEN, INK, on_branch=True, most_labelled=25),
+    "no_plan": Symbol("No plan", _CROSS, 7, INK, WHITE, on_branch=True, most_labelled=8),
+    "fault": Symbol("Fault", _BOLT, 14, VERMILION, WHITE, on_branch=True, most_labelled=25),
 }
-UNIT_OFFSET_PX = 19  # a unit stands above its bus, on a stem
 
 
 def unit_symbol(kind: str) -> str:
-    """The symbol for a unit's kind, or for the user's own word for it."""
-    word = {"storage": "battery", "wp": "wind"}.get(kind.lower(), kind.lower())
-    return word if word in SYMBOLS and SYMBOLS[word].letter else "generator"
+    """The symbol for a unit's kind, or for the user's own word for it, such as "Wind_MV"."""
+    synonyms = {"storage": "battery", "wp": "wind"}
+    words = (synonyms.get(word, word) for word in re.findall("[a-z]+", kind.lower()))
+    return next((word for word in words if word in SYMBOLS and SYMBOLS[word].letter), "generator")

@@ -36,7 +36,7 @@ from restore.studies.result import Result
 from restore.timeseries.series import profile_hour
 
 LAST_HOUR = 8783  # of a leap year; hours beyond the 52 weeks wrap round
-_DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _HOURS_AT_ONCE = 168
 
 
@@ -160,7 +160,7 @@ def priorities(
     return PrioritiesResult(
         network=model.name,
         hour=int(hours[0]),
-        time=f"week {week + 1}, {_DAYS[of_week // 24]} {of_week % 24:02}:00",
+        time=f"week {week + 1}, {WEEKDAYS[of_week // 24]} {of_week % 24:02}:00",
         _list=listed.sort_values("priority_rank", ignore_index=True),
         _ranks=by_hour,
         _network=model,

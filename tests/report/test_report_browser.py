@@ -10,7 +10,14 @@ from playwright.sync_api import expect, sync_playwright
 
 import restore
 from restore.network.synthetic import synthetic_network
-from tests.helpers.reports import ODD_LABELS, odd_feeder
+from tests.helpers.reports import (
+    ODD_LABELS,
+    UNIT_BUSES,
+    crowded_feeders,
+    nearest,
+    odd_feeder,
+    overlaps,
+)
 from tests.helpers.support import SCENARIOS, random_feeder
 
 
@@ -63,6 +70,35 @@ def column(page, heading):
     return table.locator(f"td:nth-child({number})").all_text_contents()
 
 
+BOXES = """(nodes) => nodes.map((node) => {
+    const { left, top, right, bottom } = node.getBoundingClientRect();
+    const trim = node.tagName === "text" ? 2 : 0; // a line of text is taller than its letters
+    const name = node.parentNode.dataset.bus ?? node.textContent;
+    return [name, [left, top + trim, right, bottom - trim]];
+})"""
+DOTS = """(picture) => [...picture.querySelectorAll(".buses path")].flatMap((path) => {
+    const { left, top } = picture.getBoundingClientRect();
+    const r = path.getAttribute("stroke-width") / 2;
+    const points = [...path.getAttribute("d").matchAll(/M(.*?)L/g)].map((at) => at[1].split(" "));
+    return points.map(([x, y]) => [left + +x - r, top + +y - r, left + +x + r, top + +y + r]);
+})"""
+
+
+def boxes(locator):
+    """By (number, text), or for a unit by (number, its bus)."""
+    return {(k, name): box for k, (name, box) in enumerate(locator.evaluate_all(BOXES))}
+
+
+def assert_ticks_are_whole_and_apart(page):
+    for plot in page.locator(".plot > svg").all():
+        ((left, top, right, bottom),) = boxes(plot).values()
+        texts = boxes(plot.locator(".tick, .axis"))
+        assert len(texts) > 3
+        for name, box in texts.items():
+            assert left <= box[0] and top <= box[1] and box[2] <= right and box[3] <= bottom, name
+        assert overlaps(texts) == []
+
+
 def press_everything(page):
     page.locator(".Diagram button, summary").evaluate_all("all => all.forEach(b => b.click())")
 
@@ -71,7 +107,7 @@ def test_stepping_through_a_plan_moves_the_diagram(show):
     plan = restore.solve("ieee33", "5", v_min_pu=0.95, objective="ens")
     page = show(plan)
     assert page.locator(".badge").inner_text() == "Optimal"
-    assert charts(page) == {"voltage", "loading"}
+    assert charts(page) == {"voltage", "loading", "convergence"}
     case, switched = page.locator(".case"), set()
     for step in plan.steps:
         assert step.text in case.locator("h3").inner_text()
@@ -94,6 +130,25 @@ def test_units_have_their_symbols_and_charts(show):
     legend = page.locator(".Diagram .legend").last.inner_text()
     assert "Island" in legend
     assert "Battery" in legend
+
+
+def test_units_stand_by_their_own_bus_and_hide_nothing(show):
+    page = show(restore.check(crowded_feeders()))
+    picture = page.locator(".canvas > svg")
+    for tab in ("Normal state", "Voltage"):
+        page.get_by_role("button", name=tab).click()
+        units, labels = (
+            boxes(picture.locator("[data-bus] polygon")),
+            boxes(picture.locator(".label")),
+        )
+        dots = dict(enumerate(picture.evaluate(DOTS)))
+        dot_of = {name: nearest(box, dots) for (_, name), box in labels.items()}
+        assert len(set(dot_of.values())) == len(dots) == 127
+        assert [bus for _, bus in units].count("12") == 2
+        assert {bus for _, bus in units} == set(UNIT_BUSES)
+        assert all(nearest(box, dots) == dot_of[bus] for (_, bus), box in units.items())
+        assert overlaps(units) + overlaps(labels) + overlaps(units, labels) == []
+        assert overlaps(units, dots) + overlaps(labels, dots) == []
 
 
 def test_labels_show_as_their_text(show, tmp_path):
@@ -136,6 +191,7 @@ def test_reliability_has_its_indices_on_the_diagram(show, scenario, years, expec
     page.get_by_role("button", name="Failure rate").click()
     highest = page.locator(".Diagram .legend span").first.inner_text().split()[-1]
     assert float(highest) == pytest.approx(result.to_frame().failure_rate_per_yr.max(), rel=1e-3)
+    assert_ticks_are_whole_and_apart(page)
     press_everything(page)
 
 
@@ -153,12 +209,17 @@ def test_a_forecast_has_a_fan_and_a_backtest(show, tmp_path):
     page = show(restore.forecast(load=tmp_path / "load.csv"))
     assert charts(page) == {"fan_load", "backtest_load"}
     assert "CRPS (kW)" in page.locator("[data-figure=backtest_load] .axis").all_text_contents()
+    assert {"20 Mar", "21 Mar", "12:00"} <= set(
+        page.locator("[data-figure=fan_load] .tick").all_text_contents()
+    )
+    assert_ticks_are_whole_and_apart(page)
 
 
 def test_storage_has_its_sizing_curve_which_zooms(show):
     page = show(restore.size_storage(peak_load_kw=100, wind_kw=400, sizes=12, states=101))
     assert charts(page) == {"front", "sizing", "unserved"}
     chart = page.locator("[data-figure=sizing]")
+    assert_ticks_are_whole_and_apart(page)
     whole = chart.locator(".tick").all_text_contents()
     chart.drag_to(chart, source_position={"x": 150, "y": 60}, target_position={"x": 220, "y": 200})
     assert chart.locator(".tick").all_text_contents() != whole
@@ -213,6 +274,7 @@ def test_a_click_on_the_front_shows_that_solution_and_offers_it(show, front):
     page, document = show(front), front.to_dict()
     case = page.locator(".case")
     assert operated(case) == {*front.branches_to_open, *front.branches_to_close}
+    assert_ticks_are_whole_and_apart(page)
     number = 0 if document["picked"] else len(front.front) - 1
     click_solution(page, front, number)
     other = front.front[number]

@@ -175,7 +175,7 @@ def branch_columns(table: Table, buses: Columns, facts: TableFacts, problems: Pr
         "x": partial(table.numbers, form_of(table, "x")),
         "normally_open": partial(_normally_open, table),
         "rating_a": partial(table.numbers, "rating_a", default=UNRATED * 1000.0, minimum=0.0),
-        "length_km": partial(table.numbers, "length_km", default=1.0, minimum=0.0),
+        "length_km": partial(table.numbers, "length_km", default=np.nan, minimum=0.0),
     }
     columns = _read(readers, problems)
     with problems.gathered():

@@ -7,6 +7,7 @@ import numpy as np
 
 from restore.errors import InputError, Problems, located
 from restore.given_table import TableSource
+from restore.network.formats.pandapower.lengths import STAND_IN_KM, note_stated_lengths
 from restore.network.formats.pandapower.reader import from_pandapower
 from restore.network.formats.pandapower.tables import empty_net
 from restore.network.formats.table_columns import (
@@ -107,7 +108,8 @@ def _net(buses: Columns, branches: Columns, name: str) -> PandapowerNet:
         pp.create_loads(net, loaded, p_mw[loaded], q_mvar[loaded], name=labels[loaded])
     for bus in np.flatnonzero(buses.get("gs", 0) + 1j * buses.get("bs", 0)):
         pp.create_shunt(net, int(bus), q_mvar=-buses["bs"][bus], p_mw=buses["gs"][bus])
-    length_km = np.maximum(branches["length_km"], 1e-6)  # ohms are for the whole branch
+    # Ohms are for the whole branch, so any length serves.
+    length_km = np.maximum(np.nan_to_num(branches["length_km"], nan=STAND_IN_KM), 1e-6)
     pp.create_lines_from_parameters(
         net,
         [buses["row"][label] for label in branches["from_bus"]],
@@ -120,4 +122,5 @@ def _net(buses: Columns, branches: Columns, name: str) -> PandapowerNet:
         name=branches["branch"],
         in_service=~branches["normally_open"],
     )
+    note_stated_lengths(net, branches["length_km"])
     return net

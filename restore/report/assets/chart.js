@@ -1,51 +1,6 @@
 // Charts in SVG, with hovering and a box to zoom into. A general charting library would make the
 // file fifty times as large, and take seconds to open.
 
-const CHARACTER_PX = 7;
-
-function roundSteps(least, most, count, whole) {
-  const rough = Math.max((most - least) / count, whole ? 1 : 0);
-  const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= 0.8 * rough);
-  const first = Math.ceil(least / step);
-  return Array.from({ length: Math.floor(most / step) - first + 1 }, (_, k) => (first + k) * step || 0);
-}
-
-// From values to pixels along one side of a chart. `range` is in logarithms if `log` is set.
-class Axis {
-  constructor(label, values, { names = [], log = false, fromZero = false }) {
-    Object.assign(this, { label, names, log, whole: values.every((v) => v === null || Number.isInteger(v)) });
-    let [least, most] = extent(values).map((end) => this.scaled(end));
-    if (!(least <= most)) [least, most] = [0, 1];
-    const room = 0.06 * (most - least) || 0.1 * Math.abs(most) || 1;
-    this.full = [fromZero && least === 0 ? 0 : least - room, most + room];
-    if (names.length) this.full = [-0.55, names.length - 0.45];
-    this.range = this.full;
-  }
-
-  scaled(value) {
-    return this.log ? Math.log10(value) : value;
-  }
-
-  at(value) {
-    const [[least, most], [start, end]] = [this.range, this.pixels];
-    return start + ((this.scaled(value) - least) / (most - least)) * (end - start);
-  }
-
-  zoom(pixels) {
-    const [[least, most], [start, end]] = [this.range, this.pixels];
-    const range = extent(pixels.map((pixel) => least + ((pixel - start) / (end - start)) * (most - least)));
-    if (range[1] - range[0] > 1e-6 * (this.full[1] - this.full[0])) this.range = range;
-  }
-
-  ticks(count) {
-    const [least, most] = this.range;
-    if (this.names.length) return this.names.map((name, k) => [k, name]).filter(([k]) => k >= least && k <= most);
-    const values = roundSteps(least, most, count, this.whole || this.log).map((step) => (this.log ? 10 ** step : step));
-    return values.map((value) => [value, value.toLocaleString("en", { maximumSignificantDigits: 10 })]);
-  }
-}
-
 // Each bar as [x from, x to, y from, y to]: stacked on the earlier series, or beside them.
 function barBoxes(chart, series) {
   const all = chart.series.filter(({ kind }) => kind === "bars");
@@ -62,9 +17,9 @@ function chartAxes(chart) {
   const boxes = chart.series.filter(({ kind }) => kind === "bars").flatMap((series) => barBoxes(chart, series));
   const xs = [...chart.series.flatMap(({ x }) => x ?? []), ...boxes.flatMap((box) => box.slice(0, 2))];
   const ys = chart.series.flatMap(({ y, y_low }) => [...y, ...(y_low ?? [])]);
-  const others = [...boxes.flatMap((box) => box.slice(2)), ...chart.notes.map(([, y]) => y)];
+  const others = [...boxes.flatMap((box) => box.slice(2)), ...chart.notes.map(([, y]) => y), ...chart.y_spans];
   return [
-    new Axis(chart.x_label, xs, { names: chart.ticks, log: chart.log_x }),
+    new Axis(chart.x_label, xs, { names: chart.ticks, log: chart.log_x, days: chart.days }),
     new Axis(chart.y_label, [...ys, ...others], { fromZero: boxes.length > 0 }),
   ];
 }
@@ -109,27 +64,6 @@ function legendEntry(series) {
   return keyed(sample(), name);
 }
 
-function axisNodes(chart, [bottom, side], [width, height]) {
-  const [[left, right], [top, low]] = [bottom.pixels, extent(side.pixels)];
-  const text = (x, y, words, more = {}) => svg("text", { x, y, ...more }, words);
-  const rule = (points, look) => svg("path", { d: pathText(points), class: look });
-  const longest = bottom.names.length ? (right - left) / bottom.names.length / (0.85 * CHARACTER_PX) : Infinity;
-  const along = bottom.ticks((right - left) / 85).flatMap(([value, words]) => [
-    chart.sideways && rule([[bottom.at(value), top], [bottom.at(value), low]], "grid"),
-    rule([[bottom.at(value), low], [bottom.at(value), low + 4]], "rule"),
-    text(bottom.at(value), low + 18, shortened(words, longest), { class: "tick" }),
-  ]);
-  const up = side.ticks(5).flatMap(([value, words]) => [
-    !chart.sideways && rule([[left, side.at(value)], [right, side.at(value)]], "grid"),
-    text(left - 7, side.at(value) + 4, shortened(words, 22), { class: "tick left" }),
-  ]);
-  return [
-    ...along, ...up, rule([[left, low], [right, low]], "rule"),
-    text(Math.min((left + right) / 2, width), height - 4, bottom.label, { class: "axis" }),
-    text(-(top + low) / 2, 12, side.label, { class: "axis", transform: "rotate(-90)" }),
-  ].filter(Boolean);
-}
-
 // Returns a function that draws it again. `choose` is told the position of a point that is clicked.
 function chartBlock(host, chart, height = 300, choose = null) {
   const [picture, tip] = pictureIn(host, "plot", html("h3", {}, chart.title));
@@ -141,19 +75,17 @@ function chartBlock(host, chart, height = 300, choose = null) {
   const place = (x, y) => (chart.sideways ? [yAxis.at(y), xAxis.at(x)] : [xAxis.at(x), yAxis.at(y)]);
   const box = svg("path", { class: "box" });
   let pressed = null;
+  if (chart.sideways) height = clamp(height, 19 * chart.ticks.length + 54, 44 * chart.ticks.length + 54);
 
   function draw() {
     const { width } = picture.getBoundingClientRect();
-    const left = 30 + CHARACTER_PX * Math.min(22, Math.max(2, ...side.ticks(5).map(([, words]) => words.length)));
-    bottom.pixels = [left, width - 14];
-    side.pixels = chart.sideways ? [10, height - 44] : [height - 44, 10];
+    const inside = layOutAxes([bottom, side], [width, height], chart.sideways);
     const reach = xAxis.range.map((end) => (xAxis.log ? 10 ** end : end));
-    const inside = { x: left, y: 10, width: Math.max(width - 14 - left, 1), height: height - 54 };
     const drawn = chart.series.map((s) => svg("g", { class: `series ${s.kind}`, opacity: s.opacity }, ...seriesNodes(chart, s, place, reach)));
-    const notes = chart.notes.map(([x, y, words]) => svg("text", { x: place(x, y)[0], y: place(x, y)[1] + 4 }, words));
+    const notes = chart.notes.map(([x, y, words]) => svg("text", { x: place(x, y)[0], y: place(x, y)[1] + 4, class: "remark" }, words));
     const clipped = svg("svg", { ...inside, viewBox: Object.values(inside).join(" ") }, ...drawn, ...notes);
     picture.setAttribute("viewBox", `0 0 ${width} ${height}`);
-    picture.replaceChildren(...axisNodes(chart, [bottom, side], [width, height]), clipped, box);
+    picture.replaceChildren(...axisNodes([bottom, side], height, chart.sideways), clipped, box);
   }
 
   function nearest([u, v]) {
@@ -173,7 +105,7 @@ function chartBlock(host, chart, height = 300, choose = null) {
 
   function describe({ series, k }) {
     if (series.labels && chart.ticks.length) return series.labels[k];
-    const x = chart.ticks[series.x[k]] ?? figure(series.x[k]);
+    const x = xAxis.describe(series.x[k]);
     const lines = [series.labels?.[k] ?? series.name, `${chart.x_label}: ${x}`, `${chart.y_label}: ${figure(series.y[k])}`];
     return [...lines, series.shade && `${series.name}: ${figure(series.shade[k])}`].filter(Boolean).join("\n");
   }

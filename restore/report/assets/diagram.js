@@ -11,12 +11,14 @@ function branchPoints(branch) {
   return [xy[from_bus[branch]], ...(bends[branch] ?? []), xy[to_bus[branch]]];
 }
 
-function markPoint([symbol, at]) {
-  return (SYMBOLS[symbol].on_branch ? NETWORK.middles : NETWORK.xy)[at];
-}
-
 function boundsOf(points) {
   return [0, 1].map((axis) => extent(points.map((point) => point[axis])));
+}
+
+// At half a page's width it would have no room for its labels.
+function isLongSchematic() {
+  const [[least, most]] = boundsOf(NETWORK.xy);
+  return !NETWORK.to_scale && most - least > 20;
 }
 
 // The part of a large network that these views are about; null for all of it.
@@ -26,14 +28,6 @@ function focusOf(views) {
   const marks = views.flatMap((view) => view.marks.filter(([symbol]) => !SYMBOLS[symbol].letter));
   const ends = marks.filter(([symbol]) => SYMBOLS[symbol].on_branch).flatMap(([, at]) => branchPoints(at));
   return boundsOf([...buses.map((bus) => NETWORK.xy[bus]), ...marks.map(markPoint), ...ends]);
-}
-
-function symbolNode(key, x, y, size = 1) {
-  const { outline, fill, edge, letter } = SYMBOLS[key];
-  const radius = SYMBOLS[key].size * size;
-  const points = outline.map(([u, v]) => `${x + u * radius},${y - v * radius}`).join(" ");
-  const shape = svg("polygon", { points, fill, stroke: edge, "stroke-width": 1.3 * size });
-  return svg("g", { class: key }, shape, letter && size > 0.8 && svg("text", { x, y, class: "letter" }, letter));
 }
 
 // Which part of the layout is on the screen, and at what scale.
@@ -107,7 +101,7 @@ class Scene {
     const [value, [least, most]] = [this.heatAt(onBranch, at), this.range];
     if (value === null) return { layer: 1, colour: onBranch ? "#c0c7d0" : "#8792a0", width: plain };
     const colour = this.ramp[Math.round(((value - least) / (most - least || 1)) * (RAMP.length - 1))];
-    return { layer: 2 + RAMP.indexOf(colour), colour, width: strong };
+    return { layer: 2 + RAMP.indexOf(colour), colour, width: strong, heated: true };
   }
 
   supplyLook(state) {
@@ -122,7 +116,7 @@ class Scene {
   }
 
   busLook(bus) {
-    return this.view.heat ? this.heatLook(false, bus, 4.5, 13) : { ...this.supplyLook(this.state[bus]), width: 7 };
+    return this.view.heat ? this.heatLook(false, bus, 4.5, 12) : { ...this.supplyLook(this.state[bus]), width: 7 };
   }
 
   describe(onBranch, at) {
@@ -136,7 +130,7 @@ class Scene {
     return [...lines, ...here.map(([symbol, , text]) => text || SYMBOLS[symbol].legend)].filter(Boolean).join("\n");
   }
 
-  legend() {
+  legend(symbols) {
     const line = (look) => svg("path", { d: "M0 10H20", "stroke-width": 2.5, ...look });
     const entries = [];
     if (this.view.heat) {
@@ -146,8 +140,8 @@ class Scene {
       entries.push(...present.map((key) => keyed(line({ stroke: SUPPLY[key].colour }), SUPPLY[key].legend)));
     }
     if (this.open.size) entries.push(keyed(line({ ...OPEN_LOOK, "stroke-width": 1.5 }), "Open"));
-    for (const key of new Set(this.marks.map(([symbol]) => symbol))) {
-      entries.push(keyed(symbolNode(key, 10, 10, Math.min(0.9, 9 / SYMBOLS[key].size)), SYMBOLS[key].legend));
+    for (const key of symbols) {
+      entries.push(keyed(symbolNode(key, 10, 10, Math.min(1, 9 / SYMBOLS[key].size)), SYMBOLS[key].legend));
     }
     return entries;
   }
@@ -163,43 +157,7 @@ function layeredPaths(items, thinning) {
   });
 }
 
-function markNodes(scene, camera, roominess) {
-  const seen = scene.marks.map((mark) => [mark, camera.project(markPoint(mark))]).filter(([, point]) => camera.sees(point));
-  const counts = {};
-  for (const [[symbol]] of seen) counts[symbol] = (counts[symbol] ?? 0) + 1;
-  const unitsAt = {};
-  const nodes = seen.flatMap(([[symbol, at], [x, y]]) => {
-    const size = counts[symbol] <= 12 ? 1 : clamp(roominess * (SYMBOLS[symbol].letter ? 0.6 : 0.9), 0.3, 1);
-    if (!SYMBOLS[symbol].letter || size < 1) return [symbolNode(symbol, x, y, size)];
-    unitsAt[at] = (unitsAt[at] ?? -1) + 1;
-    const lifted = [x + 17 * unitsAt[at], y - REPORT.style.unit_offset];
-    return [svg("path", { d: pathText([[x, y], lifted]), stroke: "#5b6878" }), symbolNode(symbol, ...lifted)];
-  });
-  const rings = scene.view.ringed.map((mark) => camera.project(markPoint(mark)));
-  return [...rings.map(([cx, cy]) => svg("circle", { cx, cy, r: 17, fill: "#56b4e9", opacity: 0.35, class: "ring" })), ...nodes];
-}
-
-// Operated branches first, then buses, each only where no earlier label or symbol is.
-function labelNodes(scene, camera, visible, roominess) {
-  const taken = scene.view.marks.map((mark) => [...camera.project(markPoint(mark)), 4, 3]).filter((box) => camera.sees(box));
-  const label = (text, point, lifts, look) => {
-    const half = 3.3 * text.length + 2;
-    const x = clamp(point[0], half, camera.size[0] - half);
-    const free = (y) => !taken.some(([u, v, w, h]) => Math.abs(u - x) < w + half && Math.abs(v - y) < h + 6);
-    const y = lifts.map((lift) => point[1] - lift).find(free);
-    if (y === undefined || !camera.sees(point)) return [];
-    taken.push([x, y, half, 6]);
-    return [svg("text", { x, y: y + 4, class: look }, text)];
-  };
-  const operated = scene.marks.filter(([symbol]) => SYMBOLS[symbol].on_branch && symbol !== "transformer").reverse().slice(0, 60);
-  const nodes = operated.flatMap((mark) => {
-    const lift = SYMBOLS[mark[0]].size + 9;
-    return label(shortened(NETWORK.branches[mark[1]], 24), camera.project(markPoint(mark)), [lift, -lift], "label operated");
-  });
-  if (roominess < 0.75 || visible.length > 300) return nodes;
-  return [...nodes, ...visible.flatMap(([bus, point]) => label(shortened(NETWORK.buses[bus], 24), point, [-14], "label"))];
-}
-
+// The nodes of the picture, and the symbols among them.
 function sceneNodes(scene, camera) {
   const visible = NETWORK.xy.map((point, bus) => [bus, camera.project(point)]).filter(([, point]) => camera.sees(point));
   const lines = NETWORK.branches.flatMap((_, branch) => {
@@ -210,12 +168,13 @@ function sceneNodes(scene, camera) {
   const lengths = lines.map(([, [a, ...rest]]) => Math.hypot(a[0] - rest.at(-1)[0], a[1] - rest.at(-1)[1])).sort((a, b) => a - b);
   const spacing = Math.min(lengths[lengths.length >> 1] || 99, NETWORK.to_scale ? Infinity : camera.scale[1]);
   const roominess = spacing / 22;
-  return [
-    ...layeredPaths(lines, clamp(0.35 + roominess, 0.5, 1)),
-    ...layeredPaths(visible.map(([bus, point]) => [scene.busLook(bus), [point, point]]), clamp(1.1 * roominess, 0.2, 1)),
-    ...markNodes(scene, camera, roominess),
-    ...labelNodes(scene, camera, visible, roominess),
-  ];
+  const sparseness = NETWORK.to_scale ? 7 / Math.sqrt(visible.length) : 0; // a map has room between its clusters
+  const shrinking = clamp(Math.max(1.1 * roominess, sparseness), 0.2, 1);
+  const dots = new Map(visible.map(([bus, point]) => [bus, [...point, ...Array(2).fill((scene.busLook(bus).width * shrinking) / 2)]]));
+  const { under, over, symbols } = markNodes(scene, camera, dots, lines, roominess);
+  const buses = layeredPaths(visible.map(([bus, point]) => [scene.busLook(bus), [point, point]]), shrinking);
+  const branches = layeredPaths(lines, clamp(0.35 + shrinking, 0.5, 1));
+  return [[...under, svg("g", { class: "branches" }, ...branches), svg("g", { class: "buses" }, ...buses), ...over], symbols];
 }
 
 // Returns a function that shows a view. Its `focus` is left as it is unless one is given.
@@ -224,7 +183,11 @@ function makeDiagram(host, tallest = 620) {
   const legend = html("div", { class: "legend" });
   let [camera, scene, focus, waiting] = [null, null, null, false];
 
-  const draw = () => picture.replaceChildren(...sceneNodes(scene, camera));
+  const draw = () => {
+    const [nodes, symbols] = sceneNodes(scene, camera);
+    picture.replaceChildren(...nodes);
+    legend.replaceChildren(...scene.legend(symbols));
+  };
   const moving = (move) => (event) => {
     move(event);
     tip(null);
@@ -271,7 +234,6 @@ function makeDiagram(host, tallest = 620) {
     if (newFocus !== undefined || !camera) reframe();
     toFault.hidden = !focus;
     picture.setAttribute("aria-label", `One-line diagram: ${view.title}`);
-    legend.replaceChildren(...scene.legend());
     draw();
   };
 }

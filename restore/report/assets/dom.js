@@ -48,6 +48,14 @@ function shortened(text, most) {
   return text.length > most ? `${text.slice(0, most - 1)}…` : text;
 }
 
+const RULER = document.createElement("canvas").getContext("2d");
+const FONT_FAMILY = getComputedStyle(document.body).fontFamily;
+
+function textWidth(text, font) {
+  RULER.font = `${font} ${FONT_FAMILY}`;
+  return RULER.measureText(text).width;
+}
+
 function pathText(points) {
   return `M${points.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}`;
 }

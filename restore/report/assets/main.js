@@ -13,6 +13,7 @@ const builders = {
 REPORT.blocks.forEach(({ type }, k) => {
   hosts[k].classList.add(type);
   hosts[k].classList.toggle("card", type !== "Explorer");
+  hosts[k].classList.toggle("wide", type === "Diagram" && isLongSchematic());
   hosts[k].classList.toggle("third", hosts[k].parentNode.children.length % 3 === 0 && type === "Chart");
 });
 REPORT.blocks.forEach((block, k) => builders[block.type](hosts[k], block));

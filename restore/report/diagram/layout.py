@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from restore.arrays import Bools, Floats, Ints
 from restore.network.topology import breadth_first
@@ -12,6 +13,8 @@ from restore.network.topology import breadth_first
 _LEAST_PLACED_SHARE = 0.7
 _TILE_ASPECT = 1.3  # columns per row of the whole, where several trees are tiled
 _ALONG_ARC = np.linspace(0.0, 1.0, 13)[1:-1, None]
+_CLEARANCE = 0.25  # of the grid's spacing, between a tie and a bus that it passes
+_SIDEWAYS = (0.0, 0.4, -0.4, 0.7, -0.7, 1.0, -1.0, 1.4, -1.4)  # tried on top of a tie's usual bulge
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +87,9 @@ def _schematic(
         for bus, branch in feeding.items()
         if xy[bus, 1] != xy[parent[bus], 1]
     }
+    buses = KDTree(xy)
     bulges = {
-        branch: _tie_bulge(xy, xy[first[branch]], xy[second[branch]])
+        branch: _clear_bulge(buses, xy[first[branch]], xy[second[branch]])
         for branch in np.flatnonzero(off_tree).tolist()
     }
     layout = _with_arcs(xy, first, second, bulges, elbows, to_scale=False)
@@ -147,6 +151,25 @@ def _tile(xy: Floats, trees: list[list[int]]) -> None:
         right, depth = max(right, left + width), depth + height
 
 
+def _clear_bulge(buses: KDTree, start: Floats, end: Floats) -> Floats:
+    """The usual arc of a tie, unless that would seem to join a bus that it only passes."""
+    usual, (columns, rows) = _tie_bulge(buses.data, start, end), np.abs(end - start)
+    if rows == 0 or rows + columns <= 2:
+        return usual
+    across = np.array([0.0, 1.0] if columns > 2 * rows else [1.0, 0.0])
+    bulges = usual + np.outer(_SIDEWAYS, across)
+    along = np.linspace(0.0, 1.0, int(min(8 * (rows + columns), 400)))[:, None]
+    arcs = _arc(start, end, bulges[:, None], along)
+    distance, nearest = buses.query(arcs)
+    is_an_end = [(buses.data[nearest] == point).all(axis=2) for point in (start, end)]
+    distance[np.any(is_an_end, axis=0)] = np.inf
+    return np.asarray(bulges[np.minimum(distance.min(axis=1), _CLEARANCE).argmax()])
+
+
+def _arc(start: Floats, end: Floats, bulge: Floats, along: Floats) -> Floats:
+    return start + along * (end - start + 4 * (1 - along) * bulge)
+
+
 def _tie_bulge(xy: Floats, start: Floats, end: Floats) -> Floats:
     """A tie along a row arches to the emptier side; one to the next row passes no bus."""
     rows = abs(end[1] - start[1])
@@ -169,6 +192,6 @@ def _with_arcs(
     for branch, bulge in bulges.items():
         start, end = xy[first[branch]], xy[second[branch]]
         if bulge.any():
-            bends[branch] = start + _ALONG_ARC * (end - start + 4 * (1 - _ALONG_ARC) * bulge)
+            bends[branch] = _arc(start, end, bulge, _ALONG_ARC)
             middles[branch] += bulge
     return Layout(xy, bends, middles, to_scale)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from restore.arrays import Bools, Floats, Ints
+from restore.network.formats.pandapower.lengths import known_length_km
 from restore.network.model import BOTH_ENDS, Network
 from restore.network.topology import components
 from restore.report.diagram.layout import Layout, lay_out
@@ -24,11 +25,12 @@ def describe_network(network: Network) -> dict[str, Any]:
         "name": network.name,
         "buses": buses.labels,
         "bus_names": buses.names,
-        "xy": np.where(np.isfinite(buses.xy), buses.xy.astype(object), np.array(None)).tolist(),
+        "xy": _with_nulls(buses.xy),
         "load_kw": np.bincount(loads.bus, loads.p_kw, len(buses)).round(3).tolist(),
         "branches": branches.labels,
         "from_bus": branches.from_bus.tolist(),
         "to_bus": branches.to_bus.tolist(),
+        "length_km": _with_nulls(known_length_km(network).round(6)),
         "transformers": np.flatnonzero(branches.is_transformer).tolist(),
         "out_of_service": np.flatnonzero(
             network.branch_ends(np.ones(len(switches), dtype=np.bool_)) != BOTH_ENDS
@@ -41,6 +43,10 @@ def describe_network(network: Network) -> dict[str, Any]:
         "units": units,
         **({"by_phase": True} if network.phases else {}),
     }
+
+
+def _with_nulls(values: Floats) -> Any:
+    return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +81,12 @@ class Drawing:
     @cached_property
     def ends(self) -> tuple[Ints, Ints]:
         return self._ints("from_bus"), self._ints("to_bus")
+
+    @cached_property
+    def length_km(self) -> Floats:
+        """Of each branch; NaN where it is not known, or was not saved."""
+        unknown = [None] * len(self.branches)
+        return np.array(self.described.get("length_km", unknown), dtype=np.float64)
 
     @cached_property
     def normal(self) -> Bools:

@@ -11,9 +11,11 @@ from restore.arrays import Bools
 from restore.report.blocks import Heat, Mark, View
 from restore.report.diagram.network import Drawing
 from restore.report.labels import figure
-from restore.report.style import unit_symbol
+from restore.report.style import MOST_UNIT_SYMBOLS, SYMBOLS, unit_symbol
 
 Document = Mapping[str, Any]
+NETWORK_GENERATORS = ("sgen", "asymmetric_sgen", "gen")  # kinds in a plan's dispatch
+_LEAST_HEAT_RANGE = 1e-4  # of the values; a colour scale would blow up a smaller one
 
 
 class Operations:
@@ -141,15 +143,31 @@ def step_groups(steps: Iterable[Document]) -> list[list[Document]]:
 def unit_marks(drawing: Drawing, plan: Document) -> list[Mark]:
     """The network's own units, and those that the plan dispatches or builds."""
     marks = {
-        label: Mark(unit_symbol(kind), bus, label)
+        label: Mark(unit_symbol(kind), bus, label, existing=True)
         for label, kind, bus in drawing.described["units"]
     }
     for number, unit in enumerate([*plan.get("dispatch", ()), *plan.get("units", ())]):
-        if unit["kind"] not in ("sgen", "gen"):
+        if unit["kind"] not in NETWORK_GENERATORS:
             name, peak_kw = unit.get("name") or unit["kind"], float(np.max(unit["p_kw"]))
             mark = Mark(unit_symbol(unit["kind"]), drawing.buses[unit["bus"]])
-            marks[unit.get("name") or number] = mark._replace(text=f"{name}, {figure(peak_kw)} kW")
+            key, text = unit.get("name") or number, f"{name}, {figure(peak_kw)} kW"
+            marks[key] = mark._replace(text=text, existing=key in marks)
     return list(marks.values())
+
+
+def unit_symbols(marks: Sequence[Mark]) -> list[Mark]:
+    """One symbol for each kind of unit at a bus, or an outline round the bus if they are too many.
+
+    The network's own are counted apart, so that a few new units stand out among them.
+    """
+    shown: dict[Mark, None] = {}
+    for existing in (False, True):
+        units = (m for m in marks if SYMBOLS[m.symbol].letter and m.existing == existing)
+        group = dict.fromkeys(Mark(mark.symbol, mark.at) for mark in units)
+        if len(group) > MOST_UNIT_SYMBOLS:
+            group = dict.fromkeys(Mark(SYMBOLS[mark.symbol].in_a_crowd, mark.at) for mark in group)
+        shown |= group
+    return list(shown)
 
 
 def fixed_marks(drawing: Drawing) -> list[Mark]:
@@ -175,11 +193,19 @@ def heat_of(
     heat = np.full(len(positions), np.nan)
     places = np.array([positions[element] for element in elements], dtype=np.int64)
     np.fmax.at(heat, places, np.array(list(values), dtype=np.float64))
-    return Heat(label, np.where(np.isfinite(heat), heat, np.nan), on_branches, low_is_bad)
+    known = np.isfinite(heat)
+    if known.any() and np.ptp(heat[known]) < _LEAST_HEAT_RANGE * np.abs(heat[known]).max():
+        heat[known] = heat[known].max()
+    return Heat(label, np.where(known, heat, np.nan), on_branches, low_is_bad)
 
 
 def heated(view: View, name: str, title: str, heat: Heat) -> list[View]:
     """The view coloured by `heat`; nothing if that has no value."""
     if np.isnan(heat.values).all():
         return []
-    return [replace(view, name=name, title=title, heat=heat, supply={})]
+    # Symbols on a bus would hide its colour, and an outline round most buses would blur it.
+    covering = () if heat.on_branches else ("shed", "clipped")
+    own = [mark for mark in view.marks if mark.existing]
+    is_crowd = not all(SYMBOLS[mark.symbol].letter for mark in unit_symbols(own))
+    marks = [m for m in view.marks if m.symbol not in covering and not (m.existing and is_crowd)]
+    return [replace(view, name=name, title=title, heat=heat, supply={}, marks=marks)]

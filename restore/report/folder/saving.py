@@ -103,19 +103,27 @@ def _is_our_script(path: Path) -> bool:
     return path.is_file() and read_bytes(path).startswith(SCRIPT_HEAD.encode())
 
 
-def write_report(folder: str | PathLike[str], figures: FigureFormat | None = None) -> list[Path]:
-    """Write `report.html` again from saved results, without solving.
+def write_report(
+    folder: str | PathLike[str],
+    figures: FigureFormat | None = None,
+    *,
+    bus_labels: bool | Iterable[str | int] | None = None,
+) -> list[Path]:
+    """Write `report.html` again from saved results, without solving anything.
 
     Args:
-        folder: The folder that `save` or `--out` wrote.
-        figures: With "png", "svg" or "pdf", every figure is also written to `figures/` there.
+        folder: Where `save` or `--out` wrote the results.
+        figures: "png", "svg" or "pdf", to write every figure to `figures/` there too.
+        bus_labels: Which buses the exported diagrams label, as in `plot`.
 
     Returns:
-        The paths of the files that were written.
+        The files that were written.
     """
     folder = Path(folder)
     if figures is not None and figures not in FIGURE_FORMATS:
         raise InputError(f"figures can be {', '.join(FIGURE_FORMATS)}, not {figures!r}")
+    if bus_labels is not None and figures is None:
+        raise InputError("bus labels are for exported diagrams; pass --figures too")
     with reading_saved(folder):
         record = read_record(folder)
         page = build_page(record)
@@ -123,6 +131,7 @@ def write_report(folder: str | PathLike[str], figures: FigureFormat | None = Non
     if figures:  # the page was made from these files, so a failure here is not theirs
         from restore.report.render.figures import figure_files
 
-        files |= {f"figures/{n}": f for n, f in figure_files(page, record, figures).items()}
+        drawn = figure_files(page, record, figures, bus_labels)
+        files |= {f"figures/{name}": content for name, content in drawn.items()}
     write_files(folder, files, overwrite=True)
     return [folder / name for name in files]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from restore.report.blocks import Chart, Fact, Page, Section, Series
 from restore.report.folder.record import Record
-from restore.report.labels import figure, heading, listed, with_unit
+from restore.report.labels import figure, heading, listed, on_the_clock, with_unit
 from restore.report.pages.generic import data_section
 from restore.report.style import BLUE, INK, SERIES, SKY
 
@@ -22,7 +22,8 @@ def forecast_page(record: Record) -> Page:
     tested = list(scores.groupby("variable", sort=False)) if len(scores) else []
     return Page(
         "Forecast",
-        listed(document["sources"]) + (f", from {document['start']}" if document["start"] else ""),
+        listed(document["sources"])
+        + (f", from {_date(document['start'])}" if document["start"] else ""),
         [_skill(name, units.get(name, ""), rows) for name, rows in tested],
         [
             Section("Forecast", fans),
@@ -36,6 +37,11 @@ def forecast_page(record: Record) -> Page:
     )
 
 
+def _date(text: str) -> str:
+    time = pd.Timestamp(text)
+    return f"{time.day} {time.month_name()} {time:%Y, %H:%M}"
+
+
 def _skill(variable: str, unit: str, scores: pd.DataFrame) -> Fact:
     soonest = scores[scores.horizon_h == scores.horizon_h.min()].set_index("model")
     rival = soonest.crps.drop("fuzzy_markov").idxmin()
@@ -46,18 +52,19 @@ def _skill(variable: str, unit: str, scores: pd.DataFrame) -> Fact:
 
 def _fan(variable: str, unit: str, ahead: pd.DataFrame, history: pd.DataFrame | None) -> Chart:
     rows = ahead[ahead.variable == variable]
-    hours, seen = rows.horizon_h.to_numpy(), rows.observed.to_numpy(float)
+    past = rows[:0] if history is None else history[history.variable == variable]
+    times = pd.DatetimeIndex([*past.time, *rows.time])
+    clock_h, days = on_the_clock(times)
+    hours = clock_h[len(past) :]
     series = [
         Series("band", "5 to 95 %", hours, rows.q95, SKY, rows.q05, opacity=0.3),
         Series("band", "25 to 75 %", hours, rows.q75, SKY, rows.q25, opacity=0.65),
         Series("line", "Median", hours, rows.q50, BLUE, dotted=len(hours) < 4),
     ]
-    past = np.zeros(0) if history is None else history.observed[history.variable == variable]
-    if np.isfinite(observed := np.concatenate([past, seen])).any():
-        times = np.concatenate([np.arange(1 - len(past), 1), hours])
-        series.append(Series("line", "Observed", times, observed, INK, width=1.3))
+    if np.isfinite(observed := np.array([*past.observed, *rows.observed], dtype=float)).any():
+        series.append(Series("line", "Observed", clock_h, observed, INK, width=1.3))
     name = heading(variable)
-    return Chart(f"fan_{variable}", name, "Time ahead (h)", with_unit(name, unit), series)
+    return Chart(f"fan_{variable}", name, "Time", with_unit(name, unit), series, days=days)
 
 
 def _backtest(variable: str, unit: str, scores: pd.DataFrame) -> Chart:
@@ -68,5 +75,5 @@ def _backtest(variable: str, unit: str, scores: pd.DataFrame) -> Chart:
         )
         for model, colour in zip(crps.columns, SERIES, strict=False)
     ]
-    labels = (heading(variable), "Time ahead (h)", with_unit("CRPS", unit))
+    labels = (f"{heading(variable)}: backtest", "Time ahead (h)", with_unit("CRPS", unit))
     return Chart(f"backtest_{variable}", *labels, series, list(map(str, crps.index)))

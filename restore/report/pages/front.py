@@ -30,7 +30,7 @@ from restore.report.pages.restoration import audited, plan_facts, plan_tables
 from restore.report.style import BLUE, GREY, VERMILION
 from restore.studies.front_result import BY_NUMBER, BY_SUPPLY, what_is_proved
 
-_PICK = "Fuzzy pick"
+_PICK = "Picked"
 _NOT_BY_WEIGHTS = {BY_SUPPLY: "Most supply first", BY_NUMBER: "Taken by number"}
 
 

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from restore.network.topology import breadth_first
+from restore.arrays import Floats
+from restore.network.topology import Forest, breadth_first
 from restore.report.blocks import Chart, Diagram, Fact, Page, Section, Series, Table, View
+from restore.report.diagram.network import Drawing
 from restore.report.diagram.views import heat_of, heated, normal_view
 from restore.report.folder.record import Record
 from restore.report.labels import facts, figure, heading
@@ -71,8 +73,7 @@ def limits_section(record: Record, roots: Sequence[str] = ()) -> Section:
     """`roots` are the buses of units that form islands."""
     charts = []
     if _has_state(record) and record.tables["buses"].v_low_pu.notna().any():
-        buses, branches = record.tables["buses"], record.tables["branches"]
-        charts = [_voltage_profile(buses, branches, roots), *_loading(branches)]
+        charts = [_voltage_profile(record, roots), *_loading(record.tables["branches"])]
     return Section("Voltage and loading", [*charts, *_taps(record)])
 
 
@@ -85,13 +86,15 @@ def _taps(record: Record) -> list[Table]:
     return [Table("Regulators", rows)]
 
 
-def _voltage_profile(buses: pd.DataFrame, branches: pd.DataFrame, roots: Sequence[str]) -> Chart:
+def _voltage_profile(record: Record, roots: Sequence[str]) -> Chart:
     """Each feeder is a line that falls away from its source."""
+    buses, branches = record.tables["buses"], record.tables["branches"]
     closed, position = branches[branches.closed.astype(bool)], pd.Index(buses.bus).get_indexer
     ends = position(closed.from_bus), position(closed.to_bus)
     is_root = ((buses.source & buses.supplied) | buses.bus.isin(roots)).to_numpy()
-    depth = np.array(breadth_first(len(buses), *ends, [np.flatnonzero(is_root).tolist()]).depth)
-    live = np.isfinite(depth) & buses.v_low_pu.notna().to_numpy()
+    forest = breadth_first(len(buses), *ends, [np.flatnonzero(is_root).tolist()])
+    distance, unit = _distances(forest, closed.branch, record.drawing)
+    live = np.isfinite(distance) & buses.v_low_pu.notna().to_numpy()
     # Position -1 is a NaN added at the end, which lifts the pen between branches.
     path = np.column_stack([*ends, np.full(len(closed), -1)])[live[ends[0]]].ravel()
     labels, few = np.append("Bus " + buses.bus.to_numpy(object), ""), live.sum() <= _MOST_POINTS
@@ -105,7 +108,7 @@ def _voltage_profile(buses: pd.DataFrame, branches: pd.DataFrame, roots: Sequenc
         Series(
             "line",
             name,
-            np.append(depth, np.nan)[path],
+            np.append(distance, np.nan)[path],
             np.append(v_pu, np.nan)[path],
             colour,
             labels=labels[path],
@@ -115,18 +118,35 @@ def _voltage_profile(buses: pd.DataFrame, branches: pd.DataFrame, roots: Sequenc
         )
         for name, v_pu, colour in drawn
     ]
-    series.append(_voltage_limits(buses[live & ~is_root], depth[live & ~is_root]))
-    x_label = "Distance from the source (branches)"
+    series += _voltage_limits(buses[live & ~is_root], distance[live & ~is_root])
+    x_label = f"Distance from the source ({unit})"
     return Chart("voltage", "Voltage profile", x_label, "Voltage (pu)", series)
 
 
-def _voltage_limits(buses: pd.DataFrame, depth: pd.Series) -> Series:
+def _distances(forest: Forest, edges: pd.Series, drawing: Drawing | None) -> tuple[Floats, str]:
+    """Of each bus from its source: in km if every length on the way is known, else in branches."""
+    depth = np.array(forest.depth, dtype=np.float64)
+    if drawing is None:
+        return depth, "branches"
+    length_km = drawing.length_km[[drawing.branches[label] for label in edges]]
+    distance_km = np.where(depth == 0, 0.0, np.inf)
+    for bus in (bus for tree in forest.trees for bus in tree if depth[bus]):
+        distance_km[bus] = distance_km[forest.parent[bus]] + length_km[forest.edge[bus]]
+    is_known = distance_km[np.isfinite(depth)].sum() > 0  # not so if one is NaN
+    return (distance_km, "km") if is_known else (depth, "branches")
+
+
+def _voltage_limits(buses: pd.DataFrame, distance: Floats) -> list[Series]:
+    """A line for each limit that many buses share, and a point for any other."""
     limits_pu = np.concatenate([buses.v_min_limit_pu, buses.v_max_limit_pu])
     near = np.abs(limits_pu - 1.0) <= 0.3  # a limit that is switched off would flatten the chart
-    if len(levels := np.unique(limits_pu[near])) <= 4:
-        return Series("level", "Limit", None, levels, VERMILION)
-    x, y = np.unique([np.tile(depth, 2)[near], limits_pu[near]], axis=1)
-    return Series("points", "Limit of a bus", x, y, VERMILION, width=4)
+    levels, counts = np.unique(limits_pu[near], return_counts=True)
+    shared = levels[counts >= len(buses) / 5]
+    series = [Series("level", "Limit", None, shared, VERMILION)] if len(shared) else []
+    if (own := near & ~np.isin(limits_pu, shared)).any():
+        x, y = np.unique([np.tile(distance, 2)[own], limits_pu[own]], axis=1)
+        series.append(Series("points", "A bus's own limit", x, y, VERMILION, width=5))
+    return series
 
 
 def _loading(branches: pd.DataFrame) -> list[Chart]:

@@ -1,5 +1,6 @@
 """The priority list, and how it moves through the week."""
 
+import numpy as np
 import pandas as pd
 
 from restore.report.blocks import Chart, Diagram, Fact, Page, Section, Series, Table
@@ -8,6 +9,7 @@ from restore.report.folder.record import Record
 from restore.report.labels import figure
 from restore.report.pages.generic import data_section
 from restore.report.style import SERIES
+from restore.studies.priorities import WEEKDAYS
 
 _HOURS_SHOWN = 168
 
@@ -18,7 +20,7 @@ def priorities_page(record: Record) -> Page:
     if drawing := record.drawing:
         best = listed.groupby("bus").priority_rank.min()
         heat = heat_of(drawing, "Rank (1 is served first)", best.index, best, low_is_bad=True)
-        maps = [Diagram(heated(normal_view(drawing), "ranks", "Rank", heat))]
+        maps = [Diagram(heated(normal_view(drawing), "ranks", "Order of supply", heat))]
     first = listed.iloc[0]
     return Page(
         "Priority list",
@@ -30,20 +32,32 @@ def priorities_page(record: Record) -> Page:
         ],
         [
             Section("The list", [*maps, Table("", listed, "priorities.csv")]),
-            Section("Through the week", _weekly_ranks(record.tables.get("hourly_ranks"))),
+            Section("Through the week", _weekly_ranks(record)),
             data_section(record),
         ],
     )
 
 
-def _weekly_ranks(table: pd.DataFrame | None) -> list[Chart]:
+def _weekly_ranks(record: Record) -> list[Chart]:
+    table = record.tables.get("hourly_ranks")
     if table is None or len(table) < 2:
         return []
-    hours, ranks = table.iloc[:_HOURS_SHOWN, 0], table.iloc[:_HOURS_SHOWN, 1:]
-    moving = (ranks.max() - ranks.min()).nlargest(5).index
+    weekday, clock = record.document["time"].split()[-2:]  # of the first row
+    ranks, first_day = table.iloc[:_HOURS_SHOWN, 1:], WEEKDAYS.index(weekday)
+    hours = int(clock[:2]) + np.arange(len(ranks))
+    days = [WEEKDAYS[(first_day + day) % 7][:3] for day in range(8)]
+    moves = ranks.max() - ranks.min()
+    moving = moves[moves > 0].nlargest(5).index
     series = [
-        Series("line", f"Load {load}", hours, ranks[load], colour, width=1.5)
+        Series(
+            "line",
+            load if load.startswith("load") else f"Load {load}",
+            hours,
+            ranks[load],
+            colour,
+            width=1.5,
+        )
         for load, colour in zip(moving, SERIES, strict=False)
     ]
-    labels = ("The loads whose rank moves most", "Time from Monday 00:00 (h)", "Rank (1 is first)")
-    return [Chart("weekly_ranks", *labels, series)]
+    labels = ("The loads whose rank moves most", "Time", "Rank (1 is first)")
+    return [Chart("weekly_ranks", *labels, series, days=days)] if series else []

@@ -89,7 +89,7 @@ def _curve(plan: Document) -> Chart:
     stages = ((s["start_h"], s["end_h"], s["unserved_kw"]) for s in plan["stages"])
     series = [_stairs("This plan", stages, BLUE, 2.5)]
     if plan["baseline"]:
-        series.insert(0, _stairs("Baseline rule", plan["baseline"]["curve"], ORANGE, 4.0))
+        series.insert(0, _stairs("Baseline rule", plan["baseline"]["curve"], ORANGE, 5.5))
     return Chart("restoration_curve", "Load without supply", _HOURS, "Unserved (kW)", series)
 
 
@@ -112,6 +112,7 @@ def _reserves(plan: Document) -> list[Chart]:
 def _schedule(plan: Document) -> Chart:
     """Stacked bars along each crew's row: its travel, its waiting and its repair, job by job."""
     crews, series, notes = plan["crews"], [], []
+    travels = any(job["travel_h"] for crew in crews for job in crew["jobs"])
     rows, free_h = np.arange(len(crews)), np.zeros(len(crews))
     for turn in range(max(len(crew["jobs"]) for crew in crews)):
         waiting_h, travel_h, repair_h = np.zeros((3, len(crews)))
@@ -126,7 +127,7 @@ def _schedule(plan: Document) -> Chart:
         first, colour = turn == 0, "#a5d8f3" if turn % 2 else SKY
         series += [
             Series("bars", "", rows, waiting_h, GREY, labels=labels, opacity=0.0),
-            Series("bars", "Travel" * first, rows, travel_h, GREY, labels=labels),
+            Series("bars", "Travel" * (first and travels), rows, travel_h, GREY, labels=labels),
             Series("bars", "Repair" * first, rows, repair_h, colour, labels=labels),
         ]
     shown = notes if len(notes) <= _MOST_NAMED_JOBS else []

@@ -40,6 +40,11 @@ def reliability_page(record: Record) -> Page:
     years = f", {document['years']:,} years" if document.get("years") else ""
     listed = ["load_point", "bus", "customers", "load_kw", *_OF_LOAD_POINTS, "momentary_per_yr"]
     listing = points[[column for column in listed if column in points]]
+    listing = listing.rename(columns={"ens_kwh": "ens_kwh_per_yr"})
+    worst_first = listing.unavailability_h_per_yr.round(9).sort_values(
+        ascending=False, kind="stable"
+    )
+    listing = listing.loc[worst_first.index]
     islands = [name for name in ("microgrids", "islands", "sweep") if len(tables.get(name, ()))]
     return Page(
         "Reliability",
@@ -52,11 +57,18 @@ def reliability_page(record: Record) -> Page:
                 "A bus with several load points has the colour of its worst.",
             ),
             Section("Worst components", _components(tables.get("components"))),
-            Section("Worst cut sets", _cut_sets(tables.get("cut_sets"), points)),
+            Section(
+                "Worst cut sets",
+                _cut_sets(tables.get("cut_sets"), points),
+                "& joins components that must all be out, and | those of which any one is enough.",
+            ),
             Section("From year to year", _histograms(document, tables.get("distributions"))),
             Section("Convergence", _convergence(document, tables.get("convergence"))),
             Section("Over time", _transient(tables.get("transient"))),
-            Section("Islands", [Table(heading(name), tables[name]) for name in islands]),
+            Section(
+                "Islands",
+                [Table(heading(name) * (islands != ["islands"]), tables[name]) for name in islands],
+            ),
             data_section(record),
         ],
     )
@@ -127,7 +139,7 @@ def _histograms(document: Document, table: pd.DataFrame | None) -> list[Chart]:
         x, mean = starts + width / 2, document[key]
         series = [
             Series("bars", "", x, percent * ~tail, BLUE, width=0.9 * width),
-            Series("bars", "Beyond", x, percent * tail, ORANGE, width=0.9 * width),
+            Series("bars", "All higher values", x, percent * tail, ORANGE, width=0.9 * width),
             Series("line", "Mean", [mean, mean], [0.0, percent.max()], VERMILION, width=1.5),
         ]
         labels = (f"Yearly {name}", with_unit(name, unit), "Share of years (%)")

@@ -17,9 +17,9 @@ from restore.report.blocks import (
     Table,
     Verdict,
 )
-from restore.report.diagram.views import Document, Operations, step_groups
+from restore.report.diagram.views import NETWORK_GENERATORS, Document, Operations, step_groups
 from restore.report.folder.record import Record
-from restore.report.labels import facts, figure, listed, objective_name_and_unit
+from restore.report.labels import facts, figure, heading, listed, objective_name_and_unit
 from restore.report.pages.generic import data_section
 from restore.report.pages.network import limits_section, state_views, voltage_fact
 from restore.report.style import BLUE, SERIES, VERMILION
@@ -37,7 +37,11 @@ def restoration_page(record: Record) -> Page:
         f"{record.network_name}: fault on {listed(plan['faults'])}",
         [*plan_facts(plan), *_shares(plan)],
         [
-            Section("Stages", _stages(plan), "Each stage is audited on its own."),
+            Section(
+                "Stages",
+                _stages(record),
+                "Each stage is audited on its own. Opened and closed are against the normal state.",
+            ),
             Section("Before and after", _before_and_after(record)),
             Section(
                 "Switching sequence",
@@ -51,7 +55,11 @@ def restoration_page(record: Record) -> Page:
                 "Each comes from a brief search, and passed the audit. "
                 "--max-operations searches one in full, and gives its steps.",
             ),
-            Section("Not restored", _unserved(plan)),
+            Section(
+                "Not restored",
+                _unserved(plan),
+                "A shed load is off at its own breaker; a dark one is at a bus without supply.",
+            ),
             limits_section(record, formers),
             Section("Units", [*_dispatch(plan), *_state_of_charge(record)]),
             Section("Scenarios", _scenarios(record)),
@@ -150,15 +158,21 @@ def _before_and_after(record: Record) -> list[Diagram]:
     return [Diagram([_operations(record).isolated(), normal]), Diagram(state_views(record, after))]
 
 
-def _stages(plan: Document) -> list[Chart | Table]:
-    if len(stages := plan.get("stages", ())) < 2:
+def _stages(record: Record) -> list[Chart | Table]:
+    if len(stages := record.document.get("stages", ())) < 2:
         return []
     hours = [stage[key] for stage in stages for key in ("start_h", "end_h")]
     unserved_kw = np.repeat([stage["unserved_kw"] for stage in stages], 2)
-    labels = ("Load without supply", "Time since the fault (h)", "Mean in the stage (kW)")
-    chart = Chart("stages", *labels, [Series("line", "", hours, unserved_kw, VERMILION)])
-    columns = ["start_h", "end_h", "unserved_kw", "ens_kwh", "open_branches", "audit_passed"]
-    return [chart, Table("", pd.DataFrame(stages, columns=columns), "stages.csv")]
+    labels = ("Load without supply", "Time since the fault (h)", "Unserved, mean of the stage (kW)")
+    line = Series("line", "", hours, unserved_kw, VERMILION)
+    frame = pd.DataFrame(stages, columns=["start_h", "end_h", "unserved_kw", "ens_kwh"])
+    opened = [stage["open_branches"] for stage in stages]
+    if drawing := record.drawing:
+        ties = [label for label, branch in drawing.branches.items() if not drawing.normal[branch]]
+        frame["opened"] = [listed(b for b in now if b not in ties) for now in opened]
+        frame["closed"] = [listed(b for b in ties if b not in now) for now in opened]
+    frame["audit_passed"] = [stage["audit_passed"] for stage in stages]
+    return [Chart("stages", *labels, [line], y_spans=[0]), Table("", frame, "stages.csv")]
 
 
 def _step_frame(steps: list[Document]) -> pd.DataFrame:
@@ -200,20 +214,36 @@ def _shorter_plans(plan: Document) -> list[Table]:
 
 
 def _unserved(plan: Document, title: str = "") -> list[Table]:
-    rows = [
-        (u["bus"], u["p_kw"], u["customers"], "shed" if u["shed"] else "dark", u["reason"])
-        for u in plan.get("unserved", ())
-    ]
-    columns = ["bus", "load_kw", "customers", "how", "why"]
-    return [Table(title, pd.DataFrame(rows, columns=columns))] if rows else []
+    """The largest loads first. A load that has its bus's label is not named twice."""
+    if not plan.get("unserved"):
+        return []
+    loads = pd.DataFrame(plan["unserved"]).sort_values("p_kw", ascending=False, kind="stable")
+    loads["how"] = np.where(loads.shed, "shed", "dark")
+    named = ["load"] if (loads.load != loads.bus).any() else []
+    shown = loads[[*named, "bus", "p_kw", "customers", "how", "cause", "reason"]]
+    return [Table(title, shown.rename(columns={"p_kw": "unserved_kw", "reason": "why"}))]
 
 
 def _dispatch(plan: Document) -> list[Chart]:
-    """Stacked output by unit, or by kind where the units are too many to tell apart."""
+    """Many generators of the network's own get their own chart, or they would dwarf the rest."""
     units = [unit for unit in plan.get("dispatch", ()) if any(unit["p_kw"])]
+    if len(units) <= len(SERIES):
+        return _output(plan, units, "dispatch", "Dispatch")
+    own = [unit for unit in units if unit["kind"] in NETWORK_GENERATORS]
+    others = [unit for unit in units if unit["kind"] not in NETWORK_GENERATORS]
+    name = "generation" if others else "dispatch"
+    return [
+        *_output(plan, others, "dispatch", "Dispatch"),
+        *_output(plan, own, name, f"Output of the network's {len(own):,} generators"),
+    ]
+
+
+def _output(plan: Document, units: list[Document], figure_name: str, title: str) -> list[Chart]:
+    """Stacked by unit, or by kind where the units are too many to tell apart."""
     output_kw: dict[str, np.ndarray] = {}
     for unit in units:
-        name = f"{unit['name']}, bus {unit['bus']}" if len(units) <= len(SERIES) else unit["kind"]
+        kind = "Generators" if unit["kind"] in NETWORK_GENERATORS else heading(unit["kind"])
+        name = f"{unit['name']}, bus {unit['bus']}" if len(units) <= len(SERIES) else kind
         output_kw[name] = output_kw.get(name, 0.0) + np.array(unit["p_kw"], dtype=np.float64)
     if not units:
         return []
@@ -228,7 +258,7 @@ def _dispatch(plan: Document) -> list[Chart]:
         for (name, p_kw), colour in zip(output_kw.items(), SERIES, strict=False)
     ]
     x_label = "Time since the fault (h)"
-    return [Chart("dispatch", "Dispatch", x_label, "Output (kW)", series, ticks, stacked=True)]
+    return [Chart(figure_name, title, x_label, "Output (kW)", series, ticks, stacked=True)]
 
 
 def _state_of_charge(record: Record) -> list[Chart]:
@@ -247,4 +277,4 @@ def _state_of_charge(record: Record) -> list[Chart]:
         series.append(Series("line", name, hours, percent, colour, dotted=len(hours) < 50))
     labels = ("Time since the fault (h)", "State of charge (%)")
     title = "State of charge" + (f" of {series[0].name}" if len(series) == 1 else "")
-    return [Chart("state_of_charge", title, *labels, series)] if series else []
+    return [Chart("state_of_charge", title, *labels, series, y_spans=(0, 100))] if series else []

@@ -37,6 +37,7 @@ def sweep_page(record: Record) -> Page:
     cases = record.document["cases"]
     table = pd.DataFrame([{key: case.get(key) for key in _COLUMNS} for case in cases])
     table = table.astype(dict.fromkeys(_COLUMNS[1:], float))
+    table.loc[table.ens_kwh.isna(), "switch_operations"] = np.nan  # there is no plan
     table.insert(0, "fault", list(map(_name, cases)))
     table.insert(0, "rank", range(1, len(cases) + 1))
     drawn = [_case(record.drawing, case) for case in cases[:_MOST_DRAWN]]
@@ -91,7 +92,7 @@ def _facts(table: pd.DataFrame) -> list[Fact]:
     worst, isolated_kwh = planned.loc[planned.ens_kwh.idxmax()], planned.interrupted_kwh.sum()
     restored = 100 * (1 - planned.ens_kwh.sum() / isolated_kwh) if isolated_kwh else None
     return [
-        Fact("Fully restored", figure(int((planned.ens_kwh == 0).sum())), "cases"),
+        Fact("Fully restored", figure(int((planned.ens_kwh == 0).sum())), f"of {len(table):,}"),
         Fact("Worst ENS", figure(worst.ens_kwh), "kWh", f"fault on {worst.fault}"),
         Fact("Mean ENS", figure(planned.ens_kwh.mean()), "kWh"),
         Fact("Energy restored", figure(restored, 3), "%", "of what isolation alone would lose"),

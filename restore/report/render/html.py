@@ -17,7 +17,18 @@ from restore.report.folder.record import Record
 from restore.report.labels import figure, heading, listed
 
 _ASSETS = PACKAGE_ROOT / "report" / "assets"
-_SCRIPTS = ("dom.js", "table.js", "chart.js", "diagram.js", "front.js", "explorer.js", "main.js")
+_SCRIPTS = (
+    "dom",
+    "table",
+    "axis",
+    "chart",
+    "room",
+    "marks",
+    "diagram",
+    "front",
+    "explorer",
+    "main",
+)
 _MOST_CELLS, _MOST_FOLDED_CELLS, _MOST_COLUMNS = 600_000, 200_000, 60
 
 
@@ -27,12 +38,7 @@ def render(page: Page, record: Record) -> str:
     data = {
         "blocks": blocks,
         "network": record.drawing and _network(record.drawing),
-        "style": {
-            "supply": {key: value._asdict() for key, value in style.SUPPLY.items()},
-            "symbols": {key: value._asdict() for key, value in style.SYMBOLS.items()},
-            "ramp": style.RAMP,
-            "unit_offset": style.UNIT_OFFSET_PX,
-        },
+        "style": _style(),
     }
     text = json.dumps(data, default=_plain, separators=(",", ":"), allow_nan=False)
     by_phase = record.drawing and record.drawing.described.get("by_phase")
@@ -45,12 +51,29 @@ def render(page: Page, record: Record) -> str:
         phases="three-phase" if by_phase else "balanced",
         css=_asset("report.css"),
         data=text.replace("<", "\\u003c"),  # so that no label can end the script element
-        script="\n".join(map(_asset, _SCRIPTS)),
+        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
     )
 
 
 def _asset(name: str) -> str:
     return (_ASSETS / name).read_text(encoding="utf-8")
+
+
+def _style() -> dict[str, Any]:
+    return {
+        "supply": {key: value._asdict() for key, value in style.SUPPLY.items()},
+        "symbols": {key: s._asdict() | {"reach": s.reach} for key, s in style.SYMBOLS.items()},
+        "ramp": style.RAMP,
+        "clock_steps": style.CLOCK_STEPS_H,
+        "placing": {
+            "unit_radius": style.UNIT_RADIUS_PX,
+            "most_units": style.MOST_UNIT_SYMBOLS,
+            "unit_sides": style.UNIT_SIDES,
+            "unit_stems": style.UNIT_STEMS_PX,
+            "label_sides": style.LABEL_SIDES,
+            "branch_label_sides": style.BRANCH_LABEL_SIDES,
+        },
+    }
 
 
 def _network(drawing: Drawing) -> dict[str, Any]:
@@ -101,15 +124,23 @@ def _cell(value: Any) -> Any:
     return value if isinstance(value, int | float) else str(value)
 
 
+def _without_empty_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    def is_empty(cells: pd.Series) -> bool:
+        return all(_cell(cell) in ("", None) for cell in cells)
+
+    return frame.loc[:, [frame.empty or not is_empty(cells) for _, cells in frame.items()]]
+
+
 def _table(table: Table) -> dict[str, Any]:
-    frame = table.frame.iloc[:, :_MOST_COLUMNS]
+    whole = table.frame if table.folded else _without_empty_columns(table.frame)
+    frame = whole.iloc[:, :_MOST_COLUMNS]
     frame = frame.head(
         (_MOST_FOLDED_CELLS if table.folded else _MOST_CELLS) // (frame.shape[1] or 1)
     )
     note = ""
-    if frame.shape != table.frame.shape:
+    if frame.shape != whole.shape:
         note = "The first {:,} rows and {:,} columns of {:,} and {:,}.".format(
-            *frame.shape, *table.frame.shape
+            *frame.shape, *whole.shape
         )
     return {
         "type": "Table",

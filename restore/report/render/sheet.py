@@ -47,19 +47,33 @@ def _sheet(plan: Document) -> dict[str, Any]:
         facts["Energy not supplied"] = f"{figure(plan['ens_kwh'], 6)} kWh"
     if plan.get("duration_h"):
         facts["Outage"] = f"{figure(plan['duration_h'])} h"
+    unserved = _not_restored(plan.get("unserved", ()))
     lists = {
-        "Without supply until the repair": plan.get("unserved_buses"),
+        "Without supply until the repair": () if unserved else plan.get("unserved_buses"),
         "Interrupted briefly by the switching": plan.get("briefly_interrupted_buses"),
     }
     return {
         "title": title + ("" if hour is None else f", at hour {hour}"),
         "facts": facts,
         "buses": {what: ", ".join(buses) for what, buses in lists.items() if buses},
+        "unserved": unserved,
         "devices": plan.get("devices", ""),
         "warnings": plan.get("warnings", ()),
         "parts": [(heading, list(_rows(steps))) for heading, steps in _parts(plan)],
         "has_times": any(step.get("by") for _, steps in _parts(plan) for step in steps),
     }
+
+
+def _not_restored(loads: Sequence[Document]) -> list[tuple[str, str, str]]:
+    """The buses, the load in kW and the reason, once for each reason and the largest first."""
+    by_reason: dict[str, list[Document]] = {}
+    for load in loads:
+        by_reason.setdefault(load["reason"], []).append(load)
+    total_kw = {reason: sum(load["p_kw"] for load in same) for reason, same in by_reason.items()}
+    return [
+        (", ".join(dict.fromkeys(load["bus"] for load in by_reason[reason])), f"{kw:,.1f}", reason)
+        for reason, kw in sorted(total_kw.items(), key=lambda item: -item[1])
+    ]
 
 
 def _parts(plan: Document) -> list[tuple[str, list[Document]]]:

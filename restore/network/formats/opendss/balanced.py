@@ -17,7 +17,9 @@ import numpy as np
 from restore.errors import InputError, Problems, blaming_input, located
 from restore.files.limits import MAX_BUSES, require_at_most
 from restore.network.formats.opendss.engine import Engine, one_line, private_engine
+from restore.network.formats.opendss.lengths import stated_lengths_km
 from restore.network.formats.opendss.script import Script, read_circuit
+from restore.network.formats.pandapower.lengths import note_stated_lengths
 from restore.network.formats.pandapower.reader import from_pandapower
 from restore.network.formats.pandapower.writer import to_pandapower
 from restore.network.model import Network, PandapowerNet
@@ -35,6 +37,7 @@ def read_balanced(path: Path) -> Network:
         _require_whole(dss, report, path)
         net.f_hz = dss.Solution.Frequency()  # the converter leaves 50 Hz, whatever the circuit's
         _mend_lines(dss, net)
+        note_stated_lengths(net, stated_lengths_km(dss, net.line.name))
         _unrate_reactors(net, script)
         _mend_transformers(dss, net)
         _mend_injections(dss, net, report["vm_pu_opendss"])

@@ -18,12 +18,13 @@ from restore.network.circuit import PHASES
 from restore.network.formats.opendss.elements import Element, NodeTable
 from restore.network.formats.opendss.engine import Engine
 from restore.network.formats.opendss.injections import Injector
+from restore.network.formats.opendss.lengths import KM_PER_UNIT, stated_lengths_km
 from restore.network.formats.opendss.normal_state import Device
+from restore.network.formats.pandapower.lengths import note_stated_lengths
 from restore.network.formats.pandapower.reader import UNRATED
 from restore.network.formats.pandapower.tables import empty_net
 from restore.network.model import PandapowerNet
 
-_KM_PER_UNIT = (1.0, 1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6)
 _LEAST_VK_PERCENT = 0.5  # Newton-Raphson does not find its way across an ideal regulator
 
 
@@ -65,7 +66,7 @@ class Outline:
         if element.kind == "line":
             lines = self.dss.Lines
             lines.Name(element.name)
-            length_km, is_switch = lines.Length() * _KM_PER_UNIT[lines.Units()], lines.IsSwitch()
+            length_km, is_switch = lines.Length() * KM_PER_UNIT[lines.Units()], lines.IsSwitch()
         share = min(element.phases, PHASES) / PHASES
         if is_switch:
             kind = self.devices[label].kind if label in self.devices else None
@@ -182,6 +183,7 @@ class Outline:
                     filled[column] = pd.Series(False if dtype == np.bool_ else None, filled.index)
             net[table] = filled
         _average_banks(net.trafo)
+        note_stated_lengths(net, stated_lengths_km(self.dss, net.line.name))
         return net
 
     def _add_line_switches(self) -> None:

@@ -92,7 +92,8 @@ class Actions:
         branch, ends = switches.branch[switch], switches.ends[switch]
         start, end = (self._bus_labels[bus] for bus in self._end_bus[branch])
         label, name = branches.labels[branch], branches.names[branch]
-        described = label if name in ("", label) else f"{label} ({name})"
+        says_no_more = name in ("", label, label.partition(".")[2])  # as "sw2" for "line.sw2"
+        described = label if says_no_more else f"{label} ({name})"
         whole = described if ":" in label else f"branch {described}"
         if ends == BOTH_ENDS:
             return None, f"{whole}, buses {start}-{end}"
