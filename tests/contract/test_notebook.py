@@ -10,7 +10,8 @@ CHECKS = """
 assert plan.status == "optimal" and plan.audit.passed and plan.unserved_buses == ("Farm",)
 assert [point.switch_operations for point in trade_off.front] == [3, 1, 0]
 assert kindest.objective < kindest.initial_objectives["sag"]
-assert both.front[0].objectives["sag"] == kindest.objective and len(both.front) > 1
+assert len(both.front) > 1
+assert abs(both.front[0].objectives["sag"] - kindest.objective) < 1e-9
 """
 
 
