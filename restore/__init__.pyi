@@ -25,6 +25,7 @@ from restore.problems.restoration.plan.plan import Stage as Stage
 from restore.problems.restoration.plan.reasons import UnservedLoad as UnservedLoad
 from restore.problems.restoration.plan.sequence import Step as Step
 from restore.problems.restoration.problem import RestorationProblem as RestorationProblem
+from restore.report.folder.repeating import repeat as repeat
 from restore.report.folder.saved_front import SavedSolution as SavedSolution
 from restore.report.folder.saved_front import pick as pick
 from restore.report.folder.saving import save as save
@@ -54,6 +55,7 @@ from restore.studies.planning.result import PlanResult as PlanResult
 from restore.studies.planning.result import ReconfigurationResult as ReconfigurationResult
 from restore.studies.priorities import PrioritiesResult as PrioritiesResult
 from restore.studies.priorities import priorities as priorities
+from restore.studies.provenance.record import Provenance as Provenance
 from restore.studies.reliability.assess import assess_reliability as assess_reliability
 from restore.studies.reliability.result import ReliabilityResult as ReliabilityResult
 from restore.studies.repair.recover import recover as recover
@@ -80,3 +82,5 @@ from restore.studies.size_storage import size_storage as size_storage
 from restore.studies.sweep.result import SweepCase as SweepCase
 from restore.studies.sweep.result import SweepResult as SweepResult
 from restore.studies.sweep.run import sweep as sweep
+
+__version__: str

@@ -4,12 +4,13 @@
 arguments over its scenario. `restore --help` reads it, so it must load no numerical library.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from restore import choices
+from restore.files.bundled import bundled_names
 from restore.problems.objectives.registry import objectives_of
 from restore.solvers.registry import solvers_of
 
@@ -27,6 +28,8 @@ class Option:
     name: str = ""  # of the argument, where the key or flag does not give it
     replaces: tuple[str, ...] = ()  # other keys of the scenario that are dropped if this is given
     by_study: bool = False  # the study itself weighs the argument against the key
+    words: Callable[[str], Sequence[str]] | None = None  # for a shell to offer, given the command
+    or_a_path: bool = False  # in place of those words
     group: str = ""
     commands: tuple[str, ...] = ()
 
@@ -68,12 +71,22 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
     ("Input", ("pick", "report")): [
         Option("FOLDER", None, Path, "A folder that --out wrote."),
     ],
+    ("Input", ("repeat",)): [
+        Option(
+            "RESULT", None, Path, "A folder that --out wrote, or a file of what --json printed."
+        ),
+        Option(None, None, dict, "What the run was passed as Python objects.", name="objects"),
+        Option("--plugin", None, list[Path], "Each plug-in that the run used.", name="plugins"),
+        Option("--accept-changes", None, bool, "Run even if an input is not as it was."),
+    ],
     ("Input", ON_A_NETWORK): [
         Option(
             "--network",
             "network",
             str,
-            "A bundled name such as ieee33, pandapower:NAME, a file or a folder.",
+            f"A file, a folder, pandapower:NAME, or one of {', '.join(bundled_names())}.",
+            words=lambda command: bundled_names(),
+            or_a_path=True,
         ),
     ],
     ("What bus and branch tables leave out", ON_A_NETWORK): [
@@ -132,7 +145,13 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
         Option("--previous", None, Path, "The folder of the plan that was followed until --now."),
     ],
     ("Outage", ("recover",)): [
-        Option("--objective", "objective", str, "The harm to minimise: ens (default) or saidi."),
+        Option(
+            "--objective",
+            "objective",
+            str,
+            "The harm to minimise: ens (default) or saidi.",
+            words=lambda command: ("ens", "saidi"),
+        ),
         Option("--hour", "outage.start_hour", int, "The storm's hour of the year.", name="hour"),
         Option("--steps", "outage.steps", int, "Steps of load and generation, which then repeat."),
     ],
@@ -168,6 +187,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             str,
             "unity, optimal, or a number such as 0.9.",
             by_study=True,
+            words=lambda command: ("unity", "optimal"),
         ),
         Option(
             "--bus",
@@ -284,6 +304,8 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "forecast.weather",
             str,
             "A TMY2, TMY3, EPW, CSV or JSON file, or greensboro, sand_point or miami.",
+            words=lambda command: ("greensboro", "sand_point", "miami"),
+            or_a_path=True,
         ),
     ],
     (
@@ -400,7 +422,14 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
         Option("--lock", "locked", list[str], "A switch or branch that must not be operated."),
     ],
     ("Objectives", OPTIMISING): [
-        Option("--objective", "objective", list[str], _objective_help, by_study=True),
+        Option(
+            "--objective",
+            "objective",
+            list[str],
+            _objective_help,
+            by_study=True,
+            words=objectives_of,
+        ),
     ],
     ("Objectives", (*OPTIMISING, "hosting")): [
         Option(
@@ -426,7 +455,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
         Option("--solution", None, int, "Take the solution of this number."),
     ],
     ("Search", (*OPTIMISING, "recover")): [
-        Option("--solver", "solver", str, _solver_help),
+        Option("--solver", "solver", str, _solver_help, words=solvers_of),
     ],
     ("Search", RESTORING): [
         Option("--gap", "gap", float, "Stop this near the lower bound; 0.01 is 1 %. By default 0."),
@@ -443,7 +472,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
     ("Search", (*SEARCHING, "priorities", "forecast", "size-storage")): [
         Option("--seed", "seed", int, "Seed of every random draw."),
     ],
-    ("Running", SEARCHING): [
+    ("Running", (*SEARCHING, "repeat")): [
         Option("--jobs", None, int, "Worker processes: 1 by default, and -1 uses every core."),
         Option("--cluster", None, str, "The address of a Dask scheduler."),
     ],
@@ -455,11 +484,11 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
         Option("--figures", None, choices.FigureFormat, "Also write every figure, in this format."),
         Option("--bus-labels", None, bool, "Label every bus, in diagrams that grow to make room."),
     ],
-    (OUTPUT, (*STUDIES, "pick")): [
+    (OUTPUT, (*STUDIES, "pick", "repeat")): [
         Option("--out", None, Path, "Folder to write the results to.", name="folder"),
         Option("--json", None, bool, "Print one JSON document and nothing else.", name="as_json"),
     ],
-    (OUTPUT, (*STUDIES, "pick", "init")): [
+    (OUTPUT, (*STUDIES, "pick", "repeat", "init")): [
         Option("--overwrite", None, bool, "Replace files that exist."),
     ],
 }

@@ -1,14 +1,16 @@
 """A record of what a study really reads, so that it can warn of the rest of its input.
 
-Every `Settings` and `Table` reports here by itself. Outside a study nothing is recorded.
+Every `Settings`, `Table` and file reports here by itself, which also gives a result's provenance.
+Outside a study nothing is recorded.
 """
 
+import hashlib
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import lru_cache, wraps
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any, Literal, TypeVar
 
 Answer = TypeVar("Answer")
@@ -24,6 +26,9 @@ class Usage:
     """Its dictionaries keep the order of events, so that the warnings repeat."""
 
     scenario: Any = None
+    command: str = ""  # whose options the arguments are
+    weighed: dict[str, Any] = field(default_factory=dict)  # arguments that won, by their key
+    files: dict[Path, str] = field(default_factory=dict)  # the digest of each one that was read
     command_line: bool = False  # the arguments came from flags
     flags: dict[str, str] = field(default_factory=dict)  # by the key that each gave
     keyless_flags: dict[str, Purpose] = field(default_factory=dict)
@@ -80,6 +85,11 @@ def read_key(settings: object, key: str, value: object) -> None:
         usage.read(key_read(settings, key, value))
 
 
+def read_file(path: Path, content: bytes) -> None:
+    if usage := _CURRENT.get():
+        usage.files[path] = hashlib.sha256(content).hexdigest()
+
+
 def read_columns(table: str, columns: Iterable[str]) -> None:
     for column in columns:
         current().read((table, column))
@@ -123,6 +133,7 @@ def merged(recorded_answer: tuple[Answer, Usage]) -> Answer:
     for what, purposes in other.reads.items():
         usage.reads.setdefault(what, set()).update(purposes)
     usage.reached |= other.reached
+    usage.files |= other.files
     usage.columns |= other.columns
     usage.reasons |= other.reasons
     usage.defaults |= other.defaults

@@ -1,6 +1,8 @@
 """Each command: its help, the study that it runs, and how the result is shown."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from typer import Exit
@@ -16,6 +18,7 @@ from restore.cli.text.planning import show_configuration, show_saved, show_units
 from restore.cli.text.priorities import show_priorities
 from restore.cli.text.recovery import show_recovery
 from restore.cli.text.reliability import show_reliability
+from restore.cli.text.repeat import show_repeated
 from restore.cli.text.restoration import show_plan
 from restore.cli.text.size_storage import show_size_storage
 from restore.cli.text.sweep import show_sweep
@@ -23,6 +26,19 @@ from restore.errors import InputError
 from restore.options import CHECKPOINT_FILE
 
 INTERRUPTED = 130
+SHOW_BY_STUDY: dict[str, Callable[[Any], None]] = {  # for `repeat`
+    "check": show_check,
+    "forecast": show_forecast,
+    "hosting": show_hosting,
+    "plan": show_units,
+    "priorities": show_priorities,
+    "reconfigure": show_configuration,
+    "recover": show_recovery,
+    "reliability": show_reliability,
+    "size-storage": show_size_storage,
+    "solve": show_plan,
+    "sweep": show_sweep,
+}
 
 
 def check(output: Output, **arguments: Any) -> None:
@@ -80,6 +96,12 @@ def recover(output: Output, **arguments: Any) -> None:
 def reliability(output: Output, **arguments: Any) -> None:
     """Find how often, and for how long, customers lose supply."""
     run_study(lambda: restore.assess_reliability(**arguments), show_reliability, output)
+
+
+def repeat(output: Output, **arguments: Any) -> None:
+    """Run a saved result's study again, and say whether the result is the same."""
+    show = partial(show_repeated, shows=SHOW_BY_STUDY)
+    run_study(lambda: restore.repeat(**arguments), show, output)
 
 
 def report(output: Output, **arguments: Any) -> None:

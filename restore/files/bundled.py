@@ -3,6 +3,12 @@
 from pathlib import Path
 
 PACKAGE_ROOT = Path(__file__).parents[1]
+BUNDLED = PACKAGE_ROOT / "data" / "networks"
+
+
+def bundled_names() -> list[str]:
+    """Of the networks."""
+    return sorted(path.stem for path in BUNDLED.iterdir())
 
 
 def is_bundled(source: object) -> bool:

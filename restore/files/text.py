@@ -1,10 +1,12 @@
 """A user's file as bytes or as text, whatever program saved it."""
 
 import codecs
+import hashlib
 import stat
 import unicodedata
 from pathlib import Path
 
+from restore import usage
 from restore.errors import InputError
 from restore.files.limits import MAX_FILE_BYTES, require_at_most
 from restore.given_table import GivenTable
@@ -24,11 +26,17 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         if not stat.S_ISREG(status.st_mode):  # a pipe or a device might never end
             raise InputError(f"cannot read {path}: it is not a file")
         require_at_most(limit, status.st_size, "bytes", path)
-        return path.read_bytes()
+        content = path.read_bytes()
     except InputError:
         raise
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    usage.read_file(path, content)
+    return content
+
+
+def file_digest(path: Path) -> str:
+    return hashlib.sha256(read_bytes(path)).hexdigest()
 
 
 def decode(content: bytes, place: object) -> tuple[str, tuple[str, ...]]:

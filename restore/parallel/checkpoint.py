@@ -22,7 +22,7 @@ CHECKPOINT_FORMAT_VERSION = 1
 _SECONDS_BETWEEN_SYNCS = 5.0
 
 
-def _digest(value: Any) -> str:
+def content_digest(value: Any) -> str:
     """Equal for equal content. Paths count for nothing: pass what was read from them."""
     summary = hashlib.sha256()
     for part in _parts(value):
@@ -53,7 +53,8 @@ def _changed(value: Any, defaults: dict[str, Any]) -> dict[str, Any]:
     return {
         name: item
         for name, item in found.items()
-        if type(item) is not type(defaults[name]) or _digest(item) != _digest(defaults[name])
+        if type(item) is not type(defaults[name])
+        or content_digest(item) != content_digest(defaults[name])
     }
 
 
@@ -62,7 +63,7 @@ class Checkpoint:
 
     def __init__(self, path: Path, study: str, inputs: Mapping[str, Any]) -> None:
         self.path, self._study = path, study
-        self._digests = {name: _digest(value) for name, value in inputs.items()}
+        self._digests = {name: content_digest(value) for name, value in inputs.items()}
         self._synced_s = time.monotonic()
 
     def start(self, overwrite: bool) -> None:

@@ -26,6 +26,7 @@ def load_arguments(command: str, arguments: Mapping[str, Any]) -> Scenario:
             overrides[option.key] = arguments[option.argument]
     overrides |= _pick_overrides(arguments.get("pick"))
     record = usage.current()
+    record.command = command
     record.scenario = scenario = load_scenario(arguments["scenario"], dropped | overrides)
     record.flags = {
         option.key: option.flag

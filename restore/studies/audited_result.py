@@ -1,6 +1,7 @@
 """From the solutions of any pymoo run to a result like that of the matching study."""
 
 import time
+from dataclasses import replace
 from typing import overload
 
 import numpy as np
@@ -19,6 +20,7 @@ from restore.solvers.budget import Budget
 from restore.solvers.generic.archive import Archive
 from restore.studies.planning import run as planning
 from restore.studies.planning.result import PlanResult, ReconfigurationResult
+from restore.studies.provenance.record import Provenance
 from restore.studies.restoration import run as restoration
 from restore.studies.restoration.result import RestorationResult
 
@@ -70,7 +72,10 @@ def audited_result(
     archive = Archive(problem, Budget())
     archive.start_again(plans)
     outcome = archive.outcome("pymoo", len(plans))
+    provenance = Provenance(function="audited_result")
     if isinstance(problem, RestorationProblem):
-        return restoration.conclude(problem, outcome, started_s, False, preferences)
+        plan = restoration.conclude(problem, outcome, started_s, False, preferences)
+        return replace(plan, provenance=provenance)
     kind = PlanResult if isinstance(problem, SitingProblem) else ReconfigurationResult
-    return planning.conclude(problem, outcome, kind, started_s, preferences)
+    planned = planning.conclude(problem, outcome, kind, started_s, preferences)
+    return replace(planned, provenance=provenance)

@@ -15,6 +15,7 @@ from restore.decision.preferences import Preferences
 from restore.errors import InputError
 from restore.problems.objectives.registry import SUPPLY_INDICES
 from restore.settings import validated
+from restore.studies.provenance.record import after_pick
 from restore.studies.result import RUN_KEYS, Result, plain
 
 _LISTED = ("open_branches", "unserved_buses")
@@ -71,8 +72,12 @@ class FrontResult(Result):
         if solution is not None and given:
             raise InputError(f"a solution that is taken by number needs no {', '.join(given)}")
         if solution is not None:
-            return _taken(picked_again(self, Preferences()), solution)
-        return picked_again(self, validated(Preferences, given))
+            picked = _taken(picked_again(self, Preferences()), solution)
+            arguments = {"solution": int(solution)}
+        else:
+            picked = picked_again(self, preferences := validated(Preferences, given))
+            arguments = preferences.model_dump(mode="json", include=set(given))
+        return replace(picked, provenance=after_pick(self.provenance, arguments))
 
     def front_tables(self) -> dict[str, pd.DataFrame]:
         """The table `front`, where there is one."""

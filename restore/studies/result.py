@@ -13,9 +13,10 @@ import pandas as pd
 from restore.docstrings import inherits_attributes
 from restore.network.model import Network, PandapowerNet
 from restore.studies.convergence import Convergence
+from restore.studies.provenance.record import Provenance
 
 RESULT_FORMAT_VERSION = 1
-RUN_KEYS = ("warnings", "seconds", "convergence")
+RUN_KEYS = ("warnings", "seconds", "convergence", "provenance")
 """What a document says of the run, and not of its answer."""
 # A notebook asks the result itself, though reports lie above studies. So this one is found by name.
 _NOTEBOOK_DISPLAY = "restore.report.render.notebook:notebook_html"
@@ -40,12 +41,20 @@ class ControlPositions:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result(ABC):
-    """`seconds` is the study itself, without imports, compilation or reading files."""
+    """What the result of every study has.
+
+    Attributes:
+        seconds: The time of the study itself, without imports, compilation or reading files.
+        warnings: What to know before relying on the result.
+        convergence: The course of the search, where the result comes from one search.
+        provenance: How the result was made. The solutions of a front leave it to the whole.
+    """
 
     study: ClassVar[str]
     seconds: float
     warnings: tuple[str, ...] = ()
     convergence: Convergence | None = field(default=None, repr=False)
+    provenance: Provenance | None = field(default=None, repr=False)
     _network: Network | None = field(default=None, repr=False)  # for the report
 
     def __init_subclass__(cls) -> None:
@@ -70,6 +79,8 @@ class Result(ABC):
         tail: dict[str, Any] = {"warnings": self.warnings, "seconds": self.seconds}
         if self.convergence:
             tail["convergence"] = self.convergence.to_dict()
+        if self.provenance:
+            tail["provenance"] = self.provenance.to_dict()
         return dict(plain(head | self._document() | tail))
 
     def to_pandapower(self) -> PandapowerNet | None:

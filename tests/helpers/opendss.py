@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from restore.network.formats.registry import BUNDLED
+from restore.files.bundled import BUNDLED
 
 opendssdirect = pytest.importorskip("opendssdirect")
 

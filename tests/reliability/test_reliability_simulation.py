@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from restore.errors import InputError
+from restore.files.bundled import BUNDLED
 from restore.network.formats.pandapower.tables import empty_net
-from restore.network.formats.registry import BUNDLED, read_network
+from restore.network.formats.registry import read_network
 from restore.studies.reliability.assess import assess_reliability
 from tests.helpers.processes import Cluster
 from tests.helpers.rbts import rbts_folder

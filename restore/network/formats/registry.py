@@ -12,7 +12,7 @@ import pandas as pd
 from restore import usage
 from restore.choices import PhaseModel
 from restore.errors import InputError, blaming_input, did_you_mean, one_of
-from restore.files.bundled import PACKAGE_ROOT
+from restore.files.bundled import BUNDLED, bundled_names
 from restore.files.size_check import refuse_oversized
 from restore.files.tables.rows import is_workbook, sheet_sizes
 from restore.files.text import read_bytes
@@ -37,12 +37,7 @@ NetworkSource: TypeAlias = (
     Network | PandapowerNet | str | PathLike[str] | pd.DataFrame | Mapping[str, Any]
 )
 
-BUNDLED = PACKAGE_ROOT / "data" / "networks"
 PANDAPOWER_PREFIX = "pandapower:"
-
-
-def bundled_names() -> list[str]:
-    return sorted(path.stem for path in BUNDLED.iterdir())
 
 
 def is_named(source: str) -> bool:

@@ -13,6 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from restore import usage
 from restore.errors import InputError, did_you_mean
 from restore.network.model import Network
 from restore.problems.objectives.criterion import Criterion, PlanFunction, custom, describe
@@ -87,10 +88,14 @@ def _criterion(item: object, role: str, known: Catalogue) -> Criterion:
         raise InputError(f"cannot load the installed {role} {item!r}: {describe(error)}") from error
 
 
+def plugin_paths(files: PluginFiles) -> list[Path]:
+    return list(map(Path, [files] if isinstance(files, str | PathLike) else files or ()))
+
+
 def load_plugins(files: PluginFiles) -> dict[str, PlanFunction]:
     """Run each file, and return the public functions that it defines, by name."""
     functions: dict[str, PlanFunction] = {}
-    for path in map(Path, [files] if isinstance(files, str | PathLike) else files or ()):
+    for path in plugin_paths(files):
         module = _run(path)
         for name, value in vars(module).items():
             home = getattr(getattr(value, "func", value), "__module__", None)
@@ -107,6 +112,7 @@ def _run(path: Path) -> ModuleType:
         source = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read the plug-in {path}: {error.strerror}") from None
+    usage.read_file(path, source)
     module = ModuleType("restore_plugin")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module

@@ -64,19 +64,23 @@ def _is_text(cells: pd.Series) -> bool:
     return pd.api.types.infer_dtype(cells) not in numeric
 
 
-def read_record(folder: Path) -> Record:
-    """Only `result.json` is needed; a missing table or diagram is left out with a warning."""
-    if not (folder / RESULT_FILE).is_file():
-        raise InputError(f"{folder} holds no {RESULT_FILE}; give a folder that --out has written")
-    document = _read_json(folder / RESULT_FILE)
+def read_document(folder: Path, name: str = RESULT_FILE) -> dict[str, Any]:
+    if not (path := folder / name).is_file():
+        raise InputError(f"{folder} holds no {name}; give a folder that --out has written")
+    document = _read_json(path)
     version = document.get("format_version")
     if not isinstance(version, int) or not isinstance(document.get("study"), str):
-        raise InputError(f"{folder / RESULT_FILE} is not a result of restore")
+        raise InputError(f"{path} is not a result of restore")
     if version > RESULT_FORMAT_VERSION:
         raise InputError(
-            f"{folder / RESULT_FILE} has format {version}; "
-            f"this release reads formats up to {RESULT_FORMAT_VERSION}"
+            f"{path} has format {version}; this release reads formats up to {RESULT_FORMAT_VERSION}"
         )
+    return document
+
+
+def read_record(folder: Path) -> Record:
+    """Only `result.json` is needed; a missing table or diagram is left out with a warning."""
+    document = read_document(folder)
     missing = [] if (folder / CONTEXT_FILE).exists() else [CONTEXT_FILE]
     context = {} if missing else _read_json(folder / CONTEXT_FILE)
     context.pop(_DIGESTS, None)

@@ -11,7 +11,7 @@ from restore.report.folder.record import Record
 from restore.report.labels import facts, figure, heading, listed
 
 _BOOKKEEPING = ("format_version", "study", "warnings", "seconds")
-_SHOWN_APART = ("convergence",)
+_SHOWN_APART = ("convergence", "provenance")
 
 
 def generic_page(record: Record) -> Page:

@@ -13,6 +13,7 @@ from restore.report.pages.hosting import hosting_page
 from restore.report.pages.network import check_page
 from restore.report.pages.planning import planning_page
 from restore.report.pages.priorities import priorities_page
+from restore.report.pages.provenance import provenance_section
 from restore.report.pages.recovery import recovery_page
 from restore.report.pages.reliability import reliability_page
 from restore.report.pages.restoration import restoration_page
@@ -38,8 +39,10 @@ def build_page(record: Record) -> Page:
     page = _PAGES.get(record.document["study"], generic_page)(record)
     page = with_front(page, record) if record.document.get("front") else page
     sections = list(page.sections)
-    if record.document.get("convergence"):  # before the data, with which every page ends
+    if record.document.get("convergence"):  # before the data, with which a study's page ends
         sections.insert(-1, convergence_section(record.document))
+    if record.document.get("provenance"):
+        sections.append(provenance_section(record.document["provenance"]))
     return replace(page, sections=sections)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from restore import usage
 from restore.arrays import Floats
 from restore.errors import InputError, Problems
+from restore.files.bundled import BUNDLED
 from restore.given_table import TableSource
 from restore.network.attributes import (
     loads_by_row,
@@ -18,7 +19,7 @@ from restore.network.attributes import (
     with_voltage_limits,
 )
 from restore.network.devices import with_every_line_switchable
-from restore.network.formats.registry import BUNDLED, is_named, read_network
+from restore.network.formats.registry import is_named, read_network
 from restore.network.model import Network
 from restore.scenario.schema import Scenario
 from restore.studies.inputs.phases import with_phase_rules, with_primary_limits_only

@@ -34,8 +34,8 @@ def asked_for(
     functions = load_plugins(plugins)
     # Read in any case: a key that an argument overrides is not reported as unused.
     own_objectives, own_constraints = scenario.objective, scenario.constraints
-    objectives = listed(objective) or listed(own_objectives)
-    limits = listed(own_constraints if constraints is None else constraints)
+    objectives = _weighed("objective", listed(objective) or None, own_objectives)
+    limits = _weighed("constraints", constraints, own_constraints)
     flags = "--objective or --constraint"
     warnings = _if_none_is_used(functions, objectives + limits, flags) if plugins else ()
     if len(objectives) < 2 and (bounds := scenario.pick.bounds):
@@ -57,9 +57,19 @@ def constraints_asked_for(
 ) -> Asked:
     """For a study that has no objective."""
     functions, own_constraints = load_plugins(plugins), scenario.constraints
-    limits = listed(own_constraints if constraints is None else constraints)
+    limits = _weighed("constraints", constraints, own_constraints)
     warnings = _if_none_is_used(functions, limits, "--constraint") if plugins else ()
     return Asked([], from_plugins(limits, "constraint", functions), warnings)
+
+
+def _weighed(
+    key: str, argument: "Wanted | None", own: Sequence[str]
+) -> list[str | PlanFunction | Criterion]:
+    """An argument that wins is noted as the value of its key, for the provenance."""
+    if argument is None:
+        return listed(own)
+    usage.current().weighed[key] = wanted = listed(argument)
+    return wanted
 
 
 def _if_none_is_used(

@@ -1,0 +1,1 @@
+"""What a result keeps of how it was made."""
