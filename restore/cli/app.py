@@ -2,32 +2,52 @@
 
 import gc
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Container
+from typing import Annotated
 
 import typer
 
+from restore import __version__
 from restore.cli import commands
+from restore.cli.completion import COMPLETING
 from restore.cli.flags import with_flags
-from restore.cli.terminal import BAD_INPUT, complain
+from restore.cli.help import CommandHelp, ProgramHelp
+from restore.cli.terminal import BAD_INPUT, complain, say
 from restore.errors import RestoreError
 from restore.options import COMMANDS
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"restore {__version__}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option(
+    "--version", help="Show the version.", callback=_show_version, is_eager=True
+)
+
+
+def _program(version: Annotated[bool, _VERSION] = False) -> None:
+    pass
 
 
 def build_app(with_flags_of: Container[str] = COMMANDS) -> typer.Typer:
     """Flags take time to build, so the other commands are only listed."""
     app = typer.Typer(
         help="Restore supply after a fault, plan DER and measure reliability.",
-        add_completion=False,
+        cls=ProgramHelp,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
+    app.callback()(_program)
     for name in COMMANDS:
         command = getattr(commands, name.replace("-", "_"))
         if name in with_flags_of:
-            app.command(name)(with_flags(name, command))
+            app.command(name, cls=CommandHelp)(with_flags(name, command))
         else:
             app.command(name, help=command.__doc__)(lambda: None)
     return app
@@ -36,7 +56,7 @@ def build_app(with_flags_of: Container[str] = COMMANDS) -> typer.Typer:
 def run(arguments: list[str]) -> int:
     """Run one command and return its exit status."""
     try:
-        app = build_app(with_flags_of=arguments)
+        app = build_app(with_flags_of=COMMANDS if COMPLETING in os.environ else arguments)
         status = app(arguments or ["--help"], prog_name="restore", standalone_mode=False)
     except RestoreError as error:
         complain(f"error: {error}")

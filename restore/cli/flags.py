@@ -7,9 +7,12 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
+from restore.cli.completion import completer
 from restore.cli.running import Output
 from restore.errors import InputError
 from restore.options import OUTPUT, Option, options_of
+
+_VALUE_NAMES = {int: "N", float: "NUMBER", str: "TEXT", Path: "PATH"}
 
 
 def with_flags(name: str, command: Callable[..., None]) -> Callable[..., None]:
@@ -45,11 +48,20 @@ def _parameter(name: str, option: Option, command: str) -> Parameter:
         kind, metavar = str, "|".join(get_args(kind))
     elif kind is dict:
         kind, metavar = list[str], "NAME=NUMBER"
+    elif kind is not bool:
+        metavar = " ".join(_VALUE_NAMES.get(part, "VALUE") for part in get_args(kind) or (kind,))
+        metavar = f"NAME{'|PATH' * option.or_a_path}" if option.words else metavar
     default: Any = False if kind is bool else None
     if option.flag and option.flag.startswith("-"):
-        info = typer.Option(option.flag, help=text, metavar=metavar, rich_help_panel=option.group)
+        info = typer.Option(
+            option.flag,
+            help=text,
+            metavar=metavar,
+            rich_help_panel=option.group,
+            autocompletion=completer(option, command),
+        )
     else:
-        info = typer.Argument(help=text)
+        info = typer.Argument(help=text, rich_help_panel=option.group)
         default = None if option.argument == "scenario" else Parameter.empty
     annotation = Annotated[kind | None if default is None else kind, info]  # type: ignore[valid-type]
     return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
