@@ -18,6 +18,7 @@ from restore.forecasting.sources import (
     note_other_generators,
     note_rated_output,
 )
+from restore.network.load_series import series_dates
 from restore.network.model import Network
 from restore.problems.restoration.draws import Draws
 from restore.problems.restoration.model import RestorationModel
@@ -132,11 +133,22 @@ class OutageForecast:
         return self._by_step(by_shape.T).T[:, shape]
 
     def _times(self) -> Times:
-        assert self.hour is not None
         outage = self.scenario.outage
         return self.inputs.times_from(
-            self.hour, math.ceil(outage.steps * outage.step_h * (1 - 1e-12))
+            self._forecast_hour, math.ceil(outage.steps * outage.step_h * (1 - 1e-12))
         )
+
+    @cached_property
+    def _forecast_hour(self) -> int:
+        """A load series with dates is the study's calendar, and the weather may start elsewhere."""
+        assert self.hour is not None
+        series, calendar = self.scenario.loads.series, self.inputs.calendar
+        dates = series_dates(series, np.array([float(self.hour)])) if series else None
+        if dates is None:
+            return self.hour
+        start = dates.to_numpy().astype("datetime64[h]")
+        # By the hour before it, New Year would be the end of a typical year and not its start.
+        return calendar.hours_before(start[0]) if self.hour else int(calendar.positions(start)[0])
 
     def _by_step(self, hourly: Floats) -> Floats:
         """(..., hours) to the (..., steps) of means over each step."""
