@@ -59,6 +59,7 @@ SEARCHING = (*OPTIMISING, "recover", "reliability", "hosting")
 ON_A_NETWORK = (*SEARCHING, "check", "priorities", "size-storage")
 STUDIES = (*ON_A_NETWORK, "forecast")
 OUTPUT = "Output"  # the group that is the command line's own, and is not passed to the study
+_HOUR = "When to start: hours from 0 on the calendar of the data, else from Monday 1 January."
 _FAULT_LISTS = ("sweep.faults", "sweep.fault_sets")
 
 _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--help`, and commands
@@ -98,7 +99,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
     ],
     ("Outage", ("solve",)): [
         Option("--fault", "faults", list[str], "A faulted branch; repeat it for several."),
-        Option("--hour", "outage.start_hour", int, "The fault's hour of the year.", name="hour"),
+        Option("--hour", "outage.start_hour", int, _HOUR, name="hour"),
         Option(
             "--scenarios",
             "uncertainty.scenarios",
@@ -127,7 +128,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "A table of case and branch; a case's rows fail together.",
             replaces=_FAULT_LISTS,
         ),
-        Option("--hour", "sweep.hours", list[int], "Each fault's hour; repeat it for more."),
+        Option("--hour", "sweep.hours", list[int], f"{_HOUR} Repeat it for more."),
     ],
     ("Damage and crews", ("recover",)): [
         Option("--damage", "recovery.damage", Path, "A table of branch, repair_h, x_km and y_km."),
@@ -152,7 +153,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "The harm to minimise: ens (default) or saidi.",
             words=lambda command: ("ens", "saidi"),
         ),
-        Option("--hour", "outage.start_hour", int, "The storm's hour of the year.", name="hour"),
+        Option("--hour", "outage.start_hour", int, _HOUR, name="hour"),
         Option("--steps", "outage.steps", int, "Steps of load and generation, which then repeat."),
     ],
     ("Outage", (*RESTORING, "check")): [
@@ -174,7 +175,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "--strategy",
             "strategy",
             choices.Strategy,
-            "staged adds DSM, diesel and shedding one at a time, as the thesis does.",
+            "staged adds DSM, diesel and shedding one at a time, as in Pathan (2017).",
         ),
         Option("--supply-first", "supply_first", bool, "Restore all that can be, then optimise."),
     ],
@@ -352,14 +353,14 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
         Option("--years", "forecast.sampled_years", int, "Synthetic years to draw."),
     ],
     ("Load and weather", ("priorities",)): [
-        Option("--hour", None, int, "Of the year, from 0 on a Monday at 00:00. Default: all."),
+        Option("--hour", None, int, f"{_HOUR} By default every hour."),
     ],
     ("Forecast", ("forecast",)): [
         Option(
             "--hour",
             "outage.start_hour",
             int,
-            "Forecast from this hour; 0 is the first of the series.",
+            f"{_HOUR} By default the end of the series.",
             name="hour",
         ),
         Option("--horizon", "forecast.horizon_h", int, "Hours ahead; 24 by default."),
@@ -373,7 +374,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "--published-reconstruction",
             "forecast.published_reconstruction",
             bool,
-            "Add the thesis's fit, which looks ahead.",
+            "Add the fit of Pathan (2017), which looks ahead.",
         ),
     ],
     ("Limits", (*SEARCHING, "check")): [

@@ -48,7 +48,7 @@ def show_forecast(result: "restore.ForecastResult") -> None:
         )
     if "reconstruction" in tables:
         show_table(
-            "One-step estimates of the thesis's chain, first hours",
+            "One-step estimates as in Pathan (2017), first hours",
             ("Variable", "Time", "Observed", "Causal", "As published"),
             (
                 (labels[r.variable], r.time, *map(_figure, (r.observed, r.causal, r.published)))
