@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
@@ -98,14 +98,13 @@ class _Writer:
     def written(self, value: Any, key: str) -> Any:
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
-        if isinstance(value, str) and key == "network":
-            return value if is_named(value) else absolute(value)
-        if key == "forecast.weather" and str(value) in BUNDLED_YEARS:
-            return str(value)
+        if key == "network" and isinstance(value, str | PathLike):
+            return value if isinstance(value, str) and is_named(value) else absolute(value)
         if value is None or isinstance(value, str | int | float):
             return value
-        if isinstance(value, PathLike):
-            return absolute(value)
+        if isinstance(value, PurePath):
+            is_a_name = key == "forecast.weather" and str(value) in BUNDLED_YEARS
+            return str(value) if is_a_name else absolute(value)
         if isinstance(value, GivenTable):
             return self._table(value, key)
         if isinstance(value, BaseModel):
