@@ -58,6 +58,7 @@ nav:
           - guides/recovery.md
       - Planning:
           - guides/planning.md
+          - guides/economics.md
           - guides/forecasting.md
           - guides/storage.md
       - Reliability:
@@ -96,6 +97,7 @@ nav:
       - methods/reliability.md
       - methods/markov.md
       - methods/islands.md
+      - methods/appraisal.md
       - architecture.md
   - Measured:
       - results/README.md

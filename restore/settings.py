@@ -29,6 +29,11 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    def gives(self, *keys: str) -> bool:
+        """Whether the user gave a value for any of these keys. Asking does not use them."""
+        values = (vars(self)[key] for key in self.model_fields_set.intersection(keys))
+        return any(value is not None and value != () for value in values)
+
     if not TYPE_CHECKING:  # a type checker would take any attribute for valid
 
         def __getattribute__(self, name):

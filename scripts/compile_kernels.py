@@ -21,6 +21,7 @@ def planning_and_reliability() -> None:
     restore.assess_reliability("ieee33", remote=[4])
     restore.size_storage(scenario=SCENARIOS / "storage_sizing.toml", sizes=2)
     restore.plan("ieee33", 1, reconfigure=True, time_limit_s=0.1)
+    restore.plan(scenario=SCENARIOS / "ieee33_battery_npv.toml", search_budget=1)
     restore.reconfigure("ieee33", solver="local", time_limit_s=0.1)
     restore.hosting("ieee33", audit="none")
     restore.check(ROOT / "tests" / "data" / "networks" / "tap_controller.json")

@@ -29,6 +29,11 @@ def against_nothing(document: Document) -> str:
     return f"this plan saves {money(npv)} against doing nothing {over}"
 
 
+def do_nothing_label(document: Document) -> str:
+    """For its mark on a front."""
+    return "do nothing" + " (breaks a limit)" * (not document["do_nothing"]["within_limits"])
+
+
 def irr_text(document: Document) -> str:
     irr = document["irr"]
     return f"none: {document['irr_note']}" if irr is None else f"{100 * irr:z.1f} %"

@@ -63,7 +63,10 @@ class PlanProblem(Problem, ABC, Generic[AnyPlan]):  # type: ignore[misc]
         super().__init__(n_var=bits, n_obj=len(objectives), n_ieq_constr=1, xl=0, xu=1, vtype=bool)
         self.objectives, self.constraints = tuple(objectives), tuple(constraints)
         self.bus_steps = bus_steps
-        self.batch_size = max(1, _BUS_STEPS_PER_BATCH // bus_steps)
+
+    @property
+    def batch_size(self) -> int:
+        return max(1, _BUS_STEPS_PER_BATCH // self.bus_steps)
 
     def with_objectives(self, *objectives: Criterion) -> Self:
         """The same problem, judged by these."""
@@ -141,13 +144,19 @@ class PlanProblem(Problem, ABC, Generic[AnyPlan]):  # type: ignore[misc]
 
     def breaches(self, plans: PlanRows, evaluation: Evaluation) -> dict[str, Floats]:
         """By name, each constraint other than the network's limits; positive where broken."""
-        return {f"the constraint {c.name!r}": c.measure(evaluation) for c in self.constraints}
+        return {
+            f"the constraint {c.name!r}{f' in year {year.year}' * (year.year > 1)}": c.measure(year)
+            for year in evaluation.years
+            for c in self.constraints
+        }
 
     def why_infeasible(self, row: PlanRows) -> str:
         """What one plan breaks."""
         evaluation = self.solve(row[None], detailed=True)
-        state = State.from_flows(evaluation.network, evaluation.ends[0], evaluation.flows)
-        causes = [violation.text for violation in state.violations()]
+        worst = max(evaluation.years, key=lambda year: year.flows.excess.max())
+        state = State.from_flows(worst.network, worst.ends[0], worst.flows)
+        when = f"in year {worst.year}, " * bool(evaluation.later)
+        causes = [when + violation.text for violation in state.violations()]
         breaches = self.breaches(row[None], evaluation).items()
         causes += [f"{name} is broken" for name, amount in breaches if amount[0] > LIMIT_TOLERANCE]
         return "; ".join(causes) or "several limits are each just broken"
@@ -156,7 +165,7 @@ class PlanProblem(Problem, ABC, Generic[AnyPlan]):  # type: ignore[misc]
         values = np.column_stack([objective.measure(evaluation) for objective in self.objectives])
         violation = np.zeros(len(plans))
         for amount in (
-            evaluation.flows.excess.max(axis=1),
+            *(year.flows.excess.max(axis=1) for year in evaluation.years),
             *self.breaches(plans, evaluation).values(),
         ):
             violation += np.where(amount > LIMIT_TOLERANCE, amount, 0.0)

@@ -33,7 +33,7 @@ _UNITS = {  # by the end of a key; of two that match, the longer comes first
     "c": "°C",
 }
 _CAPITALS = re.compile(
-    r"\b(a?ens|saifi|saidi|caidi|asai|asui|dsm|i?lolp|iosr|miop|mtt[fr]|mae|crps|pv|p|q)\b"
+    r"\b(a?ens|saifi|saidi|caidi|asai|asui|dsm|i?lolp|iosr|miop|mtt[fr]|npv|irr|mae|crps|pv|p|q)\b"
 )
 _NAMES = {
     "kv": ("Rated voltage", "kV"),

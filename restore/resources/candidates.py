@@ -18,7 +18,13 @@ _RANGE_KEYS = ("min_kw", "max_kw", "min_duration_h", "max_duration_h")
 
 
 class Product(Settings):
-    """A size that can be bought. Its `price` replaces the cost per kW and per kWh."""
+    """A size that can be bought.
+
+    Attributes:
+        p_kw: The rated power.
+        energy_kwh: What a battery holds when full.
+        price: In place of the cost per kW and per kWh.
+    """
 
     p_kw: PositiveFloat
     energy_kwh: PositiveFloat | None = None
@@ -46,7 +52,35 @@ CheckedPowerFactor = Annotated[PowerFactor, BeforeValidator(_as_power_factor)]
 class Candidate(Settings):
     """Up to `count` units of one kind, each at a bus of its own.
 
-    A power factor below zero absorbs reactive power. `efficiency` applies once each way.
+    Attributes:
+        kind: A dispatchable generator (`dg`), PV, wind or a battery.
+        count: The most units of this entry.
+        required: Build all of them, whether they pay or not.
+        buses: The candidate sites. By default all but the sources.
+        min_kw: The least rated power.
+        max_kw: The most rated power. By default the peak load in kVA.
+        catalogue: The sizes that can be bought, in place of a range: kW, or entries.
+        power_factor: `unity`, `optimal` or a number. Below zero it absorbs reactive power.
+        min_power_factor: The lowest that `optimal` may take.
+        dispatch: A `dg` follows the total `load`, runs when the `price` is above its fuel cost, or
+            is `constant`. A battery flattens the `load`, trades on the `price`, or makes the whole
+            bill least within the network's limits (`tariff`). With prices and a horizon,
+            time-of-use or export prices, `tariff` is a battery's default.
+        grid_forming: It can hold up an island after a fault.
+        min_duration_h: A battery's least kWh for each kW.
+        max_duration_h: Its most.
+        efficiency: Of a battery, once each way.
+        min_soc: The share of a battery's energy that is never used.
+        fixed_cost: The investment in each unit, whatever its size.
+        cost_per_kw: The investment for each kW of rated power.
+        cost_per_kwh: The investment for each kWh of a battery.
+        upkeep_per_kw_yr: The yearly upkeep for each kW of rated power.
+        life_yr: After this it is replaced.
+        degradation_per_yr: The share of its kWh that a battery loses each year, or of its output
+            that any other unit does. A replacement starts anew.
+        replacement_share: The cost of a replacement, as a share of the first investment.
+        fuel_cost_per_kwh: Of a `dg`.
+        emissions_kg_per_kwh: Of a `dg`.
     """
 
     kind: CandidateKind = "dg"
@@ -60,8 +94,8 @@ class Candidate(Settings):
     ] = ()
     power_factor: CheckedPowerFactor = "unity"
     min_power_factor: float | None = Field(default=None, gt=0, le=1)
-    dispatch: Literal["load", "price", "constant"] = "load"
-    grid_forming: bool = False  # can hold up an island after a fault
+    dispatch: Literal["load", "price", "tariff", "constant"] = "load"
+    grid_forming: bool = False
 
     min_duration_h: PositiveFloat = 1.0
     max_duration_h: PositiveFloat = 8.0
@@ -73,6 +107,8 @@ class Candidate(Settings):
     cost_per_kwh: NonNegativeFloat = 0.0
     upkeep_per_kw_yr: NonNegativeFloat = 0.0
     life_yr: PositiveFloat = 20.0
+    degradation_per_yr: float = Field(default=0.0, ge=0, le=0.5)
+    replacement_share: NonNegativeFloat = 1.0
     fuel_cost_per_kwh: NonNegativeFloat = 0.0
     emissions_kg_per_kwh: NonNegativeFloat = 0.0
 
@@ -83,7 +119,9 @@ class Candidate(Settings):
         for key in sorted(self.model_fields_set.intersection(foreign)):
             raise ValueError(f"{key} does not apply to the kind {self.kind!r}")
         if self.kind == "battery" and self.dispatch == "constant":
-            raise ValueError("a battery's dispatch is 'load' or 'price'")
+            raise ValueError("a battery's dispatch is 'load' or 'price', or else 'tariff'")
+        if self.kind == "dg" and self.dispatch == "tariff":
+            raise ValueError("dispatch = 'tariff' is for batteries; a dg can run on the 'price'")
         if any((p.energy_kwh is None) == (self.kind == "battery") for p in self.catalogue):
             raise ValueError("in a catalogue, every battery needs energy_kwh, and no other kind")
         return self

@@ -17,7 +17,14 @@ def _count_as_entry(value: Any) -> Any:
 
 
 class PlanSettings(Settings):
-    """`units` is a list of entries, or a number of dispatchable generators."""
+    """What `restore plan` may build.
+
+    Attributes:
+        units: A list of entries, or a number of dispatchable generators.
+        reconfigure: Choose the open switches too.
+        budget: The most to invest at the start.
+        max_penetration: The most new generation, as a share of the first year's peak load.
+    """
 
     units: Annotated[tuple[Candidate, ...], BeforeValidator(_count_as_entry)] = ()
     reconfigure: bool = False
@@ -26,7 +33,17 @@ class PlanSettings(Settings):
 
 
 class PlanningKeys(Settings):
-    """Top-level keys and sections."""
+    """Top-level keys and sections.
+
+    Attributes:
+        constraints: The names of custom constraints, from a plug-in or an installed package.
+        supply_first: After a fault, restore all that can be before the objectives count.
+        periods: The loadings that stand for a year.
+        plan: What `restore plan` may build.
+        costs: Prices, and the terms of an appraisal.
+        front: The size of the search for a front.
+        pick: How to pick from a front.
+    """
 
     constraints: Labels = ()
     supply_first: bool | None = None

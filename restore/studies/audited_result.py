@@ -69,6 +69,8 @@ def audited_result(
     else:  # by F, in which priority classes count
         values, violation = problem.evaluate(variables)
         plans = plans[np.lexsort((values[:, 0], violation[:, 0]))[:1]]
+    if isinstance(problem, SitingProblem):
+        problem = problem.in_every_year()
     archive = Archive(problem, Budget())
     archive.start_again(plans)
     outcome = archive.outcome("pymoo", len(plans))

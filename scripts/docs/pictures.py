@@ -90,6 +90,7 @@ PICTURES: dict[str, Picture] = {
     "sweeps": of(lambda: restore.sweep("ieee33", objective="ens")),
     "recovery": of(lambda: demo(restore.recover, "ieee33_storm")),
     "planning": of(lambda: restore.plan("ieee33", 2, power_factor="optimal")),
+    "economics": of(lambda: demo(restore.plan, "ieee33_battery_npv"), "cash_flow"),
     "forecasting": of(lambda: restore.forecast("miami", hour=4000, backtest=False)),
     "storage": of(lambda: demo(restore.size_storage, "storage_sizing", sizes=20)),
     "reliability": of(lambda: restore.assess_reliability("rbts2"), "components_saidi"),

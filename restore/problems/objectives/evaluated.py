@@ -1,7 +1,7 @@
 """Solved plans as objectives see them: in a batch, and through the public `EvaluatedPlan`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, Never, TypeVar, cast
 
@@ -47,13 +47,24 @@ class Evaluation:
     served_kw: Floats  # (plans, steps, loads)
     served: Bools  # (plans, loads)
     units: UnitStates
+    _: KW_ONLY
+    year: int = 1
+    later: tuple["Evaluation", ...] = ()  # the same plans in other years of a horizon
+    battery_spare: Floats | None = None  # (plans, any): negative where too small for the limits
 
     def __len__(self) -> int:
         return len(self.ends)
 
+    @property
+    def years(self) -> tuple["Evaluation", ...]:
+        return (self, *self.later)
+
     @cached_property
     def converged(self) -> Bools:
-        return np.asarray(self.flows.converged.all(axis=1))
+        converged = self.flows.converged.all(axis=1)
+        for year in self.later:
+            converged = converged & year.converged
+        return np.asarray(converged)
 
     @cached_property
     def mean_loss_kw(self) -> Floats:

@@ -8,10 +8,12 @@ import numpy as np
 
 from restore.arrays import Floats
 from restore.economics.costs import Costs
+from restore.economics.tariff import Tariff
 from restore.errors import InputError
 from restore.problems.objectives.criterion import Criterion
 from restore.problems.objectives.evaluated import Evaluation
 from restore.problems.planning.periods import Periods
+from restore.problems.planning.prices import has_energy_price, tariff_of
 from restore.resources.candidates import Candidate
 
 
@@ -23,36 +25,40 @@ class YearContext(NamedTuple):
     units: Sequence[Candidate] = ()
 
 
-def cost(name: str, year: YearContext) -> Criterion:
-    periods, costs, units = year
-    for unit in (unit for unit in units if not unit.has_price):
+def require_prices(name: str, year: YearContext) -> None:
+    """For the objective of this name."""
+    for unit in (unit for unit in year.units if not unit.has_price):
         raise InputError(
-            f"the objective 'cost' needs the cost of the {unit.kind} units: "
+            f"the objective {name!r} needs the cost of the {unit.kind} units: "
             "set cost_per_kw, cost_per_kwh or fixed_cost under [[plan.units]]"
         )
-    price = periods.price_per_kwh
-    if price is None:
-        if costs.energy_per_kwh is None and not units:
-            raise InputError("the objective 'cost' needs energy_per_kwh under [costs]")
-        price = np.full(len(periods), costs.energy_per_kwh or 0.0)
+    if not (year.units or has_energy_price(year.periods, year.costs)):
+        raise InputError(f"the objective {name!r} needs energy_per_kwh under [costs]")
+
+
+def cost(name: str, year: YearContext) -> Criterion:
+    """Without a horizon: each investment is spread over its own life."""
+    require_prices(name, year)
+    periods, costs, units = year
     rates = [
         (costs.recovery_per_yr(unit.life_yr), unit.upkeep_per_kw_yr, unit.fuel_cost_per_kwh)
         for unit in units
     ]
-    measure = partial(_cost_per_yr, costs, price, np.array(rates).reshape(-1, 3).T)
-    return Criterion(name, measure)
+    prices = tariff_of(periods, costs), costs.per_switch_operation
+    return Criterion(name, partial(_cost_per_yr, *prices, np.array(rates).reshape(-1, 3).T))
 
 
-def _cost_per_yr(costs: Costs, price: Floats, rates: Floats, evaluation: Evaluation) -> Floats:
+def _cost_per_yr(
+    tariff: Tariff, per_operation: float, rates: Floats, evaluation: Evaluation
+) -> Floats:
     units, grid_kw = evaluation.units, evaluation.grid_kw
     amounts = (units.investment, units.rated_kw, evaluation.generated_kwh)
     of_units = sum((amount * rate).sum(axis=1) for amount, rate in zip(amounts, rates, strict=True))
-    paid_kw = np.where(grid_kw > 0, grid_kw, costs.export_share * grid_kw)
     return np.asarray(
         of_units
-        + (paid_kw * price * evaluation.hours).sum(axis=1)
-        + costs.peak_per_kw_yr * grid_kw.max(axis=1).clip(min=0.0)
-        + costs.per_switch_operation * evaluation.operations
+        + tariff.energy_bill(grid_kw, evaluation.hours)
+        + tariff.demand_charge(grid_kw)
+        + per_operation * evaluation.operations
     )
 
 

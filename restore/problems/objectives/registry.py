@@ -32,6 +32,7 @@ class Objective:
     after_fault: str = ""  # their maker of any other, in this folder
     over_a_year: str = ""  # the maker for `reconfigure` and `plan`
     is_reliability: bool = False  # `plan` takes it from a restoration of every failure
+    of_purchases: bool = False  # `plan` takes it from the prices of its units
     yearly_unit: str = ""  # where that is not `unit`
     unit_in_words: str = ""  # for a report, where there is no `unit`
     counts_lost_supply: bool = False  # after a fault
@@ -39,7 +40,8 @@ class Objective:
     def fits(self, study: str) -> bool:
         if study in ("solve", "sweep"):
             return bool(self.measure or self.index is not None or self.after_fault)
-        return bool(self.measure or self.over_a_year or (self.is_reliability and study == "plan"))
+        of_a_plan = self.is_reliability or self.of_purchases
+        return bool(self.measure or self.over_a_year or (of_a_plan and study == "plan"))
 
 
 def _loss_kw(plans: "Evaluation") -> "Floats":
@@ -107,6 +109,8 @@ OBJECTIVES = {
         yearly_unit="per year",
         counts_lost_supply=True,
     ),
+    "investment": Objective("Investment", of_purchases=True),
+    "net_present_cost": Objective("Net present cost", of_purchases=True),  # minus the NPV
     "emissions": Objective(
         "Emissions",
         "kg",

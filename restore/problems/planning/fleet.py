@@ -8,11 +8,15 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import depth_first_order
 
 from restore.arrays import Complexes, Floats, Ints
+from restore.economics.costs import Costs
 from restore.errors import InputError
-from restore.network.model import BOTH_ENDS, KW_PER_PU
+from restore.network.model import BOTH_ENDS
 from restore.problems.objectives.evaluated import UnitStates
 from restore.problems.planning.operation import NormalOperation
+from restore.problems.planning.prices import tariff_of
+from restore.resources.battery_limits import Range
 from restore.resources.battery_schedule import cycle_kw
+from restore.resources.battery_tariff import cheapest_kw
 from restore.resources.candidates import MOST_UNITS, Candidate
 
 BUILT, SITE, SIZE, DURATION, REACTIVE = range(5)
@@ -26,7 +30,9 @@ _FLATTENING = 1e-4  # among equally priced hours, a battery flattens the load
 class Slot:
     """One unit that may be built. `choices` has, for each gene, its count or CONTINUOUS."""
 
-    def __init__(self, candidate: Candidate, entry: int, operation: NormalOperation) -> None:
+    def __init__(
+        self, candidate: Candidate, entry: int, operation: NormalOperation, costs: Costs
+    ) -> None:
         self.candidate, self.entry, self._periods = candidate, entry, operation.periods
         self.buses = _candidate_buses(candidate, operation)
         peak_kva = max(float(np.abs(self._periods.load_kva).sum(axis=1).max()), 1.0)
@@ -47,6 +53,14 @@ class Slot:
             CONTINUOUS if candidate.kind == "battery" and spans_durations else 1,
             CONTINUOUS if candidate.power_factor == "optimal" else 1,
         )
+        self._price = self._periods.price_per_kwh
+        if candidate.kind == "battery" and len(self._periods) == 1:
+            raise InputError(
+                "a battery needs days to work in: pass --days or --profile, or set [periods]"
+            )
+        if candidate.dispatch == "price" and costs.gives("time_of_use"):
+            self._price = tariff_of(self._periods, costs).import_per_kwh
+        self._tariff = tariff_of(self._periods, costs) if candidate.dispatch == "tariff" else None
         self.shape = self._shape()
 
     def _shape(self) -> Floats:
@@ -56,15 +70,13 @@ class Slot:
             if (shape := getattr(periods, candidate.kind)) is None:
                 raise InputError(f"the periods have no {candidate.kind}_pu for the units' output")
             return np.asarray(shape)
-        if candidate.kind == "battery" and len(periods) == 1:
-            raise InputError(
-                "a battery needs days to work in: pass --days or --profile, or set [periods]"
-            )
         if candidate.dispatch == "price":
-            if periods.price_per_kwh is None:
-                raise InputError("dispatch = 'price' needs price_per_kwh in the periods")
+            if self._price is None:
+                raise InputError(
+                    "dispatch = 'price' needs price_per_kwh in the periods, or costs.time_of_use"
+                )
             if candidate.kind == "dg":
-                return np.asarray(1.0 * (periods.price_per_kwh > candidate.fuel_cost_per_kwh))
+                return np.asarray(1.0 * (self._price > candidate.fuel_cost_per_kwh))
         if candidate.dispatch == "constant" or not periods.peak_kw:
             return np.ones(len(periods))
         return np.asarray(periods.load_kva.real.clip(min=0.0).sum(axis=1) / periods.peak_kw)
@@ -112,43 +124,62 @@ class Slot:
             genes[:, REACTIVE] = (0.5 + 0.5 * q_kvar / limit_kvar).clip(0.0, 1.0)
         return genes
 
-    def battery_kw(self, net_load_kw: Floats, p_kw: Floats, energy_kwh: Floats) -> Floats:
-        """(plans, steps): each day ends with the energy that it began with."""
+    def battery_kw(
+        self, net_load_kw: Floats, p_kw: Floats, energy_kwh: Floats, allowed: Range | None = None
+    ) -> Floats:
+        """(plans, steps): each day ends with the energy that it began with.
+
+        `allowed` has a row for each day of each plan.
+        """
         candidate, periods = self.candidate, self._periods
+        usable_kwh, steps = energy_kwh * candidate.store(1.0).usable_kwh, periods.steps_per_cycle
+        days = len(periods) // steps
+        if self._tariff is not None:
+            rated_kw = np.repeat(p_kw, len(periods))
+            bounds = allowed or (-rated_kw, rated_kw)
+            return cheapest_kw(
+                net_load_kw.reshape(-1, days, steps),
+                Range(*(bound.reshape(-1, days, steps) for bound in bounds)),
+                usable_kwh,
+                candidate.efficiency,
+                self._tariff,
+                periods.hours,
+                periods.step_h,
+            ).reshape(net_load_kw.shape)
         value, slope = net_load_kw, 1.0
-        if candidate.dispatch == "price" and periods.price_per_kwh is not None:
-            slope = _FLATTENING * (np.abs(periods.price_per_kwh).max() or 1.0) / self.most_kw
-            value = periods.price_per_kwh + slope * net_load_kw
-        days = len(periods) // periods.steps_per_cycle
+        if candidate.dispatch == "price" and self._price is not None:
+            slope = _FLATTENING * (np.abs(self._price).max() or 1.0) / self.most_kw
+            value = self._price + slope * net_load_kw
         return cycle_kw(
-            value.reshape(-1, periods.steps_per_cycle),
+            value.reshape(-1, steps),
             slope,
             np.repeat(p_kw, days),
-            np.repeat(energy_kwh * candidate.store(1.0).usable_kwh, days),
+            np.repeat(usable_kwh, days),
             candidate.efficiency,
             periods.step_h,
+            allowed,
         ).reshape(value.shape)
 
 
 class Fleet:
     """Genes are (plans, units, genes)."""
 
-    def __init__(self, candidates: Sequence[Candidate], operation: NormalOperation) -> None:
+    def __init__(
+        self, candidates: Sequence[Candidate], operation: NormalOperation, costs: Costs
+    ) -> None:
         if not 0 < sum(candidate.count for candidate in candidates) <= MOST_UNITS:
             raise InputError(f"a plan places from 1 to {MOST_UNITS} units")
-        entries = [Slot(candidate, k, operation) for k, candidate in enumerate(candidates)]
+        entries = [Slot(candidate, k, operation, costs) for k, candidate in enumerate(candidates)]
         self.slots = [slot for slot in entries for _ in range(slot.candidate.count)]
         self.candidates = tuple(slot.candidate for slot in self.slots)
         self.choices: Ints = np.array([slot.choices for slot in self.slots])
         self.entry: Ints = np.array([slot.entry for slot in self.slots])
-        self._net_load_kw = operation.demand_pu.real[..., operation.supplied].sum(axis=(1, 2))
-        self._net_load_kw *= KW_PER_PU
 
     def __len__(self) -> int:
         return len(self.slots)
 
     def states(self, genes: Floats) -> UnitStates:
-        """Generators come first; then each battery works on what the others leave."""
+        """The units when they are new, with the batteries idle."""
         slots = list(enumerate(self.slots))
         p_kw, q_kvar, energy_kwh, investment = np.stack(
             [slot.sized(genes[:, unit]) for unit, slot in slots], axis=2
@@ -159,12 +190,6 @@ class Fleet:
         dispatch_kva: Complexes = (p_kw + 1j * q_kvar)[:, None] * shapes
         batteries = [unit for unit, slot in slots if slot.candidate.kind == "battery"]
         dispatch_kva.real[..., batteries] = 0.0
-        for unit in batteries:
-            slot, net_load_kw = self.slots[unit], self._net_load_kw - dispatch_kva.real.sum(axis=2)
-            output_kw = slot.battery_kw(net_load_kw, p_kw[:, unit], energy_kwh[:, unit])
-            dispatch_kva[..., unit] += output_kw
-            if slot.fixed_kvar_per_kw:
-                dispatch_kva.imag[..., unit] = np.abs(output_kw) * slot.fixed_kvar_per_kw
         kinds = tuple(candidate.kind for candidate in self.candidates)
         return UnitStates(kinds, bus, p_kw, q_kvar, energy_kwh, investment, dispatch_kva)
 

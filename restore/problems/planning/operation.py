@@ -1,5 +1,9 @@
 """Normal operation, as the plans of reconfiguration and siting change it."""
 
+import copy
+from dataclasses import replace
+from typing import Self
+
 import numpy as np
 
 from restore.arrays import Bools, Complexes
@@ -24,6 +28,16 @@ class NormalOperation:
         self.bus_steps = len(network.buses) * len(self.periods)
         self._served = self.supplied[network.loads.bus]
         self._served_kw = self.periods.load_kva.real * self._served
+
+    def with_load(self, factor: float) -> Self:
+        """Every load times this factor. The network's own generators stay as they are."""
+        if factor == 1.0:
+            return self
+        grown = copy.copy(self)
+        grown.periods = replace(self.periods, load_kva=self.periods.load_kva * factor)
+        grown.demand_pu = grown.periods.demand_pu(self.network)
+        grown._served_kw = self._served_kw * factor
+        return grown
 
     def solve(
         self, closed: Bools, demand_pu: Complexes, units: UnitStates, detailed: bool

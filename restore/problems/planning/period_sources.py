@@ -35,7 +35,15 @@ _HIGHEST_PU = {"load_pu": 10.0, "pv_pu": 1.5, "wind_pu": 1.5}
 
 
 class PeriodSettings(Settings):
-    """With none of these, the network's own loads stand for the year; new PV or wind get days."""
+    """With none of these, the network's own loads stand for the year; new PV or wind get days.
+
+    Attributes:
+        days: The number of weighted representative days, the peak day among them.
+        profile: A table with `load_pu`, and any of `pv_pu`, `wind_pu`, `price_per_kwh`,
+            `export_per_kwh`, `weight` and `hour` or `time`.
+        load_factors: A factor on all loads for each step.
+        step_h: The length of a step, if the table does not show it.
+    """
 
     days: int | None = Field(default=None, ge=2, le=366)
     profile: InputPath | None = None
@@ -52,6 +60,7 @@ class PeriodSources(NamedTuple):
     load_series: TableSource | None = None
     peak_ratio: Floats | float = 1.0  # each load's annual peak over its value in the network
     seed: int = 0
+    needs_clock: bool = False  # prices go by the hour of the day
 
     @property
     def wants_days(self) -> bool:
@@ -72,11 +81,14 @@ class PeriodSources(NamedTuple):
 GivenPeriods = Periods | PeriodSettings | Mapping[str, Any] | None
 
 
-def as_periods(network: Network, given: GivenPeriods, kinds: Collection[str] = ()) -> Periods:
+def as_periods(
+    network: Network, given: GivenPeriods, kinds: Collection[str] = (), needs_clock: bool = False
+) -> Periods:
     """A mapping has the keys of `[periods]`."""
     if isinstance(given, Periods):
         return given
-    return build_periods(network, PeriodSources(validated(PeriodSettings, given), kinds))
+    sources = PeriodSources(validated(PeriodSettings, given), kinds, needs_clock=needs_clock)
+    return build_periods(network, sources)
 
 
 def build_periods(network: Network, sources: PeriodSources) -> Periods:
@@ -94,10 +106,16 @@ def build_periods(network: Network, sources: PeriodSources) -> Periods:
         step_h = step_h or 1 / round(1 / np.diff(offsets_h).min(initial=1.0))
         offsets_h = np.unique(np.floor(offsets_h / step_h + _ROUNDING)) * step_h
     if settings.profile:
-        periods = _read_profile(network, read_table(settings.profile), step_h, bool(series))
+        table = read_table(settings.profile)
+        periods = _read_profile(network, table, step_h, bool(series))
+        periods = replace(periods, clock_h=_clock_h(table) if sources.needs_clock else None)
     else:
         factors = settings.load_factors or [1.0] * (len(offsets_h) if series else 1)
         periods = _scaled(network, np.array(factors), step_h or 1.0)
+    if sources.needs_clock and periods.clock_h is None and periods.has_whole_days:
+        usage.assumed("the first step starts at midnight", "give a --profile with the column hour")
+        start_h = np.arange(len(periods)) * periods.step_h
+        periods = replace(periods, clock_h=(start_h % 24.0).astype(np.float64))
     note_rated_output(network, [kind for kind in KINDS if getattr(periods, kind) is not None])
     if _bare(periods):
         if any(kind in KINDS for kind in sources.kinds):
@@ -143,6 +161,7 @@ def _read_profile(
         pv=shares("pv_pu") if table.has("pv_pu") else None,
         wind=shares("wind_pu") if table.has("wind_pu") else None,
         price_per_kwh=table.numbers("price_per_kwh") if table.has("price_per_kwh") else None,
+        export_per_kwh=table.numbers("export_per_kwh") if table.has("export_per_kwh") else None,
     )
     own = {kind: generators_of_kind(network, kind) for kind in KINDS}
     share = generation_share(len(table), own, {"pv": periods.pv, "wind": periods.wind})
@@ -153,6 +172,18 @@ def _read_profile(
     if not weight.any():
         raise table.error(0, "weight", "at least one weight must be above zero")
     return replace(periods, hours=weight * HOURS_PER_YEAR / weight.sum())
+
+
+def _clock_h(table: Table) -> Floats | None:
+    if table.has("time"):
+        times = table.times("time")
+        return np.asarray(times.hour + times.minute / 60.0, dtype=np.float64)
+    if not table.has("hour"):
+        return None
+    hour = table.numbers("hour")
+    if hour[0] == 1 and hour[-1] % 24 == 0:
+        usage.assumed("hour 1 of the profile is from 01:00 to 02:00", "number the hours from 0")
+    return hour % 24.0
 
 
 def _step_h(table: Table) -> float:
@@ -204,4 +235,5 @@ def representative_periods(network: Network, sources: PeriodSources) -> Periods:
         output.get("pv"),
         output.get("wind"),
         generation_share(len(at), own, output),
+        clock_h=(at % 24).astype(np.float64),
     )

@@ -22,6 +22,8 @@ class Periods(ReadOnlyArrays):
     generation_share: Floats | None = None  # (steps, the network's generators), of their set point
     step_h: float = 1.0
     price_per_kwh: Floats | None = None
+    export_per_kwh: Floats | None = None
+    clock_h: Floats | None = None  # the hour of the day at which each step starts
 
     @classmethod
     def snapshot(cls, network: Network) -> "Periods":
@@ -39,9 +41,12 @@ class Periods(ReadOnlyArrays):
     @property
     def steps_per_cycle(self) -> int:
         """A battery's cycle is a day, or the whole series if that is not made of whole days."""
+        return round(24.0 / self.step_h) if self.has_whole_days else len(self)
+
+    @property
+    def has_whole_days(self) -> bool:
         per_day = round(24.0 / self.step_h)
-        whole = abs(per_day * self.step_h - 24.0) < 1e-6 and len(self) % per_day == 0
-        return per_day if whole and per_day > 1 else len(self)
+        return per_day > 1 and abs(per_day * self.step_h - 24.0) < 1e-6 and not len(self) % per_day
 
     def demand_pu(self, network: Network) -> Complexes:
         """(steps, parts, buses), net of the network's own generators and storage."""

@@ -1,6 +1,6 @@
 """One plan for normal operation: its units, its pandapower net and its audit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from restore.network.model import PandapowerNet
 from restore.powerflow.audit import Audit, merge_audits
 from restore.powerflow.net_state import AddedUnit, NetState
 from restore.powerflow.state import State
+from restore.problems.base import PlanRows
 from restore.problems.objectives.evaluated import Evaluation
 from restore.problems.planning.operation import NormalOperation
 from restore.resources.candidates import Candidate
@@ -21,7 +22,19 @@ _ENERGY_TOLERANCE = 1e-5  # as a share of a battery's size
 
 @dataclass(frozen=True, eq=False)
 class PlannedUnit:
-    """`p_kw` and `q_kvar` are the rating. Arrays are by step; positive power is generated."""
+    """A unit to build. Arrays are by step of the first year; positive power is generated.
+
+    Attributes:
+        bus: The label of its bus.
+        kind: `dg`, `pv`, `wind` or `battery`.
+        p_kw: The rated active power.
+        q_kvar: The reactive power at that rating.
+        energy_kwh: What a battery holds when full.
+        investment: What it costs to buy, if it has a price.
+        dispatch_kw: Its active power.
+        dispatch_kvar: Its reactive power.
+        stored_kwh: A battery's energy at the end of each step.
+    """
 
     bus: str
     kind: str
@@ -31,21 +44,23 @@ class PlannedUnit:
     investment: float | None
     dispatch_kw: Floats
     dispatch_kvar: Floats
-    stored_kwh: Floats | None  # at the end of each step
+    stored_kwh: Floats | None
 
 
 class OperatingPlan:
-    """`evaluation` is a detailed batch of this one plan."""
+    """`evaluation` is a detailed batch of this one plan, which its problem knows as `row`."""
 
     def __init__(
         self,
         operation: NormalOperation,
         closed: Bools,
         evaluation: Evaluation,
+        row: PlanRows,
         candidates: tuple[Candidate, ...] = (),
     ) -> None:
         self.network, self.periods = operation.network, operation.periods
-        self._flow = operation.flow
+        self._flow, self.row, self.year = operation.flow, row, evaluation.year
+        self.later: tuple[OperatingPlan, ...] = ()  # the same plan in other years
         self.switch_closed = operation.graph.switch_states(closed)
         self.state = State.from_flows(self.network, evaluation.ends[0], evaluation.flows)
         self.open_branches = self.state.open_branches
@@ -145,4 +160,15 @@ class OperatingPlan:
                     audits.append(
                         Audit((f"the battery at bus {unit.bus} breaks its energy limit",))
                     )
+        for plan in self.later:
+            found = plan.audit()
+            findings = tuple(f"in year {plan.year}, {finding}" for finding in found.findings)
+            audits.append(replace(found, findings=findings))
         return merge_audits(audits)
+
+    def in_year(self, year: int) -> "OperatingPlan":
+        plans = {plan.year: plan for plan in (self, *self.later)}
+        if year not in plans:
+            audited = ", ".join(map(str, plans))
+            raise InputError(f"year must be one of those audited ({audited}), not {year}")
+        return plans[year]

@@ -48,9 +48,11 @@ class ReconfigurationProblem(PlanProblem[OperatingPlan]):
         costs: Costs | Mapping[str, Any] | None = None,
     ) -> None:
         network = with_voltage_limits(read_network(network), v_min_pu, v_max_pu)
-        self.operation = NormalOperation(network, as_periods(network, periods))
+        costs = validated(Costs, costs)
+        periods = as_periods(network, periods, needs_clock=costs.gives("time_of_use"))
+        self.operation = NormalOperation(network, periods)
         self.graph = self.operation.graph
-        year = YearContext(self.operation.periods, validated(Costs, costs))
+        year = YearContext(self.operation.periods, costs)
         super().__init__(
             self.graph.edge_count,
             self.operation.bus_steps,
@@ -69,8 +71,12 @@ class ReconfigurationProblem(PlanProblem[OperatingPlan]):
         units = UnitStates.none(len(plans), len(operation.periods))
         return operation.solve(plans, operation.demand_pu, units, detailed)
 
+    def doing_nothing(self, detailed: bool = False) -> Evaluation:
+        """The network as it is."""
+        return self.solve(self.graph.normal[None], detailed)
+
     def plan_of(self, row: Bools) -> OperatingPlan:
-        return OperatingPlan(self.operation, row, self.solve(row[None], detailed=True))
+        return OperatingPlan(self.operation, row, self.solve(row[None], detailed=True), row)
 
     def as_it_is(self) -> Bools:
         return self.decode(self.graph.normal[None])

@@ -1,26 +1,32 @@
 """Where to build generation and storage, and how large."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
 from restore import usage
 from restore.arrays import Bools, Floats, Ints
 from restore.economics.costs import Costs
+from restore.economics.terms import Terms
 from restore.errors import InputError
 from restore.network.attributes import with_voltage_limits
 from restore.network.formats.registry import NetworkSource, read_network
-from restore.network.model import KW_PER_PU
 from restore.problems.base import PlanProblem
 from restore.problems.gray import GeneCode
-from restore.problems.objectives.evaluated import Evaluation
+from restore.problems.objectives.criterion import Criterion
+from restore.problems.objectives.evaluated import Evaluation, UnitStates
 from restore.problems.objectives.operating import YearContext
 from restore.problems.objectives.plugins import Catalogue, Wanted, built_in, resolve
+from restore.problems.planning.dispatch import Dispatcher
 from restore.problems.planning.fleet import BUILT, CONTINUOUS, GENES, REACTIVE, SITE, SIZE, Fleet
+from restore.problems.planning.horizon import Horizon
 from restore.problems.planning.operation import NormalOperation
-from restore.problems.planning.period_sources import GivenPeriods, as_periods
+from restore.problems.planning.period_sources import MOST_BUS_STEPS, GivenPeriods, as_periods
 from restore.problems.planning.plan import OperatingPlan
+from restore.problems.planning.years import Year, hardest_years, key_years
 from restore.problems.switching import exchanges
 from restore.resources.candidates import Candidate, PowerFactor
 from restore.settings import validated
@@ -29,10 +35,26 @@ _GENE_WEIGHTS = np.array([0.15, 1.0, 1.0, 0.5, 0.5])  # how often a mutation tak
 
 
 class SitingProblem(PlanProblem[OperatingPlan]):
-    """A plan is a row: the closed edges, if the network may be reconfigured, then unit genes.
+    """The sites and sizes of `restore plan`, as a pymoo problem.
 
-    `units` is a number of dispatchable generators, or entries as under `[[plan.units]]`. In the
+    A plan is a row: the closed edges, if the network may be reconfigured, then unit genes. In the
     bit string, a continuous size has 4096 levels.
+
+    Args:
+        network: The network, in any form that `read_network` takes.
+        units: A number of dispatchable generators, or entries as under `[[plan.units]]`.
+        objective: One or more objectives: names, or functions of an `EvaluatedPlan`.
+        constraints: Functions of an `EvaluatedPlan` that hold where they return zero or less.
+        power_factor: For every entry: `unity`, `optimal` or a number.
+        reconfigure: Choose the open switches too.
+        budget: The most to invest.
+        max_penetration: The most new generation, as a share of the peak load.
+        v_min_pu: The lowest voltage allowed, in place of the network's own limit.
+        v_max_pu: The highest voltage allowed, likewise.
+        periods: The loadings, with the keys of a scenario's `[periods]`.
+        costs: The prices and the horizon, with the keys of a scenario's `[costs]`.
+        more_objectives: Makers of further objectives by name, as `plan` gives for reliability.
+        interruptions: The measure of their yearly cost, which `plan` gives for the NPV.
     """
 
     def __init__(
@@ -51,13 +73,18 @@ class SitingProblem(PlanProblem[OperatingPlan]):
         periods: GivenPeriods = None,
         costs: Costs | Mapping[str, Any] | None = None,
         more_objectives: Catalogue | None = None,
+        interruptions: Criterion | None = None,
     ) -> None:
         network = with_voltage_limits(read_network(network), v_min_pu, v_max_pu)
         candidates = as_candidates(units, power_factor=power_factor)
-        periods = as_periods(network, periods, {candidate.kind for candidate in candidates})
+        costs, kinds = validated(Costs, costs), {candidate.kind for candidate in candidates}
+        periods = as_periods(network, periods, kinds, costs.gives("time_of_use"))
+        self.horizon = horizon = Horizon(periods, costs, candidates, interruptions)
         self.operation = operation = NormalOperation(network, periods, reconfigure)
         self.graph = operation.graph
-        self.fleet = fleet = Fleet(candidates, operation)
+        self.fleet = fleet = Fleet(horizon.entries, operation, costs)
+        self.dispatcher = Dispatcher(fleet, horizon.heeds_limits)
+        self._set_years(horizon.terms if horizon.is_given else None)
         self.budget, self.most_generation_kw = budget, None
         if max_penetration is not None:
             self.most_generation_kw = max_penetration * operation.periods.peak_kw
@@ -66,14 +93,41 @@ class SitingProblem(PlanProblem[OperatingPlan]):
         self._code = GeneCode(fleet.choices.ravel())
         self._generates = np.array([c.kind != "battery" for c in fleet.candidates])
         self._rivals = np.nonzero(np.triu(fleet.entry[:, None] == fleet.entry, 1))
-        year = YearContext(operation.periods, validated(Costs, costs), fleet.candidates)
-        known = built_in("reconfigure", network, year) | dict(more_objectives or {})
-        super().__init__(
-            self.graph.edge_count + self._code.size,
-            operation.bus_steps,
-            resolve(objective, "objective", known),
-            resolve(constraints, "constraint"),
-        )
+        super().__init__(self.graph.edge_count + self._code.size, self.bus_steps, ())
+        # The NPV is against doing nothing, which this problem must first be able to solve.
+        known = built_in("reconfigure", network, YearContext(periods, costs, fleet.candidates))
+        known |= horizon.objectives(self._baselines) | dict(more_objectives or {})
+        self.objectives = resolve(objective, "objective", known)
+        self.n_obj, self.constraints = len(self.objectives), resolve(constraints, "constraint")
+
+    def _baselines(self) -> list[Evaluation]:
+        return [self.doing_nothing(), self.in_every_year().doing_nothing()]
+
+    def _set_years(self, terms: Terms | None, numbers: Sequence[int] = ()) -> None:
+        units = self.fleet.candidates
+        numbers = numbers or (key_years(units, terms) if terms else [1])
+        self._terms = terms
+        self.years = [Year(number, self.operation, units, terms) for number in numbers]
+        self.bus_steps = self.operation.bus_steps * len(self.years)
+
+    def in_years(self, terms: Terms | None, numbers: Sequence[int] = ()) -> Self:
+        """The same problem, solved in these years; by default in those that a search needs."""
+        changed = copy.copy(self)
+        changed._set_years(terms, numbers)
+        return changed
+
+    def in_every_year(self) -> Self:
+        """For the final figures; unless the years are all alike, or too many to hold."""
+        count = self._terms.horizon_yr if self._terms and len(self.years) > 1 else 1
+        if count == len(self.years) or count * self.operation.bus_steps > MOST_BUS_STEPS:
+            return self
+        return self.in_years(self._terms, range(1, count + 1))
+
+    def heeding_limits(self) -> Self:
+        """The same problem, with batteries that leave their rule where a limit asks for it."""
+        changed = copy.copy(self)
+        changed.dispatcher = Dispatcher(self.fleet, heeds_limits=True)
+        return changed
 
     def closed(self, plans: Floats) -> Bools:
         return plans[:, : self.graph.edge_count] > 0.5
@@ -114,16 +168,26 @@ class SitingProblem(PlanProblem[OperatingPlan]):
         return self._padded(bits)
 
     def solve(self, plans: Floats, detailed: bool = False) -> Evaluation:
-        units = self.fleet.states(self.genes(plans))
-        demand_pu = np.repeat(self.operation.demand_pu[None], len(plans), axis=0)
-        for unit in range(len(self.fleet)):
-            at = (np.arange(len(plans)), slice(None), 0, units.bus[:, unit])
-            demand_pu[at] -= units.dispatch_kva[..., unit] / KW_PER_PU
-        return self.operation.solve(self.closed(plans), demand_pu, units, detailed)
+        return self._solved(self.closed(plans), self.fleet.states(self.genes(plans)), detailed)
+
+    def doing_nothing(self, detailed: bool = False) -> Evaluation:
+        """The network as it is, without even the units that are required."""
+        kinds, bus, *sizes = self.fleet.states(self.genes(self.as_it_is()))
+        unbuilt = UnitStates._make([kinds, bus, *map(np.zeros_like, sizes)])
+        return self._solved(self.graph.normal[None], unbuilt, detailed)
+
+    def _solved(self, closed: Bools, units: UnitStates, detailed: bool) -> Evaluation:
+        first, *later = (self.dispatcher.solve(y, closed, units, detailed) for y in self.years)
+        return replace(first, later=tuple(later)) if later else first
 
     def plan_of(self, row: Floats) -> OperatingPlan:
-        closed, evaluation = self.closed(row[None])[0], self.solve(row[None], detailed=True)
-        return OperatingPlan(self.operation, closed, evaluation, self.fleet.candidates)
+        """With the years in which it is hardest pressed, which are audited too."""
+        closed, units, terms = self.closed(row[None])[0], self.fleet.candidates, self._terms
+        problem = self.in_years(terms, hardest_years(units, terms)) if terms else self
+        solved = zip(problem.years, problem.solve(row[None], detailed=True).years, strict=True)
+        first, *later = (OperatingPlan(y.operation, closed, e, row, units) for y, e in solved)
+        first.later = tuple(later)
+        return first
 
     def breaches(self, plans: Floats, evaluation: Evaluation) -> dict[str, Floats]:
         units, (one, other) = evaluation.units, self._rivals

@@ -7,12 +7,13 @@ from restore.economics.terms import KINDS
 from restore.economics.wording import (
     Document,
     against_nothing,
+    costs_more,
     horizon_yr,
     irr_text,
     money,
     payback_text,
 )
-from restore.report.blocks import Chart, Fact, Section, Series, Table
+from restore.report.blocks import Chart, Fact, Section, Series, Table, Verdict
 from restore.report.style import BLUE, GREY, SERIES, VERMILION
 
 
@@ -27,6 +28,17 @@ def appraisal_facts(plan: Document) -> list[Fact]:
         Fact("IRR", irr, "", why),
         Fact("Payback", payback_text(plan), "", discounted),
     ]
+
+
+def with_its_worth(verdict: Verdict, plan: Document) -> Verdict:
+    """It leads with how the plan compares with doing nothing, and a dearer one is never good."""
+    if not _is_appraised(plan):
+        return verdict
+    worth = against_nothing(plan)
+    if (nothing := plan.get("do_nothing")) and not nothing["within_limits"]:
+        worth += f", but doing nothing breaks a limit ({nothing['breaks']})"
+    tone = "fair" if costs_more(plan) else verdict.tone
+    return Verdict(tone, verdict.word, f"{worth[0].upper()}{worth[1:]}. {verdict.text}")
 
 
 def appraisal_sections(plan: Document) -> list[Section]:
@@ -78,7 +90,9 @@ def _by_kind(plan: Document) -> Chart:
     ]
     ticks = [kind.capitalize() for kind in KINDS] + ["NPV"]
     title = "Present value by kind"
-    return Chart("present_values", title, "", "Present value", series, ticks, sideways=True)
+    return Chart(
+        "present_values", title, "", "Present value", series, ticks, sideways=True, stacked=True
+    )
 
 
 def _tornado(plan: Document) -> Chart:

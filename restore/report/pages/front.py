@@ -9,6 +9,7 @@ import pandas as pd
 from restore.arrays import Floats
 from restore.decision.pareto import normalised
 from restore.decision.rules import rule_scores
+from restore.economics.wording import do_nothing_label
 from restore.report.blocks import (
     Case,
     Chart,
@@ -25,10 +26,11 @@ from restore.report.blocks import (
 from restore.report.diagram.views import Document, Operations
 from restore.report.folder.record import Record
 from restore.report.labels import figure, listed, objective_label, with_unit
+from restore.report.pages.appraisal import appraisal_facts, with_its_worth
 from restore.report.pages.planning import planning_facts, planning_tables
 from restore.report.pages.restoration import audited, plan_facts, plan_tables
-from restore.report.style import BLUE, GREY, VERMILION
-from restore.studies.front_result import BY_NUMBER, BY_SUPPLY, what_is_proved
+from restore.report.style import BLUE, GREY, INK, VERMILION
+from restore.studies.front_result import BY_NUMBER, BY_SUPPLY, money_columns, what_is_proved
 
 _PICK = "Picked"
 _NOT_BY_WEIGHTS = {BY_SUPPLY: "Most supply first", BY_NUMBER: "Taken by number"}
@@ -47,6 +49,7 @@ def with_front(page: Page, record: Record) -> Page:
         document["picked"] if "picked" in document else objectives.index(document["objectives"])
     )
     chart, outlines = (_parallel if len(names) > 3 else _scatter)(values, labels, picked)
+    chart = _with_do_nothing(chart, document, values)
     front = Front(
         chart,
         [with_unit(*label) for label in labels],
@@ -59,7 +62,8 @@ def with_front(page: Page, record: Record) -> Page:
     )
     cases = [_case(record, number, solution, labels) for number, solution in enumerate(solutions)]
     table = _table(solutions, values, front.objectives)
-    explorer = Explorer(table, list(range(len(cases))), cases, picked, front=front)
+    case_of_row = [row if row < len(cases) else None for row in range(len(table.frame))]
+    explorer = Explorer(table, case_of_row, cases, picked, front=front)
     proof = ", proved to be all" if document.get("front_complete") else ""
     note = (
         f"{len(cases)} solutions{proof}. Click one to see it. The figures above and the sections "
@@ -74,7 +78,21 @@ def with_front(page: Page, record: Record) -> Page:
         Verdict("good", "Pareto optimal", text) if unbeaten else Verdict("fair", "Feasible", text)
     )
     sections = [Section("Front", [explorer], note), *page.sections]
-    return replace(page, sections=sections, verdict=verdict)
+    return replace(page, sections=sections, verdict=verdict and with_its_worth(verdict, document))
+
+
+def _with_do_nothing(chart: Chart, document: Document, values: Floats) -> Chart:
+    """Marked whether it is on the front or not."""
+    if not (objectives := (document.get("do_nothing") or {}).get("objectives")):
+        return chart
+    own = np.array([objectives[name] for name in document["objectives"]], dtype=np.float64)
+    name = do_nothing_label(document).capitalize()
+    mark = Series("rings", name, own[:1], own[1:2], INK, width=26)
+    if chart.ticks:
+        spans = np.ptp(values, axis=0)
+        shares = (own - values.min(axis=0)) / np.where(spans > 0, spans, np.abs(own) + 1e-12)
+        mark = Series("line", name, np.arange(len(own)), shares, INK, width=2.5)
+    return replace(chart, series=[*chart.series[:-1], mark, chart.series[-1]])
 
 
 def _scatter(
@@ -131,6 +149,7 @@ def _case(
     restores = "faults" in solution
     others = (plan_facts if restores else planning_facts)(solution)
     shown += [fact for fact in others if fact.label == "Lowest voltage"]
+    shown += appraisal_facts(solution)
     tables = (plan_tables if restores else planning_tables)(solution)
     return Case(view, shown, tables, solution)
 
@@ -138,6 +157,11 @@ def _case(
 def _table(solutions: Sequence[Document], values: Floats, headings: Sequence[str]) -> Table:
     frame = pd.DataFrame(values, columns=headings)
     frame.insert(0, "solution", range(len(frame)))
+    columns = money_columns(solutions)
+    priced: list[str] = [key for key in ("investment", "npv") if key in columns]
+    priced = [key for key in priced if key not in solutions[0]["objectives"]]
+    for key in priced:
+        frame[key] = columns[key].round()
     changes = {"branches_to_open": "opens", "branches_to_close": "closes"}
     for key, name in (changes | {"unserved_buses": "unserved_buses"}).items():
         if any(solution.get(key) for solution in solutions):
@@ -147,4 +171,11 @@ def _table(solutions: Sequence[Document], values: Floats, headings: Sequence[str
             listed(f"{unit['kind']} at {unit['bus']}" for unit in solution["units"])
             for solution in solutions
         ]
+    if nothing := solutions[0].get("do_nothing"):
+        label = do_nothing_label(solutions[0])
+        frame["note"] = [label * solution["is_do_nothing"] for solution in solutions]
+        if not any(solution["is_do_nothing"] for solution in solutions):
+            row = dict(zip(headings, nothing["objectives"].values(), strict=False))
+            row |= dict.fromkeys(priced, 0.0) | {"note": label}
+            frame = pd.DataFrame([*frame.to_dict("records"), row])
     return Table("All solutions", frame)

@@ -7,11 +7,12 @@ import pandas as pd
 from restore.report.blocks import Chart, Diagram, Fact, Page, Section, Series, Table
 from restore.report.diagram.views import Document, Operations, normal_view
 from restore.report.folder.record import Record
-from restore.report.labels import facts, figure, heading
+from restore.report.labels import facts, figure, heading, name_and_unit
+from restore.report.pages.appraisal import appraisal_facts, appraisal_sections, with_its_worth
 from restore.report.pages.generic import data_section
 from restore.report.pages.network import limits_section, state_views, voltage_fact
 from restore.report.pages.restoration import plan_verdict
-from restore.report.style import SERIES
+from restore.report.style import BLUE, GREY, SERIES
 
 
 def planning_page(record: Record) -> Page:
@@ -28,11 +29,14 @@ def planning_page(record: Record) -> Page:
         [
             Section("Before and after", diagrams),
             Section("Changes", planning_tables(plan)),
+            *appraisal_sections(plan),
             limits_section(record),
+            Section("Over the years", _over_the_years(record)),
             Section("Over the periods", _over_time(record)),
+            Section("Over the periods of the last year", _over_time(record, "last_year_")),
             data_section(record),
         ],
-        plan_verdict(plan),
+        with_its_worth(plan_verdict(plan), plan),
     )
 
 
@@ -40,6 +44,7 @@ def planning_facts(plan: Document) -> list[Fact]:
     if plan.get("loss_kw") is None:
         return []
     before_kw, units = plan.get("initial_loss_kw"), plan.get("units", ())
+    nothing = (plan.get("do_nothing") or {}).get("objectives")
     found = [
         *(
             Fact(
@@ -48,7 +53,7 @@ def planning_facts(plan: Document) -> list[Fact]:
                 plan["objective_units"][name],
                 f"before: {figure(before, 6)}",
             )
-            for name, before in plan.get("initial_objectives", {}).items()
+            for name, before in (nothing or plan.get("initial_objectives", {})).items()
             if name != "loss"
         ),
         Fact("Loss", figure(plan["loss_kw"], 6), "kW", f"before: {figure(before_kw, 6)} kW"),
@@ -63,7 +68,7 @@ def planning_facts(plan: Document) -> list[Fact]:
             "investment": sum(unit.get("investment") or 0 for unit in units) or None,
         }
         found += facts(totals, totals)
-    return found
+    return found + appraisal_facts(plan)
 
 
 def planning_tables(plan: Document) -> list[Table]:
@@ -76,8 +81,22 @@ def planning_tables(plan: Document) -> list[Table]:
     return [table for table in tables if len(table.frame)]
 
 
-def _over_time(record: Record) -> list[Chart]:
-    periods, dispatch = record.tables.get("periods"), record.tables.get("dispatch")
+def _over_the_years(record: Record) -> list[Chart]:
+    if (years := record.tables.get("years")) is None:
+        return []
+    charts = []
+    for key in ("v_min_pu", "loading_percent", "peak_import_kw", "loss_kw"):
+        lines = (("With the plan", key, BLUE), ("Do nothing", f"do_nothing_{key}", GREY))
+        series = [Series("line", name, years.year, years[own], hue) for name, own, hue in lines]
+        if years[key].notna().any():
+            charts.append(
+                Chart(f"yearly_{key}", name_and_unit(key)[0], "Year", heading(key), series)
+            )
+    return charts
+
+
+def _over_time(record: Record, prefix: str = "") -> list[Chart]:
+    periods, dispatch = (record.tables.get(prefix + name) for name in ("periods", "dispatch"))
     if periods is None or len(periods) < 2:
         return []
     x_label = "Period (number)"
@@ -97,5 +116,5 @@ def _over_time(record: Record) -> list[Chart]:
             Series("line", label, periods.step, y, SERIES[k % len(SERIES)], width=1.5)
             for k, (label, y) in enumerate(lines)
         ]
-        charts += [Chart(name, title, x_label, y_label, series)] if series else []
+        charts += [Chart(prefix + name, title, x_label, y_label, series)] if series else []
     return charts

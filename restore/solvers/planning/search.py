@@ -8,6 +8,7 @@ import numpy as np
 
 from restore.activity import doing
 from restore.problems.base import PlanRows
+from restore.problems.objectives.criterion import Criterion
 from restore.problems.objectives.plugins import built_in
 from restore.problems.planning.reconfiguration import ReconfigurationProblem
 from restore.problems.planning.siting import SitingProblem
@@ -36,18 +37,30 @@ def compile_planning(problem: Problem) -> None:
         import scipy.optimize  # noqa: F401
 
         propose_sites(problem, start[0], 1, rng)
+        problem.dispatcher.compile()
     else:
         all_configurations(problem.graph, 0)
         reconfiguration.compile_proposals(problem, rng)
 
 
+def _measured(problem: Problem) -> tuple[Criterion, ...]:
+    """The objectives, and the cost of interruptions if an NPV will count that."""
+    outages = problem.horizon.interruptions if isinstance(problem, SitingProblem) else None
+    return (*problem.objectives, outages) if outages else problem.objectives
+
+
+def seconds_spent(problem: Problem) -> float:
+    """On making the problem, which count against the time limit."""
+    return max(criterion.seconds_spent for criterion in _measured(problem))
+
+
 def search_plans(problem: Problem, settings: SolverSettings) -> Outcome[PlanRows]:
     """It is `proved` only if every plan was evaluated."""
     budget = settings.budget(problem.bus_steps, USUAL_TIME_LIMIT_S)
-    budget.deadline_s -= max(objective.seconds_spent for objective in problem.objectives)
+    budget.deadline_s -= seconds_spent(problem)
     archive = Archive(problem, budget)
     trace = archive.traced(budget)
-    if any(objective.final for objective in problem.objectives):
+    if any(criterion.final for criterion in _measured(problem)):
         archive.budget = replace(budget.part(_SHARE_BEFORE_FINAL), work_left=budget.work_left)
     with doing("searching", budget.how_far):
         method, exhaustive, notes = _list_or_search(problem, archive, settings)
@@ -150,6 +163,13 @@ def _refine_sizes(problem: SitingProblem, archive: Archive, points: int) -> None
 
 def _settle(problem: Problem, archive: Archive, points: int, budget: Budget) -> None:
     """Replace estimates by the final figures, and build nothing that gains nothing."""
+    if isinstance(problem, SitingProblem) and len(problem.years) > 1:
+        archive.thin(points)
+        archive.problem = problem = problem.in_every_year()
+        was_feasible = archive.feasible
+        archive.start_again(archive.plans)
+        if was_feasible and not archive.feasible:  # a tap can make a year between the hardest
+            siting.descend(problem, archive)
     if archive.feasible and any(objective.final for objective in problem.objectives):
         archive.thin(points)
         final = (

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from restore.arrays import Floats
+from restore.arrays import Bools, Floats
 from restore.parallel.workers import shared_out
 from restore.problems.base import UNSOLVED
 from restore.problems.planning.siting import SitingProblem
@@ -57,6 +57,7 @@ class _Sizing:
         self._columns = problem.continuous_columns(plan)
         self._best, self._best_rank = plan, (np.inf, np.inf)
         self._start_values: Floats | None = None
+        self._spared: Bools | None = None
         self._at: bytes | None = None
         self.solves = 0
         self._found = np.zeros(0), np.zeros(0)
@@ -121,13 +122,19 @@ class _Sizing:
         evaluation = problem.solve(plans, detailed=True)
         self.solves += len(plans)
         scores, live = problem.judge(plans, evaluation), problem.operation.supplied
-        room = [
-            (evaluation.v_range_pu[0].min(axis=1) - buses.v_min_pu)[:, live],
-            (buses.v_max_pu - evaluation.v_range_pu[1].max(axis=1))[:, live],
-            *(-amount[:, None] for amount in problem.breaches(plans, evaluation).values()),
-        ]
+        room, years = [], evaluation.years
+        for year in years:
+            room.append((year.v_range_pu[0].min(axis=1) - buses.v_min_pu)[:, live])
+            room.append((buses.v_max_pu - year.v_range_pu[1].max(axis=1))[:, live])
+        room += [-amount[:, None] for amount in problem.breaches(plans, evaluation).values()]
         if problem.operation.flow.grid.has_ratings:
-            room.append(1.0 - evaluation.loading.max(axis=1))
+            room += [1.0 - year.loading.max(axis=1) for year in years]
+        # A battery that holds a limit leaves it no slope; its spare size has one.
+        if spares := [year.battery_spare for year in years if year.battery_spare is not None]:
+            spare = np.hstack(spares)
+            if self._spared is None:  # one that is short in a sound plan has others to help it
+                self._spared = (spare[0] >= 0) | (scores.violation[0] > 0)
+            room.append(spare[:, self._spared])
         objective, violation = scores.values[:, 0], scores.violation
         if self._scale is not None:
             if self._start_values is None:

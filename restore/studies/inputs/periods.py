@@ -19,6 +19,7 @@ def prepare_periods(
         scenario.forecast,
         scenario.loads.series,
         peak_ratio(network, scenario),
+        needs_clock=scenario.costs.gives("time_of_use"),
     )
     if sources.wants_days:  # nothing else is drawn at random
         sources = sources._replace(seed=scenario.seed)

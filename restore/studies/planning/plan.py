@@ -25,7 +25,10 @@ from restore.scenario.arguments import PickSource, TableArgument, load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.studies.accounting import accounted
 from restore.studies.inputs.objectives import asked_for
-from restore.studies.planning.reliability_objectives import reliability_objectives
+from restore.studies.planning.reliability_objectives import (
+    reliability_objectives,
+    valued_interruptions,
+)
 from restore.studies.planning.result import PlanResult
 from restore.studies.planning.run import prepare_operation, run_planning
 
@@ -76,11 +79,17 @@ def plan(
     impedance_unit: ImpedanceUnit | None = None,
     power_unit: PowerUnit | None = None,
 ) -> PlanResult:
-    """Place and size `units`: a number of them, or entries as under `[[plan.units]]`.
+    """Choose the sites and sizes of generators, PV, wind and batteries.
 
-    A number, `kind`, `power_factor`, `buses`, `max_kw` and `grid_forming` apply to every entry.
-    Objectives and constraints are names or functions of an `EvaluatedPlan`; several objectives
-    give a front. `scenario` is a TOML file or a mapping; every other argument wins over it.
+    `kind`, `power_factor`, `buses`, `max_kw` and `grid_forming` apply to every entry of `units`.
+
+    Args:
+        units: A number of units, or entries as under `[[plan.units]]`.
+
+    Returns:
+        The audited plan, with its units and its mean loss in kW; and with prices, its NPV, IRR,
+        payback and cash flow against doing nothing. With several objectives it is the picked
+        solution, and its `front` holds them all.
     """
     is_count = not hasattr(units, "__iter__")
     settings = load_arguments("plan", locals() | {"units": None if is_count else units})
@@ -92,6 +101,7 @@ def plan(
     asked = asked_for(settings, objective, constraints, plugins, "plan")
     model, periods = prepare_operation(settings)
     with workers(jobs, cluster):
+        reliability = reliability_objectives(model, settings)
         problem = SitingProblem(
             model,
             entries,
@@ -102,7 +112,8 @@ def plan(
             max_penetration=section.max_penetration,
             periods=periods,
             costs=settings.costs,
-            more_objectives=reliability_objectives(model, settings),
+            more_objectives=reliability,
+            interruptions=valued_interruptions(reliability, settings, asked.objectives),
         )
         return run_planning(problem, settings, PlanResult, asked.warnings)
 

@@ -1,7 +1,7 @@
 """The reliability indices, with restoration inside, as objectives of `restore plan`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
@@ -18,6 +18,7 @@ from restore.problems.objectives.criterion import Criterion
 from restore.problems.objectives.evaluated import Evaluation
 from restore.problems.objectives.plugins import Catalogue
 from restore.problems.objectives.registry import OBJECTIVES
+from restore.problems.planning.horizon import NPV_NAMES, looks_ahead
 from restore.problems.restoration.controls import demand_pu
 from restore.reliability.failure_data import NOWHERE
 from restore.reliability.radial.analytical import expected_indices, worth_of_restoring
@@ -67,6 +68,27 @@ def reliability_objectives(network: Network, scenario: Scenario) -> Catalogue:
         )
 
     return {name: partial(criterion, index, name) for index, name in enumerate(_INDICES)}
+
+
+def valued_interruptions(
+    known: Catalogue, scenario: Scenario, objectives: Sequence[object]
+) -> Criterion | None:
+    """Their yearly cost, if the user has priced them and asks for reliability or for an NPV."""
+    costs, units = scenario.costs, scenario.plan.units
+    asked = any(name in (*_INDICES, *NPV_NAMES) for name in objectives if isinstance(name, str))
+    wanted = (asked or looks_ahead(costs, units)) and all(unit.has_price for unit in units)
+    if not wanted or scenario.plan.reconfigure:
+        return None
+    if (per_kwh := costs.interruption_per_kwh) is None:
+        return known["interruption_cost"]() if scenario.reliability.damage_functions else None
+    ens = known["ens"]()
+    assert ens.final is not None
+    measure, final = (partial(_times, per_kwh, each) for each in (ens.measure, ens.final))
+    return replace(ens, measure=measure, final=final)
+
+
+def _times(factor: float, measure: Callable[..., Floats], *arguments: object) -> Floats:
+    return factor * measure(*arguments)
 
 
 _SAIFI_WARNING = (

@@ -1,12 +1,14 @@
 """What `reconfigure` and `plan` return."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from restore.economics.appraisal import Appraisal
 from restore.errors import RestoreError
 from restore.network.model import PandapowerNet
 from restore.powerflow.phases.script import plan_script
@@ -26,6 +28,9 @@ class ReconfigurationResult(AuditedResult):
     Attributes:
         initial_loss_kw: The mean loss with nothing switched or built.
         initial_objectives: By name, each objective's value with nothing switched or built.
+        do_nothing: The network as it is: its `objectives`, whether it stays `within_limits`, and
+            else what it `breaks`, and `from_year`.
+        is_do_nothing: Whether this plan builds and switches nothing.
         objective_units: By name, each objective's unit.
         branches_to_open: The labels of the branches to open.
         branches_to_close: The labels of the branches to close.
@@ -38,6 +43,8 @@ class ReconfigurationResult(AuditedResult):
     study = "reconfigure"
     initial_loss_kw: float
     initial_objectives: dict[str, float]
+    do_nothing: Mapping[str, Any] = field(default_factory=dict)
+    is_do_nothing: bool = False
     objective_units: dict[str, str]
     branches_to_open: tuple[str, ...] = ()
     branches_to_close: tuple[str, ...] = ()
@@ -67,30 +74,45 @@ class ReconfigurationResult(AuditedResult):
         state, periods, loads = planned.state, planned.periods, planned.network.loads
         mean_kw = periods.hours @ periods.load_kva.real / periods.hours.sum()
         load_kw = np.bincount(loads.bus, mean_kw, len(state.supplied))
-        by_step = {
-            "step": np.arange(len(periods)),
-            "hours_per_yr": periods.hours,
-            "load_kw": periods.load_kva.real.sum(axis=1),
-            "grid_kw": planned.grid_kw,
-            "loss_kw": state.loss_kw,
-            "v_min_pu": state.v_pu[:, state.supplied].min(axis=1),
-            "v_max_pu": state.v_pu.max(axis=1),
-        }
         return self.front_tables() | {
             "branches": state.branch_table(),
             "buses": state.bus_table().assign(
                 load_kw=load_kw, unserved_kw=load_kw * ~state.supplied
             ),
-            "periods": pd.DataFrame(by_step),
+            "periods": _periods_table(planned),
         }
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class PlanResult(ReconfigurationResult):
-    """`units` are those that are built. No siting plan is proved optimal."""
+class PlanResult(Appraisal, ReconfigurationResult):
+    """The units to build. No such plan is proved optimal.
+
+    Losses, voltages and dispatch are those of the first year. Where the units have prices, the
+    plan is appraised against doing nothing.
+
+    Attributes:
+        units: Those that are built.
+        years: If later years differ, a row for each: `year`, `peak_load_kw`, `peak_import_kw`,
+            `loss_kw`, `v_min_pu`, `v_max_pu` and `loading_percent`, and the last five again with
+            `do_nothing_` before them.
+        audited_years: Those that the audit checked, counted from 1.
+    """
 
     study = "plan"
     units: tuple[PlannedUnit, ...] = ()
+    years: tuple[Mapping[str, float], ...] = ()
+    audited_years: tuple[int, ...] = ()
+
+    def in_year(self, year: int, step: int | None = None) -> PandapowerNet:
+        """The planned network as a new pandapower net, with the load and the units of a later year.
+
+        Args:
+            year: One of `audited_years`; the first is 1.
+            step: Of that year's periods; by default that of the peak load.
+        """
+        if self._planned is None:
+            raise RestoreError(f"there is no plan: {self.reason}")
+        return self._planned.in_year(year).net(step)
 
     def _document(self) -> dict[str, Any]:
         units = [{key: getattr(unit, key) for key in _UNIT_KEYS} for unit in self.units]
@@ -99,18 +121,42 @@ class PlanResult(ReconfigurationResult):
     def tables(self) -> dict[str, pd.DataFrame]:
         units = pd.DataFrame(self._document()["units"], columns=list(_UNIT_KEYS))
         tables = self.front_tables() | {"units": units} | super().tables()
-        by_unit = [
-            {
-                "step": np.arange(self.periods),
-                "name": f"{unit.kind} at {unit.bus}",
-                "kind": unit.kind,
-                "bus": unit.bus,
-                "p_kw": unit.dispatch_kw,
-                "q_kvar": unit.dispatch_kvar,
-                "energy_kwh": math.nan if unit.stored_kwh is None else unit.stored_kwh,
-            }
-            for unit in self.units
-        ]
-        if by_unit:
-            tables["dispatch"] = pd.concat(map(pd.DataFrame, by_unit), ignore_index=True)
-        return tables
+        if self.units:
+            tables["dispatch"] = _dispatch_table(self.units)
+        if self._planned and self._planned.later:
+            last = self._planned.later[-1]
+            tables["years"] = pd.DataFrame(list(self.years))
+            tables["last_year_periods"] = _periods_table(last)
+            tables |= {"last_year_dispatch": _dispatch_table(last.units)} if last.units else {}
+        return tables | self.appraisal_tables()
+
+
+def _periods_table(planned: OperatingPlan) -> pd.DataFrame:
+    state, periods = planned.state, planned.periods
+    return pd.DataFrame(
+        {
+            "step": np.arange(len(periods)),
+            "hours_per_yr": periods.hours,
+            "load_kw": periods.load_kva.real.sum(axis=1),
+            "grid_kw": planned.grid_kw,
+            "loss_kw": state.loss_kw,
+            "v_min_pu": state.v_pu[:, state.supplied].min(axis=1),
+            "v_max_pu": state.v_pu.max(axis=1),
+        }
+    )
+
+
+def _dispatch_table(units: tuple[PlannedUnit, ...]) -> pd.DataFrame:
+    by_unit = [
+        {
+            "step": np.arange(len(unit.dispatch_kw)),
+            "name": f"{unit.kind} at {unit.bus}",
+            "kind": unit.kind,
+            "bus": unit.bus,
+            "p_kw": unit.dispatch_kw,
+            "q_kvar": unit.dispatch_kvar,
+            "energy_kwh": math.nan if unit.stored_kwh is None else unit.stored_kwh,
+        }
+        for unit in units
+    ]
+    return pd.concat(map(pd.DataFrame, by_unit), ignore_index=True)

@@ -1,5 +1,6 @@
 """What `reconfigure` and `plan` share: from a problem to audited plans."""
 
+import math
 import time
 from functools import partial
 from typing import Any, TypeVar
@@ -7,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from restore.decision.preferences import Preferences
+from restore.economics.wording import money
 from restore.network.model import BOTH_ENDS, Network
 from restore.network.topology import operable_switches
 from restore.powerflow.state import accepting, solve_state
@@ -16,15 +18,30 @@ from restore.problems.planning.plan import OperatingPlan
 from restore.problems.planning.reconfiguration import ReconfigurationProblem
 from restore.problems.planning.siting import SitingProblem
 from restore.scenario.schema import Scenario
+from restore.solvers.budget import Budget
 from restore.solvers.outcome import Outcome
-from restore.solvers.planning.search import Problem, compile_planning, search_plans
+from restore.solvers.planning.search import (
+    USUAL_TIME_LIMIT_S,
+    Problem,
+    compile_planning,
+    search_plans,
+    seconds_spent,
+)
+from restore.solvers.settings import SolverSettings
 from restore.studies.concluding import audited_front
+from restore.studies.front_result import MONEY_COLUMNS
 from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.periods import prepare_periods
 from restore.studies.inputs.search import solver_settings
+from restore.studies.planning.appraiser import Appraiser, do_nothing, is_appraised
 from restore.studies.planning.result import ReconfigurationResult
 
 AnyResult = TypeVar("AnyResult", bound=ReconfigurationResult)
+
+_BLIND_BATTERIES = (
+    "doing nothing breaks a limit, and these batteries follow their rule without a look at the "
+    "limits; with dispatch = 'tariff', a smaller one may do"
+)
 
 
 def prepare_operation(scenario: Scenario, places_units: bool = True) -> tuple[Network, Periods]:
@@ -39,11 +56,38 @@ def run_planning(
     problem: Problem, scenario: Scenario, kind: type[AnyResult], warnings: tuple[str, ...]
 ) -> AnyResult:
     """Search on joblib's current workers, audit every plan that is returned, and pick one."""
-    settings = solver_settings(scenario, kind.study, problem.names)
+    settings = solver_settings(scenario, kind.study, problem.names, _money_columns(problem))
     compile_planning(problem)
-    started_s = time.perf_counter() - max(each.seconds_spent for each in problem.objectives)
+    spent_s = seconds_spent(problem)
+    started_s = time.perf_counter() - spent_s
+    budget = settings.budget(problem.bus_steps, USUAL_TIME_LIMIT_S)
+    budget.deadline_s -= spent_s
     outcome = search_plans(problem, settings)
-    return conclude(problem, outcome, kind, started_s, scenario.pick, warnings)
+    if isinstance(problem, SitingProblem) and _has_blind_batteries(problem):
+        problem, outcome = _again_within_limits(problem, outcome, settings, budget.seconds_left)
+    return conclude(problem, outcome, kind, started_s, scenario.pick, warnings, budget)
+
+
+def _money_columns(problem: Problem) -> tuple[str, ...]:
+    if not isinstance(problem, SitingProblem) or not problem.horizon.has_prices:
+        return ()
+    return MONEY_COLUMNS if is_appraised(problem) else ("investment",)
+
+
+def _has_blind_batteries(problem: SitingProblem) -> bool:
+    return bool(problem.dispatcher.batteries) and not problem.dispatcher.heeds_limits
+
+
+def _again_within_limits(
+    problem: SitingProblem, outcome: Outcome[PlanRows], settings: SolverSettings, seconds: float
+) -> tuple[SitingProblem, Outcome[PlanRows]]:
+    """If the batteries' own rule gave no feasible plan, and there is time."""
+    if outcome.plans or seconds <= 0:
+        return problem, outcome
+    problem = problem.heeding_limits()
+    problem.dispatcher.compile()
+    settings = settings._replace(time_limit_s=seconds if math.isfinite(seconds) else None)
+    return problem, search_plans(problem, settings)
 
 
 def conclude(
@@ -53,7 +97,12 @@ def conclude(
     started_s: float,
     preferences: Preferences,
     warnings: tuple[str, ...] = (),
+    budget: Budget | None = None,
 ) -> AnyResult:
+    """`budget` has the time that is left for valuing the plans' interruptions."""
+    if isinstance(problem, SitingProblem):
+        problem = problem.in_every_year()
+    baseline = do_nothing(problem)
     operation, search_seconds = problem.operation, time.perf_counter() - started_s
     network, hours = operation.network, operation.periods.hours
     before = solve_state(network, None, operation.demand_pu)
@@ -62,6 +111,7 @@ def conclude(
         objective_name=problem.names[0],
         initial_loss_kw=float(before.loss_kw @ hours / hours.sum()),
         initial_objectives=_initial_objectives(problem),
+        do_nothing=baseline,
         objective_units={objective.name: objective.unit for objective in problem.objectives},
         periods=len(hours),
         solver=outcome.method,
@@ -74,7 +124,14 @@ def conclude(
     )
     warnings += network.warnings + _cautions(problem)
     warnings += _limit_of_the_proof(problem) if outcome.proved else ()
-    describe = partial(_described, problem, outcome.proved)
+    appraiser = None
+    if isinstance(problem, SitingProblem):
+        appraiser, left = Appraiser(problem, baseline), budget or Budget()
+        appraiser.value_interruptions(np.array(outcome.plans), lambda: left.seconds_left)
+        warnings += tuple(text for text in appraiser.warnings if text not in warnings)
+        if _has_blind_batteries(problem) and not baseline["within_limits"]:
+            warnings += (_BLIND_BATTERIES,)
+    describe = partial(_described, problem, outcome.proved, appraiser, baseline)
     return audited_front(problem, outcome, empty, describe, started_s, preferences, warnings)
 
 
@@ -116,11 +173,31 @@ def _unserved_buses(problem: Problem) -> tuple[str, ...]:
     return tuple(network.buses.labels[bus] for bus in dark)
 
 
-def _described(problem: Problem, proved: bool, planned: OperatingPlan, _: float) -> dict[str, Any]:
+def _dearer(problem: Problem, planned: OperatingPlan, baseline: dict[str, Any]) -> tuple[str, ...]:
+    """For a plan that has a yearly cost and no NPV."""
+    for cost in (c for c in problem.objectives if c.name == "cost" and not c.is_custom):
+        own = float(cost.measure(problem.solve(planned.row[None]))[0])
+        if round(more := own - baseline["objectives"].get("cost", own)) > 0:
+            return (f"this plan costs {money(more)} a year more than doing nothing",)
+    return ()
+
+
+def _described(
+    problem: Problem,
+    proved: bool,
+    appraiser: Appraiser | None,
+    baseline: dict[str, Any],
+    planned: OperatingPlan,
+    _: float,
+) -> dict[str, Any]:
+    keys = {"units": planned.units} | appraiser.keys(planned) if appraiser else {}
+    if keys.get("npv") is None:
+        keys["warnings"] = _dearer(problem, planned, baseline)
     network, state = planned.network, planned.state
     before, after = network.branch_ends() == BOTH_ENDS, state.ends == BOTH_ENDS
     labels = np.array(network.branches.labels, dtype=object)
-    return ({"units": planned.units} if isinstance(problem, SitingProblem) else {}) | {
+    return keys | {
+        "is_do_nothing": not (planned.units or planned.switch_operations),
         "status": "optimal" if proved else "feasible",
         "loss_kw": planned.loss_kw,
         "v_min_pu": state.v_min_pu,
