@@ -71,6 +71,7 @@ nav:
           - guides/fronts.md
           - guides/objectives.md
           - guides/reports.md
+          - guides/repeating.md
   - Reference:
       - reference/commands.md
       - reference/scenario-keys.md
@@ -98,6 +99,7 @@ nav:
       - methods/markov.md
       - methods/islands.md
       - methods/appraisal.md
+      - methods/convergence.md
       - architecture.md
   - Measured:
       - results/README.md

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import restore
+from scripts import compare_solvers
 from scripts.paths import ROOT, SCENARIOS
 
 FOLDER = ROOT / "docs" / "pictures"
@@ -73,6 +74,12 @@ def adequacy(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
+def solvers(ax: Axes) -> None:
+    arguments = {"network": "ieee33", "search_budget": 2000}
+    runs = compare_solvers.run_all(restore.reconfigure, arguments, ("local", "ibga", "nsga2"), 10)
+    compare_solvers.draw(compare_solvers.compared(runs), ax)
+
+
 PICTURES: dict[str, Picture] = {
     "tutorial_network": of(lambda: restore.check(town()), "normal"),
     "tutorial_plan": of(lambda: restore.solve(town(), "A1", objective="ens")),
@@ -106,6 +113,7 @@ PICTURES: dict[str, Picture] = {
     "fronts": of(lambda: restore.reconfigure("ieee33", objective=["loss", "switching"])),
     "objectives": of(hospital, "voltage"),
     "reports": of(lambda: restore.check("ieee33"), "voltage_map"),
+    "repeating": solvers,
 }
 
 
