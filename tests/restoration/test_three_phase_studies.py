@@ -171,6 +171,15 @@ def test_a_planned_unit_lowers_the_loss_in_opendss(lakeview, tmp_path):
     after_its_script(result, tmp_path)
 
 
+@pytest.mark.slow
+def test_a_search_too_short_to_restore_anything_still_isolates_the_fault():
+    result = restore.solve(
+        shared("opendss", "ieee123", "weak_ties.dss"), "line.l13", search_budget=5
+    )
+    assert result.status == "feasible"
+    assert result.steps[0].text.endswith("branch line.sw1, buses 150r-149")
+
+
 def test_a_limit_on_operations_holds(lakeview):
     result = restore.solve(lakeview, "n1", objective="ens", max_operations=0, **LIMITS)
     assert (result.status, result.ens_kwh, result.switch_operations) == ("optimal", 2730, 0)

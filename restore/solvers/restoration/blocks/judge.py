@@ -89,6 +89,12 @@ class Judge:
             found += self._solve(closed[start : start + size].copy(), values[start : start + size])
         return found
 
+    def fall_back_on_isolation(self) -> None:
+        """Even past the budget, or a short search would call a fault infeasible that is not."""
+        closed, values = self.model.graph.normal[None].copy(), self.model.controls.resting[None]
+        if self.best is None and self.could_win(self.ranks(closed, values)[0]):
+            self._solve(closed, values)
+
     def _solve(self, closed: Bools, values: Floats) -> list[Candidate]:
         solved = evaluate_solutions(self.model, closed, self.in_effect(closed, values))
         self.solves += len(closed)

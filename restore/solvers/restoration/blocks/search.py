@@ -52,6 +52,7 @@ def search_blocks(model: RestorationModel, listing: Listing, budget: Budget) -> 
     if relief.is_possible:
         allowed = effort * min(int(_RELIEF_WORK / model.bus_steps), _MOST_RELIEF_SOLVES)
         _relieve_the_likeliest(judge, relief, solved, allowed)
+    judge.fall_back_on_isolation()
     return _outcome(judge, listed, relief.is_possible, listing)
 
 
