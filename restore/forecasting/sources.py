@@ -246,6 +246,10 @@ class Years:
     def __len__(self) -> int:
         return len(self._hours) * max(self.sampled, 1)
 
+    def times(self, hours: Ints) -> Times:
+        """A sampled year has the dates of the source."""
+        return self.inputs.calendar.times()[self._hours[hours % len(self._hours)]]
+
     @property
     def warnings(self) -> tuple[str, ...]:
         calendar = self.inputs.calendar

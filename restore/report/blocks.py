@@ -80,6 +80,7 @@ class Heat:
     values: Floats
     on_branches: bool = False
     low_is_bad: bool = False
+    log: bool = False  # the colours go by the logarithm
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,6 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import pandas as pd
-
-from restore.arrays import Floats
 from restore.problems.objectives.registry import OBJECTIVES
 from restore.report.blocks import Fact
 
@@ -74,7 +71,7 @@ def objective_label(document: Mapping[str, Any], name: str) -> tuple[str, str]:
 
 
 def with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
+    return f"{name} ({unit})" if unit not in ("", "no unit") else name
 
 
 def heading(key: str) -> str:
@@ -98,13 +95,6 @@ def listed(labels: Iterable[Any], most: int = 8) -> str:
     words = [figure(label) for label in labels]
     more = f" and {len(words) - most:,} more" if len(words) > most else ""
     return (", ".join(words[:most]) or "none") + more
-
-
-def on_the_clock(times: pd.DatetimeIndex) -> tuple[Floats, list[str]]:
-    """The x and the `days` of a chart over these times."""
-    days = pd.date_range(times.min().normalize(), times.max() + pd.Timedelta(days=1))
-    hours = (times - days[0]) / pd.Timedelta(hours=1)
-    return hours.to_numpy(float), [f"{day.day} {day.month_name()[:3]}" for day in days]
 
 
 def facts(document: Mapping[str, Any], keys: Iterable[str]) -> list[Fact]:

@@ -13,7 +13,9 @@ from scipy.spatial import KDTree
 import restore
 from restore.network.formats.pandapower.lengths import known_length_km
 from restore.report.blocks import Chart, Series
+from restore.report.clock import dated_axis
 from restore.report.diagram.network import Drawing, describe_network
+from restore.report.diagram.views import heat_of
 from restore.report.folder.record import read_record, record_of
 from restore.report.pages.registry import build_page
 from restore.report.render.chart_figure import chart_size_in, draw_chart
@@ -224,3 +226,35 @@ def test_what_is_not_restored_has_its_load_and_its_cause():
     sections = {section.title: section for section in build_page(record_of(plan)).sections}
     table = sections["Not restored"].blocks[0].frame
     assert (table.unserved_kw.sum(), set(table.cause)) == (pytest.approx(3715), {"no path"})
+
+
+@pytest.mark.parametrize(
+    ("values", "log"), [((1, 2, 3, 90), True), ((1, 30, 60, 90), False), ((0, 2, 3, 90), False)]
+)
+def test_colours_go_by_the_logarithm_where_few_values_dwarf_the_rest(comb, values, log):
+    assert heat_of(record_of(comb).drawing, "", "1234", values).log == log
+
+
+def test_dark_branches_have_no_loading_on_the_map():
+    views = build_page(record_of(restore.solve("ieee33", "1"))).figures()
+    assert "after" in views
+    assert "loading_map" not in views
+
+
+def test_days_that_do_not_follow_each_other_stand_side_by_side():
+    axis = dated_axis(
+        ["2001-12-18T22:00", "2001-12-18T23:00", "2001-06-02T00:00", "2001-06-03T01:00"]
+    )
+    assert axis.days == ["18 Dec", "2 Jun", "3 Jun"]
+    assert axis.line([1, 2, 3, 4])[0] == pytest.approx([22, 23, np.nan, 24, 49], nan_ok=True)
+
+
+@pytest.mark.slow
+def test_a_plans_peak_is_drawn_at_its_date_and_hour():
+    times = pd.date_range("2023-01-01", periods=8760, freq="h")
+    load = pd.DataFrame({"time": times, "load_kw": 50.0 + times.hour})
+    load.loc[times == "2023-08-09 14:00", "load_kw"] = 100.0
+    plan = restore.plan(random_feeder(1), 1, load=load, days=2, objective="loss", search_budget=50)
+    chart = build_page(record_of(plan)).figures()["dispatch"]
+    day, hour = divmod(chart.series[0].x[np.nanargmax(chart.series[0].y)], 24)
+    assert (chart.days[int(day)], hour) == ("9 Aug", 14)

@@ -163,6 +163,8 @@ def _read_profile(
         price_per_kwh=table.numbers("price_per_kwh") if table.has("price_per_kwh") else None,
         export_per_kwh=table.numbers("export_per_kwh") if table.has("export_per_kwh") else None,
     )
+    if step_h is None and table.has("time"):
+        periods = replace(periods, starts=table.times("time").to_numpy("datetime64[m]"))
     own = {kind: generators_of_kind(network, kind) for kind in KINDS}
     share = generation_share(len(table), own, {"pv": periods.pv, "wind": periods.wind})
     periods = replace(periods, generation_share=share)
@@ -235,5 +237,6 @@ def representative_periods(network: Network, sources: PeriodSources) -> Periods:
         output.get("pv"),
         output.get("wind"),
         generation_share(len(at), own, output),
+        starts=years.times(at),
         clock_h=(at % 24).astype(np.float64),
     )

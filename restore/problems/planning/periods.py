@@ -7,6 +7,7 @@ import numpy as np
 from restore.arrays import Complexes, Floats, ReadOnlyArrays
 from restore.network.model import Network
 from restore.powerflow.grid import bus_demand_pu
+from restore.timeseries.series import Times
 
 HOURS_PER_YEAR = 8760.0
 
@@ -24,6 +25,7 @@ class Periods(ReadOnlyArrays):
     price_per_kwh: Floats | None = None
     export_per_kwh: Floats | None = None
     clock_h: Floats | None = None  # the hour of the day at which each step starts
+    starts: Times | None = None  # the date and time of each step, where the input has them
 
     @classmethod
     def snapshot(cls, network: Network) -> "Periods":

@@ -14,6 +14,13 @@ function roundSteps(least, most, count, whole) {
   return multiplesOf(power * [1, 2, 5, 10].find((factor) => factor * power >= 0.8 * rough), least, most);
 }
 
+// `least` and `most` are logarithms. Between few powers of ten there are ticks at 2 and 5 too.
+function logSteps(least, most, count) {
+  if (3 * (most - least) > count + 1) return roundSteps(least, most, count, true).map((power) => 10 ** power);
+  const values = multiplesOf(1, least - 1, most).flatMap((power) => [1, 2, 5].map((factor) => factor * 10 ** power));
+  return values.filter((value) => Math.log10(value) >= least && Math.log10(value) <= most);
+}
+
 function clockText(hours) {
   const minutes = ((Math.round(60 * hours) % 1440) + 1440) % 1440;
   return [Math.floor(minutes / 60), minutes % 60].map((count) => String(count).padStart(2, "0")).join(":");
@@ -80,7 +87,7 @@ class Axis {
     const [least, most] = this.range;
     if (this.names.length) return this.names.map((name, k) => [k, [name]]).filter(([k]) => k >= least && k <= most);
     if (this.days.length) return this.clockTicks(count);
-    const values = roundSteps(least, most, count, this.whole || this.log).map((step) => (this.log ? 10 ** step : step));
+    const values = this.log ? logSteps(least, most, count) : roundSteps(least, most, count, this.whole);
     const decimals = this.log ? 0 : Math.max(0, ...values.map((value) => (value.toFixed(10).replace(/0+$/, "").split(".")[1]).length));
     return values.map((value) => [value, [value.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: 10 })]]);
   }

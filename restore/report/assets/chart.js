@@ -46,7 +46,7 @@ function seriesNodes(chart, series, place, reach) {
   return points.map((point, k) => {
     const look = kind === "rings"
       ? { fill: "none", stroke: colour, "stroke-width": 2.2 }
-      : { fill: shades ? rampColour(series.shade[k], shades) : colour, stroke: "#fff" };
+      : { fill: shades ? rampColour(series.shade[k], shades) : colour, stroke: "#fff", "stroke-width": y.length > 40 ? 0 : 1 };
     return point && svg("circle", { cx: point[0], cy: point[1], r: (series.width ?? 9) / 2, ...look });
   });
 }

@@ -98,9 +98,10 @@ class Scene {
 
   // Looks are drawn in the order of their `layer`, so what matters most lies on top.
   heatLook(onBranch, at, plain, strong) {
-    const [value, [least, most]] = [this.heatAt(onBranch, at), this.range];
+    const value = this.heatAt(onBranch, at);
     if (value === null) return { layer: 1, colour: onBranch ? "#c0c7d0" : "#8792a0", width: plain };
-    const colour = this.ramp[Math.round(((value - least) / (most - least || 1)) * (RAMP.length - 1))];
+    const [scaled, least, most] = [value, ...this.range].map(this.view.heat.log ? Math.log : Number);
+    const colour = this.ramp[Math.round(((scaled - least) / (most - least || 1)) * (RAMP.length - 1))];
     return { layer: 2 + RAMP.indexOf(colour), colour, width: strong, heated: true };
   }
 
@@ -134,7 +135,7 @@ class Scene {
     const line = (look) => svg("path", { d: "M0 10H20", "stroke-width": 2.5, ...look });
     const entries = [];
     if (this.view.heat) {
-      entries.push(rampLegend(this.view.heat.label, this.range, this.ramp));
+      entries.push(rampLegend(this.view.heat.label + (this.view.heat.log ? ", log scale" : ""), this.range, this.ramp));
     } else {
       const present = Object.keys(SUPPLY).filter((key) => this.state.includes(key));
       entries.push(...present.map((key) => keyed(line({ stroke: SUPPLY[key].colour }), SUPPLY[key].legend)));

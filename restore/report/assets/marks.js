@@ -52,8 +52,6 @@ function markNodes(scene, camera, dots, lines, roominess) {
     under.push(symbolNode(symbol, x, y, outer / SYMBOLS[symbol].size));
     widen(bus, outer);
   }
-  for (const box of anchors.values()) room.take(box);
-  for (const [look, points] of lines) room.takeLine(points, look.heated ? HEAT : look.colour ? LINE : WISHED);
 
   const sized = (text, font) => [textWidth(text, font) + 2, 11];
   const label = (text, anchor, font, look, ofBus) => {
@@ -65,6 +63,10 @@ function markNodes(scene, camera, dots, lines, roominess) {
   const isApart = ([x, y]) => room.buses.filter(([u, v]) => Math.hypot(u - x, v - y) < 16).length === 1;
   const few = dots.size <= MOST_LABELLED_BUSES ? [...dots.keys()] : [];
   const named = [...new Set([...lettered.map(([, bus]) => bus), ...few.filter((bus) => roominess >= 0.75 || isApart(dots.get(bus)))])];
+  if (named.length || operated.length) {
+    for (const box of anchors.values()) room.take(box);
+    for (const [look, points] of lines) room.takeLine(points, look.heated ? HEAT : look.colour ? LINE : WISHED);
+  }
   const nameOf = (bus) => shortened(NETWORK.buses[bus], 24);
   for (const bus of named) room.take(beside(anchors.get(bus), sized(nameOf(bus), BUS_FONT), PLACING.label_sides[0]), WISHED);
   const unitAt = new Map();

@@ -194,9 +194,12 @@ def heat_of(
     places = np.array([positions[element] for element in elements], dtype=np.int64)
     np.fmax.at(heat, places, np.array(list(values), dtype=np.float64))
     known = np.isfinite(heat)
-    if known.any() and np.ptp(heat[known]) < _LEAST_HEAT_RANGE * np.abs(heat[known]).max():
-        heat[known] = heat[known].max()
-    return Heat(label, np.where(known, heat, np.nan), on_branches, low_is_bad)
+    least, median, most = np.quantile(heat[known], (0, 0.5, 1)) if known.any() else (0, 0, 0)
+    if most - least < _LEAST_HEAT_RANGE * abs(most):
+        heat[known] = most
+    # A few large values would leave all the others one colour.
+    is_skewed = bool(10 * least < most < 1e4 * least and most > 5 * median)
+    return Heat(label, np.where(known, heat, np.nan), on_branches, low_is_bad, is_skewed)
 
 
 def heated(view: View, name: str, title: str, heat: Heat) -> list[View]:

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from restore.report.blocks import Chart, Fact, Page, Section, Series
+from restore.report.clock import dated_axis
 from restore.report.folder.record import Record
-from restore.report.labels import figure, heading, listed, on_the_clock, with_unit
+from restore.report.labels import figure, heading, listed, with_unit
 from restore.report.pages.generic import data_section
 from restore.report.style import BLUE, INK, SERIES, SKY
 
@@ -53,18 +54,17 @@ def _skill(variable: str, unit: str, scores: pd.DataFrame) -> Fact:
 def _fan(variable: str, unit: str, ahead: pd.DataFrame, history: pd.DataFrame | None) -> Chart:
     rows = ahead[ahead.variable == variable]
     past = rows[:0] if history is None else history[history.variable == variable]
-    times = pd.DatetimeIndex([*past.time, *rows.time])
-    clock_h, days = on_the_clock(times)
-    hours = clock_h[len(past) :]
+    axis = dated_axis([*past.time, *rows.time])
+    hours = axis.x[len(past) :]
     series = [
         Series("band", "5 to 95 %", hours, rows.q95, SKY, rows.q05, opacity=0.3),
         Series("band", "25 to 75 %", hours, rows.q75, SKY, rows.q25, opacity=0.65),
         Series("line", "Median", hours, rows.q50, BLUE, dotted=len(hours) < 4),
     ]
     if np.isfinite(observed := np.array([*past.observed, *rows.observed], dtype=float)).any():
-        series.append(Series("line", "Observed", clock_h, observed, INK, width=1.3))
+        series.append(Series("line", "Observed", *axis.line(observed), INK, width=1.3))
     name = heading(variable)
-    return Chart(f"fan_{variable}", name, "Time", with_unit(name, unit), series, days=days)
+    return Chart(f"fan_{variable}", name, axis.label, with_unit(name, unit), series, days=axis.days)
 
 
 def _backtest(variable: str, unit: str, scores: pd.DataFrame) -> Chart:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from restore.report.blocks import Chart, Diagram, Fact, Page, Section, Series, Table
+from restore.report.clock import period_axis
 from restore.report.diagram.views import Document, Operations, normal_view
 from restore.report.folder.record import Record
 from restore.report.labels import facts, figure, heading, name_and_unit
@@ -99,22 +100,26 @@ def _over_time(record: Record, prefix: str = "") -> list[Chart]:
     periods, dispatch = (record.tables.get(prefix + name) for name in ("periods", "dispatch"))
     if periods is None or len(periods) < 2:
         return []
-    x_label = "Period (number)"
+    axis = period_axis(record.context.get("period_times", {}), len(periods))
     power = [("Load", periods.load_kw), ("From the grid", periods.grid_kw)]
-    stored = []
+    output, stored = [], []
     for name, unit in () if dispatch is None else dispatch.groupby("name", sort=False):
         # Two units of one kind at one bus share a name.
         sums = unit.groupby("step")[["p_kw", "energy_kwh"]].sum(min_count=1)
-        power.append((name, sums.p_kw))
+        output.append((name, sums.p_kw))
         stored += [(name, sums.energy_kwh)] if sums.energy_kwh.notna().any() else []
+    is_dwarfed = all(p_kw.abs().max() < periods.load_kw.max() / 5 for _, p_kw in output)
     charts = []
     for name, title, y_label, lines in (
-        ("dispatch", "Load and dispatch", "Power (kW)", power),
+        ("dispatch", "Load and supply", "Power (kW)", power + output * (not is_dwarfed)),
+        ("unit_output", "Output of the units", "Power (kW)", output if is_dwarfed else []),
         ("stored_energy", "Stored energy", heading("energy_kwh"), stored),
     ):
         series = [
-            Series("line", label, periods.step, y, SERIES[k % len(SERIES)], width=1.5)
+            Series("line", label, *axis.line(y), SERIES[k % len(SERIES)], width=1.5)
             for k, (label, y) in enumerate(lines)
         ]
-        charts += [Chart(prefix + name, title, x_label, y_label, series)] if series else []
+        title += f": {lines[0][0]}" if len(lines) == 1 else ""
+        if series:
+            charts.append(Chart(prefix + name, title, axis.label, y_label, series, days=axis.days))
     return charts

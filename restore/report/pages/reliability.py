@@ -1,5 +1,7 @@
 """Reliability indices, and what lies behind them."""
 
+import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -123,7 +125,21 @@ def _cut_sets(table: pd.DataFrame | None, points: pd.DataFrame) -> list[Chart]:
     hours = table.probability * HOURS_PER_YEAR * table.load_point.map(share)
     summed = hours.groupby(table.components).sum().reset_index(name="hours")
     naming = ("cut_sets", "SAIDI from each minimal cut set, taken alone", "Components")
-    return ranking(*naming, summed.components, summed.hours, y_label="SAIDI (h/yr)")
+    return ranking(*naming, _in_brief(summed.components), summed.hours, y_label="SAIDI (h/yr)")
+
+
+def _in_brief(cut_sets: pd.Series) -> pd.Series:
+    """Of a long series of components, the two that best tell it from the other sets."""
+    member = re.compile(r" [&|] ")
+    sets_with = Counter(name for text in cut_sets for name in member.split(text))
+
+    def brief(group: str) -> str:
+        if len(names := group.split(" | ")) <= 3:
+            return group
+        rarest = sorted(names, key=sets_with.__getitem__)[:2]
+        return " | ".join([*rarest, f"{len(names) - 2} more"])
+
+    return cut_sets.map(lambda text: " & ".join(map(brief, text.split(" & "))))
 
 
 def _histograms(document: Document, table: pd.DataFrame | None) -> list[Chart]:

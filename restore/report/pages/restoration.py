@@ -190,7 +190,9 @@ def _sequence(record: Record) -> list[Explorer | Table]:
     for group, view in zip(groups[:_MOST_DRAWN_STEPS], operations.stepping(groups), strict=False):
         stage = "After the repair, step" if group[0]["phase"] == "return" else "Step"
         title = f"{stage} {group[0]['number']}: {view.title}"
-        shown = facts(group[0], ("served_kw", "v_min_pu", "v_max_pu", "loading_percent"))
+        shown = facts(group[0], ("served_kw", "v_min_pu", "v_max_pu"))
+        if (loading := group[0].get("loading_percent")) is not None:
+            shown.append(Fact("Highest loading", f"{loading:.1f}", "%"))
         broken = "BROKEN" if group[0].get("worse_than_before", True) else "broken as before"
         limits = Fact("Limits", "kept" if group[0]["within_limits"] else broken)
         cases.append(Case(replace(view, title=title), [*shown, limits]))

@@ -7,12 +7,13 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.font_manager import FontProperties
-from matplotlib.ticker import Formatter, Locator, MaxNLocator
+from matplotlib.ticker import Formatter, Locator, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import offset_copy
 
 from restore.report.render.lettering import text_width_pt
 from restore.report.style import CLOCK_STEPS_H
 
+_MOST_RATIO_FOR_FINE_TICKS = 300  # of the ends of a logarithmic axis
 _HANDLE_PT = 34  # a legend entry besides its text
 
 
@@ -62,10 +63,17 @@ class _InFull(Formatter):
 
 def plain_numbers(axis: Axis, whole: bool = False, most: int = 8) -> None:
     if axis.get_scale() == "linear":
-        axis.set_major_locator(MaxNLocator(most, integer=whole, steps=[1, 2, 5, 10]))
+        least = 1 if whole else 2  # one whole tick is better than fractions of an operation
+        axis.set_major_locator(
+            MaxNLocator(most, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=least)
+        )
         axis.set_major_formatter(_InFull())
-    else:
-        axis.set_major_formatter("{x:,.10g}")
+        return
+    low, high = axis.get_view_interval()
+    if high / low < _MOST_RATIO_FOR_FINE_TICKS:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:,.10g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 class _ClockHours(Locator):

@@ -18,7 +18,8 @@ _LONGEST_SIDE_TICK = 34  # characters on a line
 def chart_size_in(chart: Chart) -> tuple[float, float]:
     if not (chart.sideways and chart.ticks):
         return 6.4, 4.0
-    lines = sum(text.count("\n") + 1.4 for text in _wrapped(chart, _LONGEST_SIDE_TICK))
+    tallest = max(text.count("\n") + 1.4 for text in _wrapped(chart, _LONGEST_SIDE_TICK))
+    lines = tallest * len(chart.ticks)
     return 6.4, float(np.clip(1.5 + lines * _LINE_PT / 72, 2.6, 12.0))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from scipy.spatial import KDTree
@@ -143,7 +143,8 @@ def _draw_heat(heat: Heat, drawing: Drawing, conducting: Bools, size: float, ax:
     worst_last = np.argsort(-heat.values if heat.low_is_bad else heat.values, kind="stable")
     known = worst_last[np.isfinite(heat.values[worst_last])]
     values = heat.values[known]
-    scale = ScalarMappable(Normalize(values.min(), values.max()), ramp)
+    norm = LogNorm if heat.log else Normalize
+    scale = ScalarMappable(norm(values.min(), values.max()), ramp)
     bar = ax.figure.colorbar(scale, ax=ax, shrink=0.7, pad=0.01, aspect=25)
     bar.set_label(heat.label, parse_math=False)
     plain_numbers(bar.ax.yaxis, whole=not (values % 1).any())

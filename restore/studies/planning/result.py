@@ -14,6 +14,7 @@ from restore.network.model import PandapowerNet
 from restore.powerflow.phases.script import plan_script
 from restore.problems.planning.plan import OperatingPlan, PlannedUnit
 from restore.studies.concluding import AuditedResult
+from restore.timeseries.series import as_text
 
 _UNIT_KEYS = ("bus", "kind", "p_kw", "q_kvar", "energy_kwh", "investment")
 
@@ -67,6 +68,17 @@ class ReconfigurationResult(AuditedResult):
 
     def to_pandapower(self, step: int | None = None) -> PandapowerNet | None:
         return None if self._planned is None else self._planned.net(step)
+
+    def _report_context(self) -> dict[str, Any]:
+        if self._planned is None:
+            return super()._report_context()
+        periods = self._planned.periods
+        times = {
+            "starts": None if periods.starts is None else as_text(periods.starts),
+            "clock_h": periods.clock_h,
+            "step_h": periods.step_h if periods.has_whole_days else None,
+        }
+        return super()._report_context() | {"period_times": times}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         if (planned := self._planned) is None:
