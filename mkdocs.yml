@@ -93,6 +93,7 @@ nav:
       - methods/uncertainty.md
       - methods/priorities.md
       - methods/recovery.md
+      - methods/planning.md
       - methods/fronts.md
       - methods/forecasting.md
       - methods/reliability.md

@@ -18,6 +18,7 @@ class Preferences(Settings):
         rules: Preferences in words, such as "if ens is low and cost is not high then good".
         at_most: By objective, a value in its own unit above which solutions are left out. A front
             of appraised plans can also be bounded in `investment`, `npv`, `irr` and `payback_yr`.
+        at_least: Likewise, a value below which solutions are left out, such as an `npv` of 0.
         keep: Thin the front to this many solutions.
     """
 

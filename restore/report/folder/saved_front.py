@@ -104,6 +104,7 @@ def pick(
         weights: A weight for each objective, by name; 1 by default.
         rules: Preferences in words, such as "if loss is low then good".
         at_most: By objective, a value in its own unit above which solutions are left out.
+        at_least: Likewise, a value below which solutions are left out, such as an `npv` of 0.
         keep: Thin the front to this many solutions.
 
     Returns:
