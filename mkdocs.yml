@@ -59,6 +59,7 @@ nav:
       - Planning:
           - guides/planning.md
           - guides/economics.md
+          - guides/reinforcement.md
           - guides/forecasting.md
           - guides/storage.md
       - Reliability:
@@ -97,6 +98,7 @@ nav:
       - methods/fronts.md
       - methods/forecasting.md
       - methods/reliability.md
+      - methods/reinforcement.md
       - methods/markov.md
       - methods/islands.md
       - methods/appraisal.md

@@ -55,7 +55,7 @@ def _solver_help(command: str) -> str:
 RESTORING = ("solve", "sweep")
 PLANNING = ("reconfigure", "plan")
 OPTIMISING = (*RESTORING, *PLANNING)
-SEARCHING = (*OPTIMISING, "recover", "reliability", "hosting")
+SEARCHING = (*OPTIMISING, "recover", "reliability", "hosting", "reinforce")
 ON_A_NETWORK = (*SEARCHING, "check", "priorities", "size-storage")
 STUDIES = (*ON_A_NETWORK, "forecast")
 OUTPUT = "Output"  # the group that is the command line's own, and is not passed to the study
@@ -245,8 +245,30 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "The buses that pandapower or OpenDSS checks; by default a sample.",
         ),
     ],
-    ("Reliability", ("reliability",)): [
-        Option("--method", "reliability.method", choices.ReliabilityMethod, "Default: analytical."),
+    ("Measures", ("reinforce",)): [
+        Option("--automate", "reinforce.automate", int, "The most switches to make remote."),
+        Option(
+            "--candidates",
+            "reinforce.candidates",
+            Path,
+            "A table of switches, reclosers and ties that may be built: kind, place and cost.",
+        ),
+        Option("--build", "reinforce.build", int, "The most candidates and units to build."),
+        Option(
+            "--with-units", "reinforce.with_units", bool, "Weigh the scenario's plan.units too."
+        ),
+        Option("--budget", "reinforce.budget", float, "The most to invest."),
+        Option(
+            "--automation-cost", "reinforce.automation_cost", float, "Of making one switch remote."
+        ),
+        Option(
+            "--interruption-cost",
+            "costs.interruption_per_kwh",
+            float,
+            "Of each kWh that is not supplied, for the NPV.",
+        ),
+    ],
+    ("Reliability", ("reliability", "reinforce")): [
         Option("--failures", "failures.table", Path, "A table of failure data.", name="failures"),
         Option(
             "--restoration",
@@ -254,6 +276,9 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             choices.RestorationRule,
             "classical (default): ties of unlimited capacity; optimised: a plan within limits.",
         ),
+    ],
+    ("Reliability", ("reliability",)): [
+        Option("--method", "reliability.method", choices.ReliabilityMethod, "Default: analytical."),
         Option("--years", "reliability.years", int, "Years to simulate, at most."),
         Option(
             "--precision",
@@ -262,7 +287,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "Stop when standard error over mean falls to this.",
         ),
     ],
-    ("Switching times", (*RESTORING, "reliability")): [
+    ("Switching times", (*RESTORING, "reliability", "reinforce")): [
         Option("--remote", "switches.remote", list[str], "A remote switch or branch, or all."),
         Option(
             "--switches",
@@ -311,7 +336,16 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
     ],
     (
         "Load and weather",
-        (*RESTORING, "recover", "plan", "hosting", "forecast", "size-storage", "reliability"),
+        (
+            *RESTORING,
+            "recover",
+            "plan",
+            "hosting",
+            "forecast",
+            "size-storage",
+            "reliability",
+            "reinforce",
+        ),
     ): [
         Option("--load", "forecast.load", Path, "A measured load series: time and load_kw."),
         Option(
@@ -419,10 +453,10 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "Allow broken limits that are no worse than before.",
         ),
     ],
-    ("Limits", (*OPTIMISING, "recover", "hosting")): [
+    ("Limits", (*OPTIMISING, "recover", "hosting", "reinforce")): [
         Option("--lock", "locked", list[str], "A switch or branch that must not be operated."),
     ],
-    ("Objectives", OPTIMISING): [
+    ("Objectives", (*OPTIMISING, "reinforce")): [
         Option(
             "--objective",
             "objective",
@@ -432,7 +466,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             words=objectives_of,
         ),
     ],
-    ("Objectives", (*OPTIMISING, "hosting")): [
+    ("Objectives", (*OPTIMISING, "hosting", "reinforce")): [
         Option(
             "--constraint", "constraints", list[str], "A custom constraint, by name.", by_study=True
         ),
@@ -444,7 +478,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             name="plugins",
         ),
     ],
-    ("Picking from a front", (*OPTIMISING, "pick")): [
+    ("Picking from a front", (*OPTIMISING, "reinforce", "pick")): [
         Option("--pick", "pick.method", choices.PickMethod, "How to pick from a front."),
         Option("--weight", "pick.weights", dict, "An objective's weight in the pick, as loss=2."),
         Option("--rule", "pick.rules", list[str], "A preference, as 'if loss is low then good'."),
@@ -455,7 +489,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
     ("Picking from a front", ("pick",)): [
         Option("--solution", None, int, "Take the solution of this number."),
     ],
-    ("Search", (*OPTIMISING, "recover")): [
+    ("Search", (*OPTIMISING, "recover", "reinforce")): [
         Option("--solver", "solver", str, _solver_help, words=solvers_of),
     ],
     ("Search", RESTORING): [

@@ -34,6 +34,7 @@ OTHER_JOBS = (
     "solve demo/ieee33_stochastic.toml --scenarios 20 --search-budget 3000",
     "solve --network ieee33 --fault 5 --solver ibga --search-budget 500",
     "sweep --network ieee33 --fault 5 --fault 20 --jobs 2 --out sweep",
+    "reinforce demo/ieee33_automation.toml --automate 2 --out remote",
     "recover demo/ieee33_storm.toml --out storm",
     "reconfigure --network ieee33 --objective loss --objective switching --solver nsga2 "
     "--search-budget 1000",

@@ -19,6 +19,7 @@ def restoration() -> None:
 def planning_and_reliability() -> None:
     restore.assess_reliability(scenario=SCENARIOS / "microgrid_reliability.toml", years=2)
     restore.assess_reliability("ieee33", remote=[4])
+    restore.reinforce("ieee33", 1)
     restore.size_storage(scenario=SCENARIOS / "storage_sizing.toml", sizes=2)
     restore.plan("ieee33", 1, reconfigure=True, time_limit_s=0.1)
     restore.plan(scenario=SCENARIOS / "ieee33_battery_npv.toml", search_budget=1)

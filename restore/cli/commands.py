@@ -17,6 +17,7 @@ from restore.cli.text.hosting import show_hosting
 from restore.cli.text.planning import show_configuration, show_saved, show_units
 from restore.cli.text.priorities import show_priorities
 from restore.cli.text.recovery import show_recovery
+from restore.cli.text.reinforcement import show_reinforcement
 from restore.cli.text.reliability import show_reliability
 from restore.cli.text.repeat import show_repeated
 from restore.cli.text.restoration import show_plan
@@ -70,7 +71,11 @@ def init(output: Output, **arguments: Any) -> None:
 def pick(output: Output, **arguments: Any) -> None:
     """Filter a saved front and pick from it again, without solving again."""
     preferences = arguments.pop("pick", {})
-    run_study(lambda: restore.pick(**arguments, **preferences), show_saved, output)
+
+    def show(picked: "restore.SavedSolution") -> None:
+        (show_reinforcement if hasattr(picked, "measures") else show_saved)(picked)
+
+    run_study(lambda: restore.pick(**arguments, **preferences), show, output)
 
 
 def plan(output: Output, **arguments: Any) -> None:
@@ -91,6 +96,11 @@ def reconfigure(output: Output, **arguments: Any) -> None:
 def recover(output: Output, **arguments: Any) -> None:
     """Route the repair crews after a storm, and plan the switching for each stage."""
     run_study(lambda: restore.recover(**arguments), show_recovery, output)
+
+
+def reinforce(output: Output, **arguments: Any) -> None:
+    """Choose the switches to automate, and the switches, reclosers and ties to build."""
+    run_study(lambda: restore.reinforce(**arguments), show_reinforcement, output)
 
 
 def reliability(output: Output, **arguments: Any) -> None:

@@ -23,6 +23,11 @@ EXAMPLES = {  # by command; each runs as printed, in an empty folder
     "plan": ("restore plan --network ieee33 --units 2 --power-factor optimal",),
     "priorities": ("restore init demo", "restore priorities demo/ieee33_priorities.toml --hour 34"),
     "reconfigure": ("restore reconfigure --network ieee33",),
+    "reinforce": (
+        "restore init demo",
+        "restore reinforce demo/ieee33_automation.toml --automate 2",
+        "restore reinforce demo/ieee33_reinforce.toml --budget 40000 --out measures",
+    ),
     "recover": ("restore init demo", "restore recover demo/ieee33_storm.toml"),
     "reliability": ("restore reliability --network rbts2 --method monte-carlo --years 1000",),
     "repeat": (_SAVED, "restore repeat plan"),

@@ -31,7 +31,7 @@ def against_nothing(document: Document) -> str:
 
 def do_nothing_label(document: Document) -> str:
     """For its mark on a front."""
-    return "do nothing" + " (breaks a limit)" * (not document["do_nothing"]["within_limits"])
+    return "do nothing" + " (breaks a limit)" * bool(document["do_nothing"].get("breaks"))
 
 
 def irr_text(document: Document) -> str:

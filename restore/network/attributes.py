@@ -70,12 +70,18 @@ def names_branches(table: Table) -> bool:
 
 
 def branches_by_row(
-    network: Network, table: Table, *, optional: bool = False, once: bool = False
+    network: Network,
+    table: Table,
+    *,
+    optional: bool = False,
+    once: bool = False,
+    but: Sequence[bool] = (),
 ) -> Ints:
     """The branch that each row names, by `branch` or by `from_bus` and `to_bus` in either order.
 
     Read the table with `names=BRANCH_NAMES`. With `optional`, a row may name `NO_BRANCH`. Parallel
     branches take a row each, in the network's order. With `once`, none may be named twice.
+    The rows that `but` marks are passed over.
     """
     if not optional and not names_branches(table):
         table.require(["branch"], "from_bus,to_bus 1,2")
@@ -90,6 +96,8 @@ def branches_by_row(
     found, causes = np.full(len(table), NO_BRANCH, dtype=np.int64), {}
     rows_between: dict[frozenset[int], list[int]] = {}
     for row, (label, pair) in enumerate(zip(labels, ends, strict=True)):
+        if but and but[row]:
+            continue
         try:
             if label:
                 found[row] = network.find_branch(label)

@@ -26,7 +26,7 @@ EVERY_SWITCH = "all"
 MOST_STAGES = 8
 _LEAST_GAIN = 1e-6  # a switch that reaches no more load may still relieve a limit
 _TIME = "(operati(on|ng)|switching|switch)?time"
-_NAMES = {
+SWITCH_NAMES = {
     **BRANCH_NAMES,
     "switch": "(switch|device)(id|no|nr|number|name|label)?",
     "kind": "(switch|device)?(kind|type)",
@@ -66,7 +66,7 @@ def with_timing(
     network: Network, devices: Devices, settings: SwitchSettings, remote_h: float, manual_h: float
 ) -> tuple[Devices, tuple[str, ...]]:
     """The devices with their times, and the table's warnings. Breakers and reclosers are remote."""
-    finder, shape = _Finder(network, devices), devices.protection.shape
+    finder, shape = SwitchFinder(network, devices), devices.protection.shape
     table = _read(settings.table) if settings.table else Table("", {}, ())
     rows = finder.rows(table)
     devices = _with_kinds(network, devices, table, rows)
@@ -110,6 +110,11 @@ def can_be_remote(devices: Devices) -> Bools:
     return np.asarray(breaks | (devices.isolator > 0))
 
 
+def device_kind(word: str) -> DeviceKind | None:
+    """From a table's word for it."""
+    return _KINDS.get(" ".join(word.lower().replace("-", " ").replace("_", " ").split()))
+
+
 def stage_times(times_h: Floats, gains: Callable[[], Floats]) -> Floats:
     """From distinct, rising times. Of too many, those go that lose least by waiting for the next.
 
@@ -126,7 +131,7 @@ def stage_times(times_h: Floats, gains: Callable[[], Floats]) -> Floats:
 
 
 def _read(source: TableSource) -> Table:
-    table = read_table(source, names=_NAMES)
+    table = read_table(source, names=SWITCH_NAMES)
     if not (table.has("switch") or names_branches(table)):
         raise table.lacks(("switch", "branch"), _LAYOUT)
     if not any(map(table.has, ("kind", "remote", *_PER_HOUR))):
@@ -139,7 +144,7 @@ def _label_column(table: Table) -> str:
     return next(filter(table.has, ("switch", "branch", "from_bus")))
 
 
-class _Finder:
+class SwitchFinder:
     """From a label to its branch, and the ends of that branch which it means."""
 
     def __init__(self, network: Network, devices: Devices) -> None:
@@ -204,7 +209,7 @@ def _with_kinds(
     for row, (cell, (branch, ends)) in enumerate(zip(table.text("kind", ""), rows, strict=True)):
         if not cell:
             continue
-        kind = _KINDS.get(" ".join(cell.lower().replace("-", " ").replace("_", " ").split()))
+        kind = device_kind(cell)
         if kind is None:
             known = "breaker, recloser, fuse, load-break switch, disconnector or switch"
             raise table.error(row, "kind", f"{cell!r} is not {known}")

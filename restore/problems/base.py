@@ -79,6 +79,11 @@ class PlanProblem(Problem, ABC, Generic[AnyPlan]):  # type: ignore[misc]
         return any(criterion.is_custom for criterion in self.objectives + self.constraints)
 
     @property
+    def holds_voltages(self) -> bool:
+        """Whether any generator of the network does."""
+        return not np.isnan(self.graph.network.generators.v_set_pu).all()
+
+    @property
     def minimises_loss(self) -> bool:
         return self.names == ("loss",) and not self.objectives[0].is_custom
 

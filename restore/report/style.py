@@ -79,6 +79,10 @@ def _unit(legend: str, letter: str, fill: str = YELLOW, outline: str = "generati
     return Symbol(legend, _circle(), UNIT_RADIUS_PX, fill, INK, letter, in_a_crowd=outline)
 
 
+def _measure(legend: str, outline: Outline, size: float, fill: str) -> Symbol:
+    return Symbol(legend, outline, size, fill, INK, on_branch=True, most_labelled=25)
+
+
 SUPPLY = {
     "supplied": Supply("Supplied", SLATE, 1.6),
     "restored": Supply("Restored", BLUE, 2.8),
@@ -101,6 +105,11 @@ SYMBOLS = {
     "shed": Symbol("Load shed", _TRIANGLE, 7.5, VERMILION, WHITE),
     "opened": Symbol("Opened", _SQUARE, 5, WHITE, INK, on_branch=True, most_labelled=25),
     "closed": Symbol("Closed", _SQUARE, 5.5, GREEN, INK, on_branch=True, most_labelled=25),
+    "not_built": Symbol("Candidate tie, not built", _CROSS, 5, GREY, WHITE, on_branch=True),
+    "automated": _measure("Made remote", _circle(), 7, ORANGE),
+    "new_switch": _measure("New switch", _SQUARE, 6.5, SKY),
+    "new_protection": _measure("New recloser, breaker or fuse", _TRIANGLE, 8, PURPLE),
+    "new_tie": _measure("New tie", _DIAMOND, 9, GREEN),
     "no_plan": Symbol("No plan", _CROSS, 7, INK, WHITE, on_branch=True, most_labelled=8),
     "fault": Symbol("Fault", _BOLT, 14, VERMILION, WHITE, on_branch=True, most_labelled=25),
 }

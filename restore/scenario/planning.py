@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, NonNegativeFloat
 from restore.decision.preferences import Preferences
 from restore.economics.costs import Costs
 from restore.problems.planning.period_sources import PeriodSettings
+from restore.problems.reinforcement.settings import ReinforceSettings
 from restore.resources.candidates import Candidate
 from restore.settings import Labels, Settings
 from restore.solvers.settings import FrontSettings
@@ -49,6 +50,7 @@ class PlanningKeys(Settings):
     supply_first: bool | None = None
     periods: PeriodSettings = PeriodSettings()
     plan: PlanSettings = PlanSettings()
+    reinforce: ReinforceSettings = ReinforceSettings()
     costs: Costs = Costs()
     front: FrontSettings = FrontSettings()
     pick: Preferences = Preferences()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from restore.solvers.trace import History
@@ -40,6 +40,11 @@ class Outcome(Generic[Found]):
     stage: str | None = None  # of the staged strategy
     shorter: Sequence[Found] = ()  # than a long plan, by rising count of switch operations
     history: History | None = None  # of the whole search, where it was traced
+
+    def unproved(self) -> "Outcome[Found]":
+        """The same plans, for when the values that they were compared by are not certain."""
+        unknown = replace(self, lower_bound=math.nan, least_values=())
+        return replace(unknown, proved=False, complete=False, unbeaten=False)
 
     @property
     def best(self) -> Found | None:

@@ -91,6 +91,8 @@ class FrontResult(Result):
             row |= {name: column[number] for name, column in columns.items() if name not in row}
             row |= {"do_nothing": keys["is_do_nothing"]} if "is_do_nothing" in keys else {}
             row |= {name: " ".join(keys[name]) for name in _LISTED if name in keys}
+            if "measures" in keys:
+                row["measures"] = ", ".join(keys["automated"] + keys["built"])
             rows.append(row | ({"units": units_text(keys["units"])} if keys.get("units") else {}))
         return {"front": pd.DataFrame(rows).fillna({"units": ""})}
 
@@ -176,7 +178,7 @@ def picked_again(result: AnyFront, preferences: Preferences) -> AnyFront:
 
 def _lost_supply(solutions: Sequence[Any], names: Sequence[str]) -> list[float] | None:
     """After a fault: of each solution, the index of supply among the objectives, else its ENS."""
-    if not hasattr(solutions[0], "ens_kwh"):
+    if not hasattr(solutions[0], "ens_kwh") or hasattr(solutions[0], "measures"):
         return None
     indices = sorted((name for name in names if name in SUPPLY_INDICES), key="ens".__ne__)
     return [each.objectives[indices[0]] if indices else each.ens_kwh for each in solutions]

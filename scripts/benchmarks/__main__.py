@@ -34,6 +34,7 @@ ROWS = {
     "three-phase": "three_phase.measure",
     "recovery": "recovery.measure",
     "hosting": "hosting.measure",
+    "reinforcement": "reinforcement.measure",
     "start-up": "processes.start_up",
     "workers": "processes.two_workers",
 }

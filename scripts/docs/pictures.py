@@ -99,6 +99,7 @@ PICTURES: dict[str, Picture] = {
     "planning": of(lambda: restore.plan("ieee33", 2, power_factor="optimal")),
     "economics": of(lambda: demo(restore.plan, "ieee33_battery_npv"), "cash_flow"),
     "forecasting": of(lambda: restore.forecast("miami", hour=4000, backtest=False)),
+    "reinforcement": of(lambda: demo(restore.reinforce, "ieee33_reinforce"), "measures"),
     "storage": of(lambda: demo(restore.size_storage, "storage_sizing", sizes=20)),
     "reliability": of(lambda: restore.assess_reliability("rbts2"), "components_saidi"),
     "reliability-restoration": optimism,

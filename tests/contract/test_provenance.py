@@ -38,6 +38,7 @@ QUICK = {
 SLOW = {
     "forecast": lambda: restore.forecast("miami", horizon_h=2, paths=2, backtest=False, seed=7),
     "size_storage": lambda: restore.size_storage(peak_load_kw=100, pv_kw=900, sizes=4, states=11),
+    "reinforce": lambda: restore.reinforce(FEEDER, 1),
     "recover": lambda: restore.recover(scenario=SCENARIOS / "ieee33_storm.toml", **SEARCH),
     "solve a front": lambda: restore.solve(
         "ieee33", 5, scenario=SMALL, objective=["ens", "loss"], solver="nsga2", **SEARCH

@@ -26,6 +26,7 @@ RUNS = {  # the command, and the least that it needs
     "reconfigure": ("reconfigure", FEEDER),
     "plan": ("plan", FEEDER | {"plan": {"units": [{"catalogue": [100], "cost_per_kw": 1}]}}),
     "hosting": ("hosting", FEEDER),
+    "reinforce": ("reinforce", FEEDER | {"reinforce": {"automate": 1, "automation_cost": 1}}),
     "analytical": ("reliability", FEEDER),
     "optimised": ("reliability", FEEDER | {"reliability": {"restoration": "optimised"}}),
     "monte-carlo": ("reliability", FEEDER | {"reliability": {"method": "monte-carlo", "years": 2}}),

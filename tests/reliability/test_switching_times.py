@@ -9,10 +9,6 @@ import restore
 from restore.network.devices import devices_of
 from restore.network.model import DeviceKind
 from restore.network.switch_times import SwitchSettings, with_timing
-from restore.reliability.indices import system_indices
-from restore.scenario.loading import load_scenario
-from restore.studies.inputs.network import prepare_network
-from restore.studies.reliability.analytical import classical_study
 
 NETWORK = restore.read_network("ieee33")
 RATES = pd.DataFrame({"branch": range(1, 33), "failure_rate_per_yr": 0.1, "repair_time_h": 4.0})
@@ -48,19 +44,6 @@ def test_the_reference_values_and_their_simulation(remote, ens_kwh):
     for index in ("ens_kwh", "saifi", "saidi_h", "maifi"):
         gap = abs(getattr(simulated, index) - getattr(expected, index))
         assert gap <= 4 * simulated.standard_error[index]
-
-
-def test_the_quick_indices_are_those_of_the_study():
-    own_times = RATES.assign(switching_time_h=np.linspace(0.5, 5, 32), temporary_rate_per_yr=0.2)
-    for table in (RATES, own_times):
-        settings = load_scenario(scenario(table=table))
-        quick = classical_study(prepare_network(settings), settings, 1).remote_indices()
-        remote = np.zeros((37, 2), dtype=bool)
-        remote[[5, 17, 24, 32]] = True
-        found = system_indices(quick.with_remote(remote), NETWORK.loads.customers)
-        expected = assess([6, 18, 25, 33], table)
-        for index in ("ens_kwh", "saifi", "saidi_h", "maifi"):
-            assert getattr(found, index) == pytest.approx(getattr(expected, index))
 
 
 def by_trying_each_time(fault, time_h):

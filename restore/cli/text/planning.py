@@ -137,7 +137,7 @@ def show_front(result: "FrontResult") -> None:
     if not result._front or not result.front:
         return
     front, table = result._front, result.front_tables()["front"]
-    detail = "units" if "units" in table else "open_branches"
+    detail = next(name for name in ("measures", "units", "open_branches") if name in table)
     names = [f"{name} ({unit})" if unit else name for name, unit in front.units.items()]
     priced = [key for key in _MONEY_HEADINGS if key in table and key not in front.units]
     rows = []

@@ -3,7 +3,7 @@
 import restore
 from restore.cli.terminal import figure, say, show_table
 
-_INDICES = {
+INDICES = {
     "saifi": ("SAIFI", ".4f", "per customer and year"),
     "saidi_h": ("SAIDI", ".4f", "h per customer and year"),
     "caidi_h": ("CAIDI", ".4f", "h per interruption"),
@@ -44,7 +44,7 @@ def show_reliability(result: "restore.ReliabilityResult") -> None:
         values["With unlimited ties"] = result.details["classical"]
     rows = [
         (name, *(figure(column[key], style) for column in values.values()), unit)
-        for key, (name, style, unit) in _INDICES.items()
+        for key, (name, style, unit) in INDICES.items()
         if getattr(result, key) is not None
     ]
     show_table("System", ("Index", *values, "Unit"), rows)

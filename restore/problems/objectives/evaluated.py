@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple, Never, TypeVar, cast
 import numpy as np
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
+from restore.errors import InputError
 from restore.network.circuit import PHASES
 from restore.network.model import BOTH_ENDS, KW_PER_PU, Network
 from restore.powerflow.batch import Flows
@@ -34,6 +35,18 @@ class UnitStates(NamedTuple):
         return cls((), empty.astype(np.int64), empty, empty, empty, empty, dispatch)
 
 
+class MeasureStates(NamedTuple):
+    """The measures of reinforcement plans, and the yearly indices with them. Arrays are by plan."""
+
+    labels: tuple[str, ...]
+    taken: Bools  # (plans, measures)
+    investment: Floats
+    saifi: Floats
+    saidi_h: Floats
+    ens_kwh: Floats
+    interruption_cost: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """A batch of plans and their power flows."""
@@ -51,6 +64,7 @@ class Evaluation:
     year: int = 1
     later: tuple["Evaluation", ...] = ()  # the same plans in other years of a horizon
     battery_spare: Floats | None = None  # (plans, any): negative where too small for the limits
+    measures: MeasureStates | None = None  # of a reinforcement
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -204,6 +218,25 @@ class EvaluatedPlan:
     def branch(self, label: str | int) -> int:
         """The position of a branch in the arrays."""
         return self.network.find_branch(str(label))
+
+    def takes(self, label: str | int) -> Any:
+        """In `reinforce`: whether the plan takes the measure with this label."""
+        labels, taken = self._measures[:2]
+        if str(label) not in labels:
+            raise InputError(f"no measure on offer has the label {str(label)!r}")
+        return self._own(taken[:, labels.index(str(label))])
+
+    @property
+    def yearly(self) -> dict[str, Any]:
+        """In `reinforce`: `saifi`, `saidi_h`, `ens_kwh` and `interruption_cost` with the plan."""
+        names = ("saifi", "saidi_h", "ens_kwh", "interruption_cost")
+        return {name: self._own(getattr(self._measures, name)) for name in names}
+
+    @property
+    def _measures(self) -> MeasureStates:
+        if self._all.measures is None:
+            raise InputError("only the plans of `reinforce` have measures and yearly indices")
+        return self._all.measures
 
     @property
     def network(self) -> Network:

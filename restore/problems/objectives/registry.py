@@ -33,11 +33,14 @@ class Objective:
     over_a_year: str = ""  # the maker for `reconfigure` and `plan`
     is_reliability: bool = False  # `plan` takes it from a restoration of every failure
     of_purchases: bool = False  # `plan` takes it from the prices of its units
+    of_measures: bool = False  # `reinforce` takes it, as it does those of the two kinds above
     yearly_unit: str = ""  # where that is not `unit`
     unit_in_words: str = ""  # for a report, where there is no `unit`
     counts_lost_supply: bool = False  # after a fault
 
     def fits(self, study: str) -> bool:
+        if study == "reinforce":
+            return self.is_reliability or self.of_purchases or self.of_measures
         if study in ("solve", "sweep"):
             return bool(self.measure or self.index is not None or self.after_fault)
         of_a_plan = self.is_reliability or self.of_purchases
@@ -106,6 +109,7 @@ OBJECTIVES = {
         "Cost",
         after_fault="outage:cost",
         over_a_year="operating:cost",
+        of_measures=True,
         yearly_unit="per year",
         counts_lost_supply=True,
     ),

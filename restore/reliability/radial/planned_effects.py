@@ -114,12 +114,13 @@ def plan_effects(
     classical: Effects,
     restorer: Restorer,
     with_fewer_units: Planned | None = None,
+    here: bool = False,
 ) -> Planned:
     """`by_level` holds the network from `with_devices` at each load level, lightest first.
 
     The faults of a zone share its plans, unless they take different times to repair and the
-    restorer minds that. Plans are made on joblib's current workers. Those `with_fewer_units`
-    are kept wherever they leave nothing to gain.
+    restorer minds that. Plans are made on joblib's current workers, or else `here`. Those
+    `with_fewer_units` are kept wherever they leave nothing to gain.
     """
     duration_h = classical.repair_h if restorer.minds_duration else np.ones(len(classical.mode))
     is_timed = any(mode.earliest_h is not None for mode in classical.modes)
@@ -135,7 +136,7 @@ def plan_effects(
     usage.reaches("workers")
     task = delayed(usage.recorded)
     tasks = (task(_plan_mode, by_level, zones, *outages[k], restorer) for k in to_plan)
-    found |= zip(to_plan, map(usage.merged, Parallel()(tasks)), strict=True)
+    found |= zip(to_plan, map(usage.merged, Parallel(1 if here else None)(tasks)), strict=True)
     modes = tuple(found[k][0] for k in range(len(outages)))
     statuses = tuple(found[k][1] for k in range(len(outages)))
     return Planned(replace(classical, modes=modes, mode=mode_of.ravel()), statuses)

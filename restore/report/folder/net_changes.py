@@ -32,6 +32,9 @@ def with_changes(base: PandapowerNet, changes: Mapping[str, Any]) -> PandapowerN
     net = copy_net(base)
     for name in (name for name in _TABLES if name in changes):
         change, table = changes[name], net[name]
+        if not change["index"]:
+            net[name] = table.drop(change["drop"])
+            continue
         rows = pd.DataFrame(change["data"], change["index"], change["columns"], dtype=object)
         order = table.index.drop(change["drop"]).append(rows.index).drop_duplicates()
         kept = table.drop([*change["drop"], *rows.index], errors="ignore").astype(object)

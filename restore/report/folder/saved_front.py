@@ -25,7 +25,7 @@ from restore.studies.front_result import Front, FrontResult
 from restore.studies.provenance.record import read_provenance
 
 _ADDED_BY_RESULTS = ("format_version", "warnings", "seconds", "objectives", "score")
-_LISTED_TABLES = ("units", "steps", "unserved", "cash_flow", "sensitivity", "years")
+_LISTED_TABLES = ("units", "steps", "unserved", "measures", "cash_flow", "sensitivity", "years")
 
 
 @dataclass(frozen=True, eq=False)

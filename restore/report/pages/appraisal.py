@@ -35,7 +35,7 @@ def with_its_worth(verdict: Verdict, plan: Document) -> Verdict:
     if not _is_appraised(plan):
         return verdict
     worth = against_nothing(plan)
-    if (nothing := plan.get("do_nothing")) and not nothing["within_limits"]:
+    if (nothing := plan.get("do_nothing")) and nothing.get("breaks"):
         worth += f", but doing nothing breaks a limit ({nothing['breaks']})"
     tone = "fair" if costs_more(plan) else verdict.tone
     return Verdict(tone, verdict.word, f"{worth[0].upper()}{worth[1:]}. {verdict.text}")

@@ -28,6 +28,7 @@ from restore.report.folder.record import Record
 from restore.report.labels import figure, listed, objective_label, with_unit
 from restore.report.pages.appraisal import appraisal_facts, with_its_worth
 from restore.report.pages.planning import planning_facts, planning_tables
+from restore.report.pages.reinforcement.measures import measures_view, reinforcement_tables
 from restore.report.pages.restoration import audited, plan_facts, plan_tables
 from restore.report.style import BLUE, GREY, INK, VERMILION
 from restore.studies.front_result import BY_NUMBER, BY_SUPPLY, money_columns, what_is_proved
@@ -143,9 +144,13 @@ def _case(
     record: Record, number: int, solution: Document, labels: Sequence[tuple[str, str]]
 ) -> Case:
     title = f"Solution {number}"
-    view = Operations(record.drawing, solution).planned(title) if record.drawing else View(title)
     values = solution["objectives"].values()
     shown = [Fact(name, figure(v, 5), unit) for (name, unit), v in zip(labels, values, strict=True)]
+    if "measures" in solution:
+        shown += appraisal_facts(solution)[:1]
+        view = measures_view(record, solution, title)
+        return Case(view, shown, reinforcement_tables(solution), solution)
+    view = Operations(record.drawing, solution).planned(title) if record.drawing else View(title)
     restores = "faults" in solution
     others = (plan_facts if restores else planning_facts)(solution)
     shown += [fact for fact in others if fact.label == "Lowest voltage"]
@@ -166,7 +171,10 @@ def _table(solutions: Sequence[Document], values: Floats, headings: Sequence[str
     for key, name in (changes | {"unserved_buses": "unserved_buses"}).items():
         if any(solution.get(key) for solution in solutions):
             frame[name] = [listed(solution.get(key, ())) for solution in solutions]
-    if any(solution.get("units") for solution in solutions):
+    if "measures" in solutions[0]:
+        taken = (solution["automated"] + solution["built"] for solution in solutions)
+        frame["measures"] = [listed(labels) for labels in taken]
+    elif any(solution.get("units") for solution in solutions):
         frame["units"] = [
             listed(f"{unit['kind']} at {unit['bus']}" for unit in solution["units"])
             for solution in solutions

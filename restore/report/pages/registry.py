@@ -15,6 +15,7 @@ from restore.report.pages.planning import planning_page
 from restore.report.pages.priorities import priorities_page
 from restore.report.pages.provenance import provenance_section
 from restore.report.pages.recovery import recovery_page
+from restore.report.pages.reinforcement.page import reinforcement_page
 from restore.report.pages.reliability import reliability_page
 from restore.report.pages.restoration import restoration_page
 from restore.report.pages.storage import storage_page
@@ -28,6 +29,7 @@ _PAGES = {
     "reconfigure": planning_page,
     "plan": planning_page,
     "hosting": hosting_page,
+    "reinforce": reinforcement_page,
     "reliability": reliability_page,
     "priorities": priorities_page,
     "forecast": forecast_page,

@@ -16,7 +16,7 @@ from restore.report.pages.generic import data_section
 from restore.report.pages.network import ranking
 from restore.report.style import BLUE, ORANGE, SERIES, SKY, VERMILION
 
-_INDICES = {
+INDICES = {
     "saifi": ("SAIFI", "1/yr"),
     "saidi_h": ("SAIDI", "h/yr"),
     "caidi_h": ("CAIDI", "h"),
@@ -51,7 +51,7 @@ def reliability_page(record: Record) -> Page:
     return Page(
         "Reliability",
         f"{record.network_name}: {method}{years}",
-        [_index(document, key) for key in _INDICES if document.get(key) is not None],
+        [_index(document, key) for key in INDICES if document.get(key) is not None],
         [
             Section(
                 "Load points",
@@ -77,7 +77,7 @@ def reliability_page(record: Record) -> Page:
 
 
 def _index(document: Document, key: str) -> Fact:
-    (name, unit), digits = _INDICES[key], 7 if key == "asai" else 4
+    (name, unit), digits = INDICES[key], 7 if key == "asai" else 4
     error, classical = (document.get(k, {}).get(key) for k in ("standard_error", "classical"))
     notes = [] if error is None else [f"standard error {figure(error, 2)}"]
     notes += [] if classical is None else [f"classical {figure(classical, digits)}"]
@@ -111,7 +111,7 @@ def _components(table: pd.DataFrame | None) -> list[Chart]:
         return []
     charts, table = [], _by_component(table)
     for key in _CHARTED:
-        name, unit = _INDICES[key]
+        name, unit = INDICES[key]
         naming = (f"components_{name.lower()}", f"Contribution to {name}", "Component")
         charts += ranking(*naming, table.component, table[key], y_label=with_unit(name, unit))
     return charts
@@ -148,7 +148,7 @@ def _histograms(document: Document, table: pd.DataFrame | None) -> list[Chart]:
     for key, classes in () if table is None else table.groupby("index", sort=False):
         if key not in _CHARTED:
             continue
-        name, unit = _INDICES[key]
+        name, unit = INDICES[key]
         starts, percent = classes["from"].to_numpy(), 100 * classes.share_of_years.to_numpy()
         width = float(starts[1] - starts[0])
         tail = np.arange(len(starts)) == len(starts) - 1
@@ -170,7 +170,7 @@ def _convergence(document: Document, table: pd.DataFrame | None) -> list[Chart]:
     for key in _CHARTED:
         if (mean := document.get(key)) is None:
             continue
-        name, unit = _INDICES[key]
+        name, unit = INDICES[key]
         error = document["standard_error"].get(key) or 0.0
         spread = 2 * error * np.sqrt(document["years"] / table.years)
         band = Series("band", "± 2 standard errors", table.years, mean + spread, SKY, opacity=0.3)

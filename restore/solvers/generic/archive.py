@@ -75,8 +75,7 @@ class Archive:
         """The plans so far, thinned. `exhaustive` says that every plan has been scored."""
         # With loads alone the sweep fails only near collapse, far outside any limit. Beside a
         # generator that holds its voltage, it can fail where there is a sound solution.
-        regulated = not np.isnan(self.problem.graph.network.generators.v_set_pu).all()
-        exhaustive = exhaustive and not (self._diverged and regulated)
+        exhaustive = exhaustive and not (self._diverged and self.problem.holds_voltages)
         complete = exhaustive and len(self.plans) <= most_points
         least_values = self.scores.values.min(axis=0)
         self.thin(most_points)

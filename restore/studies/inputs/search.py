@@ -21,7 +21,7 @@ def solver_settings(
         solver,
         scenario.ibga,
         scenario.front,
-        staged=study not in PLANNING and scenario.strategy == "staged",
+        staged=study not in (*PLANNING, "reinforce") and scenario.strategy == "staged",
         seed=scenario.seed,
         time_limit_s=scenario.time_limit_s,
         solves=scenario.search_budget,

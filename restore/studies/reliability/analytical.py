@@ -17,7 +17,6 @@ from restore.reliability.failure_data import FailureData
 from restore.reliability.indices import HOURS_PER_YEAR, USUAL_MOMENTARY_H, system_indices
 from restore.reliability.monte_carlo.microgrids import with_microgrid_breakers
 from restore.reliability.radial.analytical import expected_indices
-from restore.reliability.radial.automation import RemoteIndices
 from restore.reliability.radial.effects import Effects, classical_effects, with_switching_times
 from restore.reliability.radial.planned_effects import Planned, plan_effects
 from restore.reliability.radial.temporary import with_temporary_faults
@@ -49,12 +48,6 @@ class FaultStudy:
     @property
     def effects(self) -> Effects:
         return self.planned.effects if self.planned else self.classical
-
-    def remote_indices(self) -> RemoteIndices:
-        """For a search among sets of remote switches. The scenario must state switching times."""
-        timing = self.data.protection.devices.timing
-        assert timing is not None
-        return RemoteIndices(self.zones, self.classical, timing, self.demand, self.damage)
 
     def details(self) -> dict[str, Any]:
         effects = self.effects
@@ -101,6 +94,13 @@ class FaultStudy:
 
 
 def study_faults(network: Network, scenario: Scenario) -> FaultStudy:
+    study = study_before_plans(network, scenario)
+    is_classical = scenario.reliability.restoration == "classical"
+    return study if is_classical else _with_plans(study, scenario)
+
+
+def study_before_plans(network: Network, scenario: Scenario) -> FaultStudy:
+    """The classical one, at the load levels that the scenario's restoration needs."""
     is_classical = scenario.reliability.restoration == "classical"
     varies = (
         scenario.reliability.load == "hourly" or scenario.loads.series or scenario.forecast.load
@@ -108,8 +108,18 @@ def study_faults(network: Network, scenario: Scenario) -> FaultStudy:
     levels = scenario.reliability.load_levels if varies and not is_classical else 1
     study = classical_study(network, scenario, levels)
     demand, warnings = with_measured_load(study.demand, network, scenario, levels)
-    study = replace(study, demand=demand, warnings=study.warnings + warnings)
-    return study if is_classical else _with_plans(study, scenario)
+    return replace(study, demand=demand, warnings=study.warnings + warnings)
+
+
+def unplanned_effects(scenario: Scenario, zones: Zones, data: FailureData) -> Effects:
+    """The classical effects, with any switching times and temporary faults."""
+    effects = classical_effects(zones, data.components)
+    momentary_h = scenario.reliability.momentary_h
+    if timing := data.protection.devices.timing:
+        effects = with_switching_times(effects, zones, timing)
+        effects = with_temporary_faults(effects, zones, data.components, timing, scenario.failures)
+        momentary_h = USUAL_MOMENTARY_H if momentary_h is None else momentary_h
+    return replace(effects, momentary_h=momentary_h)
 
 
 def classical_study(network: Network, scenario: Scenario, levels: int) -> FaultStudy:
@@ -121,13 +131,7 @@ def classical_study(network: Network, scenario: Scenario, levels: int) -> FaultS
 
     started = time.perf_counter()
     zones = Zones(network, data.protection)
-    effects = classical_effects(zones, data.components)
-    momentary_h = settings.momentary_h
-    if timing := data.protection.devices.timing:
-        effects = with_switching_times(effects, zones, timing)
-        effects = with_temporary_faults(effects, zones, data.components, timing, scenario.failures)
-        momentary_h = USUAL_MOMENTARY_H if momentary_h is None else momentary_h
-    effects = replace(effects, momentary_h=momentary_h)
+    effects = unplanned_effects(scenario, zones, data)
     warnings = data.warnings
     if len(dark := np.flatnonzero(~zones.live[zones.of_load])):
         warnings += (
@@ -158,8 +162,11 @@ def _with_plans(study: FaultStudy, scenario: Scenario) -> FaultStudy:
 
 def assess_analytically(network: Network, scenario: Scenario) -> ReliabilityResult:
     """Expected indices, summed over single faults."""
-    study = study_faults(network, scenario)
-    started = time.perf_counter()
+    return analytical_result(study_faults(network, scenario))
+
+
+def analytical_result(study: FaultStudy) -> ReliabilityResult:
+    network, started = study.network, time.perf_counter()
     points, contributions = expected_indices(
         study.effects, study.demand, network.loads.customers, study.damage
     )

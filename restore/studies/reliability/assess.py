@@ -79,19 +79,25 @@ def assess_reliability(
         return assess(model, settings)
 
 
-def assess(network: Network, scenario: Scenario) -> ReliabilityResult:
-    """Run the scenario's method on a prepared network."""
+def ready_for_indices(network: Network, scenario: Scenario) -> Network:
+    """The network with the warnings that go with any reliability index."""
     if not len(network.loads):
         raise InputError(f"{network.name} has no load, so it has no reliability indices")
+    note_customers(network, scenario)
+    if ties := [network.branches.labels[k] for k in np.flatnonzero(partial_ties(network))]:
+        note = "they carry only some phases of a bus that they join"
+        network = network.with_warnings([f"the ties {', '.join(ties)} are left out: {note}"])
+    return network
+
+
+def assess(network: Network, scenario: Scenario) -> ReliabilityResult:
+    """Run the scenario's method on a prepared network."""
+    network = ready_for_indices(network, scenario)
     if network.phases and (method := scenario.reliability.method) in ("markov", "islands"):
         raise InputError(
             f"the method {method} does not take a three-phase circuit; "
             "use analytical or monte-carlo, or pass --phases balanced"
         )
-    note_customers(network, scenario)
-    if ties := [network.branches.labels[k] for k in np.flatnonzero(partial_ties(network))]:
-        note = "they carry only some phases of a bus that they join"
-        network = network.with_warnings([f"the ties {', '.join(ties)} are left out: {note}"])
     match scenario.reliability.method:
         case "analytical":
             from restore.studies.reliability.analytical import assess_analytically as run

@@ -1,0 +1,1 @@
+"""Which switches to automate, and which switches, reclosers, ties and units to build."""

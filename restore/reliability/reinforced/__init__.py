@@ -1,0 +1,1 @@
+"""The reliability of a network with any set of measures."""

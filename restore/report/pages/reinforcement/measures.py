@@ -1,0 +1,54 @@
+"""The measures of one plan, as a table and on the diagram."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from restore.report.blocks import Mark, Table, View
+from restore.report.diagram.views import Document, Operations
+from restore.report.folder.record import Record
+
+_SYMBOLS = {"automate": "automated", "tie": "new_tie"}
+_SYMBOLS |= dict.fromkeys(("recloser", "breaker", "fuse"), "new_protection")
+_HEADINGS = {
+    "label": "Measure",
+    "kind": "Kind",
+    "place": "Where",
+    "remote": "Remote",
+    "investment": "Price",
+    "saifi_gain": "SAIFI gain (1/yr)",
+    "saidi_gain_h": "SAIDI gain (h/yr)",
+    "ens_gain_kwh": "ENS gain (kWh/yr)",
+    "cost_gain": "Cost gain (per yr)",
+    "ens_gain_alone_kwh": "ENS gain alone (kWh/yr)",
+}
+
+
+def reinforcement_tables(plan: Document) -> list[Table]:
+    if not plan["measures"]:
+        return []
+    frame = pd.DataFrame(plan["measures"])[list(_HEADINGS)].dropna(axis="columns", how="all")
+    return [Table("Measures", frame.rename(columns=_HEADINGS))]
+
+
+def measures_view(record: Record, plan: Document, title: str) -> View:
+    """The drawing has every candidate tie, so those that the plan leaves out are marked too."""
+    if (drawing := record.drawing) is None:
+        return View(title)
+    placed = [measure for measure in plan["measures"] if measure["branch"] is not None]
+    built = {measure["branch"] for measure in placed}
+    marks = [
+        Mark("not_built", drawing.branches[label], label)
+        for label in record.context.get("candidate_ties", ())
+        if label not in built
+    ]
+    marks += [
+        Mark(
+            _SYMBOLS.get(each["kind"], "new_switch"),
+            drawing.branches[each["branch"]],
+            each["label"],
+        )
+        for each in placed
+    ]
+    view = Operations(drawing, {"units": plan["units"]}).normal()
+    return replace(view, title=title, name="", marks=[*view.marks, *marks])

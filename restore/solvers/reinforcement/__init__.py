@@ -1,0 +1,1 @@
+"""The searches among sets of measures."""

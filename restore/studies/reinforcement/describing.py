@@ -1,0 +1,132 @@
+"""From the outcome of a search to a result, whose indices are worked out again from scratch."""
+
+import math
+import time
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from restore.arrays import Bools
+from restore.decision.preferences import Preferences
+from restore.economics.wording import against_nothing, costs_more
+from restore.network.model import Network
+from restore.problems.base import PlanRows
+from restore.problems.reinforcement.measures import TIE
+from restore.problems.reinforcement.problem import ReinforcementPlan, ReinforcementProblem
+from restore.reliability.indices import SystemIndices
+from restore.solvers.outcome import Outcome
+from restore.solvers.reinforcement.local import flipped
+from restore.studies.concluding import audited_front
+from restore.studies.reinforcement.judge import ClassicalJudge
+from restore.studies.reinforcement.money import Money
+from restore.studies.reinforcement.result import ReinforcementResult, TakenMeasure, Works
+from restore.studies.reliability.analytical import analytical_result
+
+_INDICES = tuple(each.name for each in fields(SystemIndices))
+_DECIMALS = 9  # of a gain, which is a difference of sums
+
+
+def conclude(
+    problem: ReinforcementProblem,
+    outcome: Outcome[PlanRows],
+    judge: ClassicalJudge,
+    money: Money,
+    network: Network,
+    started_s: float,
+    preferences: Preferences,
+    warnings: tuple[str, ...],
+) -> ReinforcementResult:
+    """`network` is the user's, without the candidate ties."""
+    search_seconds = time.perf_counter() - started_s
+    as_it_is = analytical_result(judge.study(problem.as_it_is()[0]))
+    before = {key: value for key in _INDICES if (value := getattr(as_it_is, key)) is not None}
+    nothing = problem.score(problem.as_it_is()).values[0]
+    labels = judge.network.branches.labels
+    unknown: dict[str, Any] = dict.fromkeys(_INDICES, math.nan) | {"cost": None, "maifi": None}
+    empty = ReinforcementResult(
+        **unknown,
+        method=as_it_is.method,
+        network=network.name,
+        objective_name=problem.names[0],
+        objective_units={objective.name: objective.unit for objective in problem.objectives},
+        before=before,
+        do_nothing={"objectives": dict(zip(problem.names, nothing.tolist(), strict=True))},
+        offered=len(problem.measures),
+        evaluations=outcome.evaluations,
+        appraisal_needs=money.lacking,
+        solver=outcome.method,
+        switching_rule=network.switching_rule,
+        search_seconds=search_seconds,
+        seconds=0.0,
+        audited_by=network.auditor,
+        details={"restoration": as_it_is.details["restoration"]},
+        _tables={"load_points": as_it_is.to_frame().iloc[:0]},
+        _network=judge.network,
+        _candidate_ties=tuple({labels[m.branch]: 0 for m in judge.measures if m.kind == TIE}),
+    )
+    describe = partial(_described, judge, money, network, outcome, before, as_it_is.warnings)
+    warnings = as_it_is.warnings + warnings
+    return audited_front(problem, outcome, empty, describe, started_s, preferences, warnings)
+
+
+def _described(
+    judge: ClassicalJudge,
+    money: Money,
+    network: Network,
+    outcome: Outcome[PlanRows],
+    before: dict[str, float],
+    warned: tuple[str, ...],
+    plan: ReinforcementPlan,
+    _: float,
+) -> dict[str, Any]:
+    after, taken = analytical_result(judge.study(plan.taken)), judge.taken(plan.taken)
+    saved = 0.0 if after.cost is None else before["cost"] - after.cost
+    keys: dict[str, Any] = {key: getattr(after, key) for key in (*_INDICES, "details", "_tables")}
+    keys |= money.appraisal(plan.taken, saved).appraisal_keys()
+    if operating := plan.operating:
+        state = operating.state
+        keys |= {"units": operating.units, "loss_kw": operating.loss_kw}
+        keys |= {"v_min_pu": state.v_min_pu, "v_max_pu": state.v_max_pu}
+        keys |= state.control_keys(operating.peak_step)
+    own_warnings = tuple(warning for warning in after.warnings if warning not in warned)
+    return keys | {
+        "status": "optimal" if outcome.proved else "feasible",
+        "lower_bound": None if math.isnan(outcome.lower_bound) else outcome.lower_bound,
+        "is_do_nothing": not taken,
+        "automated": tuple(measure.label for measure in taken if not measure.is_built),
+        "built": tuple(measure.label for measure in taken if measure.is_built),
+        "measures": _gains(judge, plan.taken, after.cost is not None),
+        "warnings": own_warnings + ((against_nothing(keys),) if costs_more(keys) else ()),
+        "_works": Works(network, judge.measures, tuple(taken), operating),
+    }
+
+
+def _gains(judge: ClassicalJudge, plan: Bools, valued: bool) -> tuple[TakenMeasure, ...]:
+    """The most energy first."""
+    taken, nothing = np.flatnonzero(plan), np.zeros_like(plan)
+    indices = judge.indices(
+        np.vstack([plan, nothing, flipped(plan, taken), flipped(nothing, taken)])
+    )
+    without, alone = np.split(indices[2:], 2)
+    gains = np.column_stack([without - indices[0], indices[1, 2] - alone[:, 2]]).round(_DECIMALS)
+    found = [
+        TakenMeasure(
+            label=measure.label,
+            kind=measure.kind,
+            place=measure.place,
+            branch=None if measure.unit else judge.network.branches.labels[measure.branch],
+            remote=measure.remote,
+            investment=None if math.isnan(measure.cost) else measure.cost,
+            saifi_gain=saifi,
+            saidi_gain_h=saidi_h,
+            ens_gain_kwh=ens_kwh,
+            cost_gain=cost if valued else None,
+            ens_gain_alone_kwh=alone_kwh,
+        )
+        for measure, (saifi, saidi_h, ens_kwh, cost, alone_kwh) in zip(
+            judge.taken(plan), (gains + 0.0).tolist(), strict=True
+        )
+    ]
+    return tuple(sorted(found, key=lambda measure: -measure.ens_gain_kwh))
