@@ -26,6 +26,7 @@ class Usage:
     """Its dictionaries keep the order of events, so that the warnings repeat."""
 
     scenario: Any = None
+    reads_are_known: bool = True  # not where an earlier run did the work
     command: str = ""  # whose options the arguments are
     weighed: dict[str, Any] = field(default_factory=dict)  # arguments that won, by their key
     files: dict[Path, str] = field(default_factory=dict)  # the digest of each one that was read

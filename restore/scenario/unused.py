@@ -49,7 +49,7 @@ def _is_nothing(value: object, default: object) -> bool:
 
 def input_warnings(usage: Usage, subject: str, checks_keys: bool = False) -> tuple[str, ...]:
     """A study that `checks_keys` has used a key by validating it, but not a file or a flag."""
-    given = list(given_values(usage.scenario)) if usage.scenario else []
+    given = list(given_values(usage.scenario)) if usage.scenario and usage.reads_are_known else []
     why_not: dict[Keys, str] = {}
     used: set[Keys] = set()
     for path, _, section, value in given:

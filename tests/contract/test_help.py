@@ -88,7 +88,10 @@ OFFERS = {
 }
 
 
-@pytest.mark.parametrize("shell", [pytest.param(shell, marks=IN_CI) for shell in ASKING])
+@pytest.mark.parametrize(
+    "shell",
+    [pytest.param(shell, marks=IN_CI if shell == "bash" else pytest.mark.slow) for shell in ASKING],
+)
 def test_a_shell_completes_commands_flags_choices_and_paths(shell, tmp_path):
     if not shutil.which(shell):
         pytest.skip(f"{shell} is not installed")

@@ -28,7 +28,6 @@ QUICK = {
     "evaluate": lambda: restore.evaluate(STORED / "scenario.toml", ["L1", "Tie"]),
     "sweep": lambda: restore.sweep(FEEDER, iter(["L1", ["L2", "L3"]]), **SEARCH),
     "reconfigure": lambda: restore.reconfigure("ieee33", scenario=SMALL, solver="ibga", **SEARCH),
-    "plan": lambda: restore.plan(FEEDER, 1, max_kw=300, power_factor=0.9, **SEARCH),
     "hosting": lambda: restore.hosting(FEEDER, buses=["Farm"], kind="load", v_min_pu=0.95),
     "priorities": lambda: restore.priorities(scenario=SCENARIOS / "ieee33_priorities.toml", hour=9),
     "assess_reliability": lambda: restore.assess_reliability(
@@ -36,6 +35,7 @@ QUICK = {
     ),
 }
 SLOW = {
+    "plan": lambda: restore.plan(FEEDER, 1, max_kw=300, power_factor=0.9, **SEARCH),
     "forecast": lambda: restore.forecast("miami", horizon_h=2, paths=2, backtest=False, seed=7),
     "size_storage": lambda: restore.size_storage(peak_load_kw=100, pv_kw=900, sizes=4, states=11),
     "reinforce": lambda: restore.reinforce(FEEDER, 1),
@@ -153,6 +153,13 @@ def test_a_net_in_memory_must_be_passed_again_and_be_the_same():
         restore.repeat(first, {"network": net})
 
 
+def test_a_network_that_is_read_again_is_the_same_one():
+    first = restore.check(restore.read_network(FEEDER))
+    assert restore.repeat(first, {"network": restore.read_network(FEEDER)}).loss_kw == first.loss_kw
+    with pytest.raises(restore.InputError, match="the network that is passed is not as it was"):
+        restore.repeat(first, {"network": restore.read_network("ieee33")})
+
+
 def test_tables_and_functions_are_passed_again_by_name():
     def loss(plan):
         return -plan.loss_kw.sum()
@@ -186,6 +193,13 @@ def test_a_plugin_is_run_only_if_it_is_named_again_and_unchanged(cli, project):
     assert not (project / "was_run").exists()
 
 
+def test_a_sweep_that_had_no_case_left_to_resume_keeps_its_settings(tmp_path):
+    keys = {"faults": ["L1"], "seed": 7, "checkpoint": tmp_path / "cases.jsonl"}
+    first, resumed = restore.sweep(FEEDER, **keys), restore.sweep(FEEDER, **keys, resume=True)
+    assert (resumed.resumed, resumed.provenance.seed) == (1, 7)
+    assert resumed.provenance == first.provenance
+
+
 def test_a_time_limit_that_cuts_the_search_short_is_said():
     first = restore.reconfigure("ieee33", time_limit_s=1e-6)
     assert first.provenance.time_limited
@@ -193,6 +207,8 @@ def test_a_time_limit_that_cuts_the_search_short_is_said():
     assert not restore.reconfigure("ieee33", search_budget=20).provenance.time_limited
 
 
+@pytest.mark.slow
+@pytest.mark.reference
 def test_picks_from_a_saved_front_are_repeated_too(cli, project):
     front = restore.solve("feeder", "L1", objective=["ens", "switching"])
     restore.save(front, "front")

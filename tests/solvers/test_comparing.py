@@ -24,7 +24,6 @@ def test_solvers_are_ranked_and_a_run_without_a_plan_is_the_worst():
 
 
 @pytest.mark.slow
-@pytest.mark.reference
 def test_fronts_are_measured_from_one_point(tmp_path):
     line = "reconfigure --network ieee33 --objective loss --objective switching --search-budget 150"
     own = ["--solvers", "local", "nsga2", "--seeds", "2", "--out", str(tmp_path)]

@@ -79,7 +79,6 @@ def test_a_restoration_is_followed_plan_by_plan(solver):
 
 
 @pytest.mark.slow
-@pytest.mark.reference
 @pytest.mark.parametrize(
     "study",
     [

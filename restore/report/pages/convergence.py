@@ -35,7 +35,8 @@ def convergence_section(document: Document) -> Section:
     charts = [_chart("convergence", title, "Hypervolume", evaluations, volumes, [])]
     for number, (name, values) in enumerate(course["best"].items(), 1):
         title, y_label = f"{labels[name][0]}: least so far", with_unit(*labels[name])
-        charts.append(_chart(f"convergence_{number}", title, y_label, evaluations, values, []))
+        if len(set(values)) > 1:
+            charts.append(_chart(f"convergence_{number}", title, y_label, evaluations, values, []))
     return Section("Convergence", charts, note)
 
 

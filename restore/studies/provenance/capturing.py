@@ -32,8 +32,11 @@ def stand_in(name: str) -> str:
 
 def absolute(path: str | PathLike[str]) -> str:
     """A link keeps its own name, whose suffix tells the format."""
-    path = Path(path).absolute()
-    return str(path.resolve() if path.name == ".." else path.parent.resolve() / path.name)
+    try:
+        whole = Path(path).absolute()
+        return str(whole.resolve() if whole.name == ".." else whole.parent.resolve() / whole.name)
+    except (OSError, RuntimeError, ValueError):  # no result is lost to a path that was never read
+        return str(path)
 
 
 def provenance_of(function: str, arguments: Mapping[str, Any], usage: Usage) -> Provenance:

@@ -5,6 +5,7 @@ import inspect
 import json
 from collections.abc import Iterator
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from restore.network.model import Network
 from restore.parallel.checkpoint import content_digest
 
 UNKNOWN = ""
+_OF_NETWORK = WeakKeyDictionary[Network, str]()  # a network never changes
 
 
 def is_net(value: object) -> bool:
@@ -23,7 +25,9 @@ def is_net(value: object) -> bool:
 
 def digest_of(value: Any) -> str:
     if isinstance(value, Network):
-        return content_digest(value)
+        if value not in _OF_NETWORK:
+            _OF_NETWORK[value] = content_digest(value)
+        return _OF_NETWORK[value]
     if is_net(value):
         return _sha256(*_net_parts(value))
     if isinstance(value, GivenTable):

@@ -231,7 +231,7 @@ class _Run:
         started_s, resumed = time.perf_counter(), len(self.done)
         left = [k for k in range(len(self.cases)) if k not in self.done]
         if not left:  # the earlier run did all the reading, so this one cannot tell what is unused
-            usage.current().scenario = None
+            usage.current().reads_are_known = False
         progress(resumed, len(self.cases))
         if left and self.solve_case.solves_in_batches(self.cases[left[0]].conditions):
             self._solve_in_batches(left, progress)
