@@ -36,6 +36,7 @@ _NAMES = {
     "kv": ("Rated voltage", "kV"),
     "seconds": ("Run time", "s"),
     "search_seconds": ("Search time", "s"),
+    "normal_kw": ("Without faults", "kW"),
     "number": ("Step", ""),
     "text": ("Operation", ""),
     "v_min_pu": ("Lowest voltage", "pu"),

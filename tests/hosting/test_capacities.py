@@ -151,10 +151,21 @@ def test_after_a_fault_the_far_way_round_binds():
     for bus, lines, fault in ((1, 3, "line:0"), (2, 2, None), (3, 3, "line:2")):
         assert_just_below(rows[bus], first_kw_at(1.1, 0.015 * lines, 0.02 * lines) + 0.01)
         assert bus == 2 or rows[bus].fault == fault
+    assert rows[1].normal_kw == pytest.approx(first_kw_at(1.1, 0.015, 0.02), rel=1e-3)
     assert (result.faults[0].opened, result.faults[0].closed) == (("line:0",), ("line:3",))
     assert result.audit.passed
     only_one = by_bus(restore.hosting(net, faults=["line:0"], audit="none"))
     assert_just_below(only_one[3], first_kw_at(1.1, 0.015, 0.02) + 0.01)
+
+
+def test_a_plan_that_sheds_is_pointed_out():
+    net = lines_from_a_source((0, 1), (0, 2), (1, 2), r_ohm=0.1, x_ohm=0.1, rating_ka=0.1)
+    net.line.loc[2, "in_service"] = False
+    pp.create_loads(net, [1, 2], [1.0, 1.5])
+    result = restore.hosting(net, "load", faults=["line:1"], buses=[1], audit="none")
+    assert (result.faults[0].sheds, result.faults[0].unserved_kw) == (True, 1000)
+    assert result.buses[0].capacity_kw == pytest.approx(100 * 10 * math.sqrt(3) - 1500, abs=10)
+    assert any("what that shedding leaves over" in text for text in result.warnings)
 
 
 def test_a_custom_constraint_binds_even_at_the_source():

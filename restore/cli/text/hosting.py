@@ -55,6 +55,8 @@ def _show_buses(rows: list["restore.BusCapacity"]) -> None:
         + _kw(row.capacity_kw)
         for row in shown
     ]
+    if any(row.fault for row in rows):
+        columns["Without faults"] = [_kw(row.normal_kw) for row in shown]
     columns["With more"] = [row.text for row in shown]
     show_table("Lowest first", list(columns), zip(*columns.values(), strict=True))
     if len(rows) > len(shown):

@@ -12,7 +12,7 @@ from restore.report.pages.generic import data_section
 from restore.report.pages.network import ranking
 from restore.report.style import SERIES
 
-_SHOWN = ["bus", "name", "capacity_kw", "limit", "text", "audit"]
+_SHOWN = ["bus", "name", "capacity_kw", "normal_kw", "limit", "text", "audit"]
 
 
 def hosting_page(record: Record) -> Page:
@@ -23,6 +23,8 @@ def hosting_page(record: Record) -> Page:
     listed = listed.rename(columns={"text": "with_more"})
     if listed.name.isin(["", *listed.bus]).all():
         listed = listed.drop(columns="name")
+    if not document["faults"]:
+        listed = listed.drop(columns="normal_kw")
     note = f"{document['conditions']} Capacities do not add up."
     return Page(
         "Hosting capacity",
@@ -86,6 +88,6 @@ def _bottlenecks(record: Record) -> list[Chart]:
     if (table := record.tables.get("bottlenecks")) is None or not (table["buses"] > 2).any():
         return []
     table = table[table["buses"] > 1]
-    labels = (table["limit"] + " " + table["at"].fillna("").astype(str)).str.strip()
+    labels = table["limit"] + table["at"].map(lambda at: f" at {at}", na_action="ignore").fillna("")
     title = "The limits that bind most buses"
     return ranking("bottlenecks", title, "Limit", labels, table["buses"], y_label="Buses")

@@ -21,6 +21,7 @@ class Bracket(Record):
     phase: int
     period: int
     configuration: int
+    normal_kw: float  # what `keeps_kw` was before any fault
 
 
 def open_brackets(count: int, ceiling_kw: float) -> Records:

@@ -64,4 +64,6 @@ def _capacities(problem: HostingProblem, ceiling_kw: float, buses: Ints) -> Reco
                 binds = own["keeps_kw"] < brackets["keeps_kw"][rows]
                 own["period"][binds], own["configuration"][binds] = period, number
                 brackets[rows] = own
+        if not configuration.faults:
+            brackets["normal_kw"] = brackets["keeps_kw"]
     return brackets

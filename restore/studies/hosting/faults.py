@@ -32,6 +32,7 @@ class RestoredZone(NamedTuple):
 
     faults: tuple[int, ...]
     configuration: Configuration | None  # None if no plan keeps the limits
+    sheds: bool = False  # load that has a path to a source
 
 
 def restored_zones(network: Network, periods: Periods, scenario: Scenario) -> list[RestoredZone]:
@@ -89,19 +90,22 @@ def _restored(
 ) -> list[RestoredZone]:
     found, settings = [], None
     for faults in zones:
-        problem, configuration = _problem(network, outage, faults[:1]), None
+        problem = _problem(network, outage, faults[:1])
         settings = settings or prepare_search(problem, scenario)
         best = search_restoration(problem, settings, aim_of(problem, None)).best
-        if best is not None:
-            plan = problem.plan_of(best)
-            configuration = Configuration(
-                plan.switch_closed,
-                np.array(plan.state.ends),
-                plan.root_on,
-                plan.supplied,
-                plan.served,
-                faults[:1],
-                tuple(plan.state.locked_regulators),
-            )
-        found.append(RestoredZone(faults, configuration))
+        if best is None:
+            found.append(RestoredZone(faults, None))
+            continue
+        plan = problem.plan_of(best)
+        configuration = Configuration(
+            plan.switch_closed,
+            np.array(plan.state.ends),
+            plan.root_on,
+            plan.supplied,
+            plan.served,
+            faults[:1],
+            tuple(plan.state.locked_regulators),
+        )
+        sheds = bool((problem.model.reachable & ~plan.served).any())
+        found.append(RestoredZone(faults, configuration, sheds))
     return found

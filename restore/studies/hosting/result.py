@@ -38,6 +38,7 @@ class BusCapacity:
         phase: The phase on which it breaks, in a three-phase circuit.
         period: The period in which it breaks, from 0; None if there is only one.
         fault: The fault after which it breaks; None in the normal configuration.
+        normal_kw: The capacity in the normal configuration alone.
         breaks_at_kw: A size that breaks it: at most 0.1 % or 1 W above the capacity.
         already_broken: Whether it is broken with nothing added.
         phases: How many phases the unit is spread over.
@@ -53,6 +54,7 @@ class BusCapacity:
     phase: str | None
     period: int | None
     fault: str | None
+    normal_kw: float
     breaks_at_kw: float
     already_broken: bool
     phases: int
@@ -70,6 +72,7 @@ class RestoredFault:
         opened: The branches that are open, but normally closed.
         closed: The branches that are closed, but normally open.
         unserved_kw: The load that is dark or shed, at its peak.
+        sheds: Whether some of it has a path to a source, but would break a limit.
         buses_limited: How many buses have their capacity set by this configuration.
     """
 
@@ -78,6 +81,7 @@ class RestoredFault:
     opened: tuple[str, ...] = ()
     closed: tuple[str, ...] = ()
     unserved_kw: float = math.nan
+    sheds: bool = False
     buses_limited: int = 0
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from restore.arrays import Records
+from restore.arrays import Floats
 from restore.choices import (
     BackfedRegulators,
     HostedKind,
@@ -24,7 +24,6 @@ from restore.choices import (
 from restore.network.formats.registry import NetworkSource
 from restore.parallel.workers import workers
 from restore.powerflow.audit import merge_audits
-from restore.problems.hosting.limits import Kind
 from restore.problems.hosting.problem import HostingProblem
 from restore.problems.objectives.plugins import PluginFiles, Wanted
 from restore.scenario.arguments import TableArgument, load_arguments
@@ -136,9 +135,9 @@ def _studied(problem: HostingProblem, scenario: Scenario) -> HostingResult:
     zones = restored_zones(network, problem.periods, scenario) if wants_faults(settings) else []
     restored = [zone.configuration for zone in zones if zone.configuration is not None]
     problem = replace(problem, configurations=(*problem.configurations, *restored))
-    brackets = _rounded_down(find_capacities(problem, buses, max_kw))
-    unlimited = (brackets["kind"] == Kind.NONE) & (settings.max_kw is None)
-    brackets["keeps_kw"][unlimited] = math.inf
+    brackets = find_capacities(problem, buses, max_kw)
+    for size in ("keeps_kw", "normal_kw"):
+        brackets[size] = _as_reported_kw(brackets[size], settings.max_kw)
     search_seconds = time.perf_counter() - started_s
 
     auditable = can_be_audited(problem, buses, brackets)
@@ -164,10 +163,9 @@ def _studied(problem: HostingProblem, scenario: Scenario) -> HostingResult:
     return replace(result, warnings=network.warnings + cautions(result))
 
 
-def _rounded_down(brackets: Records) -> Records:
-    """To the digits that mean something."""
-    bound = np.isfinite(brackets["breaks_kw"]) & (brackets["keeps_kw"] > 0)
-    keeps_kw = brackets["keeps_kw"][bound]
-    scale = 10.0 ** np.maximum(_DIGITS - 1 - np.floor(np.log10(keeps_kw)), 0)
-    brackets["keeps_kw"][bound] = np.floor(keeps_kw * scale) / scale
-    return brackets
+def _as_reported_kw(sizes_kw: Floats, max_kw: float | None) -> Floats:
+    """Rounded down to the digits that mean something; infinite if no size broke a limit."""
+    magnitude = np.floor(np.log10(np.where(sizes_kw > 0, sizes_kw, 1.0)))
+    scale = 10.0 ** np.maximum(_DIGITS - 1 - magnitude, 0)
+    is_bound = sizes_kw < (max_kw or _UNLIMITED_KW)
+    return np.where(is_bound, np.floor(sizes_kw * scale) / scale, max_kw or math.inf)

@@ -20,7 +20,7 @@ from restore.studies.hosting.result import BusCapacity, HostingResult, LimitName
 
 _WITHOUT_A_PLACE = {
     Kind.NONE: "no limit binds",
-    Kind.COLLAPSE: "the voltage collapses",
+    Kind.COLLAPSE: "the power flow finds no solution (voltage collapse)",
     Kind.HUNTING: "the controls do not come to rest",
     Kind.UNSUPPLIED: "the bus has no supply",
 }
@@ -34,12 +34,12 @@ def bus_rows(
     if network.phases is not None:
         phase_counts = (network.phases.circuit.phase_nodes[..., 0] != NONE).sum(axis=1)
     for row, (bus, bracket) in enumerate(zip(buses.tolist(), brackets.tolist(), strict=True)):
-        keeps_kw, breaks_kw, kind, element, phase, period, configuration = bracket
+        keeps_kw, breaks_kw, kind, element, phase, period, configuration, normal_kw = bracket
         at, on_phase, text = _place(problem, Kind(kind), element, phase)
         faults = problem.configurations[configuration].faults
         fault = network.branches.labels[faults[0]] if faults else None
         in_period = period if len(problem.periods) > 1 and math.isfinite(breaks_kw) else None
-        text += "" if in_period is None else f", in period {period}"
+        text += "" if in_period is None else f", in {_period_text(problem, period)}"
         text += "" if fault is None else f", after a fault on {fault}"
         rows.append(
             BusCapacity(
@@ -51,6 +51,7 @@ def bus_rows(
                 phase=on_phase,
                 period=in_period,
                 fault=fault,
+                normal_kw=normal_kw,
                 breaks_at_kw=breaks_kw,
                 already_broken=breaks_kw == 0,
                 phases=int(phase_counts[bus]),
@@ -59,6 +60,13 @@ def bus_rows(
             )
         )
     return tuple(rows)
+
+
+def _period_text(problem: HostingProblem, period: int) -> str:
+    facts = f"{problem.periods.load_kva[period].real.sum():,.0f} kW of load"
+    if (problem.output != 1.0).any():
+        facts += f", {problem.output[period] * 100:.0f} % output"
+    return f"period {period} ({facts})"
 
 
 def _place(
@@ -96,7 +104,7 @@ def fault_rows(
     normal = problem.configurations[0]
     limited = iter(np.bincount(brackets["configuration"], minlength=len(zones) + 1)[1:].tolist())
     before, rows = normal.ends == BOTH_ENDS, []
-    for faults, configuration in zones:
+    for faults, configuration, sheds in zones:
         names = tuple(labels[list(faults)])
         if configuration is None:
             rows.append(RestoredFault(faults=names, has_plan=False))
@@ -109,6 +117,7 @@ def fault_rows(
                 opened=tuple(labels[before & ~after]),
                 closed=tuple(labels[after & ~before]),
                 unserved_kw=float(problem.periods.load_kva.real[:, lost].sum(axis=1).max()),
+                sheds=sheds,
                 buses_limited=next(limited),
             )
         )
@@ -157,6 +166,12 @@ def cautions(result: HostingResult) -> tuple[str, ...]:
         found.append(
             f"{by_faults} capacities are set by a restoration plan that was made without the "
             f"new {result.kind}; a plan made with it may leave more room"
+        )
+    if full := [zone for zone in result.faults if zone.sheds and zone.buses_limited]:
+        found.append(
+            f"after a fault on {some_of([zone.faults[0] for zone in full])}, load is shed even with "
+            f"nothing added, and {sum(zone.buses_limited for zone in full)} capacities are only "
+            "what that shedding leaves over; --fault chooses the faults to cover"
         )
     if result.audit and not result.audit.passed:
         failed = some_of([row.bus for row in rows if row.audit == "failed"])
