@@ -60,6 +60,7 @@ nav:
           - guides/planning.md
           - guides/economics.md
           - guides/reinforcement.md
+          - guides/hosting.md
           - guides/forecasting.md
           - guides/storage.md
       - Reliability:
@@ -96,6 +97,7 @@ nav:
       - methods/recovery.md
       - methods/planning.md
       - methods/fronts.md
+      - methods/hosting.md
       - methods/forecasting.md
       - methods/reliability.md
       - methods/reinforcement.md

@@ -39,6 +39,7 @@ OTHER_JOBS = (
     "reconfigure --network ieee33 --objective loss --objective switching --solver nsga2 "
     "--search-budget 1000",
     "plan --network ieee33 --units 1 --bus 6 --bus 18 --out units",
+    "hosting demo/ieee33_hosting.toml --out hosting",
     "reliability --network rbts2 --out reliability",
     "reliability --network rbts2 --method monte-carlo --years 20",
     "reliability demo/rbts2_markov_case2.toml",

@@ -7,7 +7,21 @@ from restore.settings import Labels, Settings
 
 
 class HostingSettings(Settings):
-    """Without `buses`, every bus is tried. `faults` implies `after_faults`, for those only."""
+    """The new unit of a hosting study, and where and when it is tried.
+
+    Attributes:
+        kind: Whether it is `generation` or `load`.
+        buses: The buses to try, one at a time; by default all.
+        power_factor: Of the new unit.
+        reactive: Whether it is to `absorb` or `supply` reactive power, below a power factor of 1.
+        follows: Its power is `constant`, or it is generation that follows the `pv` or `wind` of the
+            periods. The capacity is then its rated power.
+        max_kw: The largest size to try.
+        after_faults: Also keep the limits in the restored configuration of every single fault.
+            Each is planned without the unit, which then stays connected if its bus has supply.
+        faults: The same as `after_faults`, for only these branches.
+        audit: Which buses pandapower or OpenDSS checks: a `sample`, `all` or `none`.
+    """
 
     kind: HostedKind = "generation"
     buses: Labels = ()

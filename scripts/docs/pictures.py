@@ -98,6 +98,7 @@ PICTURES: dict[str, Picture] = {
     "recovery": of(lambda: demo(restore.recover, "ieee33_storm")),
     "planning": of(lambda: restore.plan("ieee33", 2, power_factor="optimal")),
     "economics": of(lambda: demo(restore.plan, "ieee33_battery_npv"), "cash_flow"),
+    "hosting": of(lambda: restore.hosting("pandapower:mv_oberrhein", load_factors=[0.3])),
     "forecasting": of(lambda: restore.forecast("miami", hour=4000, backtest=False)),
     "reinforcement": of(lambda: demo(restore.reinforce, "ieee33_reinforce"), "measures"),
     "storage": of(lambda: demo(restore.size_storage, "storage_sizing", sizes=20)),

@@ -165,7 +165,7 @@ def test_a_plan_that_sheds_is_pointed_out():
     result = restore.hosting(net, "load", faults=["line:1"], buses=[1], audit="none")
     assert (result.faults[0].sheds, result.faults[0].unserved_kw) == (True, 1000)
     assert result.buses[0].capacity_kw == pytest.approx(100 * 10 * math.sqrt(3) - 1500, abs=10)
-    assert any("what that shedding leaves over" in text for text in result.warnings)
+    assert any("which loads that plan sheds" in text for text in result.warnings)
 
 
 def test_a_custom_constraint_binds_even_at_the_source():

@@ -1,5 +1,7 @@
 """Hosting capacity: the network coloured by it, and the limits that bind."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,8 @@ from restore.report.pages.network import ranking
 from restore.report.style import SERIES
 
 _SHOWN = ["bus", "name", "capacity_kw", "normal_kw", "limit", "text", "audit"]
+# Highest over lowest capacity, from which a few busbars would leave all else one colour.
+_WIDE_SPAN = 3.0
 
 
 def hosting_page(record: Record) -> Page:
@@ -65,6 +69,8 @@ def _map(drawing: Drawing | None, buses: pd.DataFrame, bound: pd.DataFrame) -> l
         return []
     supplied, view = buses[buses.limit != "unsupplied"], normal_view(drawing)
     heat = heat_of(drawing, "Capacity (kW)", supplied.bus, supplied.capacity_kw, low_is_bad=True)
+    if 0 < _WIDE_SPAN * supplied.capacity_kw.min() < bound.capacity_kw.max():
+        heat = replace(heat, log=True)
     return [Diagram(heated(view, "capacity_map", "Capacity", heat) or [view])]
 
 

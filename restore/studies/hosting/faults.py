@@ -101,7 +101,7 @@ def _restored(
             plan.switch_closed,
             np.array(plan.state.ends),
             plan.root_on,
-            plan.supplied,
+            plan.state.supplied,
             plan.served,
             faults[:1],
             tuple(plan.state.locked_regulators),

@@ -93,8 +93,8 @@ def _note_what_is_assumed(network: Network, periods: Periods, scenario: Scenario
     unrated = lines & ~np.isfinite(network.branches.rating_a).any(axis=1)
     if unrated.any() and scenario.limits.rating_rule == "stated":
         remedy = "give limits.ratings" + ", or --ratings lines" * (network.phases is not None)
-        what = f"{unrated.sum()} of {lines.sum()} lines have no rating, so capacities may be far too high"
-        usage.assumed(what, remedy)
+        what = f"{unrated.sum()} of {lines.sum()} lines have no rating"
+        usage.assumed(f"{what}, so capacities may be far too high", remedy)
 
 
 def _kva_per_kw(settings: HostingSettings) -> complex:

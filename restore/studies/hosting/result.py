@@ -8,6 +8,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from restore.choices import HostedKind, HostedOutput
+from restore.docstrings import inherits_attributes
 from restore.powerflow.audit import Audit
 from restore.studies.result import Result
 
@@ -85,6 +86,7 @@ class RestoredFault:
     buses_limited: int = 0
 
 
+@inherits_attributes
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HostingResult(Result):
     """What `hosting` returns. Capacities are each for one bus alone, and do not add up.

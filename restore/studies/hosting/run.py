@@ -88,32 +88,14 @@ def hosting(
     """Find the most generation, or load, that each bus can take on its own, and what limits it.
 
     A capacity lies at most 0.1 % below the first size at which a limit breaks, with tap
-    controllers, regulators and capacitor controls acting. The arguments that are not listed are
-    those of the other studies.
+    controllers, regulators and capacitor controls acting.
 
     Args:
-        network: A bundled name, a file or folder, a pandapower net or a `Network`.
-        kind: `generation` (the default) or `load`.
-        scenario: A TOML file or a mapping; every other argument wins over it.
-        buses: The buses to try; by default all.
-        power_factor: Of the new unit; 1 by default.
-        reactive: Whether it is to `absorb` (the default) or `supply` reactive power.
-        follows: `constant` (the default), or generation that follows `pv` or `wind`.
-        max_kw: The largest size to try.
-        after_faults: Also keep the limits in the restored configuration of every single fault.
-            Each is planned without the unit, which then stays connected if its bus has supply.
-        faults: The same, for only these faulted branches.
-        audit: Check a `sample` of the buses (the default), `all` or `none`, in pandapower or
-            OpenDSS.
-        load_factors: One period for each, with all loads scaled by it.
-        profile: A table of `load_pu`, `pv_pu` and `wind_pu` by period.
-        days: So many representative days of 24 periods.
         accept_existing: Allow limits that are already broken to stay no worse than before.
             Without it, the buses that share their part of the network can take nothing.
         constraints: Names or functions of an `EvaluatedPlan`, which is given one period at a time.
         time_limit_s: Seconds of search for each fault's plan.
         search_budget: Power flows of search for each fault's plan, instead of seconds.
-        jobs: Worker processes; -1 uses every core.
 
     Returns:
         A `HostingResult`, whose `buses` give each capacity in kW with its limit.
@@ -155,7 +137,7 @@ def _studied(problem: HostingProblem, scenario: Scenario) -> HostingResult:
         faults=fault_rows(problem, zones, brackets),
         audit=merge_audits(list(audits.values())) if audits else None,
         audited_by=network.auditor,
-        audit_note=audit_note(problem, len(audits), len(auditable)),
+        audit_note=audit_note(problem, brackets[list(audits)], len(auditable)),
         search_seconds=search_seconds,
         seconds=time.perf_counter() - started_s,
         _network=network,

@@ -124,23 +124,30 @@ def fault_rows(
     return tuple(rows)
 
 
-def audit_note(problem: HostingProblem, audited: int, auditable: int) -> str:
+def audit_note(problem: HostingProblem, audited: Records, auditable: int) -> str:
+    """Exactly what was checked of the `audited` brackets."""
     tool = problem.network.auditor
-    if not audited:
+    if not len(audited):
         return f"No capacity was checked in {tool}."
     which = f"all {auditable} capacities" if auditable > 1 else "the one capacity"
-    if audited < auditable:
-        which = f"{audited} of the {auditable} capacities (--audit all checks every one)"
-    note = (
-        f"{tool} checked {which}: that the limits hold there, and that {MORE:.1%} more breaks one"
-    )
+    if len(audited) < auditable:
+        which = f"{len(audited)} of the {auditable} capacities (--audit all checks every one)"
+    starts_within = audited["breaks_kw"] > 0
+    has_no_edge = np.isin(audited["kind"], (Kind.NONE, Kind.CONSTRAINT))
+    more = f"that {MORE * 100:g} % more breaks one"
+    if has_no_edge.any():
+        more += " where a limit of the network binds"
     if not problem.flow.grid_is_exact:
-        note += " (or the first size that does, if a control has mended it by then)"
+        more += " (or the first size that does, if a control has mended it by then)"
+    checks = {
+        "that the limits hold there": starts_within.any(),
+        more: (starts_within & ~has_no_edge).any(),
+        "that a limit is broken where nothing can be added": not starts_within.all(),
+    }
+    note = f"{tool} checked {which}: {', and '.join(text for text, done in checks.items() if done)}"
     if len(problem.periods) > 1 or len(problem.configurations) > 1:
         note += ", each in the period and the configuration that bind it"
-    return (
-        note.replace("%", " %") + "; not the custom constraints" * bool(problem.constraints) + "."
-    )
+    return note + "; it did not check the custom constraints" * bool(problem.constraints) + "."
 
 
 def cautions(result: HostingResult) -> tuple[str, ...]:
@@ -164,14 +171,15 @@ def cautions(result: HostingResult) -> tuple[str, ...]:
         )
     if by_faults := sum(row.fault is not None for row in rows):
         found.append(
-            f"{by_faults} capacities are set by a restoration plan that was made without the "
-            f"new {result.kind}; a plan made with it may leave more room"
+            f"faults bind {by_faults} of {len(rows)} buses; their plans were made without the new "
+            f"{result.kind}, and plans made with it may leave more room"
         )
     if full := [zone for zone in result.faults if zone.sheds and zone.buses_limited]:
+        faults, count = [zone.faults[0] for zone in full], sum(z.buses_limited for z in full)
         found.append(
-            f"after a fault on {some_of([zone.faults[0] for zone in full])}, load is shed even with "
-            f"nothing added, and {sum(zone.buses_limited for zone in full)} capacities are only "
-            "what that shedding leaves over; --fault chooses the faults to cover"
+            f"after a fault on {some_of(faults)}, load is shed even with nothing added, so for "
+            f"{count} of {len(rows)} buses the capacity depends on which loads that plan sheds; "
+            "--fault chooses the faults to cover"
         )
     if result.audit and not result.audit.passed:
         failed = some_of([row.bus for row in rows if row.audit == "failed"])
