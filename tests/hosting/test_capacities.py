@@ -111,6 +111,8 @@ def test_every_bus_of_oberrhein_passes_its_audit(kind):
     assert [row.audit for row in result.buses if row.limit != "none"] == ["passed"] * 177
 
 
+@SLOW
+@pytest.mark.reference
 def test_a_broken_limit_stops_only_its_own_feeder():
     net = lines_from_a_source((0, 1), (1, 2), (0, 3), (3, 4))
     net.line.loc[3, "in_service"] = False

@@ -12,6 +12,8 @@ from tests.helpers.opendss import LAKEVIEW, solved
 from tests.helpers.substations import two_substations
 from tests.helpers.support import shared
 
+IN_CI = pytest.mark.slow, pytest.mark.reference
+
 
 class Feeder:
     """OpenDSS on the file as it stands. Each size starts from the controls' normal positions."""
@@ -67,7 +69,9 @@ class Feeder:
         return self.keeps_limits(sign * 1.005 * row.capacity_kw)
 
 
-@pytest.mark.parametrize(("kind", "sign"), [("generation", 1), ("load", -1)])
+@pytest.mark.parametrize(
+    ("kind", "sign"), [("generation", 1), pytest.param("load", -1, marks=IN_CI)]
+)
 def test_three_and_single_phase_buses_of_a_regulated_feeder(kind, sign):
     result = restore.hosting(LAKEVIEW, kind, buses=["n8", "farm"], audit="none")
     assert [row.phases for row in result.buses] == [3, 1]
@@ -99,6 +103,8 @@ def controlled_v_pu(net, bus, generated_kw):
     return net.res_bus.vm_pu
 
 
+@pytest.mark.slow
+@pytest.mark.reference
 def test_a_voltage_that_a_tap_mends_later_binds_first():
     """The controller senses the busbar, whose limit lies just inside its band."""
     net = two_substations(0.3)
