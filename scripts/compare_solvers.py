@@ -28,7 +28,6 @@ import restore
 from restore.cli.flags import with_flags
 from restore.cli.running import Output
 from restore.files.writing import require_free, table_to_csv, write_files
-from restore.options import OPTIMISING
 from restore.report.labels import objective_label, with_unit
 from restore.report.style import SERIES
 from restore.studies.convergence import reference_point
@@ -134,7 +133,7 @@ def draw(comparison: Comparison, ax: Axes) -> None:
         least, most = by_seed.min(axis=1), by_seed.max(axis=1)
         ax.fill_between(by_seed.index, least, most, step="post", color=colour, alpha=0.2, lw=0)
         ax.step(by_seed.index, by_seed.median(axis=1), where="post", color=colour, label=solver)
-    ax.set(xscale="log", xlabel="Evaluations (power flows)", ylabel=comparison.label)
+    ax.set(xscale="log", xlabel="Evaluations", ylabel=comparison.label)
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, title="Median and range over the seeds")
 
@@ -155,7 +154,7 @@ def main(words: Sequence[str]) -> int:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    parser.add_argument("command", choices=[name for name in OPTIMISING if name != "sweep"])
+    parser.add_argument("command", choices=("solve", "reconfigure", "plan", "reinforce"))
     parser.add_argument("--solvers", nargs="+", required=True, metavar="NAME")
     parser.add_argument("--seeds", type=int, default=10, help="runs of each solver, from seed 0")
     own, others = parser.parse_known_args(words)

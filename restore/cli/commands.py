@@ -35,6 +35,7 @@ SHOW_BY_STUDY: dict[str, Callable[[Any], None]] = {  # for `repeat`
     "priorities": show_priorities,
     "reconfigure": show_configuration,
     "recover": show_recovery,
+    "reinforce": show_reinforcement,
     "reliability": show_reliability,
     "size-storage": show_size_storage,
     "solve": show_plan,

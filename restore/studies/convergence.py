@@ -22,8 +22,8 @@ class Convergence:
     """The course of a search, in at most 100 rows. The last row is the result itself.
 
     Attributes:
-        evaluations: For each row, the work done so far, in the power flows that `search_budget`
-            counts. The first row is that of the first feasible plan.
+        evaluations: For each row, the work done so far, as `search_budget` counts it. The
+            first row is that of the first feasible plan.
         best: By objective, in its unit: its value in the best plan so far or, for a front, its
             least value so far.
         hypervolume: For a front, the volume that its plans dominate up to `reference_point`, in

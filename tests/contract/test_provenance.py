@@ -51,6 +51,9 @@ SLOW = {
     "plan a front": lambda: restore.plan(
         FEEDER, 1, scenario=SMALL, objective=["loss", "voltage_deviation"], **SEARCH
     ),
+    "reinforce by a front": lambda: restore.reinforce(
+        "rbts2", scenario=SMALL, automation_cost=1000, solver="nsga2", **SEARCH
+    ),
     "assess_reliability by Markov": lambda: restore.assess_reliability("rbts2", method="markov"),
     "assess_reliability of islands": lambda: restore.assess_reliability(
         scenario=SCENARIOS / "islands69.toml"
@@ -137,6 +140,17 @@ def test_a_file_that_was_added_beside_the_network_is_named(project):
     (project / "feeder" / "customers.csv").write_text("bus,customers\nFarm,9\n")
     added = f"the earlier run did not read {project / 'feeder' / 'customers.csv'}"
     assert added in restore.repeat(first).warnings
+
+
+@pytest.mark.slow
+def test_a_file_that_the_result_names_is_the_same_by_any_path(project):
+    hours = pd.date_range("2023-01-01", periods=24 * 30, freq="h")
+    pd.DataFrame({"time": hours, "load_kw": 100 + hours.hour + hours.day}).to_csv(
+        "load.csv", index=False
+    )
+    first = restore.forecast(load="load.csv", horizon_h=1, backtest=False)
+    assert "load.csv" in first.to_dict()["sources"]
+    assert not any("differs" in warning for warning in restore.repeat(first).warnings)
 
 
 def test_a_net_in_memory_must_be_passed_again_and_be_the_same():

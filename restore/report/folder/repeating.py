@@ -236,4 +236,6 @@ def _same(old: Any, new: Any) -> bool:
         return len(old) == len(new) and all(map(_same, old, new))
     if isinstance(old, int | float) and isinstance(new, int | float):
         return math.isclose(old, new, rel_tol=_SAME_SHARE, abs_tol=_SAME_FIGURE)
+    if isinstance(old, str) and isinstance(new, str) and Path(new).is_absolute():
+        return Path(old).name == Path(new).name  # an input, named as it was given
     return bool(old == new)

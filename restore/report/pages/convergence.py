@@ -7,14 +7,17 @@ from restore.report.diagram.views import Document
 from restore.report.labels import figure, objective_label, with_unit
 from restore.report.style import BLUE, GREY, VERMILION
 
-_X_LABEL = "Evaluations (power flows)"
+_X_LABEL = "Evaluations"
 _RANGE_FOR_A_LOG_AXIS = 30
 
 
 def convergence_section(document: Document) -> Section:
     course = document["convergence"]
     evaluations = course["evaluations"]
-    note = f"The search ({document['solver']}) ended after {evaluations[-1]:,} evaluations."
+    note = (
+        f"The search ({document['solver']}) ended after {evaluations[-1]:,} evaluations, "
+        "as --search-budget counts them."
+    )
     labels = {name: objective_label(document, name) for name in course["best"]}
     if not course["hypervolume"]:
         ((name, values),) = course["best"].items()
