@@ -104,7 +104,7 @@ def appraise(
         ),
         present_values=dict(zip(KINDS, (flows @ terms.discount_factors).tolist(), strict=True)),
         sensitivity=tuple(sorted(swings, key=_width, reverse=True)),
-        assumptions=_stated(terms) | dict(assumptions or {}),
+        assumptions=stated_terms(terms) | dict(assumptions or {}),
     )
 
 
@@ -168,7 +168,7 @@ def _rate_swing(
     return _swing(key.replace("_", " ").capitalize(), [percent(rate) for rate in rates], npvs)
 
 
-def _stated(terms: Terms) -> dict[str, str]:
+def stated_terms(terms: Terms) -> dict[str, str]:
     last = f"; year {terms.horizon_yr} has {terms.load_factors[-1]:.3f} times the load of year 1"
     return {
         "Horizon": f"{terms.horizon_yr} years; the investment falls at the start, and every other "

@@ -213,6 +213,37 @@ def test_a_front_marks_doing_nothing_and_filters_by_money(tmp_path, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.reference
+def test_a_front_of_configurations_marks_doing_nothing_too():
+    scenario = {"costs": {"energy_per_kwh": 0.1, "per_switch_operation": 1e5}}
+    nothing, *others = restore.reconfigure(
+        "ieee33", objective=["cost", "loss"], scenario=scenario
+    ).front
+    assert nothing.is_do_nothing
+    assert not any(plan.is_do_nothing for plan in others)
+    more = 2e5 - 876 * (nothing.loss_kw - others[0].loss_kw)
+    assert others[0].warnings == (f"this plan costs {more:,.0f} a year more than doing nothing",)
+
+
+@pytest.mark.slow
+def test_a_battery_holds_the_worst_phase_of_a_three_phase_feeder():
+    unit = {"kind": "battery", "cost_per_kw": 250, "cost_per_kwh": 900}
+    result = restore.plan(
+        "lakeview",
+        [unit],
+        scenario={"costs": {"horizon_yr": 10, "load_growth": 0.03}},
+        profile=ROOT / "scenarios" / "data" / "one_day.csv",
+        objective="cost",
+        v_min_pu=0.95,
+        v_max_pu=1.06,
+        search_budget=200,
+    )
+    assert (result.audited_by, result.audit.passed) == ("OpenDSS", True)
+    assert result.audited_years == (1, 10)
+    assert result.years[-1]["do_nothing_v_min_pu"] < 0.95 <= result.years[-1]["v_min_pu"]
+
+
+@pytest.mark.slow
 def test_workers_give_the_same_plan():
     scenario = ROOT / "scenarios" / "ieee33_battery_npv.toml"
     one, two = (restore.plan(scenario=scenario, search_budget=2000, jobs=jobs) for jobs in (1, 2))

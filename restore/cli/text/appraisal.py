@@ -10,6 +10,9 @@ def show_appraisal(document: Document) -> None:
         return
     discounted = payback_text(document, "discounted_payback_yr")
     parts = {kind: value for kind, value in document["present_values"].items() if round(value)}
+    if round(parts.get("investment", 0.0) + document["investment"]):
+        names = {"investment": "investment, replacement and salvage"}
+        parts = {names.get(kind, kind): value for kind, value in parts.items()}
     rows = [
         ("Investment", money(document["investment"])),
         ("NPV", money(document["npv"])),

@@ -60,9 +60,7 @@ def _later_rows(keys: Mapping[str, Any]) -> list[tuple[str, str]]:
             text += f", loading up to {last['loading_percent']:.1f} %"
         rows.append((f"In year {last['year']}", text))
     if breaks := keys.get("do_nothing", {}).get("breaks"):
-        rows.append(
-            ("Doing nothing", f"breaks a limit{' ' if 'from year' in breaks else ': '}{breaks}")
-        )
+        rows.append(("Doing nothing", f"breaks a limit ({breaks})"))
     return rows
 
 

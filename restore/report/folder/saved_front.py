@@ -103,15 +103,16 @@ def pick(
         method: "compromise", "max-min" or "rules".
         weights: A weight for each objective, by name; 1 by default.
         rules: Preferences in words, such as "if loss is low then good".
-        at_most: By objective, a value in its own unit above which solutions are left out.
-        at_least: Likewise, a value below which solutions are left out, such as an `npv` of 0.
+        at_most: By objective, a value in its own unit above which solutions are left out. A front
+            of appraised plans can also be bounded in `investment`, `npv`, `irr` and `payback_yr`.
+        at_least: Likewise, a value below which they are left out.
         keep: Thin the front to this many solutions.
 
     Returns:
         The picked solution. Its `front` holds those that are left.
 
     Raises:
-        InputError: If the folder holds no front, or no solution is within `at_most`.
+        InputError: If the folder holds no front, or no solution is within the bounds.
     """
     path = Path(folder)
     path = path.parent if path.name == RESULT_FILE and path.is_file() else path

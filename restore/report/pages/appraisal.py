@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from restore.economics.terms import KINDS
+from restore.economics.appraisal import stated_terms
+from restore.economics.terms import KINDS, Terms
 from restore.economics.wording import (
     Document,
     against_nothing,
@@ -36,7 +37,7 @@ def with_its_worth(verdict: Verdict, plan: Document) -> Verdict:
         return verdict
     worth = against_nothing(plan)
     if (nothing := plan.get("do_nothing")) and nothing.get("breaks"):
-        worth += f", but doing nothing breaks a limit ({nothing['breaks']})"
+        worth += f"; doing nothing breaks a limit ({nothing['breaks']})"
     tone = "fair" if costs_more(plan) else verdict.tone
     return Verdict(tone, verdict.word, f"{worth[0].upper()}{worth[1:]}. {verdict.text}")
 
@@ -46,7 +47,6 @@ def appraisal_sections(plan: Document) -> list[Section]:
     if not _is_appraised(plan):
         return []
     flows, verdict = pd.DataFrame(plan["cash_flow"]), against_nothing(plan)
-    stated = pd.DataFrame(plan["assumptions"].items(), columns=["subject", "assumption"])
     swings = pd.DataFrame(plan["sensitivity"]).round(0)
     swings = swings[["assumption", "low", "npv_low", "high", "npv_high"]]
     swings = swings.rename(columns={"npv_low": "NPV if low", "npv_high": "NPV if high"})
@@ -62,10 +62,18 @@ def appraisal_sections(plan: Document) -> list[Section]:
         ),
         Section(
             "What the NPV rests on",
-            [_tornado(plan), Table("Sensitivity", swings), Table("Assumptions", stated)],
+            [_tornado(plan), Table("Sensitivity", swings), *_assumption_tables(plan)],
             "One assumption changes at a time, and the plan stays as it is.",
         ),
     ]
+
+
+def _assumption_tables(plan: Document) -> list[Table]:
+    """In two, since the end of one long table would be out of sight."""
+    stated = pd.DataFrame(plan["assumptions"].items(), columns=["subject", "assumption"])
+    of_terms = stated.subject.isin(list(stated_terms(Terms(1))))
+    parts = {"Assumptions": stated[of_terms], "Assumptions of this study": stated[~of_terms]}
+    return [Table(title, part) for title, part in parts.items() if len(part)]
 
 
 def _is_appraised(plan: Document) -> bool:

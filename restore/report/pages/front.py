@@ -30,7 +30,7 @@ from restore.report.pages.appraisal import appraisal_facts, with_its_worth
 from restore.report.pages.planning import planning_facts, planning_tables
 from restore.report.pages.reinforcement.measures import measures_view, reinforcement_tables
 from restore.report.pages.restoration import audited, plan_facts, plan_tables
-from restore.report.style import BLUE, GREY, INK, VERMILION
+from restore.report.style import BLUE, GREEN, GREY, VERMILION
 from restore.studies.front_result import BY_NUMBER, BY_SUPPLY, money_columns, what_is_proved
 
 _PICK = "Picked"
@@ -88,11 +88,11 @@ def _with_do_nothing(chart: Chart, document: Document, values: Floats) -> Chart:
         return chart
     own = np.array([objectives[name] for name in document["objectives"]], dtype=np.float64)
     name = do_nothing_label(document).capitalize()
-    mark = Series("rings", name, own[:1], own[1:2], INK, width=26)
+    mark = Series("rings", name, own[:1], own[1:2], GREEN, width=26)
     if chart.ticks:
         spans = np.ptp(values, axis=0)
         shares = (own - values.min(axis=0)) / np.where(spans > 0, spans, np.abs(own) + 1e-12)
-        mark = Series("line", name, np.arange(len(own)), shares, INK, width=2.5)
+        mark = Series("line", name, np.arange(len(own)), shares, GREEN, width=2.5)
     return replace(chart, series=[*chart.series[:-1], mark, chart.series[-1]])
 
 

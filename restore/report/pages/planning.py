@@ -23,6 +23,9 @@ def planning_page(record: Record) -> Page:
         if plan["status"] != "infeasible":
             after = replace(Operations(record.drawing, plan).planned("Planned"), name="after")
             diagrams.append(Diagram(state_views(record, after)))
+    limits = limits_section(record)
+    if plan.get("years"):
+        limits = replace(limits, note=f"In the first year. {limits.note}".strip())
     return Page(
         "DER plan" if plan["study"] == "plan" else "Reconfiguration",
         record.network_name,
@@ -31,10 +34,10 @@ def planning_page(record: Record) -> Page:
             Section("Before and after", diagrams),
             Section("Changes", planning_tables(plan)),
             *appraisal_sections(plan),
-            limits_section(record),
+            limits,
             Section("Over the years", _over_the_years(record)),
             Section("Over the periods", _over_time(record)),
-            Section("Over the periods of the last year", _over_time(record, "last_year_")),
+            Section("The last year", _over_time(record, "last_year_")),
             data_section(record),
         ],
         with_its_worth(plan_verdict(plan), plan),
@@ -55,7 +58,7 @@ def planning_facts(plan: Document) -> list[Fact]:
                 f"before: {figure(before, 6)}",
             )
             for name, before in (nothing or plan.get("initial_objectives", {})).items()
-            if name != "loss"
+            if name not in ("loss", "investment", "net_present_cost")  # each has a fact of its own
         ),
         Fact("Loss", figure(plan["loss_kw"], 6), "kW", f"before: {figure(before_kw, 6)} kW"),
         voltage_fact(plan.get("v_min_pu"), plan.get("v_max_pu")),

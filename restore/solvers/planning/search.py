@@ -130,8 +130,10 @@ def _search_locally(problem: Problem, archive: Archive, rng: np.random.Generator
         return
     loss = built_in("reconfigure", problem.operation.network, None)["loss"]()
     others = [c for c in problem.objectives if c.is_custom or c.name not in ("loss", "switching")]
-    budget = archive.budget.part(0.5)
     found: PlanRows = problem.as_it_is()
+    if isinstance(problem, SitingProblem):
+        found = np.concatenate([found, siting.try_batteries(problem, archive)])
+    budget = archive.budget.part(0.5)
     for done, objective in enumerate([loss, *others]):
         alone = problem.with_objectives(objective)
         own = Archive(alone, budget.part(1 / (len(others) + 1 - done)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from restore.arrays import Floats
-from restore.problems.planning.fleet import BUILT, SITE, SIZE
+from restore.problems.planning.fleet import BUILT, CONTINUOUS, DURATION, SITE, SIZE
 from restore.problems.planning.siting import SitingProblem
 from restore.problems.switching.exchanges import all_exchanges, exchanged
 from restore.solvers.generic.annealing import anneal_plans
@@ -12,11 +12,13 @@ from restore.solvers.planning.site_proposals import propose_sites
 from restore.solvers.planning.sizing import refine
 
 _MOST_SITES_TRIED = 200
+_BATTERY_SITES, _BATTERY_SIZES = 32, (0.02, 0.08, 0.3, 1.0)  # shares of the range of sizes
 _REFINED_AT_ONCE = 8  # between looks at the clock; fixed, so that any workers give one result
 
 
 def search_sites(problem: SitingProblem, archive: Archive, rng: np.random.Generator) -> None:
     """For one objective. Low-loss plans are a good start for most others, too."""
+    try_batteries(problem, archive)
     follow_loss_model(problem, archive, rng)
     descend(problem, archive)
     slots = problem.fleet.slots
@@ -27,6 +29,32 @@ def search_sites(problem: SitingProblem, archive: Archive, rng: np.random.Genera
             ends = anneal_plans(archive, steps, rng, heat)
             refine_into(archive, problem, np.vstack([ends, archive.plans[0]]))
         descend(problem, archive)
+
+
+def try_batteries(problem: SitingProblem, archive: Archive) -> Floats:
+    """The loss model knows nothing of what a battery cures, so try some sizes at many sites.
+
+    Each battery is added to the best plan so far. Returns the plans to go on from.
+    """
+    if not problem.dispatcher.heeds_limits:
+        return archive.plans[:0]
+    for unit in problem.dispatcher.batteries:
+        if archive.must_stop():
+            break
+        (flags, sites, sizes, durations, _), start = problem.fleet.choices[unit], archive.plans[:1]
+        places = np.linspace(0, sites - 1, min(sites, _BATTERY_SITES)).round()
+        shares = np.array(_BATTERY_SIZES)
+        shares = shares if sizes == CONTINUOUS else np.unique((shares * (sizes - 1)).round())
+        genes = np.repeat(problem.genes(start), len(places) * len(shares), axis=0)
+        genes[:, unit, BUILT] = flags - 1
+        genes[:, unit, SITE] = np.repeat(places, len(shares))
+        genes[:, unit, SIZE] = np.tile(shares, len(places))
+        if durations == CONTINUOUS:
+            genes[:, unit, DURATION] = np.where(genes[:, unit, SIZE] < 1.0, 0.5, 1.0)
+        plans = problem.joined(problem.closed(start), genes)
+        best = problem.distinct(plans[ranking(archive.score(plans))])[:2]
+        refine_into(archive, problem, best)
+    return archive.plans
 
 
 def follow_loss_model(problem: SitingProblem, archive: Archive, rng: np.random.Generator) -> None:

@@ -35,11 +35,13 @@ def do_nothing(problem: Problem) -> dict[str, Any]:
             objectives = {c.name: float(c.measure(nothing)[0]) for c in problem.objectives}
         except InputError:  # a user's objective may take a required unit for granted
             objectives = {}
+    if NET_PRESENT_COST in objectives:  # by definition, whatever the power flow's tolerance
+        objectives[NET_PRESENT_COST] = 0.0
     found = {"objectives": objectives, "within_limits": True, "breaks": "", "from_year": None}
     for year in (year for year in nothing.years if not year.flows.within_limits[0]):
         violations = State.from_flows(year.network, year.ends[0], year.flows).violations()
         text = violations[0].text if violations else "several limits are each just broken"
-        when = f"from year {year.year}: " * bool(nothing.later)
+        when = f"first in year {year.year}: " * bool(nothing.later)
         return found | {"within_limits": False, "breaks": when + text, "from_year": year.year}
     return found
 
