@@ -18,7 +18,7 @@ from restore.solvers.registry import NO_LISTING, Listing
 from restore.solvers.relaxation.islands import island_bound
 from restore.solvers.relaxation.tree import can_relax
 from restore.solvers.restoration.fewest_operations import FewestOperations
-from restore.solvers.restoration.local import LocalSearch, descend
+from restore.solvers.restoration.local import LocalSearch, descend, relieve_and_descend
 from restore.solvers.restoration.proof import configurations_within_reach, prove
 from restore.solvers.restoration.pursuit import Pursuit
 from restore.solvers.settings import WHEN_STALLED, Stopping
@@ -134,7 +134,7 @@ class _Search:
 
     def _minimise(self, evaluator: BranchAndCut, budget: Budget, stopping: Stopping) -> float:
         """Returns a lower bound, which equals the best cost if that is proved."""
-        descend(evaluator, budget)
+        relieve_and_descend(evaluator, budget)
         if not evaluator.at_bound:
             self._close_gap(evaluator, budget, stopping)
         self.best = evaluator.best

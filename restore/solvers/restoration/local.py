@@ -11,13 +11,14 @@ from restore.problems.restoration.space import Solution
 from restore.problems.switching.moves import NOTHING, Moves
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
+from restore.solvers.restoration.relief import Relief, worth_relieving
 from restore.solvers.restoration.undercutting import Undercutting
 
 _QUICK_NODES, _DEEP_NODES = 12, 3000
 _COOLED = 0.1  # the last temperature over the first
 _MOVES_AT_ONCE, _MOST_MOVES = (6, 2), 4500
 _SOLVES_PER_ROUND, _WORK_PER_TURN = 40_000, 800.0
-_ENOUGH_TO_TRADE = 4  # blocks that shed
+_ENOUGH_TO_TRADE, _FEW_ENOUGH_TO_RELIEVE = 4, 8  # blocks that shed
 _MOST_REMEMBERED = 1_000_000
 _TABU_STEPS = 60
 
@@ -44,6 +45,14 @@ def descend(evaluator: BranchAndCut, budget: Budget) -> None:
                 break
         if evaluator.best is best:
             return
+
+
+def relieve_and_descend(evaluator: BranchAndCut, budget: Budget) -> None:
+    """Among many loads, descent alone would spend a short budget on its first few moves."""
+    if not evaluator.at_bound and worth_relieving(evaluator):
+        closed = Relief(evaluator).from_configuration(evaluator.model.graph.normal, budget)
+        evaluator.improve(closed[None], budget, _QUICK_NODES)
+    descend(evaluator, budget)
 
 
 def dive_nodes(evaluator: BranchAndCut) -> int:
@@ -94,7 +103,11 @@ class LocalSearch:
 
     def one_round(self, budget: Budget) -> bool:
         """False if it met no configuration that was new."""
-        evaluator, start = self._evaluator, self._evaluator.best
+        evaluator = self._evaluator
+        self._relieve(budget)
+        if evaluator.at_bound:
+            return True
+        start = evaluator.best
         assert start is not None
         if len(self._met) > _MOST_REMEMBERED:
             self._met.clear()
@@ -116,6 +129,19 @@ class LocalSearch:
             evaluator.improve(self._cool(start, length, at_once, part), budget, _DEEP_NODES)
         descend(evaluator, budget)
         return len(self._met) > met
+
+    def _relieve(self, budget: Budget) -> None:
+        """Where little is shed, the cost hardly shows which moves make room; the excess does."""
+        evaluator, best = self._evaluator, self._evaluator.best
+        if best is None or not worth_relieving(evaluator):
+            return
+        if not self._starts or evaluator.troubled_blocks(best).sum() <= _FEW_ENOUGH_TO_RELIEVE:
+            part = budget.part(0.5, _SOLVES_PER_ROUND * evaluator.work_per_solve)
+            # The best plan may be a dead end, so once it stalls, every other walk starts afresh.
+            afresh = len(self._starts) % 2 and self._starts[-1] is best
+            closed = evaluator.model.graph.normal if afresh else best.closed
+            relieved = Relief(evaluator).walk(closed, self._rng, part)
+            evaluator.improve(relieved, budget, _QUICK_NODES)
 
     def _cool(self, start: Solution, length: int, at_once: int, budget: Budget) -> Bools:
         """Each turn takes the best of a few random moves, if it passes the turn's threshold.

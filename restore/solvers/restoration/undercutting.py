@@ -15,6 +15,7 @@ from restore.problems.restoration.space import Solution
 from restore.problems.switching.moves import Moves
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
+from restore.solvers.restoration.relief import strained_blocks
 
 _NODES = 50
 _MOVES, _TRADES = 48, 16  # that are tried in each step
@@ -68,7 +69,8 @@ class Undercutting:
             if least_excess == 0:
                 evaluator.improve(nearest[None], budget, _NODES)
                 least_excess = math.inf
-            focus = self._strained_blocks(closed, values, focus)
+            strained = strained_blocks(evaluator, closed, values)
+            focus = strained if strained.any() else focus
         evaluator.improve(nearest[None], budget, _NODES)
 
     def _switched(self, closed: Bools, focus: Bools) -> Bools:
@@ -115,19 +117,3 @@ class Undercutting:
         allowed &= (self._rows @ values.T <= controls.row_limit[:, None] + 1e-6).all(axis=0)
         loss_kw = np.nan_to_num(flows.loss_kw.sum(axis=1)).clip(min=1e-9)
         return np.where(allowed, flows.excess.sum(axis=1), np.inf), loss_kw
-
-    def _strained_blocks(self, closed: Bools, values: Floats, otherwise: Bools) -> Bools:
-        """Those with a broken limit, and the dark ones."""
-        graph, grid = self._space.graph, self._space.grid
-        demand = demand_pu(self._evaluator.controls, values[None])
-        flows = self._space.flow.solve(
-            graph.ends(closed[None]), demand, graph.roots(closed[None]), True
-        )
-        v_pu = np.abs(flows.voltage_pu[0])
-        strained = ((v_pu < grid.v_limits[:, 0]) | (v_pu > grid.v_limits[:, 1])).any(axis=0)
-        overloaded = (np.abs(flows.current_pu[0]) > grid.rating).any(axis=(0, 2))
-        strained[grid.from_bus[overloaded]] = strained[grid.to_bus[overloaded]] = True
-        focus = np.zeros(graph.block_count, dtype=np.bool_)
-        focus[graph.bus_block[strained & (graph.bus_block >= 0)]] = True
-        focus[0] &= focus.sum() == 1  # it stands for every feeder
-        return focus if focus.any() else otherwise
