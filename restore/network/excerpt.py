@@ -45,8 +45,7 @@ def excerpt(network: Network, cores: Bools) -> Excerpt:
     kept_buses = cores.copy()
     kept_buses[core[:, None], end_bus[branch]] = True
     # Lines lead in every network, in the order of their table.
-    is_line = np.array([network.branches.tables[k] == "line" for k in branch.tolist()], np.bool_)
-    lines_first = np.argsort(~is_line, kind="stable")
+    lines_first = np.argsort(~network.branches.is_line[branch], kind="stable")
     rows = {
         "buses": Rows(*np.nonzero(kept_buses)),
         "branches": Rows(core[lines_first], branch[lines_first]),

@@ -106,6 +106,10 @@ class Branches(NamedElements):
     in_service: Bools
 
     @cached_property
+    def is_line(self) -> Bools:
+        return np.asarray(np.array(self.tables, dtype=str) == "line")
+
+    @cached_property
     def is_winding(self) -> Bools:
         """Of a three-winding transformer; it runs from its terminal to the star point."""
         return np.asarray(np.array(self.tables, dtype=str) == "trafo3w")

@@ -46,6 +46,13 @@ def _number_components(edges: Ints, leader: Ints) -> None:
             leader[node] = leader[leader[node]]
 
 
+def _joined_to(component: Ints, nodes: Ints) -> Bools:
+    """The nodes that share a component with one of `nodes`."""
+    chosen = np.zeros(len(component), dtype=np.bool_)
+    chosen[component[nodes]] = True
+    return chosen[component]
+
+
 def adjacency(node_count: int, first: Ints, second: Ints) -> tuple[Ints, Ints, Ints]:
     """Compressed rows: node n has `edge[k]` to `neighbour[k]` for start[n] <= k < start[n + 1]."""
     near, far = np.concatenate([first, second]), np.concatenate([second, first])
@@ -61,7 +68,7 @@ def supplied_buses(network: Network, conducting: Bools, roots: Ints | None = Non
     part = components(
         len(network.buses), branches.from_bus[conducting], branches.to_bus[conducting]
     )
-    return np.isin(part, part[network.sources.bus if roots is None else roots])
+    return _joined_to(part, network.sources.bus if roots is None else roots)
 
 
 def partial_ties(network: Network) -> Bools:
@@ -113,8 +120,8 @@ def breadth_first(
 
 def loop_edges(node_count: int, first: Ints, second: Ints) -> Bools:
     """The edges that lie on a loop: all but the bridges."""
-    # On a large network, counting shows a forest much sooner than walking does.
-    if node_count > 1000 and len(first) + components(node_count, first, second).max() < node_count:
+    # Counting shows a forest much sooner than walking does.
+    if node_count and len(first) + components(node_count, first, second).max() < node_count:
         return np.zeros(len(first), dtype=np.bool_)
     _, parent, parent_edge, depth = breadth_first(node_count, first, second, zip(range(node_count)))
     on_loop = np.ones(len(first), dtype=np.bool_)
@@ -147,7 +154,7 @@ def operable_switches(network: Network, faults: Sequence[int] = ()) -> Bools:
     added = switches.index == NOT_IN_FILE
     if network.switching_rule != "every line" and (len(faults) or not added.any()):
         return ~switches.locked
-    is_line = np.array(network.branches.tables, dtype=str)[switches.branch] == "line"
+    is_line = network.branches.is_line[switches.branch]
     if network.switching_rule != "every line":
         return np.asarray(~switches.locked & (is_line | ~added))
     whole = network.branches.whole
@@ -173,9 +180,9 @@ def fault_zone(network: Network, faults: Sequence[int], dark: Bools | None = Non
         np.concatenate([branches.from_bus[at_from], branches.to_bus[at_to]]),
         bus_count + np.concatenate([at_from, at_to]),
     )
-    in_zone = np.isin(part, part[bus_count + np.asarray(faults, dtype=np.int64)])
+    in_zone = _joined_to(part, bus_count + np.asarray(faults, dtype=np.int64))
     if dark is not None:
-        in_zone |= np.isin(part, part[:bus_count][dark])
+        in_zone |= _joined_to(part, np.flatnonzero(dark))
     zone_buses, zone_branches = in_zone[:bus_count], in_zone[bus_count:]
 
     crossing = FROM_END * (zone_buses[branches.from_bus] != zone_branches) + TO_END * (

@@ -77,6 +77,7 @@ AnyResult = TypeVar("AnyResult", bound=AuditedResult)
 Describe = Callable[[AnyPlan, float], dict[str, Any]]
 """The fields of a result for a plan that passed its audit, given its first objective's value."""
 
+NO_PLAN_EXISTS = "no feasible plan exists"
 _MICROSECONDS_PER_AUDIT = 10_000.0  # less than it takes: a worker must first import pandapower
 
 
@@ -99,7 +100,7 @@ def audited_front(
     if passed:
         left_off = (keys["reason"] for keys in audited if "reason" in keys)
         warnings += tuple(f"a plan was left off the front: {reason}" for reason in left_off)
-    verdict = "no feasible plan exists" if outcome.proved else "no feasible plan was found"
+    verdict = NO_PLAN_EXISTS if outcome.proved else "no feasible plan was found"
     shown = passed or audited[:1] or [{"reason": f"{verdict}; {outcome.obstacle}"}]
     solutions = tuple(replace(empty, **keys) for keys in shown)
     seconds = time.perf_counter() - started_s

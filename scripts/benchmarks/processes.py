@@ -15,6 +15,7 @@ from scripts.paths import ROOT
 
 _SOLVE = ("solve", "--network", "ieee33", "--fault", "5", "--v-min", "0.95", "--objective", "ens")
 _PROVEN_KWH = 260.0
+_BUDGET = 300
 
 
 def _python(*arguments: object, **variables: str) -> tuple[float, str]:
@@ -71,18 +72,17 @@ installing pays for it.""",
 def two_workers(size: str) -> Row:
     import pandapower as pp
 
-    buses = {"quick": 16, "normal": 600, "full": 3000}[size]
+    buses = {"quick": 16, "normal": 2000, "full": 5000}[size]
     with tempfile.TemporaryDirectory() as folder:
         pp.to_json(synthetic_network(buses, seed=0), str(path := Path(folder, "network.json")))
-        sweep = ("-m", "restore", "sweep", "--network", path, "--search-budget", 5000, "--json")
-        _python(*sweep, "--fault", "line:0")  # compiles
+        sweep = ("-m", "restore", "sweep", "--network", path, "--search-budget", _BUDGET, "--json")
         runs = {jobs: _python(*sweep, "--jobs", jobs) for jobs in (1, 2)}
     one, two = (json.loads(text) for _, text in runs.values())
     same = sum(_untimed(a) == _untimed(b) for a, b in zip(one["cases"], two["cases"], strict=True))
     ratio = one["seconds"] / two["seconds"]
     return Row(
         title="Two workers",
-        method=f"""`restore sweep --search-budget 5000` on a synthetic network of {buses:,} buses,
+        method=f"""`restore sweep --search-budget {_BUDGET}` on a synthetic network of {buses:,} buses,
 by the clock. The sweep's time includes starting the workers; the whole process adds imports,
 reading the network and printing. The sum over the cases rises if the workers slow each other.""",
         table=[

@@ -235,6 +235,24 @@ def test_every_fault_of_ieee123_has_its_exact_answer():
 
 
 @pytest.mark.slow
+@pytest.mark.reference
+@pytest.mark.parametrize("fault", ["l52", "l13", "l58"])
+def test_a_limit_on_operations_holds_on_ieee123(fault):
+    """The reference plan has the fewest operations of all that restore as much."""
+    rows = rows_of(REFERENCE / "opendss" / "ieee123_restoration.csv")
+    row = next(row for row in rows if (row["circuit"], row["fault"]) == ("ties.dss", fault))
+    network = restore.read_network(shared("opendss") / "ieee123" / "ties.dss")
+    keywords = {"objective": "ens", "shedding": "switching", "ratings": "none"}
+    keywords |= {"v_min_pu": 0.95, "v_max_pu": 1.06, "backfed_regulators": "act"}
+    needed, least_kw = int(row["operations_after_isolation"]), float(row["unserved_kw"])
+    enough = restore.solve(network, fault, max_operations=needed, **keywords)
+    assert (enough.status, enough.ens_kwh) == ("optimal", pytest.approx(least_kw))
+    too_few = restore.solve(network, fault, max_operations=needed - 1, **keywords)
+    assert too_few.status == "optimal" and too_few.switch_operations < needed
+    assert too_few.ens_kwh > least_kw + 1.0
+
+
+@pytest.mark.slow
 def test_the_faults_of_ieee9500_reach_the_best_known():
     network = restore.read_network(shared("opendss") / "ieee9500" / "restoration.dss")
     limits = {"v_min_pu": 0.95, "v_max_pu": 1.06, "ratings": "lines", "primary_only": True}

@@ -12,7 +12,7 @@ _MOST_ROWS = 40
 
 
 def show_sweep(result: "restore.SweepResult") -> None:
-    from restore.studies.sweep.result import ranks_by_ens
+    from restore.studies.sweep.result import cut_short, ranks_by_ens
 
     counts = ", ".join(f"{count} {status}" for status, count in result.counts.items() if count)
     resumed = f"; {result.resumed} from the checkpoint" if result.resumed else ""
@@ -22,6 +22,8 @@ def show_sweep(result: "restore.SweepResult") -> None:
     )
     say(SWITCHING_RULES[result.switching_rule])
     say(result.devices)
+    if result.search_limit:
+        say(f"Search: {result.search_limit}")
     header = ("Rank", "Fault", "Status", "Objective", "Gap %", "ENS kWh", "Cut off kWh", "SAIFI")
     rows = (
         (
@@ -42,3 +44,9 @@ def show_sweep(result: "restore.SweepResult") -> None:
     show_table(title, (*header, "Switching"), rows)
     if len(result.cases) > _MOST_ROWS:
         say(f"and {len(result.cases) - _MOST_ROWS} more; --out and --json give them all")
+    if unproved := cut_short(result.cases):
+        say(
+            f"Not proved: {len(unproved):,} of the cases, so better plans may exist. To search "
+            f"one further, sweep with --fault {'+'.join(unproved[0].faults)} --time-limit 30; "
+            "for all, give --fault-sets the file unproved.csv that --out writes."
+        )

@@ -43,7 +43,9 @@ class BranchAndCut:
         self.bound = self.floor  # the best that is known for all configurations
         self.best: Solution | None = None
         self.best_cost = math.inf
-        self.work_per_solve = len(model.grid.shunt) * controls.demand_shape[0]
+        # A region keeps the bare buses of all sources, which are no work.
+        linked_buses = max(int(np.count_nonzero(np.diff(model.grid.link_start))), 1)
+        self.work_per_solve = linked_buses * controls.demand_shape[0]
         lean = 1.0 * (controls.resting <= controls.bounds[0]) - (
             controls.resting >= controls.bounds[1]
         )

@@ -49,9 +49,11 @@ def descend(evaluator: BranchAndCut, budget: Budget) -> None:
 
 def relieve_and_descend(evaluator: BranchAndCut, budget: Budget) -> None:
     """Among many loads, descent alone would spend a short budget on its first few moves."""
-    if not evaluator.at_bound and worth_relieving(evaluator):
-        closed = Relief(evaluator).from_configuration(evaluator.model.graph.normal, budget)
-        evaluator.improve(closed[None], budget, _QUICK_NODES)
+    if not (evaluator.at_bound or budget.spent) and worth_relieving(evaluator):
+        relief, normal = Relief(evaluator), evaluator.model.graph.normal
+        closed = relief.from_configuration(normal, budget.part(0.7))
+        better = evaluator.best_cost - evaluator.least_gain
+        evaluator.solve(closed[None], budget, dive_nodes(evaluator), better)
     descend(evaluator, budget)
 
 

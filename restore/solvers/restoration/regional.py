@@ -1,6 +1,8 @@
 """On a large network, search near the outage first, and further out only while that helps."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import islice, takewhile, tee
 
 import numpy as np
 
@@ -9,22 +11,27 @@ from restore.problems.restoration.parts import troubled_parts
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.reasons import first_broken_limit
 from restore.problems.restoration.region import Region, growing_regions
-from restore.problems.restoration.space import SearchSpace, Solution
+from restore.problems.restoration.space import Solution
 from restore.problems.switching.enumeration import count_configurations
+from restore.solvers import trace
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
 from restore.solvers.outcome import Outcome
 from restore.solvers.registry import NO_LISTING, Listing
 from restore.solvers.restoration.independent import search_by_parts
 from restore.solvers.restoration.lexicographic import adopt, search, too_many_note
-from restore.solvers.restoration.local import descend
+from restore.solvers.restoration.local import dive_nodes
 from restore.solvers.restoration.pursuit import Pursuit
+from restore.solvers.restoration.relief import Relief
 from restore.solvers.settings import WHEN_STALLED, Stopping
 
 FEWEST_BUSES = 250
 LARGEST_SHARE = 0.6  # of the network; a larger region saves too little
+REGIONS_FOR_TRANSFERS = 2
 _MOST_BUSES_AS_A_WHOLE = 600
 _ROUND_WORK = 2e7
+_MOST_TRANSFER_SOLVES = 5000
+_SOLVES_TO_SET_UP = 200  # what a search of a region and the check of its plan cost at least
 # On a large network the relaxation takes seconds to build, whatever the budget.
 _MOST_BUSES_TO_RELAX_ANYWAY, _WORK_TO_RELAX = 2000, 1e7
 
@@ -35,27 +42,55 @@ def has_regions(model: RestorationModel) -> bool:
     return is_large and not len(model.strict_list) and model.flow.grid_is_exact
 
 
-def search_first_region(
-    model: RestorationModel, budget: Budget, rng: np.random.Generator
+def search_first_regions(
+    model: RestorationModel, count: int, budget: Budget, rng: np.random.Generator
 ) -> Outcome[Solution]:
-    """What `search_outwards` gives if its first region restores all that has a path; else no plan.
+    """What `search_outwards` gives if transfers in its first regions restore all; else no plan.
 
-    `model` needs to hold only the parts of the network that this region touches. A region that
-    looks hard is given up at once, since the whole search would only repeat that work.
+    `model` needs to hold only the parts of the network that these `count` regions touch.
     """
-    region = next(growing_regions(model), None)
-    found = None
-    if region is not None and _descends_to_the_floor(region.space, replace(budget)):
-        found = _search_region(model, region, budget.part(0.5), rng, None)
-    if found is None or not model.objective.is_least(found.values, model.controls):
-        return Outcome((), "local", False, 0.0)
-    return Outcome([found], "local", True, float(model.objective(found.values)))
+    return _by_transfers(model, islice(growing_regions(model), count), budget, rng)
 
 
-def _descends_to_the_floor(space: SearchSpace, budget: Budget) -> bool:
-    evaluator = BranchAndCut(space, space.controls, space.objective)
-    descend(evaluator, budget)
-    return evaluator.at_bound
+def _by_transfers(
+    model: RestorationModel, regions: Iterable[Region], budget: Budget, rng: np.random.Generator
+) -> Outcome[Solution]:
+    """It is quicker to try a wider region than to choose what to shed in a narrow one."""
+    if (resting := _if_nothing_is_to_do(model)) is not None:
+        return _at_the_floor(model, resting)
+    for region in regions:
+        space = region.space
+        evaluator = BranchAndCut(space, space.controls, space.objective)
+        part = budget.part(0.2, _MOST_TRANSFER_SOLVES * evaluator.work_per_solve)
+        closed = Relief(evaluator).from_configuration(space.graph.normal, part)
+        at_floor = evaluator.floor + evaluator.tolerance
+        _, start = evaluator.solve(closed[None], budget, dive_nodes(evaluator), at_floor)
+        if start is None:
+            if part.spent:
+                break
+            continue
+        found = _search_region(model, region, budget.part(0.5), rng, start)
+        if found is not None and model.objective.is_least(found.values, model.controls):
+            return _at_the_floor(model, found)
+    return Outcome((), "local", False, 0.0)
+
+
+def _at_the_floor(model: RestorationModel, plan: Solution) -> Outcome[Solution]:
+    trace.found(model, plan)
+    return Outcome([plan], "local", True, float(model.objective(plan.values)))
+
+
+def _if_nothing_is_to_do(model: RestorationModel) -> Solution | None:
+    """Most faults of a large network are on a spur, where isolating is all that can be done."""
+    graph, controls = model.graph, model.controls
+    if model.outage.units or len(controls.row_limit) or (model.cut_off & model.reachable).any():
+        return None
+    resting = Solution(graph.normal.copy(), controls.resting.copy())
+    plan = Plan(model, resting)
+    costs = (model.objective, *model.preferences, model.battery_use)
+    is_best = all(cost.is_least(plan.values, controls) for cost in costs)
+    is_allowed = (plan.values == resting.values.clip(*controls.bounds)).all()
+    return resting if is_best and is_allowed and not first_broken_limit(plan) else None
 
 
 def search_outwards(
@@ -72,11 +107,16 @@ def search_outwards(
         return search_by_parts(model, listing, budget, rng, start, stopping)
     if bus_count > _MOST_BUSES_TO_RELAX_ANYWAY and budget.affordable_work < _WORK_TO_RELAX:
         stopping = stopping._replace(may_relax=False)
+    regions, first_regions = tee(
+        takewhile(lambda each: each.bus_count <= LARGEST_SHARE * bus_count, growing_regions(model))
+    )
+    if start is None:
+        found = _by_transfers(model, islice(first_regions, REGIONS_FOR_TRANSFERS), budget, rng)
+        if found.plans:
+            return found
     near = _NearTheOutage(model, rng, start, Stopping(may_relax=stopping.may_relax))
     pursuit = Pursuit(near.whole, near.search_again, stopping)
-    for region in growing_regions(model):
-        if region.bus_count > LARGEST_SHARE * bus_count:
-            break
+    for region in regions:
         improved = near.search(region, budget.part(0.5))
         if near.best is None:
             if budget.spent:
@@ -152,7 +192,9 @@ class _NearTheOutage:
             self._offer(search(self.model, NO_LISTING, budget, self.rng, self.whole.best).best)
 
     def _search(self, region: Region, budget: Budget) -> bool:
-        found = _search_region(self.model, region, budget, self.rng, self.best, self.in_regions)
+        start = None if self.best is None else adopt(region.space, region.restrict(self.best))
+        found = _search_region(self.model, region, budget, self.rng, start, self.in_regions)
+        budget.spend(_SOLVES_TO_SET_UP * region.bus_count * self.model.outage.steps)
         return self._offer(found)
 
     def _offer(self, found: Solution | None) -> bool:
@@ -170,11 +212,10 @@ def _search_region(
     region: Region,
     budget: Budget,
     rng: np.random.Generator,
-    best: Solution | None,
+    start: Solution | None,
     stopping: Stopping = WHEN_STALLED,
 ) -> Solution | None:
     """The region's best plan, made to hold on the whole network."""
-    start = None if best is None else adopt(region.space, region.restrict(best))
     found = search(region.space, NO_LISTING, budget, rng, start, stopping).best
     if found is None:
         return None

@@ -22,6 +22,7 @@ _STEPS, _MOVES, _KEPT = 80, 64, 12
 _WORK_PER_STEP = 3000.0  # besides its power flows
 _HOT, _COLD = 0.4, 0.04  # the noise on the logarithm of the excess
 _MOST_ON_LOSS = 15.0
+_LIGHT_LOAD, _COLLAPSED, _SOLVES_TO_DIVERGE = 0.2, 1e6, 3
 _MANY_LOADS = 50  # with fewer, branch and cut is quick enough by itself
 
 
@@ -56,10 +57,15 @@ class Relief:
         """Pick up what is dark; then take the exchange that relieves most, while one does."""
         closed, excess = self._picked_up(closed, budget)
         while LIMIT_TOLERANCE < excess < math.inf and not budget.spent:
-            near = self._after(closed, self._exchanges(closed, 0))
-            found = self._strain(near, budget).excess
-            if found.min(initial=math.inf) > (1.0 - _LEAST_GAIN) * excess:
-                break
+            listed = self._exchanges(closed, 0)
+            # Neighbours in the list differ by one section, so a few of them often show the way.
+            for stride in sorted({len(listed) // _MOVES + 1, 1}, reverse=True):
+                near = self._after(closed, listed[::stride])
+                found = self._strain(near, budget).excess
+                if found.min(initial=math.inf) <= (1.0 - _LEAST_GAIN) * excess:
+                    break
+            else:
+                return closed
             least = np.lexsort((self._space.graph.operations(near), found))[0]
             closed, excess = near[least], float(found[least])
         return closed
@@ -81,6 +87,7 @@ class Relief:
             if excess.min() <= LIMIT_TOLERANCE:
                 break
             strain = np.log(excess) + on_loss * np.log(loss_kw.clip(min=1e-9))
+            strain[excess >= _COLLAPSED] += _COLLAPSED  # these have no losses to count
             progress = max(step / _STEPS, 1.0 - budget.work_left / work)
             noise = _HOT * (_COLD / _HOT) ** progress * rng.gumbel(size=len(near))
             closed = near[(strain - noise).argmin()]
@@ -89,6 +96,8 @@ class Relief:
 
     def _exchanges(self, closed: Bools, rings: int) -> Ints:
         focus = strained_blocks(self._evaluator, closed, self._values, dark_too=False)
+        if not focus.any():  # the power flow has no solution
+            focus = ~self._space.graph.live_blocks(self._space.graph.normal)
         listed = self._moves.near(closed, focus, rings)
         return listed[(listed != NOTHING).all(axis=1)]
 
@@ -119,9 +128,18 @@ class Relief:
             flows = self._space.flow.solve(graph.ends(some), self._demand, graph.roots(some))
             found.dark_cost[at] = (~flows.supplied * self._dark_cost).sum(axis=1)
             found.excess[at] = flows.excess.sum(axis=1)
-            found.loss_kw[at] = np.nan_to_num(flows.loss_kw.sum(axis=1))
+            found.loss_kw[at] = np.nan_to_num(flows.loss_kw.sum(axis=1), nan=1.0)
             budget.spend(len(some) * work)
+            if len(collapsed := start + np.flatnonzero(~flows.converged.all(axis=1))):
+                found.excess[collapsed] = self._beyond_collapse(closed[collapsed])
+                budget.spend(len(collapsed) * work * _SOLVES_TO_DIVERGE)
         return found
+
+    def _beyond_collapse(self, closed: Bools) -> Floats:
+        """Worse than any excess. The losses under a light load still say which are less bad."""
+        graph, light = self._space.graph, _LIGHT_LOAD * self._demand
+        loss_kw = self._space.flow.solve(graph.ends(closed), light, graph.roots(closed)).loss_kw
+        return np.where(np.isnan(loss_kw), math.inf, _COLLAPSED * (1.0 + loss_kw)).sum(axis=1)
 
 
 def strained_blocks(

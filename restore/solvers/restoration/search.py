@@ -20,7 +20,7 @@ from restore.solvers.restoration.blocks.front import BlockFront
 from restore.solvers.restoration.blocks.search import compile_blocks, search_blocks
 from restore.solvers.restoration.front import Aim, FrontSearch
 from restore.solvers.restoration.lexicographic import compile_search
-from restore.solvers.restoration.regional import has_regions, search_first_region, search_outwards
+from restore.solvers.restoration.regional import has_regions, search_first_regions, search_outwards
 from restore.solvers.restoration.shorter import with_shorter_plans
 from restore.solvers.restoration.staged import escalate
 from restore.solvers.settings import SolverSettings
@@ -81,8 +81,7 @@ def search_restoration(
 ) -> Outcome[Floats]:
     """First the plan that restores most; then, from there, whatever else the problem asks for."""
     ranked = not needs_front_search(problem, settings)
-    usual_s = _usual_time_limit_s(settings) if ranked else USUAL_FRONT_TIME_LIMIT_S
-    budget = settings.budget(problem.model.bus_steps, usual_s)
+    budget = settings.budget(problem.model.bus_steps, usual_time_limit_s(problem, settings))
     with doing("searching", budget.how_far):
         if ranked:
             trace = Trace(budget, problem.model.bus_steps)
@@ -103,15 +102,25 @@ def starts_beside_the_outage(problem: RestorationProblem, settings: SolverSettin
 
 
 def search_beside(
-    problem: RestorationProblem, settings: SolverSettings, aim: Aim, whole: RestorationModel
+    problem: RestorationProblem,
+    settings: SolverSettings,
+    aim: Aim,
+    whole: RestorationModel,
+    regions: int,
 ) -> Outcome[Floats]:
     """The first try of a search of the `whole` network, of which `problem` holds some parts."""
-    budget = settings.budget(whole.bus_steps, _usual_time_limit_s(settings))
-    found = search_first_region(problem.model, budget, np.random.default_rng(settings.seed))
+    budget = settings.budget(whole.bus_steps, _usual_supply_limit_s(settings))
+    rng = np.random.default_rng(settings.seed)
+    found = search_first_regions(problem.model, regions, budget, rng)
     return as_rows(problem, found) if found.plans else Outcome((), found.method, False, 0.0)
 
 
-def _usual_time_limit_s(settings: SolverSettings) -> float:
+def usual_time_limit_s(problem: RestorationProblem, settings: SolverSettings) -> float:
+    is_front = needs_front_search(problem, settings)
+    return USUAL_FRONT_TIME_LIMIT_S if is_front else _usual_supply_limit_s(settings)
+
+
+def _usual_supply_limit_s(settings: SolverSettings) -> float:
     return math.inf if settings.solver.rank_supply else USUAL_TIME_LIMIT_S
 
 
@@ -147,7 +156,7 @@ def best_supply(
         found: Outcome[Solution] = resolve_name(solver.rank_supply)(model, settings, budget, rng)
         return found
 
-    budget = budget or settings.budget(model.bus_steps, _usual_time_limit_s(settings))
+    budget = budget or settings.budget(model.bus_steps, _usual_supply_limit_s(settings))
     return escalate(model, optimise, budget) if settings.staged else optimise(model, budget)
 
 

@@ -39,6 +39,7 @@ class Conditions(NamedTuple):
 class Case(NamedTuple):
     faults: tuple[str, ...]
     conditions: Conditions
+    search_budget: int | None = None  # if the sweep chose one
 
     def model(self, network: Network) -> RestorationModel:
         _, outage, loads, warnings = self.conditions

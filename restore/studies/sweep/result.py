@@ -13,6 +13,7 @@ import pandas as pd
 
 from restore.problems.objectives.registry import OBJECTIVES
 from restore.solvers.outcome import relative_gap
+from restore.studies.concluding import NO_PLAN_EXISTS
 from restore.studies.result import Result
 
 STATUSES = ("optimal", "feasible", "infeasible", "failed")
@@ -39,6 +40,7 @@ class SweepCase:
         reason: Why there is no plan, if there is none.
         warnings: The warnings of this case.
         seconds: The time that the case took.
+        search_budget: The power flows of search that it had, if the sweep chose that limit.
     """
 
     faults: tuple[str, ...]
@@ -57,13 +59,15 @@ class SweepCase:
     reason: str
     warnings: tuple[str, ...]
     seconds: float
+    search_budget: int | None = None
     _compressed: bytes = field(repr=False)  # whole documents would take ten times the memory
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Self:
         values: dict[str, Any] = {}
+        given = {"search_budget": None} | document
         for column in fields(cls)[:-1]:
-            value = document[column.name]
+            value = given[column.name]
             if isinstance(value, list):
                 value = tuple(map(sys.intern, value))
             values[column.name] = math.nan if value is None and column.type is float else value
@@ -112,6 +116,7 @@ class SweepResult(Result):
         duration_h: The length of each outage.
         switching_rule: What the plans could operate.
         devices: The protection that is stated, and that is assumed.
+        search_limit: How far the cases were searched, in words.
         resumed: How many of the cases came from a checkpoint.
         cases: The cases, the worst first.
     """
@@ -122,6 +127,7 @@ class SweepResult(Result):
     duration_h: float
     switching_rule: str
     devices: str = ""
+    search_limit: str = ""
     resumed: int
     cases: tuple[SweepCase, ...] = field(repr=False)
 
@@ -133,7 +139,8 @@ class SweepResult(Result):
 
     def _document(self) -> dict[str, Any]:
         cases = [
-            {"rank": rank, "gap": case.gap, "shorter_plans": []} | case.to_dict()
+            {"rank": rank, "gap": case.gap, "shorter_plans": [], "search_budget": None}
+            | case.to_dict()
             for rank, case in enumerate(self.cases, 1)
         ]
         return super()._document() | {"counts": self.counts, "cases": cases}
@@ -143,18 +150,34 @@ class SweepResult(Result):
         table = pd.DataFrame({name: [getattr(case, name) for case in self.cases] for name in names})
         table.insert(0, "rank", range(1, len(table) + 1))
         table.insert(names.index("lower_bound") + 2, "gap", [case.gap for case in self.cases])
-        return {
-            "cases": table.assign(
-                faults=table.faults.map("+".join),
-                start_hour=table.start_hour.astype("Int64"),
-                open_branches=table.open_branches.map(" ".join),
-                unserved_buses=table.unserved_buses.map(" ".join),
-                warnings=[
-                    "; ".join(text for text in case.warnings if text not in self.warnings)
-                    for case in self.cases
-                ],
-            )
-        }
+        cases = table.assign(
+            faults=table.faults.map("+".join),
+            start_hour=table.start_hour.astype("Int64"),
+            search_budget=table.search_budget.astype("Int64"),
+            open_branches=table.open_branches.map(" ".join),
+            unserved_buses=table.unserved_buses.map(" ".join),
+            warnings=[
+                "; ".join(text for text in case.warnings if text not in self.warnings)
+                for case in self.cases
+            ],
+        )
+        if not (faults := ["+".join(case.faults) for case in cut_short(self.cases)]):
+            return {"cases": cases}
+        return {"cases": cases, "unproved": pd.DataFrame({"branch": list(dict.fromkeys(faults))})}
+
+
+def cut_short(cases: Iterable[SweepCase]) -> list[SweepCase]:
+    """Those that are not proved, and had only the budget that the sweep chose."""
+    return [
+        case
+        for case in cases
+        if case.search_budget
+        and (case.status == "feasible" or (case.status == "infeasible" and not _none_exists(case)))
+    ]
+
+
+def _none_exists(case: SweepCase) -> bool:
+    return case.reason.startswith(NO_PLAN_EXISTS)
 
 
 def summary_warnings(cases: tuple[SweepCase, ...]) -> tuple[str, ...]:

@@ -1,14 +1,14 @@
 """`restore sweep`: a checked plan for every fault, ranked by what is still lost."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from restore import usage
 from restore.choices import (
@@ -39,12 +39,14 @@ from restore.studies.accounting import accounted
 from restore.studies.inputs.devices import prepare_devices
 from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.objectives import Asked, asked_for
+from restore.studies.sweep.allowance import Allowance
 from restore.studies.sweep.cases import Case, list_cases
 from restore.studies.sweep.earlier import BALANCED, EarlierModel, earlier_models, finished_with
 from restore.studies.sweep.result import SweepCase, SweepResult, ranked, summary_warnings
 from restore.studies.sweep.solving import CaseSolver
 
 Progress = Callable[[int, int], None]
+Answer = TypeVar("Answer")
 
 _CASES_IN_A_BATCH = 48
 
@@ -107,7 +109,8 @@ def sweep(
     """Plan the restoration after every single fault, or after each of `faults`, and rank them.
 
     Each case is what `solve` gives with the same settings, so for several objectives the pick of
-    its front. The time limit is for one case.
+    its front. The time limit is for one case. With neither that nor a search budget, a sweep of
+    more than 250 cases chooses a budget for each, which the result's `search_limit` states.
 
     Args:
         checkpoint: The file to which finished cases are added. Without one, nothing is saved.
@@ -229,17 +232,10 @@ class _Run:
 
     def finish(self, progress: Progress) -> SweepResult:
         started_s, resumed = time.perf_counter(), len(self.done)
-        left = [k for k in range(len(self.cases)) if k not in self.done]
-        if not left:  # the earlier run did all the reading, so this one cannot tell what is unused
+        if not self._left():  # the earlier run did all the reading, so none can tell what is unused
             usage.current().reads_are_known = False
         progress(resumed, len(self.cases))
-        if left and self.solve_case.solves_in_batches(self.cases[left[0]].conditions):
-            self._solve_in_batches(left, progress)
-            left = [k for k in left if k not in self.done]
-        with closing(as_finished(self.solve_case, [self.cases[k] for k in left])) as documents:
-            for position, document in documents:
-                self._record(left[position], document)
-                progress(len(self.done), len(self.cases))
+        search_limit = self._solve_the_rest(progress)
         cases = ranked(
             (self.done[k] for k in range(len(self.cases))), self.solve_case.objective_name
         )
@@ -250,12 +246,57 @@ class _Run:
             duration_h=outage.duration_h,
             switching_rule=self.network.switching_rule,
             devices=describe_devices(self.network),
+            search_limit=search_limit,
             resumed=resumed,
             cases=cases,
             _network=self.network,
             warnings=self.warnings + summary_warnings(cases),
             seconds=time.perf_counter() - started_s,
         )
+
+    def _left(self) -> list[int]:
+        return [k for k in range(len(self.cases)) if k not in self.done]
+
+    def _solve_the_rest(self, progress: Progress) -> str:
+        """Returns how far the cases were searched, in words."""
+        solver, allowance = self.solve_case, self.solve_case.allowance
+        if allowance:
+            self.cases = [case._replace(search_budget=allowance.first) for case in self.cases]
+        in_batches = bool(self._left()) and solver.solves_in_batches(self.cases[0].conditions)
+        if in_batches:
+            self._solve_in_batches(self._left(), progress)
+        words = solver.limit_in_words and f"each case had {solver.limit_in_words}"
+        if allowance:
+            if_proved = partial(solver.if_proved, after_batches=in_batches)
+            with self._each(if_proved, self._left()) as documents:
+                for case, document in documents:
+                    if document is not None:
+                        self._record(case, document, progress)
+            words = allowance.in_words(self._share_out(allowance))
+            if earlier := sum(case.search_budget is None for case in self.done.values()):
+                words += f", but {earlier:,} from the checkpoint had {solver.limit_in_words}"
+        with self._each(solver, self._left()) as documents:
+            for case, document in documents:
+                self._record(case, document, progress)
+        return words
+
+    def _share_out(self, allowance: Allowance) -> list[int]:
+        """Give the hard cases their budgets. Those of an earlier run count, so that both agree."""
+        hard = [k for k, case in self.done.items() if (case.search_budget or 0) > allowance.first]
+        hard += self._left()
+        with self._each(self.solve_case.cut_off_kwh, hard) as answers:
+            cut_off_kwh = dict(answers)
+        budgets = allowance.shared_among([cut_off_kwh[k] or 0.0 for k in hard])
+        for k, budget in zip(hard, budgets, strict=True):
+            self.cases[k] = self.cases[k]._replace(search_budget=budget)
+        return budgets
+
+    @contextmanager
+    def _each(
+        self, work: Callable[[Case], Answer], cases: list[int]
+    ) -> Iterator[Iterator[tuple[int, Answer | None]]]:
+        with closing(as_finished(work, [self.cases[k] for k in cases])) as answers:
+            yield ((cases[position], answer) for position, answer in answers)
 
     def _solve_in_batches(self, left: list[int], progress: Progress) -> None:
         """A batch does not depend on the workers. What it leaves is then solved case by case."""
@@ -269,13 +310,13 @@ class _Run:
             for position, documents in answers:
                 for case, document in zip(batches[position], documents or (), strict=False):
                     if document is not None:
-                        self._record(case, document)
-                        progress(len(self.done), len(self.cases))
+                        self._record(case, document, progress)
 
-    def _record(self, case: int, document: dict[str, Any] | None) -> None:
+    def _record(self, case: int, document: dict[str, Any] | None, progress: Progress) -> None:
         if document is None:
             cause = "its worker process died, again when run alone; it may be out of memory"
             document = self.solve_case.failed(self.cases[case], cause)
         self.done[case] = SweepCase.from_dict(document)
         if self.checkpoint and document["status"] != "failed":  # a resumed run tries those again
             self.checkpoint.add(case, document)
+        progress(len(self.done), len(self.cases))

@@ -18,11 +18,14 @@ from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.problem import RestorationProblem
 from restore.scenario.schema import Scenario
 from restore.solvers.outcome import Outcome
+from restore.solvers.restoration.regional import REGIONS_FOR_TRANSFERS
 from restore.solvers.restoration.search import (
+    aim_of,
     needs_front_search,
     search_beside,
     search_restoration,
     starts_beside_the_outage,
+    usual_time_limit_s,
 )
 from restore.solvers.restoration.shorter import LONG_PLAN
 from restore.solvers.settings import SolverSettings
@@ -36,6 +39,7 @@ from restore.studies.restoration.in_stages import (
 from restore.studies.restoration.problem import problem_of
 from restore.studies.restoration.result import RestorationResult
 from restore.studies.restoration.run import prepare_search, run_restoration
+from restore.studies.sweep.allowance import Allowance
 from restore.studies.sweep.cases import Case, Conditions
 from restore.studies.sweep.shortcut import Shortcut, Unaudited, putting_off_audits
 from restore.studies.sweep.vicinity import Vicinities
@@ -58,6 +62,8 @@ class CaseSolver:
         self._settings = settings = prepare_search(problem, scenario)
         self.asked, self.objective_name = asked, problem.names[0]
         self._is_ranked = not needs_front_search(problem, settings)
+        self.allowance = Allowance.for_sweep(problem, settings, len(cases))
+        self.limit_in_words = settings.limit_in_words(usual_time_limit_s(problem, settings))
         # What a checkpoint must also match, unless the outage says it all.
         self.goals: tuple[object, ...] = ()
         if not self._is_ranked:
@@ -89,30 +95,51 @@ class CaseSolver:
             return self._batch(cases)
         return [None] * len(cases)
 
-    def __call__(self, case: Case) -> Document:
-        try:
+    def if_proved(self, case: Case, after_batches: bool) -> Document | None:
+        """None for a case that needs a longer search; its plan is not worth an audit."""
+        if after_batches and self.solves_in_batches(case.conditions):
+            return None
+        with suppress(Exception):  # the second try then fails with its own reason
             kept = _kept(self._packed)
             model = case.model(kept.network)
-            result = self._on_the_whole_network(case, model)
-            if has_stages(model):
-                return _document(
-                    result, case, staging_of(model, kept.scenario).isolation_only_kwh()
-                )
-            return _document(result, case, _cut_off_kwh(model))
+            if not has_stages(model):
+                problem = problem_of(model, kept.scenario, self.asked)
+                settings, aim = self._settings_for(case, problem), aim_of(problem, None)
+                if not kept.once_a_zone(search_restoration, case, 0, problem, settings, aim).proved:
+                    return None
+            document = self._solved(case, model)
+            return document if document["status"] == "optimal" else None
+        return None
+
+    def cut_off_kwh(self, case: Case) -> float:
+        with suppress(Exception):  # the case then fails with its own reason
+            return _cut_off_kwh(case.model(_kept(self._packed).network))
+        return 0.0
+
+    def __call__(self, case: Case) -> Document:
+        try:
+            return self._solved(case, case.model(_kept(self._packed).network))
         except RestoreError as error:
             return self.failed(case, str(error))
         except Exception as error:  # whatever goes wrong in one case, the others go on
             return self.failed(case, f"{type(error).__name__}: {error}")
 
+    def _solved(self, case: Case, model: RestorationModel) -> Document:
+        result = self._on_the_whole_network(case, model)
+        if has_stages(model):
+            staging = staging_of(model, _kept(self._packed).scenario)
+            return _document(result, case, staging.isolation_only_kwh())
+        return _document(result, case, _cut_off_kwh(model))
+
     def _on_the_whole_network(self, case: Case, model: RestorationModel) -> RestorationResult:
         kept = _kept(self._packed)
         problem = problem_of(model, kept.scenario, self.asked)
-        settings = self._settings_with_kernels(problem)
+        settings = self._settings_for(case, problem)
         if has_stages(model):
             return run_in_stages(problem, kept.scenario, self.asked, settings)
         if not self._is_ranked:  # a plug-in may tell the faults of one zone apart
             return run_restoration(problem, kept.scenario, settings)
-        search = partial(kept.once_a_zone, search_restoration, case)
+        search = partial(kept.once_a_zone, search_restoration, case, 0)
         if (shortcut := self._shortcut(case.conditions)) is not None:
             model, claims = putting_off_audits(model)
             put_off = problem_of(model, kept.scenario, self.asked)
@@ -143,26 +170,29 @@ class CaseSolver:
     ) -> tuple[Unaudited, float] | None:
         """The result and the energy cut off, if a plan there restores all that has a path."""
         kept = _kept(self._packed)
-        if (vicinity := vicinities.beside(case.faults)) is None:
-            return None
-        model, claims = putting_off_audits(vicinity.model(case.faults))
-        problem = problem_of(model, kept.scenario, self.asked)
-        settings = self._settings_with_kernels(problem)
-        beside = partial(search_beside, whole=vicinities.normal.model)
-        search = partial(kept.once_a_zone, beside, case)
-        result = run_restoration(problem, kept.scenario, settings, search=search)
+        for regions in range(1, REGIONS_FOR_TRANSFERS + 1):
+            if (vicinity := vicinities.beside(case.faults, regions)) is None:
+                return None
+            model, claims = putting_off_audits(vicinity.model(case.faults))
+            problem = problem_of(model, kept.scenario, self.asked)
+            settings = self._settings_for(case, problem)
+            beside = partial(search_beside, whole=vicinities.normal.model, regions=regions)
+            search = partial(kept.once_a_zone, beside, case, regions)
+            result = run_restoration(problem, kept.scenario, settings, search=search)
+            if result._plan is not None:
+                break
         if result._plan is None or not _is_plain(result) or len(claims) != model.outage.steps:
             return None
         whole = vicinity.whole_result(result, result._plan)
         return Unaudited(whole, list(map(vicinity.whole_claim, claims))), _cut_off_kwh(model)
 
-    def _settings_with_kernels(self, problem: RestorationProblem) -> SolverSettings:
-        """A new worker has kernels to load."""
+    def _settings_for(self, case: Case, problem: RestorationProblem) -> SolverSettings:
+        """A new worker also has kernels to load."""
         kept = _kept(self._packed)
         if not kept.has_kernels:
             prepare_search(problem, kept.scenario)
             kept.has_kernels = True
-        return self._settings
+        return self._settings._replace(solves=case.search_budget or self._settings.solves)
 
     def _shortcut(self, conditions: Conditions) -> Shortcut | None:
         return _kept(self._packed).shortcut(conditions) if self._tries_shortcut else None
@@ -191,7 +221,7 @@ class _Kept:
     def __init__(self, network: Network, scenario: Scenario) -> None:
         self.network, self.scenario, self.has_kernels = network, scenario, False
         self._shortcuts: dict[int | None, Shortcut | None] = {}
-        self._outcomes: dict[tuple[int | None, bytes], Outcome[Floats]] = {}
+        self._outcomes: dict[tuple[object, ...], Outcome[Floats]] = {}
 
     def shortcut(self, conditions: Conditions) -> Shortcut | None:
         if conditions.start_hour not in self._shortcuts:
@@ -207,13 +237,18 @@ class _Kept:
         self,
         search: Callable[..., Outcome[Floats]],
         case: Case,
+        regions: int,
         problem: RestorationProblem,
         *arguments: Any,
     ) -> Outcome[Floats]:
-        """Faults that the same switches isolate pose the same problem."""
+        """Faults that the same switches isolate pose the same problem.
+
+        `regions` is how many `search` keeps to, or zero.
+        """
         network, zone = problem.model.network, problem.model.graph.zone
         arrays = (network.buses.index, zone.buses, zone.branches, zone.boundary_switches)
-        key = (case.conditions.start_hour, sha256(b"".join(a.tobytes() for a in arrays)).digest())
+        digest = sha256(b"".join(array.tobytes() for array in arrays)).digest()
+        key = (case.conditions.start_hour, case.search_budget, regions, digest)
         if (outcome := self._outcomes.get(key)) is None:
             if len(self._outcomes) >= _MOST_ZONES_KEPT:
                 self._outcomes = {}
@@ -249,4 +284,5 @@ def _cut_off_kwh(model: RestorationModel) -> float:
 
 def _document(result: RestorationResult, case: Case, interrupted_kwh: float | None) -> Document:
     own = {"start_hour": case.conditions.start_hour, "interrupted_kwh": interrupted_kwh}
-    return replace(result, convergence=None).to_dict() | own
+    chosen = {"search_budget": case.search_budget} if case.search_budget else {}
+    return replace(result, convergence=None).to_dict() | own | chosen

@@ -43,8 +43,11 @@ class Vicinities:
         self._of = lru_cache(_MOST_KEPT)(lambda parts: Vicinity(self, np.isin(audit.part, parts)))
         self._around = lru_cache(_MOST_KEPT)(self._with_tied_parts)
 
-    def beside(self, faults: tuple[str, ...]) -> "Vicinity | None":
-        """The parts that these faults darken, and those tied to a dark bus, unless that is most."""
+    def beside(self, faults: tuple[str, ...], regions: int) -> "Vicinity | None":
+        """The parts that hold the first `regions` of a search, unless they are most of the network.
+
+        The first is in the parts that the faults darken, and those tied to a dark bus.
+        """
         faulted = self._end_part[[self.normal.network.find_branch(label) for label in faults]]
         cut = self._around(tuple(np.unique(faulted).tolist()))
         network, end_bus = cut.network, end_buses(cut.network)
@@ -54,12 +57,19 @@ class Vicinities:
         dark = cut.in_core & (zone.buses | ~supplied_buses(network, conducting))
         dark[end_bus[zone.branches]] = True
         near = cut.rows["branches"].position[dark[end_bus].any(axis=1)]
-        vicinity: Vicinity = self._of(tuple(np.unique(self._end_part[near]).tolist()))
+        parts = tuple(np.unique(self._end_part[near]).tolist())
+        for _ in range(regions - 1):
+            parts = self._tied_to(parts)
+        vicinity: Vicinity = self._of(parts)
         return vicinity if vicinity.share <= LARGEST_SHARE else None
 
+    def _tied_to(self, parts: tuple[int, ...]) -> tuple[int, ...]:
+        """These parts too."""
+        return tuple(np.unique(self._end_part[np.isin(self._end_part, parts).any(axis=1)]).tolist())
+
     def _with_tied_parts(self, parts: tuple[int, ...]) -> Excerpt:
-        tied = self._end_part[np.isin(self._end_part, parts).any(axis=1)]
-        return excerpt(self.normal.model.given_network, np.isin(self.audit.part, tied)[None])
+        core = np.isin(self.audit.part, self._tied_to(parts))
+        return excerpt(self.normal.model.given_network, core[None])
 
 
 class Vicinity:
