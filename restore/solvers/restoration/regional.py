@@ -1,8 +1,8 @@
 """On a large network, search near the outage first, and further out only while that helps."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice, takewhile, tee
+from itertools import chain, islice, takewhile
 
 import numpy as np
 
@@ -49,16 +49,21 @@ def search_first_regions(
 
     `model` needs to hold only the parts of the network that these `count` regions touch.
     """
-    return _by_transfers(model, islice(growing_regions(model), count), budget, rng)
+    return _by_transfers(model, islice(growing_regions(model), count), budget, rng)[0]
 
 
 def _by_transfers(
     model: RestorationModel, regions: Iterable[Region], budget: Budget, rng: np.random.Generator
-) -> Outcome[Solution]:
-    """It is quicker to try a wider region than to choose what to shed in a narrow one."""
+) -> tuple[Outcome[Solution], list[Region]]:
+    """It is quicker to try a wider region than to choose what to shed in a narrow one.
+
+    Also returns the regions that were tried.
+    """
+    tried: list[Region] = []
     if (resting := _if_nothing_is_to_do(model)) is not None:
-        return _at_the_floor(model, resting)
+        return _at_the_floor(model, resting), tried
     for region in regions:
+        tried.append(region)
         space = region.space
         evaluator = BranchAndCut(space, space.controls, space.objective)
         part = budget.part(0.2, _MOST_TRANSFER_SOLVES * evaluator.work_per_solve)
@@ -71,8 +76,8 @@ def _by_transfers(
             continue
         found = _search_region(model, region, budget.part(0.5), rng, start)
         if found is not None and model.objective.is_least(found.values, model.controls):
-            return _at_the_floor(model, found)
-    return Outcome((), "local", False, 0.0)
+            return _at_the_floor(model, found), tried
+    return Outcome((), "local", False, 0.0), tried
 
 
 def _at_the_floor(model: RestorationModel, plan: Solution) -> Outcome[Solution]:
@@ -107,13 +112,14 @@ def search_outwards(
         return search_by_parts(model, listing, budget, rng, start, stopping)
     if bus_count > _MOST_BUSES_TO_RELAX_ANYWAY and budget.affordable_work < _WORK_TO_RELAX:
         stopping = stopping._replace(may_relax=False)
-    regions, first_regions = tee(
-        takewhile(lambda each: each.bus_count <= LARGEST_SHARE * bus_count, growing_regions(model))
+    regions: Iterator[Region] = takewhile(
+        lambda region: region.bus_count <= LARGEST_SHARE * bus_count, growing_regions(model)
     )
     if start is None:
-        found = _by_transfers(model, islice(first_regions, REGIONS_FOR_TRANSFERS), budget, rng)
+        found, tried = _by_transfers(model, islice(regions, REGIONS_FOR_TRANSFERS), budget, rng)
         if found.plans:
             return found
+        regions = chain(tried[-1:], regions)  # the widest holds the others
     near = _NearTheOutage(model, rng, start, Stopping(may_relax=stopping.may_relax))
     pursuit = Pursuit(near.whole, near.search_again, stopping)
     for region in regions:

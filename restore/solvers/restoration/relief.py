@@ -99,7 +99,7 @@ class Relief:
         if not focus.any():  # the power flow has no solution
             focus = ~self._space.graph.live_blocks(self._space.graph.normal)
         listed = self._moves.near(closed, focus, rings)
-        return listed[(listed != NOTHING).all(axis=1)]
+        return np.asarray(listed[(listed != NOTHING).all(axis=1)])
 
     def _picked_up(self, closed: Bools, budget: Budget) -> tuple[Bools, float]:
         nowhere = np.zeros(self._space.graph.block_count, dtype=np.bool_)
@@ -139,7 +139,8 @@ class Relief:
         """Worse than any excess. The losses under a light load still say which are less bad."""
         graph, light = self._space.graph, _LIGHT_LOAD * self._demand
         loss_kw = self._space.flow.solve(graph.ends(closed), light, graph.roots(closed)).loss_kw
-        return np.where(np.isnan(loss_kw), math.inf, _COLLAPSED * (1.0 + loss_kw)).sum(axis=1)
+        by_step = np.where(np.isnan(loss_kw), math.inf, _COLLAPSED * (1.0 + loss_kw))
+        return np.asarray(by_step.sum(axis=1))
 
 
 def strained_blocks(

@@ -179,12 +179,13 @@ class CaseSolver:
             beside = partial(search_beside, whole=vicinities.normal.model, regions=regions)
             search = partial(kept.once_a_zone, beside, case, regions)
             result = run_restoration(problem, kept.scenario, settings, search=search)
-            if result._plan is not None:
-                break
-        if result._plan is None or not _is_plain(result) or len(claims) != model.outage.steps:
-            return None
-        whole = vicinity.whole_result(result, result._plan)
-        return Unaudited(whole, list(map(vicinity.whole_claim, claims))), _cut_off_kwh(model)
+            if result._plan is None:
+                continue
+            if not _is_plain(result) or len(claims) != model.outage.steps:
+                return None
+            whole = vicinity.whole_result(result, result._plan)
+            return Unaudited(whole, list(map(vicinity.whole_claim, claims))), _cut_off_kwh(model)
+        return None
 
     def _settings_for(self, case: Case, problem: RestorationProblem) -> SolverSettings:
         """A new worker also has kernels to load."""
