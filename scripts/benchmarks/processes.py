@@ -83,9 +83,9 @@ def two_workers(size: str) -> Row:
     return Row(
         title="Two workers",
         method=f"""`restore sweep --search-budget {_BUDGET}` on a synthetic network of
-{buses:,} buses, by the clock. The sweep's time includes starting the workers; the whole process adds
-imports, reading the network and printing.
-The sum over the cases rises if the workers slow each other.""",
+{buses:,} buses, by the clock. The sweep's time includes starting the workers; the whole process
+adds imports, reading the network and printing. The sum over the cases rises if the workers slow
+each other.""",
         table=[
             {
                 "`--jobs`": jobs,

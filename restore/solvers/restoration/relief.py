@@ -22,8 +22,14 @@ _STEPS, _MOVES, _KEPT = 80, 64, 12
 _WORK_PER_STEP = 3000.0  # besides its power flows
 _HOT, _COLD = 0.4, 0.04  # the noise on the logarithm of the excess
 _MOST_ON_LOSS = 15.0
+_PASSES, _MOST_TO_PASS_ON = 4, 200
 _LIGHT_LOAD, _COLLAPSED, _SOLVES_TO_DIVERGE = 0.2, 1e6, 3
 _MANY_LOADS = 50  # with fewer, branch and cut is quick enough by itself
+
+
+class _Step(NamedTuple):
+    closed: Bools
+    excess: float
 
 
 class _Strain(NamedTuple):
@@ -57,17 +63,11 @@ class Relief:
         """Pick up what is dark; then take the exchange that relieves most, while one does."""
         closed, excess = self._picked_up(closed, budget)
         while LIMIT_TOLERANCE < excess < math.inf and not budget.spent:
-            listed = self._exchanges(closed, 0)
-            # Neighbours in the list differ by one section, so a few of them often show the way.
-            for stride in sorted({len(listed) // _MOVES + 1, 1}, reverse=True):
-                near = self._after(closed, listed[::stride])
-                found = self._strain(near, budget).excess
-                if found.min(initial=math.inf) <= (1.0 - _LEAST_GAIN) * excess:
-                    break
-            else:
-                return closed
-            least = np.lexsort((self._space.graph.operations(near), found))[0]
-            closed, excess = near[least], float(found[least])
+            enough = (1.0 - _LEAST_GAIN) * excess
+            step = self._best_exchange(closed, enough, budget)
+            if (step := step or self._passed_on(closed, enough, budget)) is None:
+                break
+            closed, excess = step
         return closed
 
     def walk(self, closed: Bools, rng: np.random.Generator, budget: Budget) -> Bools:
@@ -94,8 +94,42 @@ class Relief:
         least = sorted(met, key=met.__getitem__)[:_KEPT]
         return np.array([np.frombuffer(key, dtype=np.bool_) for key in least] or [closed])
 
+    def _best_exchange(self, closed: Bools, enough: float, budget: Budget) -> _Step | None:
+        """None unless its excess is at most `enough`."""
+        listed = self._exchanges(closed, 0)
+        # Neighbours in the list differ by one section, so a few of them often show the way.
+        for stride in sorted({len(listed) // _MOVES + 1, 1}, reverse=True):
+            near = self._after(closed, listed[::stride])
+            excess = self._strain(near, budget).excess
+            if excess.min(initial=math.inf) <= enough:
+                least = np.lexsort((self._space.graph.operations(near), excess))[0]
+                return _Step(near[least], float(excess[least]))
+        return None
+
+    def _passed_on(self, closed: Bools, enough: float, budget: Budget) -> _Step | None:
+        """Two exchanges: one overloads a neighbour, and the other relieves that."""
+        listed = self._exchanges(closed, 0)
+        if enough >= _COLLAPSED or len(listed) > _MOST_TO_PASS_ON:
+            return None
+        strained = self._strained(closed)
+        near = self._after(closed, listed)
+        excess = self._strain(near, budget).excess
+        tried = 0
+        for row in np.argsort(excess, kind="stable").tolist():
+            if tried == _PASSES or excess[row] >= _COLLAPSED or budget.spent:
+                break
+            budget.spend(self._evaluator.work_per_solve + _WORK_PER_STEP / 2)
+            if not (self._strained(near[row]) & strained).any():
+                tried += 1
+                if step := self._best_exchange(near[row], enough, budget):
+                    return step
+        return None
+
+    def _strained(self, closed: Bools) -> Bools:
+        return strained_blocks(self._evaluator, closed, self._values, dark_too=False)
+
     def _exchanges(self, closed: Bools, rings: int) -> Ints:
-        focus = strained_blocks(self._evaluator, closed, self._values, dark_too=False)
+        focus = self._strained(closed)
         if not focus.any():  # the power flow has no solution
             focus = ~self._space.graph.live_blocks(self._space.graph.normal)
         listed = self._moves.near(closed, focus, rings)
