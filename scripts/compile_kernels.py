@@ -12,6 +12,7 @@ from scripts.paths import ROOT, SCENARIOS
 def restoration() -> None:
     restore.solve("ieee33", 5, v_min_pu=0.95, objective="ens")
     restore.solve("ieee33", 5, solver="ibga", scenario={"ibga": {"generations": 1}})
+    restore.solve("ieee33", 5, v_min_pu=0.95, objective="ens", solver="local")
     restore.solve(scenario=SCENARIOS / "lakeview_fault.toml")
     restore.recover(scenario=SCENARIOS / "ieee33_storm.toml", search_budget=1)
 

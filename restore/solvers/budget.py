@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from restore import usage
@@ -58,6 +60,17 @@ class Budget:
         self.work_spent += work
         if self.whole is not None:
             self.whole.spend(work)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """The time that this block takes, as to compile a kernel, counts against no limit."""
+        started = time.perf_counter()
+        yield
+        taken_s = time.perf_counter() - started
+        budget: Budget | None = self
+        while budget is not None:
+            budget.deadline_s += taken_s
+            budget = budget.whole
 
     def part(self, share: float, most_work: float = math.inf) -> "Budget":
         """A share of what is left; what the part spends, the whole spends too."""

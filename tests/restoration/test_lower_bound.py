@@ -14,6 +14,8 @@ from restore.problems.restoration.model import restoration_model
 from restore.problems.switching.enumeration import all_configurations
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
+from restore.solvers.chains import skeleton
+from restore.solvers.chains.tree import chain_tree
 from restore.solvers.relaxation import certified
 from restore.solvers.relaxation.islands import island_bound
 from restore.solvers.relaxation.tree import BoundTree
@@ -34,6 +36,18 @@ ELEMENTS = [
     "few operations",
     "everything",
 ]
+IN_CHAINS = [
+    "plain",
+    "cables",
+    "generation",
+    "curtailment",
+    "taps",
+    "couplers",
+    "switch table",
+    "closed loop",
+    "steps",
+    "all in chains",
+]
 
 
 def add_transformer(net, high, low, tap, side):
@@ -43,14 +57,15 @@ def add_transformer(net, high, low, tap, side):
     )  # fmt: skip
 
 
-def outage_with(elements, seed):
-    """A model of seven buses and two ties."""
+def outage_with(elements, seed, ties=2, shedding=None):
+    """A model of seven buses."""
     rng = np.random.default_rng(seed)
 
     def has(name):
-        return elements == name or (elements == "everything" and rng.random() < 0.6)
+        mixed = elements == "everything" or (elements == "all in chains" and name in IN_CHAINS)
+        return elements == name or (mixed and rng.random() < 0.6)
 
-    net = random_feeder(seed, 7, 2, cable=elements != "plain" and rng.random() < 0.8, rated=True)
+    net = random_feeder(seed, 7, ties, cable=elements != "plain" and rng.random() < 0.8, rated=True)
     keys = {"dispatch_network_units": False, "limits": {"v_min_pu": 0.96}}
     if has("cables"):
         net.line["c_nf_per_km"], net.line["g_us_per_km"] = 1500.0, 30.0
@@ -67,6 +82,14 @@ def outage_with(elements, seed):
         beyond = pp.create_bus(net, 11.0)
         add_transformer(net, beyond, net.line.to_bus[inner], rng.integers(-2, 3), "lv")
         net.line.loc[inner, "to_bus"] = beyond
+    if elements != "everything" and has("couplers"):
+        for line in rng.choice(net.line.index[2:], 2, replace=False):
+            end = net.line.from_bus[line]
+            net.line.loc[line, "from_bus"] = beside = pp.create_bus(net, 11.0)
+            pp.create_switch(net, end, beside, "b")
+    if elements != "everything" and has("curtailment"):
+        pp.create_sgens(net, rng.choice(6, 2) + 1, rng.uniform(0.5, 3, 2), rng.uniform(-1, 1, 2))
+        keys["dispatch_network_units"] = True
     if has("islands"):
         unit = {"kind": "diesel", "bus": 4, "max_kw": 1500, "grid_forming": True, "v_set_pu": 1.02}
         keys["units"] = [unit]
@@ -91,6 +114,7 @@ def outage_with(elements, seed):
     if has("few operations"):
         keys["max_operations"] = int(rng.integers(1, 4))
     keys["shedding"] = rng.choice(["anywhere", "anywhere", "switching"]).item()
+    keys["shedding"] = shedding or keys["shedding"]
     scenario = {"network": net, "faults": f"line:{seed % 2}", "objective": "ens"}
     return restore.restoration_problem(scenario | keys).model
 
@@ -140,6 +164,12 @@ def test_the_bound_never_exceeds_the_brute_force_optimum(seed, elements):
 def test_a_plan_that_just_keeps_every_limit_is_not_ruled_out(seed, elements):
     """The limits are drawn tight around one plan, so a slight error in a row cuts it off."""
     model = outage_with(elements, 100 * ELEMENTS.index(elements) + 50 + seed)
+    tight, cost_kwh = tight_around_a_plan(model, seed, one_limit=elements == "plain")
+    assert bound_without_plans(tight, cost_kwh) <= cost_kwh + 1e-6
+
+
+def tight_around_a_plan(model, seed, one_limit):
+    """The model with limits that one cheap plan just keeps, and that plan's cost."""
     found, holding = every_plan(model)
     if not len(holding):
         pytest.skip("no plan holds")
@@ -147,7 +177,7 @@ def test_a_plan_that_just_keeps_every_limit_is_not_ruled_out(seed, elements):
     plan = np.random.default_rng(seed).choice(cheapest[: len(cheapest) // 4 + 1])
     network, v_pu = model.network, np.abs(found.flows.voltage_pu[plan])
     lowest, highest = np.where(v_pu > 0, v_pu, 0.9).min(axis=0), v_pu.max(axis=0)
-    if elements == "plain":  # one limit for all, so that no bus need be dark
+    if one_limit:  # so that no bus need be dark
         lowest, highest = np.full_like(lowest, lowest[highest > 0].min()), 1.1 + 0 * highest
     current_a = np.abs(found.flows.current_pu[plan]).max(axis=0) * network.base_current_a
     tight = replace(
@@ -155,8 +185,56 @@ def test_a_plan_that_just_keeps_every_limit_is_not_ruled_out(seed, elements):
         buses=replace(network.buses, v_min_pu=lowest, v_max_pu=np.where(highest > 0, highest, 1.1)),
         branches=replace(network.branches, rating_a=current_a + 1e-6),
     )
-    cost_kwh = float(model.objective(found.values[plan]))
-    assert bound_without_plans(restoration_model(tight, model.outage), cost_kwh) <= cost_kwh + 1e-6
+    return restoration_model(tight, model.outage), float(model.objective(found.values[plan]))
+
+
+def chain_bound_without_plans(model, above, room_kwh=1.0):
+    """Like `bound_without_plans`, until the search by chains ends."""
+    evaluator = BranchAndCut(model, model.controls, model.objective)
+    evaluator.best_cost = above + 2 * evaluator.least_gain + room_kwh
+    tree = chain_tree(evaluator, Budget())
+    if tree is None:
+        assert model.grid.has_ratios
+        pytest.skip("transformers in parallel have different taps")
+    tree._round = tree._try_point = lambda *arguments: None
+    while not tree.finished:
+        tree.grow(Budget())
+    return evaluator.bound
+
+
+@pytest.mark.parametrize("seed", seeds(1, 8))
+def test_counting_loads_of_one_size_keeps_the_bound_exact(seed, monkeypatch):
+    monkeypatch.setattr(skeleton, "_MANY_ALIKE", 2)
+    net = random_feeder(seed, 8, 2, cable=seed % 2 == 1, rated=True)
+    net.load["p_mw"] = np.resize([0.3, 0.5, 0.7], len(net.load))
+    keys = {"faults": "line:0", "objective": "ens", "limits": {"v_min_pu": 0.98}}
+    model = restore.restoration_problem({"network": net} | keys).model
+    found, holding = every_plan(model)
+    least_kwh = model.objective(found.values[holding]).min()
+    assert least_kwh > model.objective.floor(model.controls)
+    assert chain_bound_without_plans(model, least_kwh, 500) == pytest.approx(least_kwh, abs=0.02)
+
+
+def outage_in_chains(elements, seed):
+    return outage_with(elements, 100 * IN_CHAINS.index(elements) + seed, 2 + seed % 2, "anywhere")
+
+
+@pytest.mark.parametrize("elements", IN_CHAINS)
+@pytest.mark.parametrize("seed", seeds(1, 12))
+def test_the_bound_by_chains_never_exceeds_the_brute_force_optimum(seed, elements):
+    model = outage_in_chains(elements, seed)
+    found, holding = every_plan(model)
+    least_kwh = model.objective(found.values[holding]).min(initial=1e6)
+    for room_kwh in (1.0, 1e4):
+        assert chain_bound_without_plans(model, least_kwh, room_kwh) <= least_kwh + 1e-6
+
+
+@pytest.mark.parametrize("elements", IN_CHAINS)
+@pytest.mark.parametrize("seed", seeds(1, 20))
+def test_chains_do_not_rule_out_a_plan_that_just_keeps_every_limit(seed, elements):
+    model = outage_in_chains(elements, 50 + seed)
+    tight, cost_kwh = tight_around_a_plan(model, seed, one_limit=seed % 3 == 2)
+    assert chain_bound_without_plans(tight, cost_kwh) <= cost_kwh + 1e-6
 
 
 @pytest.mark.parametrize("seed", seeds(2, 10))
@@ -188,6 +266,7 @@ def test_the_bound_reaches_the_optimum_of_an_independent_power_flow(seed):
     least_kwh, _ = best_plan(net, [0], 0.98)
     assert least_kwh > model.objective.floor(model.controls)
     assert bound_without_plans(model, least_kwh, 150) == pytest.approx(least_kwh, abs=0.02)
+    assert chain_bound_without_plans(model, least_kwh) == pytest.approx(least_kwh, abs=0.02)
 
 
 @pytest.mark.parametrize("fault", ["noise", "scaled", "negated", "nan"])

@@ -1,7 +1,7 @@
 """Every radial configuration of a switching graph."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -10,9 +10,20 @@ from scipy.sparse.linalg import splu
 
 from restore.arrays import Bools, Floats, Ints, Record, Records
 from restore.compiled import kernel, subroutine
-from restore.problems.switching.graph import Blocks, SwitchingGraph
+from restore.problems.switching.graph import Blocks
 
 _MOST_BYTES = 200_000_000
+
+
+class Graph(Protocol):
+    """A `SwitchingGraph`, or any other blocks and edges."""
+
+    @property
+    def blocks(self) -> Blocks: ...
+    @property
+    def block_count(self) -> int: ...
+    @property
+    def edge_count(self) -> int: ...
 
 
 class _Choice(Record):
@@ -35,7 +46,7 @@ class _Growth(NamedTuple):
     queue: Ints
 
 
-def count_configurations(graph: SwitchingGraph) -> float:
+def count_configurations(graph: Graph) -> float:
     """The number of spanning trees, by Kirchhoff's theorem."""
     if graph.block_count == 1:
         return 1.0
@@ -46,7 +57,7 @@ def count_configurations(graph: SwitchingGraph) -> float:
 
 
 def all_configurations(
-    graph: SwitchingGraph,
+    graph: Graph,
     limit: int = 2_000_000,
     dark_cost: Floats | None = None,
     most_dark_cost: float = 0.0,

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from restore.solvers.branch_cut.solver import BranchAndCut
 from restore.solvers.budget import Budget
+from restore.solvers.chains.tree import ChainTree, chain_tree
 from restore.solvers.relaxation.tree import BoundTree, can_relax
 from restore.solvers.settings import Stopping
 
@@ -13,6 +14,7 @@ Improve = Callable[[Budget], bool]
 PATIENCE = 8
 _ROUNDS_BEFORE_BOUNDING = 2
 _QUICK_BOUND_WORK, _WORK_FOR_PLANS = 1.5e6, 2.2e7
+_WEIGHT_OF_CHAINS = 4.0  # their cases give good plans too
 _MOST_WORK = 1e15  # so that the work of a turn can be read off its budget
 
 
@@ -22,6 +24,8 @@ class Pursuit:
     def __init__(self, evaluator: BranchAndCut, improve: Improve, stopping: Stopping) -> None:
         self._evaluator, self._improve, self._stopping = evaluator, improve, stopping
         self._tree: BoundTree | None = None
+        self._chains: ChainTree | None = None  # while it can raise the bound
+        self._tried_chains = False
         self._failures = self._stale_rounds = 0
         self._searching, self._searched = True, 0.0
         self._lead = 0.0  # of the local search's work over the tree's
@@ -39,6 +43,7 @@ class Pursuit:
             self._search_until(PATIENCE, budget)
             return
         self._search_until(_ROUNDS_BEFORE_BOUNDING, budget.part(0.3, _WORK_FOR_PLANS))
+        self._start_chains(budget)
         while not (self.close_enough or budget.spent) and (self._can_search or self._can_branch):
             turn = budget.part(1.0, _MOST_WORK)
             before = turn.work_left
@@ -57,9 +62,16 @@ class Pursuit:
             while self._can_branch and not (self.close_enough or part.spent):
                 self._branch(part)
 
+    def _start_chains(self, budget: Budget) -> None:
+        wanted = not (self._tried_chains or self.close_enough or budget.spent)
+        if wanted and self._stopping.may_relax and can_relax(self._evaluator):
+            self._chains, self._tried_chains = chain_tree(self._evaluator, budget), True
+
     @property
     def _weight_of_bound(self) -> float:
         """Plans come first. The longer the local search has run and failed, the less it gets."""
+        if self._chains is not None:
+            return _WEIGHT_OF_CHAINS
         weight = (self._failures / PATIENCE / 2) ** 2
         if self._evaluator.bound > self._evaluator.floor:  # branching has shown that it gains
             weight += 0.2 + (self._searched / _WORK_FOR_PLANS) ** 2
@@ -67,6 +79,8 @@ class Pursuit:
 
     @property
     def _can_branch(self) -> bool:
+        if self._chains is not None:
+            return True
         if self._tree is not None:
             return not self._tree.finished
         return self._stopping.may_relax and can_relax(self._evaluator)
@@ -89,7 +103,11 @@ class Pursuit:
 
     def _branch(self, budget: Budget) -> None:
         before = self._evaluator.best
-        self._tree = self._tree or BoundTree(self._evaluator, budget)
-        self._tree.grow(budget)
+        if self._chains is not None:
+            self._chains.grow(budget)
+            self._chains = None if self._chains.finished else self._chains
+        else:
+            self._tree = self._tree or BoundTree(self._evaluator, budget)
+            self._tree.grow(budget)
         if self._evaluator.best is not before:  # worth a search of its own
             self._failures = self._stale_rounds = 0
