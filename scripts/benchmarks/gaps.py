@@ -1,6 +1,8 @@
 """How near its bound each plan is, and whether the plan depends on the seed."""
 
+from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import pandapower.networks as pn
 
@@ -14,34 +16,47 @@ from scripts.benchmarks.measuring import (
 )
 
 _SAME_KW = 0.01
-_SIMBENCH = ("rural", "semiurb", "urban", "comm")
-_SCREENING = 10_000  # power flows
+# Factors on the loads at which a tenth of the faults shed, or a few more; the table has the counts.
+_SIMBENCH_LOADS = {"rural": 1.3, "semiurb": 1.25, "comm": 1.35, "urban": 1.2}
+_URBAN_SAMPLE = 6  # its faults that shed take the whole time limit
 
 
-def _loaded_simbench(kind: str) -> tuple[str, restore.Network]:
-    """With loads raised in steps of 10 % until a brief search sheds for a tenth of the faults."""
+class _Study(NamedTuple):
+    name: str
+    network: restore.Network
+    faults: list[str] | None
+    wanted_gap: float
+    settings: dict
+
+
+def _studies(size: str) -> Iterator[_Study]:
+    tpc84 = restore.read_network(feeder_folder("tpc84"))
+    faults = ["12"] if size == "quick" else None
+    yield _Study("`tpc84` at 0.95 pu", tpc84, faults, 0.0, {"v_min_pu": 0.95, "time_limit_s": 10})
+    if size == "quick":
+        return
+    yield _Study(
+        "`zhang118`, faults 3 and 62 at 0.93 pu",
+        restore.read_network(feeder_folder("zhang118")),
+        ["3", "62"],
+        0.25,
+        {"v_min_pu": 0.93, "time_limit_s": 15},
+    )
+    within = {"time_limit_s": 15, "gap": 0.03}
+    yield _Study("`mv_oberrhein`", restore.read_network(pn.mv_oberrhein()), None, 0.03, within)
     try:
         import simbench
     except ImportError:
         raise UnavailableError("it needs simbench") from None
-    net = simbench.get_simbench_net(f"1-MV-{kind}--0-sw")
-    for tenths in range(11, 41):
-        net.load["scaling"] = tenths / 10
-        network = restore.read_network(net)
-        cases = restore.sweep(network, objective="ens", search_budget=_SCREENING).cases
-        if sum(map(_sheds, cases)) >= len(cases) / 10:
-            return f"SimBench {kind}, loads times {tenths / 10}", network
-    raise UnavailableError(f"SimBench's {kind} grid hardly sheds at four times its load")
-
-
-def _shedding_cases(network, faults, every: int, **settings) -> tuple[int, list]:
-    """How many faults there are, and a result for each that sheds a load with a path."""
-    sweep = partial(restore.sweep, network, objective="ens")
-    limits = {key: settings[key] for key in settings.keys() & {"v_min_pu"}}
-    screened = sweep(faults, search_budget=_SCREENING, **limits).cases
-    doubtful = [case.faults for case in screened if _sheds(case)][::every]
-    cases = sweep(doubtful, **settings).cases if doubtful else ()
-    return len(screened), [case for case in cases if _sheds(case)]
+    for kind, factor in _SIMBENCH_LOADS.items():
+        net = simbench.get_simbench_net(f"1-MV-{kind}--0-sw")
+        net.load["scaling"] = factor
+        name, faults = f"SimBench {kind}, loads times {factor}", None
+        if kind == "urban" and size != "full":
+            name += f", one fault in {_URBAN_SAMPLE}"
+            faults = [f"{table}:{each}" for table in ("trafo", "line") for each in net[table].index]
+            faults = faults[::_URBAN_SAMPLE]
+        yield _Study(name, restore.read_network(net), faults, 0.03, within)
 
 
 def _sheds(case) -> bool:
@@ -50,38 +65,20 @@ def _sheds(case) -> bool:
 
 
 def measure(size: str) -> Row:
-    every = {"quick": 50, "normal": 3, "full": 1}[size]
-
-    def feeder(name: str) -> restore.Network:
-        return restore.read_network(feeder_folder(name))
-
-    within = {"time_limit_s": 15, "gap": 0.03}
-    studies = [
-        ("`tpc84` at 0.95 pu", feeder("tpc84"), None, 0.0, {"v_min_pu": 0.95, "time_limit_s": 10}),
-        (
-            "`zhang118`, faults 3 and 62 at 0.93 pu",
-            feeder("zhang118"),
-            ["3", "62"],
-            0.25,
-            {"v_min_pu": 0.93, "time_limit_s": 15},
-        ),
-        ("`mv_oberrhein`", restore.read_network(pn.mv_oberrhein()), None, 0.03, within),
-    ]
-    if size != "quick":
-        studies += [(*_loaded_simbench(kind), None, 0.03, within) for kind in _SIMBENCH]
     table, targets, audited = [], [], True
-    for name, network, faults, wanted, settings in studies[: 1 if size == "quick" else None]:
-        count, cases = _shedding_cases(network, faults, 1 if faults else every, **settings)
+    for name, network, faults, wanted, settings in _studies(size):
+        swept = restore.sweep(network, faults, objective="ens", **settings).cases
+        cases = [case for case in swept if _sheds(case)]
         planned = [case for case in cases if case.has_plan]
         proved = sum(case.status == "optimal" for case in planned)
         met = sum(case.gap <= wanted for case in planned)
         worst = max((case.gap for case in planned), default=0.0)
-        audited &= not any("audit" in case.reason or case.status == "failed" for case in cases)
+        audited &= not any("audit" in case.reason or case.status == "failed" for case in swept)
         table.append(
             {
                 "Network": name,
-                "Faults": count,
-                "That shed, of those run": len(planned),
+                "Faults": len(swept),
+                "That shed": len(planned),
                 "Proved": f"{proved / max(len(planned), 1):.0%}",
                 "Within the target": met,
                 "Worst gap": f"{worst:.1%}",
@@ -97,13 +94,11 @@ def measure(size: str) -> Row:
                 met == len(planned),
             )
         )
-    sampled = f"one in {every}" if every > 1 else "each"
     return Row(
         title="The gap of plans that shed",
-        method=f"""A brief sweep finds the faults that may leave out a load with a path, and
-{sampled} of those is solved in full. Shares and gaps are over the faults that still shed. Where
-the target is 3 %, the search stops there, so fewer are proved than could be. Time limits are by
-the clock.""",
+        method="""Shares and gaps are over the faults whose plan leaves out a load that has a path.
+Where the target is 3 %, the search stops there, so fewer are proved than could be. Time limits are
+by the clock.""",
         table=table,
         targets=targets,
         agreement="Every plan passes pandapower's audit." if audited else "A case failed.",

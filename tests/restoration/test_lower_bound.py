@@ -216,7 +216,8 @@ def test_counting_loads_of_one_size_keeps_the_bound_exact(seed, monkeypatch):
 
 
 def outage_in_chains(elements, seed):
-    return outage_with(elements, 100 * IN_CHAINS.index(elements) + seed, 2 + seed % 2, "anywhere")
+    shedding = "interrupted" if seed % 5 == 3 else "anywhere"
+    return outage_with(elements, 100 * IN_CHAINS.index(elements) + seed, 2 + seed % 2, shedding)
 
 
 @pytest.mark.parametrize("elements", IN_CHAINS)

@@ -256,7 +256,7 @@ def skeleton_of(space: SearchSpace, controls: Controls, cost: LinearCost) -> Ske
     rows = len(controls.row_limit)
     has_other_roots = len(graph.edge_root) or len(grid.regulated_bus) or not graph.source_on.any()
     limits_switching = (
-        space.outage.max_operations is not None or space.outage.shedding != "anywhere"
+        space.outage.max_operations is not None or space.outage.shedding == "switching"
     )
     too_large = buses > _MOST_BUSES or rows > (_MOST_ROWS if steps == 1 else len(space.objectives))
     if has_other_roots or limits_switching or too_large or parts > 1:
