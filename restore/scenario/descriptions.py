@@ -83,4 +83,5 @@ def _argument_text(option: Option, command: str) -> str:
 
 
 def _listed(words: Iterable[str]) -> str:
-    return " or ".join(f"`{word}`" for word in words)
+    *others, last = (f"`{word}`" for word in words)
+    return f"{', '.join(others)} or {last}" if others else last

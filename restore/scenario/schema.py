@@ -80,6 +80,7 @@ class Scenario(RestorationKeys, PlanningKeys, WeatherKeys, ReliabilityKeys):
         limits: The voltage limits and ratings that a plan must keep.
         loads: Who the loads are, and how they vary.
         hosting: The new generation or load for which `hosting` finds room.
+        reinforce: The switches, protection and ties among which `reinforce` chooses.
         objective: What to minimise: by default `weighted` after a fault, `ens` in `recover` and
             `loss` in planning. Several objectives give a front.
         solver: The search method. `auto` chooses by the size of the problem.

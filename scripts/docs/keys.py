@@ -51,12 +51,13 @@ UNITS = {
     "cost": "money",
     "price": "money",
     "per_switch_operation": "money per operation",
-    "per_yr": "money per year",
     "per_km": "money per km",
     "per_kw": "money per kW",
     "per_kwh": "money per kWh",
     "per_kw_yr": "money per kW and year",
     "per_kwh_yr": "money per kWh and year",
+    **dict.fromkeys(("share", "soc", "efficiency", "probability", "availability", "gap"), "share"),
+    **dict.fromkeys(("per_yr", "discount_rate", "growth", "escalation"), "share a year"),
 }
 
 
