@@ -94,6 +94,7 @@ nav:
       - methods/three-phase.md
       - methods/uncertainty.md
       - methods/priorities.md
+      - methods/sweeps.md
       - methods/recovery.md
       - methods/planning.md
       - methods/fronts.md

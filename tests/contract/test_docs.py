@@ -96,3 +96,12 @@ def test_the_examples_run(page):
 def test_a_wrong_example_is_noticed(page):
     with pytest.raises(AssertionError):
         run_page(page, "page")
+
+
+@pytest.mark.parametrize("page", sorted((ROOT / "docs/guides").glob("*.md")), ids=lambda p: p.name)
+def test_a_guide_has_a_question_a_picture_and_an_example(page):
+    text = page.read_text(encoding="utf-8")
+    title, opening = text.split("\n\n")[:2]
+    assert "?" in title + opening
+    assert "![" in text and has_examples(page)
+    assert "demo/" not in text or "restore init demo" in text
