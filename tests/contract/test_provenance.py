@@ -26,19 +26,19 @@ QUICK = {
     "check": lambda: restore.check(FEEDER, v_min_pu=0.95),
     "solve": lambda: restore.solve(FEEDER, "L1", units=[DIESEL], objective="ens", v_min_pu=0.99),
     "evaluate": lambda: restore.evaluate(STORED / "scenario.toml", ["L1", "Tie"]),
-    "sweep": lambda: restore.sweep(FEEDER, iter(["L1", ["L2", "L3"]]), **SEARCH),
     "reconfigure": lambda: restore.reconfigure("ieee33", scenario=SMALL, solver="ibga", **SEARCH),
-    "hosting": lambda: restore.hosting(FEEDER, buses=["Farm"], kind="load", v_min_pu=0.95),
-    "priorities": lambda: restore.priorities(scenario=SCENARIOS / "ieee33_priorities.toml", hour=9),
     "assess_reliability": lambda: restore.assess_reliability(
         "rbts2", method="monte-carlo", years=20, seed=7
     ),
 }
 SLOW = {
+    "sweep": lambda: restore.sweep(FEEDER, iter(["L1", ["L2", "L3"]]), **SEARCH),
+    "priorities": lambda: restore.priorities(scenario=SCENARIOS / "ieee33_priorities.toml", hour=9),
+    "reinforce": lambda: restore.reinforce(FEEDER, 1),
+    "hosting": lambda: restore.hosting(FEEDER, buses=["Farm"], kind="load", v_min_pu=0.95),
     "plan": lambda: restore.plan(FEEDER, 1, max_kw=300, power_factor=0.9, **SEARCH),
     "forecast": lambda: restore.forecast("miami", horizon_h=2, paths=2, backtest=False, seed=7),
     "size_storage": lambda: restore.size_storage(peak_load_kw=100, pv_kw=900, sizes=4, states=11),
-    "reinforce": lambda: restore.reinforce(FEEDER, 1),
     "recover": lambda: restore.recover(scenario=SCENARIOS / "ieee33_storm.toml", **SEARCH),
     "solve a front": lambda: restore.solve(
         "ieee33", 5, scenario=SMALL, objective=["ens", "loss"], solver="nsga2", **SEARCH
@@ -153,6 +153,8 @@ def test_a_file_that_the_result_names_is_the_same_by_any_path(project):
     assert not any("differs" in warning for warning in restore.repeat(first).warnings)
 
 
+@pytest.mark.slow
+@pytest.mark.reference
 def test_a_net_in_memory_must_be_passed_again_and_be_the_same():
     net = pn.create_cigre_network_mv()
     first = restore.check(net)
