@@ -48,14 +48,6 @@ def hospital() -> restore.Result:
     return demo(restore.reconfigure, "ieee33_custom_objective", plugins=plugin, solver="local")
 
 
-def stages(ax: Axes) -> None:
-    plan = restore.solve("ieee33", 8, steps=4, objective="ens", remote=[6, 10, 35])
-    edges_h = [0.0, *(stage.end_h for stage in plan.stages)]
-    ax.stairs([stage.unserved_kw for stage in plan.stages], edges_h, fill=True)
-    ax.set(xlabel="Hours since the fault", ylabel="Load without supply, kW")
-    ax.spines[["top", "right"]].set_visible(False)
-
-
 def optimism(ax: Axes) -> None:
     for label, rule in (("Within the limits", "optimised"), ("With unlimited ties", "classical")):
         result = demo(restore.assess_reliability, "ieee33_reliability", restoration=rule)
@@ -90,7 +82,9 @@ PICTURES: dict[str, Picture] = {
     "scenarios": of(lambda: restore.solve("ieee33", 7, locked=[33], steps=2)),
     "restoration": of(lambda: demo(restore.solve, "ieee33_fault5")),
     "sequences": of(lambda: restore.solve(CIGRE, "line:8", objective="ens")),
-    "switching-times": stages,
+    "switching-times": of(
+        lambda: restore.solve("ieee33", 8, steps=4, objective="ens", remote=[6, 10, 35]), "stages"
+    ),
     "units": of(lambda: demo(restore.solve, "ieee33_island")),
     "priorities": of(lambda: demo(restore.priorities, "ieee33_priorities"), "weekly_ranks"),
     "uncertainty": of(lambda: demo(restore.solve, "ieee33_stochastic"), "scenarios"),
