@@ -98,9 +98,11 @@ class SolverSettings(NamedTuple):
         limits += [f"a search budget of {self.solves:,} power flows"] if self.solves else []
         return " and ".join(limits)
 
-    def stopped_note(self, budget: Budget, usual_time_limit_s: float) -> str:
+    def stopped_note(
+        self, budget: Budget, usual_time_limit_s: float, work: str = "power flows"
+    ) -> str:
         if self.solves and not (self.time_limit_s and budget.work_left > 0):
-            return f"the search stopped at its budget of {self.solves:,} power flows"
+            return f"the search stopped at its budget of {self.solves:,} {work}"
         return (
             f"the search stopped at its time limit of {self.time_limit_s or usual_time_limit_s:g} s"
         )

@@ -73,6 +73,13 @@ def test_optimised_restoration_passes_over_a_tie_that_is_too_weak(net):
     assert result.ens_kwh == pytest.approx(TIED_KWH)
 
 
+def test_a_search_that_is_cut_short_still_judges_the_likeliest_set(net):
+    rows = [TIE | {"rating_a": 20}, TIE | {"name": "U", "to_bus": 2}]
+    result = study(net, rows, build=1, restoration="optimised", search_budget=1)
+    assert (result.built, result.status) == (("T",), "feasible")
+    assert any("stopped at its budget" in warning for warning in result.warnings)
+
+
 @pytest.mark.parametrize(("p_kw", "built"), [(600, "dg 600 kW at 3"), (310, "T")])
 def test_a_unit_is_weighed_against_a_tie(net, p_kw, built):
     """An island that can carry all that the tie would is cheaper; a smaller one is not as good."""

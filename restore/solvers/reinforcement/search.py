@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from joblib import effective_n_jobs
 
 from restore.activity import doing
 from restore.arrays import Bools
@@ -34,6 +35,8 @@ def search_measures(
 
     With a `guide`, the problem's own indices are slow, and only the likeliest plans get them.
     """
+    with doing("judging the network as it is"):  # which no time limit could spare
+        problem.score(problem.as_it_is())
     budget, rng = settings.budget(1, USUAL_TIME_LIMIT_S), np.random.default_rng(settings.seed)
     with doing("searching", budget.how_far):
         archive = Archive(problem, budget)
@@ -42,7 +45,7 @@ def search_measures(
             method, exhaustive = _list_or_search(problem, archive, settings, rng)
         else:
             method, exhaustive = _follow_guide(problem, archive, settings, guide, rng)
-        notes = (settings.stopped_note(budget, USUAL_TIME_LIMIT_S),) * archive.cut_short
+        notes = (settings.stopped_note(budget, USUAL_TIME_LIMIT_S, "sets"),) * archive.cut_short
         archive.budget = Budget()
         if not exhaustive or guide is not None:
             _give_up_what_gains_nothing(archive)
@@ -96,32 +99,41 @@ def _follow_guide(
     rng: np.random.Generator,
 ) -> tuple[str, bool]:
     most = min(settings.solver.listing.most, _MOST_POOLED) * (not settings.solver.evolve)
-    listing = list_sets(problem.caps, most) if most else None
-    # The guide cannot tell what a tie or a unit adds within the limits, until it has seen each.
-    built = np.array([measure.is_built for measure in problem.measures], dtype=np.bool_)
-    singles = flipped(problem.as_it_is()[0], np.flatnonzero(built))
-    singles = singles[problem.within_caps(singles)]
-    order = np.argsort(problem.judged_by(guide.likely).score(singles).values[:, 0], kind="stable")
-    with archive.spending(archive.budget.part(0.5)):
-        for plan in singles[order]:
-            if not archive.must_stop():
-                archive.score(plan[None])
+    listing, likely = (
+        list_sets(problem.caps, most) if most else None,
+        problem.judged_by(guide.likely),
+    )
+    rough, method = Archive(likely, archive.budget.part(_SHARE_FOR_THE_GUIDE)), "guided"
     if listing is None:
-        likely = problem.judged_by(guide.likely)
-        rough = Archive(likely, archive.budget.part(_SHARE_FOR_THE_GUIDE))
-        method, _ = _list_or_search(likely, rough, settings, rng)
+        found_by, _ = _list_or_search(likely, rough, settings, rng)
+        method = found_by if settings.solver.evolve else method
         rough.thin(settings.front.max_points)
-        pool: Bools = rough.plans
-    else:
-        method, pool = "exact", listing.plans(listing.sets)
+    pool: Bools = rough.plans if listing is None else listing.plans(listing.sets)
+    rough.add(pool, likely.score(pool))
+    # However short the time, the answer is not to do nothing for want of trying.
+    archive.score(rough.plans[[len(rough.plans) // 2]])
+    with archive.spending(archive.budget.part(0.5)):
+        _judge_each_alone(likely, archive)
     done = search_guided(problem, archive, guide, pool, listing is not None, rng)
-    if done and listing is not None and not guide.is_bound and not problem.has_custom:
-        wanted = settings.solver.listing.insists or len(pool) <= 4 * len(problem.measures)
-        return "exact" if wanted else "guided", wanted and archive.score_all(pool)
-    if done and listing is not None:
-        archive.cut_short = False
-        return method, True
-    return "guided" if listing is None and not settings.solver.evolve else method, False
+    if not done or listing is None:
+        return method, False
+    archive.cut_short = False
+    if guide.is_bound or problem.has_custom:
+        return "exact", True
+    wanted = settings.solver.listing.insists or len(pool) <= 4 * len(problem.measures)
+    return ("exact", True) if wanted and archive.score_all(pool) else (method, False)
+
+
+def _judge_each_alone(likely: ReinforcementProblem, archive: Archive) -> None:
+    """The guide cannot tell what a tie or a unit adds within the limits, until it has seen it."""
+    built = np.flatnonzero([measure.is_built for measure in likely.measures])
+    singles = flipped(likely.as_it_is()[0], built)
+    values, violation, _ = likely.score(singles)
+    order = np.argsort(values[:, 0], kind="stable")
+    order = order[violation[order] == 0]
+    for start in range(0, len(order), at_once := effective_n_jobs(None)):
+        if not archive.must_stop():
+            archive.score(singles[order[start : start + at_once]])
 
 
 def _give_up_what_gains_nothing(archive: Archive) -> None:

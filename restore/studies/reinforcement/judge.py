@@ -163,7 +163,7 @@ class OptimisedJudge(ClassicalJudge):
         named = "\n".join(measure.label for measure in self.taken(plan) if measure.unit)
         restorer = _Remembering(self._restorer.with_units(units), self._outages, named.encode())
         planned = plan_effects(by_level, study.zones, study.classical, restorer, here=True)
-        warnings = study.warnings + warnings + plan_warnings(planned)
+        warnings = study.warnings + warnings + plan_warnings(planned, remedy="")
         return replace(study, planned=planned, warnings=warnings)
 
     def indices(self, plans: Bools) -> Floats:

@@ -128,12 +128,14 @@ def networks_by_level(
     return [model.network for model in models], warnings
 
 
-def plan_warnings(planned: Planned) -> tuple[str, ...]:
+def plan_warnings(
+    planned: Planned, remedy: str = "; raise search_budget or --time-limit"
+) -> tuple[str, ...]:
     counts, found = planned.counts, []
     if counts["feasible"]:
         found.append(
             f"{counts['feasible']} of {sum(counts.values())} restoration plans are not "
-            "proved optimal, so the indices may be pessimistic; raise search_budget or --time-limit"
+            f"proved optimal, so the indices may be pessimistic{remedy}"
         )
     if counts["infeasible"]:
         found.append(
