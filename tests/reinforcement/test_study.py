@@ -52,6 +52,8 @@ def test_the_appraisal_by_hand(net):
     assert "more than doing nothing" in " ".join(study(net, *dear, build=1).warnings)
 
 
+@pytest.mark.slow
+@pytest.mark.reference
 def test_a_unit_pays_for_its_fuel_and_saves_energy(net):
     unit = {"buses": [3], "catalogue": [{"p_kw": 300, "price": 500}], "grid_forming": True}
     unit |= {"fuel_cost_per_kwh": 0.09, "life_yr": 1}
@@ -74,12 +76,14 @@ def test_optimised_restoration_passes_over_a_tie_that_is_too_weak(net):
 
 
 def test_a_search_that_is_cut_short_still_judges_the_likeliest_set(net):
-    rows = [TIE | {"rating_a": 20}, TIE | {"name": "U", "to_bus": 2}]
+    rows = [TIE | {"rating_a": 20}, TIE | {"name": "U", "rating_a": 99}]
     result = study(net, rows, build=1, restoration="optimised", search_budget=1)
     assert (result.built, result.status) == (("T",), "feasible")
     assert any("stopped at its budget" in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
+@pytest.mark.reference
 @pytest.mark.parametrize(("p_kw", "built"), [(600, "dg 600 kW at 3"), (310, "T")])
 def test_a_unit_is_weighed_against_a_tie(net, p_kw, built):
     """An island that can carry all that the tie would is cheaper; a smaller one is not as good."""
@@ -113,6 +117,8 @@ def test_the_written_net_has_the_same_indices(net):
     assert (len(net.line), len(net.switch)) == (3, 2)
 
 
+@pytest.mark.slow
+@pytest.mark.reference
 @pytest.mark.parametrize("in_service", [True, False])
 def test_a_tie_that_is_drawn_in_the_net_is_absent_until_it_is_built(net, in_service):
     drawn = copy.deepcopy(net)
