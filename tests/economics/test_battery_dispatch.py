@@ -176,3 +176,20 @@ def test_two_small_batteries_share_one_cure():
     result = restore.plan(two_feeders(0.055), [unit, unit], scenario=over_a_day(), search_budget=50)
     assert len(result.units) == 2
     assert solved(result.to_pandapower(18)).res_line.loading_percent[0] <= 100
+
+
+@pytest.mark.slow
+def test_a_short_search_finds_the_feeder_whose_transformer_is_overloaded():
+    """Buses 1 to 11 are behind the transformer that is at 101.4 % of its rating."""
+    result = restore.plan(
+        "pandapower:create_cigre_network_mv",
+        [BATTERY | {"max_kw": 3000}],
+        scenario={"costs": FLAT | {"horizon_yr": 10}},
+        days=2,
+        objective=["investment", "loss"],
+        search_budget=100,
+    )
+    assert result.front
+    for plan in result.front:
+        assert 1 <= int(plan.units[0].bus) <= 11
+        assert solved(plan.to_pandapower()).res_trafo.loading_percent.max() <= 100
