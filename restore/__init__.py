@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-__version__ = "0.1.0"  # the build reads it here
+__version__ = "0.2.0"  # the build reads it here
 
 # The stub lists the public names. Each is imported on first use, so that `restore --help` loads no
 # numerical library.
