@@ -16,6 +16,8 @@ from restore.cli.app import run
 from tests.helpers.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# The guides whose examples take longest.
+IN_CI_ONLY = {"economics", "hosting", "objectives", "reliability-restoration", "sweeps"}
 BLOCK = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1```", re.M | re.S)
 # A line with its continuations, and with its here-document if it opens one.
 COMMAND = re.compile(r"[^\n]*<<-? ?['\"]?(\w+)\b.*?\n\1$|(?:\\\n|[^\n])+", re.M | re.S)
@@ -68,9 +70,8 @@ def empty_folder(tmp_path, monkeypatch):
 
 
 def with_marks(page):
-    """The page whose examples take longest runs in CI only."""
     name = page.relative_to(ROOT).as_posix()
-    in_ci = name == "docs/guides/reliability-restoration.md"
+    in_ci = page.parent.name == "guides" and page.stem in IN_CI_ONLY
     return pytest.param(page, marks=[pytest.mark.slow, pytest.mark.reference] * in_ci, id=name)
 
 
