@@ -1,6 +1,10 @@
-"""The reference of the scenario keys, from the schema and its docstrings."""
+"""The reference of the scenario keys, from the schema and its docstrings.
+
+`python -m scripts.docs.keys` writes it into its page, for those who read the manual unbuilt.
+"""
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin
@@ -13,6 +17,10 @@ from restore.scenario.descriptions import sections_in
 from restore.scenario.schema import Scenario
 from restore.settings import Settings
 from scripts.docs.markdown import code, table
+from scripts.paths import ROOT
+
+PAGE = ROOT / "docs" / "reference" / "scenario-keys.md"
+_MARKER = "<!-- generated: keys -->\n"
 
 # A key ends in its unit. The longest ending that fits counts.
 UNITS = {
@@ -179,3 +187,13 @@ def _written(section: Section) -> str:
 
 def key_reference() -> str:
     return "\n".join(map(_written, sections([Scenario])))
+
+
+def current_page() -> str:
+    """Without the headings' anchors, which only MkDocs reads."""
+    opening = PAGE.read_text(encoding="utf-8").partition(_MARKER)[0]
+    return opening + _MARKER + re.sub(r"(?m) \{#[^}]*\}$", "", key_reference())
+
+
+if __name__ == "__main__":
+    PAGE.write_text(current_page(), encoding="utf-8")

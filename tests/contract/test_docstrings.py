@@ -9,7 +9,7 @@ from pydantic import BaseModel
 import restore
 from restore.docstrings import entries, with_entries
 from scripts.docs.api import api_reference
-from scripts.docs.keys import sections
+from scripts.docs.keys import PAGE, current_page, sections
 
 
 def undescribed(thing):
@@ -100,3 +100,7 @@ def test_a_key_has_its_unit_and_default(keys, name, unit, default):
 def test_every_public_name_is_in_the_reference():
     page = api_reference()
     assert [name for name in restore.__all__ if f"::: restore.{name}\n" not in page] == []
+
+
+def test_the_page_of_scenario_keys_is_current():
+    assert PAGE.read_text(encoding="utf-8") == current_page(), "run python -m scripts.docs.keys"
