@@ -32,7 +32,7 @@ def scaled_down(monkeypatch):
 def test_shares_follow_the_energy_cut_off_between_their_limits():
     shared_among = Allowance(first=10, shared=1000, most=600).shared_among
     assert shared_among([1.0, 3.0, 4.0]) == [125, 375, 500]
-    assert shared_among([1.0, 999.0]) == [20, 600]
+    assert shared_among([1.0, 999.0]) == [13, 600]
     assert shared_among([0.0, 0.0]) == [500, 500]
     assert shared_among([]) == []
 

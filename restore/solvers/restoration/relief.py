@@ -22,7 +22,7 @@ _STEPS, _MOVES, _KEPT = 80, 64, 12
 _WORK_PER_STEP = 3000.0  # besides its power flows
 _HOT, _COLD = 0.4, 0.04  # the noise on the logarithm of the excess
 _MOST_ON_LOSS = 15.0
-_PASSES, _MOST_TO_PASS_ON = 4, 200
+_PASSES, _MOST_TO_PASS_ON, _SMALL_EXCESS = 4, 200, 0.1
 _LIGHT_LOAD, _COLLAPSED, _SOLVES_TO_DIVERGE = 0.2, 1e6, 3
 _MANY_LOADS = 50  # with fewer, branch and cut is quick enough by itself
 
@@ -108,14 +108,14 @@ class Relief:
 
     def _passed_on(self, closed: Bools, enough: float, budget: Budget) -> _Step | None:
         """Two exchanges: one overloads a neighbour, and the other relieves that."""
-        listed = self._exchanges(closed, 0)
-        if enough >= _COLLAPSED or len(listed) > _MOST_TO_PASS_ON:
+        if enough > _SMALL_EXCESS or len(listed := self._exchanges(closed, 0)) > _MOST_TO_PASS_ON:
             return None
         strained = self._strained(closed)
         near = self._after(closed, listed)
         excess = self._strain(near, budget).excess
-        tried = 0
-        for row in np.argsort(excess, kind="stable").tolist():
+        order, tried = np.argsort(excess, kind="stable"), 0
+        # Most moves change nothing that is strained, and so leave the excess as it is.
+        for row in order[excess[order] > enough * (1.0 + 3 * _LEAST_GAIN)].tolist():
             if tried == _PASSES or excess[row] >= _COLLAPSED or budget.spent:
                 break
             budget.spend(self._evaluator.work_per_solve + _WORK_PER_STEP / 2)

@@ -50,7 +50,8 @@ class Allowance(NamedTuple):
         """
         all_kwh = math.fsum(cut_off_kwh)
         shares = [kwh / all_kwh if all_kwh else 1 / len(cut_off_kwh) for kwh in cut_off_kwh]
-        return [max(min(int(self.shared * share), self.most), 2 * self.first) for share in shares]
+        least = self.first + math.ceil(self.first / 4)
+        return [max(min(int(self.shared * share), self.most), least) for share in shares]
 
     def in_words(self, hard_budgets: Sequence[int]) -> str:
         words = f"each case had a search budget of {self.first:,} power flows"
