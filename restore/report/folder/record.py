@@ -20,6 +20,7 @@ from restore.studies.result import RESULT_FORMAT_VERSION, Result, plain
 
 RESULT_FILE, CONTEXT_FILE = "result.json", "report_data.json"
 _TABLE_NAME = r"\w[\w.-]*"
+_DIGESTED_AT_ONCE = 1_000_000
 _DIGESTS = "digests"
 _MOST_BYTES = 2_000_000_000
 # What unexpected content raises on its way into a page.
@@ -147,7 +148,11 @@ def _compact(content: Mapping[str, Any]) -> str:
 
 def _digest(text: str) -> str:
     """Of the visible ASCII, which no change of line ends or encoding touches."""
-    return hashlib.sha256(b"".join(text.encode("ascii", "ignore").split())).hexdigest()[:16]
+    digest = hashlib.sha256()
+    for start in range(0, len(text), _DIGESTED_AT_ONCE):  # a large sweep has hundreds of megabytes
+        part = text[start : start + _DIGESTED_AT_ONCE]
+        digest.update(b"".join(part.encode("ascii", "ignore").split()))
+    return digest.hexdigest()[:16]
 
 
 def _changed_files(folder: Path) -> list[str] | None:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import get_args
@@ -31,11 +32,19 @@ REPORT_FILE, SHEET_FILE = "report.html", "switching_sheet.html"
 NET_FILE, FRONT_NETS_FILE = "network.json", "front_networks.json"
 SCRIPT_FILE, FRONT_SCRIPTS_FILE = "plan.dss", "front_scripts.json"
 _LIKE_INPUTS = ("buses.csv", "branches.csv", NET_FILE)
+_TOKENS_AT_ONCE = 100_000
 FIGURE_FORMATS = get_args(FigureFormat)
 
 
 def to_json(result: Result) -> str:
-    return json.dumps(result.to_dict(), indent=2, allow_nan=False)
+    return _indented(result.to_dict())
+
+
+def _indented(document: object, end: str = "") -> str:
+    """`json.dumps` would hold every token as a string: gigabytes, for a large sweep."""
+    tokens = json.JSONEncoder(indent=2, allow_nan=False).iterencode(document)
+    parts = iter(lambda: "".join(islice(tokens, _TOKENS_AT_ONCE)), "")
+    return "".join([*parts, end])
 
 
 def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -> None:
@@ -64,7 +73,7 @@ def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -
             files[FRONT_SCRIPTS_FILE] = (
                 json.dumps([one.to_opendss() for one in result.front]) + "\n"
             )
-    document = json.dumps(record.document, indent=2, allow_nan=False) + "\n"
+    document = _indented(record.document, end="\n")
     files[CONTEXT_FILE] = context_file(record.context, files | {RESULT_FILE: document})
     files[REPORT_FILE] = from_its_page(record, render)
     if sheet := switching_sheet(record.document):

@@ -85,7 +85,14 @@ class SweepCase:
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `restore solve` gives for this case, with its switching steps."""
-        return dict(json.loads(zlib.decompress(self._compressed)))
+        return dict(json.loads(zlib.decompress(self._compressed), object_hook=_sharing_labels))
+
+
+def _sharing_labels(document: dict[str, Any]) -> dict[str, Any]:
+    """Every case lists all the open ties of the network, so equal strings are kept once."""
+    if "open_branches" in document:
+        document["open_branches"] = list(map(sys.intern, document["open_branches"]))
+    return {sys.intern(key): value for key, value in document.items()}
 
 
 def ranks_by_ens(objective_name: str) -> bool:
