@@ -268,3 +268,14 @@ def test_closing_onto_an_overload_is_warned_of_though_it_was_worse_before_the_fa
     (closing,) = (step for step in result.steps if step.element == "line:2")
     assert not closing.within_limits and not closing.worse_than_before
     assert any("broken on the way: branch line:0" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("fault", "said"),
+    [("line:0", "then open it at bus 1 too"), ("line:1", "buses 1-2, at both ends")],
+)
+def test_a_faulted_line_without_switches_is_opened_at_the_end_that_is_fed_back(fault, said):
+    net = feeder([(1, 100), (2, 100), (3, 100)], [(0, 1), (1, 2), (0, 3)], ties=[(2, 3)])
+    result = restore.solve(net, fault, objective="ens")
+    assert result.ens_kwh == 0
+    assert [said in step.text for step in result.steps if step.branch == fault] == [True]

@@ -77,6 +77,8 @@ class Actions:
     def switch(self, phase: str, switch: int, close: bool) -> Action:
         switches = self._network.switches
         bus, place = self._place(switch)
+        if phase == "isolate" and self._parts_fault_at_both_ends(switch):
+            place += ", at both ends"
         operation = Operation(
             action="close" if close else "open",
             element=switches.labels[switch],
@@ -85,6 +87,12 @@ class Actions:
             text=f"{'Close' if close else 'Open'} {place}",
         )
         return Action(phase, operation, "switch_closed", switch, close)
+
+    def _parts_fault_at_both_ends(self, switch: int) -> bool:
+        """A line with no switch of its own opens as a whole, which is two operations on site."""
+        switches = self._network.switches
+        branch = switches.branch[switch]
+        return bool(switches.ends[switch] == BOTH_ENDS and branch in self._model.faults)
 
     def _place(self, switch: int) -> tuple[str | None, str]:
         """The switch's bus, if it opens one end only, and where it is in words."""
@@ -111,6 +119,9 @@ class Actions:
             text = f"Replace {device}" if again else f"The fault blows {device}"
         else:
             text = f"Reclose {device}" if again else f"The fault trips {device}"
+        if not again and self._parts_fault_at_both_ends(switch):
+            far_bus = self._bus_labels[self._end_bus[at[0], 1 - at[1]]]
+            place += f"; then open it at bus {far_bus} too, to isolate the fault"
         action = self.switch("reclose" if again else "trip", switch, again)
         return replace(action, operation=replace(action.operation, text=f"{text}: {place}"))
 
