@@ -57,6 +57,7 @@ def _circle(centre_x: float = 0.0, radius: float = 1.0, start: float = 0.0) -> O
 
 _SQUARE = ((-1, -1), (1, -1), (1, 1), (-1, 1))
 _DIAMOND = ((0, -1), (1, 0), (0, 1), (-1, 0))
+_HEXAGON = ((1, 0), (0.5, 0.87), (-0.5, 0.87), (-1, 0), (-0.5, -0.87), (0.5, -0.87))
 _TRIANGLE = ((-1, 0.7), (1, 0.7), (0, -1))
 _BOLT = ((0.35, 1), (-0.6, -0.15), (-0.05, -0.15), (-0.35, -1), (0.6, 0.2), (0.05, 0.2))
 _CROSS = (
@@ -106,7 +107,7 @@ SYMBOLS = {
     "opened": Symbol("Opened", _SQUARE, 5, WHITE, INK, on_branch=True, most_labelled=25),
     "closed": Symbol("Closed", _SQUARE, 5.5, GREEN, INK, on_branch=True, most_labelled=25),
     "not_built": Symbol("Candidate tie, not built", _CROSS, 5, GREY, WHITE, on_branch=True),
-    "automated": _measure("Made remote", _circle(), 7, ORANGE),
+    "automated": _measure("Made remote", _HEXAGON, 7.5, BLUE),
     "new_switch": _measure("New switch", _SQUARE, 6.5, SKY),
     "new_protection": _measure("New recloser, breaker or fuse", _TRIANGLE, 8, PURPLE),
     "new_tie": _measure("New tie", _DIAMOND, 9, GREEN),

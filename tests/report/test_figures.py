@@ -193,6 +193,7 @@ CHARTS = {
     "millions": Chart("", "", "x", "y", lines([0, 8e7], [1e9, 1e9 + 3])),
     "long names": Chart("", "", "x", "y", lines(range(6), range(6)), LONG),
     "sideways": Chart("", "", "x", "y", BARS, LONG, sideways=True),
+    "sideways lines": Chart("", "", "", "y", lines(range(6), BARS[0].y), LONG, sideways=True),
     "clock": Chart("", "", "x", "y", lines([5, 167], [0, 1]), days=["28 September"] * 8),
 }
 
@@ -201,7 +202,8 @@ CHARTS = {
 def test_no_tick_is_clipped_or_touches_another(name):
     ax = chart_axes(CHARTS[name])
     ticks = [*shown_ticks(ax.xaxis).values(), *shown_ticks(ax.yaxis).values()]
-    parts = [*ticks, ax.xaxis.label, ax.yaxis.label, *filter(None, [ax.get_legend()])]
+    labels = [axis.label for axis in (ax.xaxis, ax.yaxis) if axis.get_label_text()]
+    parts = [*ticks, *labels, *filter(None, [ax.get_legend()])]
     found = {k: part.get_window_extent().extents for k, part in enumerate(parts)}
     assert len(ticks) >= 6
     assert np.min(list(found.values())) >= 0
@@ -236,9 +238,9 @@ def test_colours_go_by_the_logarithm_where_few_values_dwarf_the_rest(comb, value
 
 
 def test_dark_branches_have_no_loading_on_the_map():
-    views = build_page(record_of(restore.solve("ieee33", "1"))).figures()
-    assert "after" in views
-    assert "loading_map" not in views
+    plan = restore.solve("ieee33", "15", locked=["34", "36"])
+    loading = build_page(record_of(plan)).figures()["loading_map"].heat.values
+    assert (np.flatnonzero(np.isnan(loading[:32])) + 1).tolist() == [15, 16, 17]
 
 
 def test_days_that_do_not_follow_each_other_stand_side_by_side():

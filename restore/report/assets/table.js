@@ -14,6 +14,7 @@ function cellFormat(cells, heading) {
   return (cell) => {
     if (typeof cell === "boolean") return cell ? "yes" : "no";
     if (typeof cell !== "number") return cell ?? "";
+    if (Math.abs(cell) < 1e-13 * most) return format.format(0); // what rounding leaves of a zero
     return cell && Math.abs(cell) < 0.5 * 10 ** -decimals ? cell.toExponential(1) : format.format(cell || 0);
   };
 }

@@ -102,7 +102,8 @@ class Operations:
                 self._carry_out(step)
         conducting = self._switched()
         conducting[self._faults] = False
-        return replace(self._view("Fault isolated", conducting), name="before")
+        title = "Fault isolated" if first_h is None else "After the first switching"
+        return replace(self._view(title, conducting), name="before")
 
     def planned(self, title: str) -> View:
         """The end state. It needs no steps, which not every document has."""

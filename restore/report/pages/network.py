@@ -53,8 +53,9 @@ def state_views(record: Record, view: View) -> list[View]:
     if record.drawing is None or not _has_state(record):
         return [view]
     buses, branches = record.tables["buses"], record.tables["branches"]
-    is_live = branches.closed.astype(bool) & branches.from_bus.isin(buses.bus[buses.supplied])
-    branches, column = branches[is_live], _flow_column(branches)
+    closed = branches.closed.astype(bool)
+    is_live = closed & branches.from_bus.isin(buses.bus[buses.supplied])
+    branches, column = branches[is_live if is_live.any() else closed], _flow_column(branches)
     voltage = heat_of(record.drawing, "Voltage (pu)", buses.bus, buses.v_low_pu, low_is_bad=True)
     flow = heat_of(record.drawing, heading(column), branches.branch, branches[column], True)
     by_phase = []

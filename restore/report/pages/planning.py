@@ -122,6 +122,7 @@ def _over_time(record: Record, prefix: str = "") -> list[Chart]:
             Series("line", label, *axis.line(y), SERIES[k % len(SERIES)], width=1.5)
             for k, (label, y) in enumerate(lines)
         ]
+        title += " in the last year" if prefix else ""
         title += f": {lines[0][0]}" if len(lines) == 1 else ""
         if series:
             charts.append(Chart(prefix + name, title, axis.label, y_label, series, days=axis.days))

@@ -47,7 +47,8 @@ def _weekly_ranks(record: Record) -> list[Chart]:
     hours = int(clock[:2]) + np.arange(len(ranks))
     days = [WEEKDAYS[(first_day + day) % 7][:3] for day in range(8)]
     moves = ranks.max() - ranks.min()
-    moving = moves[moves > 0].nlargest(5).index
+    moving = moves[moves > 0].nlargest(5).index if moves.any() else ranks.min().nsmallest(5).index
+    title = "The loads whose rank moves most" if moves.any() else "The first loads; no rank moves"
     series = [
         Series(
             "line",
@@ -59,5 +60,5 @@ def _weekly_ranks(record: Record) -> list[Chart]:
         )
         for load, colour in zip(moving, SERIES, strict=False)
     ]
-    labels = ("The loads whose rank moves most", "Time", "Rank (1 is first)")
-    return [Chart("weekly_ranks", *labels, series, days=days)] if series else []
+    labels = (title, "Time", "Rank (1 is first)")
+    return [Chart("weekly_ranks", *labels, series, days=days)]

@@ -108,7 +108,8 @@ def plan_facts(plan: Document) -> list[Fact]:
         *([] if plan.get("maifi") is None else [Fact("MAIFI", figure(plan["maifi"]))]),
         Fact("Switch operations", figure(plan.get("switch_operations")), "", "after the isolation"),
         voltage_fact(plan.get("v_min_pu"), plan.get("v_max_pu")),
-        *facts(plan, ["loss_kw", *(key for key in ("dsm_kwh", "diesel_kwh") if plan.get(key))]),
+        *facts({"loss_kw": plan.get("loss_kw") and round(plan["loss_kw"], 6)}, ["loss_kw"]),
+        *facts(plan, [key for key in ("dsm_kwh", "diesel_kwh") if plan.get(key)]),
     ]
 
 

@@ -22,15 +22,17 @@ def width_pt(ax: Axes) -> float:
     return 72 * ax.bbox.width / ax.figure.dpi
 
 
-def legend_below(ax: Axes, handles: Sequence[Any], names: Sequence[str], below_pt: float) -> None:
-    """In as few rows as fit under the axes."""
+def legend_below(
+    ax: Axes, handles: Sequence[Any], names: Sequence[str], below_pt: float, beside_pt: float = 0.0
+) -> None:
+    """In as few rows as fit under the axes, from whose width long ticks will take `beside_pt`."""
     if not names:
         return
     widths = [text_width_pt(name, FontProperties(size="small")) + _HANDLE_PT for name in names]
 
     def fits(rows: int) -> bool:
         columns = (widths[k : k + rows] for k in range(0, len(widths), rows))
-        return sum(map(max, columns)) <= 1.05 * width_pt(ax)
+        return sum(map(max, columns)) <= 1.05 * width_pt(ax) - beside_pt
 
     rows = next((rows for rows in range(1, len(names)) if fits(rows)), len(names))
     ax.legend(

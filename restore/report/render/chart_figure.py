@@ -24,7 +24,8 @@ def chart_size_in(chart: Chart) -> tuple[float, float]:
 
 
 def _wrapped(chart: Chart, width: int) -> list[str]:
-    return [textwrap.fill(text, width, break_long_words=chart.sideways) for text in chart.ticks]
+    texts = (text.replace(" %", "\N{NO-BREAK SPACE}%") for text in chart.ticks)
+    return [textwrap.fill(text, width, break_long_words=chart.sideways) for text in texts]
 
 
 def _set_ticks(chart: Chart, ax: Axes) -> int:
@@ -83,7 +84,9 @@ def draw_chart(chart: Chart, ax: Axes) -> None:
     ]
     if named and (len(chart.series) > 1 or chart.stacked):
         handles, names = zip(*named, strict=True)
-        legend_below(ax, handles, names, 8 + _LINE_PT * (tick_lines + bool(chart.x_label)))
+        below_pt = 8 + _LINE_PT * (tick_lines + bool(ax.get_xlabel()))
+        longest = min(max(map(len, chart.ticks), default=0), _LONGEST_SIDE_TICK) * chart.sideways
+        legend_below(ax, handles, names, below_pt, longest * _CHARACTER_PT / 2)
 
 
 def _draw_bars(chart: Chart, series: Series, bars: list[Series], ax: Axes) -> Any:
@@ -109,7 +112,10 @@ def _draw_series(series: Series, sideways: bool, ax: Axes) -> Any:
         return lines[0] if lines else None
     x = np.asarray(series.x, dtype=float)
     if series.kind == "band":
-        return ax.fill_between(x, np.asarray(series.y_low, dtype=float), y, linewidth=0, **look)
+        fill: Any = ax.fill_betweenx if sideways else ax.fill_between
+        return fill(x, np.asarray(series.y_low, dtype=float), y, linewidth=0, **look)
+    if sideways:
+        x, y = y, x
     if series.kind == "line":
         marker, width = "o" if series.dotted else "", 0.8 * (series.width or 2)
         return ax.plot(x, y, linewidth=width, marker=marker, markersize=3, **look)[0]

@@ -19,6 +19,7 @@ from restore.report.diagram.layout import Layout
 from restore.report.diagram.network import Drawing
 from restore.report.diagram.room import HEAT, LINE, WISHED, Box
 from restore.report.diagram.views import fixed_marks, unit_symbols
+from restore.report.labels import figure
 from restore.report.render.axes import legend_below, plain_numbers
 from restore.report.render.lettering import (
     BUS_LABEL_PT,
@@ -148,6 +149,8 @@ def _draw_heat(heat: Heat, drawing: Drawing, conducting: Bools, size: float, ax:
     bar = ax.figure.colorbar(scale, ax=ax, shrink=0.7, pad=0.01, aspect=25)
     bar.set_label(heat.label, parse_math=False)
     plain_numbers(bar.ax.yaxis, whole=not (values % 1).any())
+    if not np.ptp(values):  # matplotlib makes up a range round the one value
+        bar.set_ticks([values[0]], labels=[figure(float(values[0]))])
     _lines(ax, drawing, conducting, colors=GREY, linewidths=0.3 + 0.9 * size)
     x, y = drawing.layout.xy.T
     diameter_pt = np.full(len(x), 3.5 * size)
