@@ -14,6 +14,8 @@ from restore.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+_WRITTEN_AT_ONCE = 10_000_000  # so that a large text is not held twice
+
 
 def table_to_csv(frame: "pd.DataFrame") -> str:
     """CSV without the index, in which text is always quoted and is never a spreadsheet formula."""
@@ -89,7 +91,9 @@ def writing_to(place: Path) -> Iterator[None]:
 def _write_through(path: Path, content: str | bytes) -> None:
     """Some file systems report a full disk only when they are made to write."""
     with path.open("wb") as file:
-        file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+        for start in range(0, len(content), _WRITTEN_AT_ONCE):
+            part = content[start : start + _WRITTEN_AT_ONCE]
+            file.write(part.encode(errors="replace") if isinstance(part, str) else part)
         file.flush()
         os.fsync(file.fileno())
 

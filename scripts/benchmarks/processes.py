@@ -72,20 +72,23 @@ installing pays for it.""",
 def two_workers(size: str) -> Row:
     import pandapower as pp
 
-    buses = {"quick": 16, "normal": 2000, "full": 5000}[size]
+    buses, faults = {"quick": (16, 14), "normal": (2000, 1500), "full": (5000, 4900)}[size]
     with tempfile.TemporaryDirectory() as folder:
         pp.to_json(synthetic_network(buses, seed=0), str(path := Path(folder, "network.json")))
-        sweep = ("-m", "restore", "sweep", "--network", path, "--search-budget", _BUDGET, "--json")
-        runs = {jobs: _python(*sweep, "--jobs", jobs) for jobs in (1, 2)}
+        lines = "".join(f"line:{line}\n" for line in range(faults))
+        (fault_sets := Path(folder, "faults.csv")).write_text(f"branch\n{lines}")
+        sweep = ("-m", "restore", "sweep", "--network", path, "--fault-sets", fault_sets)
+        search = ("--search-budget", _BUDGET, "--json")
+        runs = {jobs: _python(*sweep, *search, "--jobs", jobs) for jobs in (1, 2)}
     one, two = (json.loads(text) for _, text in runs.values())
     same = sum(_untimed(a) == _untimed(b) for a, b in zip(one["cases"], two["cases"], strict=True))
     ratio = one["seconds"] / two["seconds"]
     return Row(
         title="Two workers",
-        method=f"""`restore sweep --search-budget {_BUDGET}` on a synthetic network of
-{buses:,} buses, by the clock. The sweep's time includes starting the workers; the whole process
-adds imports, reading the network and printing. The sum over the cases rises if the workers slow
-each other.""",
+        method=f"""`restore sweep --search-budget {_BUDGET}` of {faults:,} lines of a network of
+{buses:,} synthetic buses, by the clock. The sweep's time includes starting the workers; the whole
+process adds imports, reading the network and printing. The sum over the cases rises if the workers
+slow each other.""",
         table=[
             {
                 "`--jobs`": jobs,
