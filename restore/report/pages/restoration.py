@@ -81,7 +81,7 @@ def plan_verdict(plan: Document) -> Verdict:
         return Verdict("good", "Optimal", f"{text}No plan is better: the gap is 0. {audited(plan)}")
     if value is None or bound is None:
         return Verdict("fair", "Feasible", f"{text}Not proved to be the best. {audited(plan)}")
-    gap = relative_gap(value, bound)
+    gap, bound = relative_gap(value, bound), round(bound, 9)
     text += f"No plan is below {figure(bound, 6)}{unit}: the gap is {figure(100 * gap, 3)} %."
     return Verdict("fair", "Feasible", f"{text} {audited(plan)}")
 
