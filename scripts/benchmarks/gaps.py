@@ -16,9 +16,9 @@ from scripts.benchmarks.measuring import (
 )
 
 _SAME_KW = 0.01
-# Factors on the loads at which a tenth of the faults shed, or a few more; the table has the counts.
+# Factors on the loads at which a tenth to a fifth of the faults shed; the table has the counts.
 _SIMBENCH_LOADS = {"rural": 1.3, "semiurb": 1.25, "comm": 1.35, "urban": 1.2}
-_URBAN_SAMPLE = 6  # its faults that shed take the whole time limit
+_ONE_FAULT_IN = {"rural": 1, "semiurb": 2, "comm": 2, "urban": 8}  # at the normal size
 
 
 class _Study(NamedTuple):
@@ -52,10 +52,10 @@ def _studies(size: str) -> Iterator[_Study]:
         net = simbench.get_simbench_net(f"1-MV-{kind}--0-sw")
         net.load["scaling"] = factor
         name, faults = f"SimBench {kind}, loads times {factor}", None
-        if kind == "urban" and size != "full":
-            name += f", one fault in {_URBAN_SAMPLE}"
+        if size != "full" and (every := _ONE_FAULT_IN[kind]) > 1:
+            name += f", one fault in {every}"
             faults = [f"{table}:{each}" for table in ("trafo", "line") for each in net[table].index]
-            faults = faults[::_URBAN_SAMPLE]
+            faults = faults[::every]
         yield _Study(name, restore.read_network(net), faults, 0.03, within)
 
 

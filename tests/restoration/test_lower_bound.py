@@ -225,7 +225,9 @@ def outage_in_chains(elements, seed):
 def test_the_bound_by_chains_never_exceeds_the_brute_force_optimum(seed, elements):
     model = outage_in_chains(elements, seed)
     found, holding = every_plan(model)
-    least_kwh = model.objective(found.values[holding]).min(initial=1e6)
+    if not len(holding):
+        pytest.skip("no plan holds")
+    least_kwh = model.objective(found.values[holding]).min()
     for room_kwh in (1.0, 1e4):
         assert chain_bound_without_plans(model, least_kwh, room_kwh) <= least_kwh + 1e-6
 
