@@ -13,6 +13,7 @@ from restore.files.tables.names import BRANCH_NAMES, BUS, letters
 from restore.files.tables.reader import Table, read_table
 from restore.given_table import TableSource
 from restore.network.attributes import NO_BRANCH, branches_by_row, names_branches
+from restore.network.formats.pandapower.lengths import STAND_IN_KM, known_length_km
 from restore.network.model import Devices, Network
 from restore.network.switch_times import SwitchSettings
 from restore.reliability.failure_data import NOWHERE, Components, FailureData, FailureSettings
@@ -184,8 +185,12 @@ def _components(
     kinds = np.array(branches.tables + ("trafo",) * len(added), dtype=str)
     is_line, is_transformer = kinds == "line", kinds == "trafo"
     is_transformer[branches.whole[branches.is_winding]] = True  # three windings fail as one
-    own_km = first(given("length_km"), np.append(branches.length_km, [np.nan] * len(added)))
-    length_km = first(own_km, 1.0)
+    known_km, in_net_km = (
+        np.append(each, [np.nan] * len(added))
+        for each in (known_length_km(network), branches.length_km)
+    )
+    own_km = first(given("length_km"), np.where(known_km == 0, in_net_km, known_km))
+    length_km = first(own_km, in_net_km, STAND_IN_KM)
     whole_rate = given("failure_rate_per_yr")
     own_rate = first(whole_rate, given("failure_rate_per_km_yr") * length_km)
     by_default = is_line * settings.line_rate_per_km_yr * length_km
@@ -213,7 +218,9 @@ def _components(
     no_rate, no_repair = np.isnan(own_rate), np.isnan(first(spare_h, own_repair_h))
     assume("line_rate_per_km_yr", no_rate & is_line, "lines fail {:g} times per km and year")
     by_length = np.isnan(whole_rate) & (is_line | ~no_rate)
-    assume("length_km", by_length & np.isnan(own_km), "lines are 1 km long")
+    no_length, stands_in = by_length & np.isnan(own_km), length_km == STAND_IN_KM
+    assume("length_km", no_length & stands_in, "lines are 1 km long")
+    assume("length_km", no_length & ~stands_in, "lengths that have no unit are in km")
     assume("line_repair_h", no_repair & ~is_transformer, "lines are repaired in {:g} h")
     assume(
         "transformer_rate_per_yr", no_rate & is_transformer, "transformers fail {:g} times a year"

@@ -218,8 +218,8 @@ def normal_state_warnings(state: State) -> tuple[str, ...]:
         first = network.buses.labels[dark[0]]
         found.append(f"{len(dark)} buses with load have no supply before any fault, first {first}")
     if state.loops:
-        found.append(
-            f"{state.loops} loops or parallel paths are closed in normal operation; "
-            "plans keep them closed and add none"
-        )
+        loops = f"{state.loops} loops or parallel paths are"
+        if state.loops == 1:
+            loops = "1 loop or parallel path is"
+        found.append(f"{loops} closed in normal operation; plans open no such loop and add none")
     return tuple(found)

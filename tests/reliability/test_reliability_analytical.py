@@ -240,3 +240,23 @@ def test_a_misspelt_sector_does_not_take_the_other_costs_silently(tmp_path):
     keys["failures"] = {"table": SCENARIOS / "data" / "ieee33_failures.csv", "switching_h": 1.0}
     warnings = assess_reliability("ieee33", scenario=keys).warnings
     assert any("loads of industrial" in each and "industral," in each for each in warnings)
+
+
+@pytest.mark.parametrize(
+    ("code_unit", "length_km", "warned"), [("units=kft", 2 * 0.3048, False), ("", 2.0, True)]
+)
+def test_an_opendss_line_has_the_unit_of_its_line_code(tmp_path, code_unit, length_km, warned):
+    (circuit := tmp_path / "feeder.dss").write_text(
+        "new circuit.a basekv=11 bus1=a\n"
+        f"new linecode.c nphases=3 r1=0.1 x1=0.1 {code_unit}\n"
+        "new line.one bus1=a bus2=b linecode=c length=2\n"
+        "new load.one bus1=b kv=11 kw=100\n"
+        "set voltagebases=[11]\ncalcvoltagebases\n"
+    )
+    result = assess_reliability(circuit, scenario={"failures": {"line_rate_per_km_yr": 0.1}})
+    assert result.saifi == pytest.approx(0.1 * length_km)
+    assert any("have no unit" in each for each in result.warnings) == warned
+
+
+def test_the_stand_in_for_a_length_is_warned_of():
+    assert any("32 lines are 1 km long" in each for each in assess_reliability("ieee33").warnings)
