@@ -166,6 +166,9 @@ def test_a_plan_that_sheds_is_pointed_out():
     pp.create_loads(net, [1, 2], [1.0, 1.5])
     result = restore.hosting(net, "load", faults=["line:1"], buses=[1], audit="none")
     assert (result.faults[0].sheds, result.faults[0].unserved_kw) == (True, 1000)
+    (row,) = result.tables()["faults"].itertuples()
+    assert (row.shed_buses, row.dark_buses) == ("1", "")
+    assert row.objective.startswith("weighted: 0.34 ENS (MWh) + 0.33 SAIFI")
     assert result.buses[0].capacity_kw == pytest.approx(100 * 10 * math.sqrt(3) - 1500, abs=10)
     assert any("which loads that plan sheds" in text for text in result.warnings)
 

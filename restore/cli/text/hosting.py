@@ -16,6 +16,8 @@ def show_hosting(result: "restore.HostingResult") -> None:
     buses = "1 bus" if len(rows) == 1 else f"{len(rows):,} buses"
     say(f"{result.network}: hosting capacity of {buses} in {result.seconds:.2f} s")
     say(result.conditions)
+    if result.fault_objective:
+        say(f"The objective of each fault's plan is {result.fault_objective}.")
     bound_kw = [row.capacity_kw for row in rows if math.isfinite(row.breaks_at_kw)]
     if len(bound_kw) > 1:
         say(
@@ -84,11 +86,16 @@ def _show_faults(result: "restore.HostingResult") -> None:
 
     limiting = sorted(result.faults, key=lambda zone: -zone.buses_limited)[:_MOST_FAULTS]
     rows = [
-        (some_of(zone.faults, 3), zone.buses_limited, some_of(zone.closed, 3) or "-", unserved_kw)
+        (
+            some_of(zone.faults, 3),
+            zone.buses_limited,
+            some_of(zone.closed, 3) or "-",
+            f"{zone.unserved_kw:,.1f}",
+            some_of(zone.shed_buses, 5) or "-",
+        )
         for zone in limiting
         if zone.buses_limited
-        for unserved_kw in [f"{zone.unserved_kw:,.1f}"]
     ]
     if rows:
-        header = ("Fault", "Buses", "Restored by closing", "Unserved kW")
+        header = ("Fault", "Buses", "Restored by closing", "Unserved kW", "Load shed at")
         show_table("The faults that bind most buses", header, rows)

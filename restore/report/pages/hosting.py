@@ -30,6 +30,8 @@ def hosting_page(record: Record) -> Page:
     if not document["faults"]:
         listed = listed.drop(columns="normal_kw")
     note = f"{document['conditions']} Capacities do not add up."
+    if objective := document.get("fault_objective"):
+        note += f" The objective of each fault's plan is {objective}."
     return Page(
         "Hosting capacity",
         f"{record.network_name}: room for new {document['kind']}",

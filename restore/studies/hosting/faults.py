@@ -32,7 +32,7 @@ class RestoredZone(NamedTuple):
 
     faults: tuple[int, ...]
     configuration: Configuration | None  # None if no plan keeps the limits
-    sheds: bool = False  # load that has a path to a source
+    shed: tuple[int, ...] = ()  # the loads that are off, though they have a path to a source
 
 
 def restored_zones(network: Network, periods: Periods, scenario: Scenario) -> list[RestoredZone]:
@@ -59,6 +59,16 @@ def restored_zones(network: Network, periods: Periods, scenario: Scenario) -> li
                 raise RestoreError("a worker process died; it may be out of memory")
             found[position] = restored
     return [zone for position in sorted(found) for zone in found[position]]
+
+
+def fault_objective(scenario: Scenario) -> str:
+    """What the plans of `_outage` minimise, in words."""
+    weights = scenario.weights
+    return (
+        f"weighted: {weights.ens_per_mwh:g} ENS (MWh) + {weights.saifi:g} SAIFI + "
+        f"{weights.saidi_per_h:g} SAIDI (h), with priority '{scenario.priority}' and shedding "
+        f"'{scenario.shedding}'"
+    )
 
 
 def _outage(network: Network, periods: Periods, scenario: Scenario) -> Outage:
@@ -106,6 +116,6 @@ def _restored(
             faults[:1],
             tuple(plan.state.locked_regulators),
         )
-        sheds = bool((problem.model.reachable & ~plan.served).any())
-        found.append(RestoredZone(faults, configuration, sheds))
+        shed = np.flatnonzero(problem.model.reachable & ~plan.served)
+        found.append(RestoredZone(faults, configuration, tuple(shed.tolist())))
     return found

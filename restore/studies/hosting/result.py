@@ -74,6 +74,8 @@ class RestoredFault:
         closed: The branches that are closed, but normally open.
         unserved_kw: The load that is dark or shed, at its peak.
         sheds: Whether some of it has a path to a source, but would break a limit.
+        shed_buses: The buses with such a load.
+        dark_buses: The buses with a load that no switching can reach.
         buses_limited: How many buses have their capacity set by this configuration.
     """
 
@@ -83,6 +85,8 @@ class RestoredFault:
     closed: tuple[str, ...] = ()
     unserved_kw: float = math.nan
     sheds: bool = False
+    shed_buses: tuple[str, ...] = ()
+    dark_buses: tuple[str, ...] = ()
     buses_limited: int = 0
 
 
@@ -101,6 +105,7 @@ class HostingResult(Result):
         periods: How many loadings the capacities hold in.
         buses: One `BusCapacity` for each bus, in the network's order or the one given.
         faults: The restored configurations in which they also hold, if any.
+        fault_objective: What the plans of those minimise, in words; empty without faults.
         audit: What the independent tool found at the audited capacities; None if it did not run.
         audited_by: That tool.
         audit_note: Exactly what it checked.
@@ -117,6 +122,7 @@ class HostingResult(Result):
     periods: int
     buses: tuple[BusCapacity, ...] = field(repr=False)
     faults: tuple[RestoredFault, ...] = field(repr=False)
+    fault_objective: str = ""
     audit: Audit | None
     audited_by: str
     audit_note: str
@@ -162,6 +168,7 @@ class HostingResult(Result):
         tables = {"capacities": buses, "bottlenecks": self.bottlenecks()}
         if self.faults:
             faults = pd.DataFrame(map(vars, self.faults))
-            lists = {name: faults[name].map(" ".join) for name in ("faults", "opened", "closed")}
-            tables["faults"] = faults.assign(**lists)
+            listed = ("faults", "opened", "closed", "shed_buses", "dark_buses")
+            lists = {name: faults[name].map(", ".join) for name in listed}  # labels may have spaces
+            tables["faults"] = faults.assign(**lists, objective=self.fault_objective)
         return tables

@@ -32,7 +32,7 @@ from restore.scenario.schema import Scenario
 from restore.solvers.hosting.search import compile_hosting, find_capacities
 from restore.studies.accounting import accounted
 from restore.studies.hosting.audit import audit_capacities, can_be_audited, sample_of
-from restore.studies.hosting.faults import restored_zones
+from restore.studies.hosting.faults import fault_objective, restored_zones
 from restore.studies.hosting.inputs import chosen_buses, hosting_problem, wants_faults
 from restore.studies.hosting.result import HostingResult
 from restore.studies.hosting.wording import audit_note, bus_rows, cautions, fault_rows
@@ -135,6 +135,7 @@ def _studied(problem: HostingProblem, scenario: Scenario) -> HostingResult:
         periods=len(problem.periods),
         buses=bus_rows(problem, buses, brackets, audits),
         faults=fault_rows(problem, zones, brackets),
+        fault_objective=fault_objective(scenario) if zones else "",
         audit=merge_audits(list(audits.values())) if audits else None,
         audited_by=network.auditor,
         audit_note=audit_note(problem, brackets[list(audits)], len(auditable)),

@@ -104,7 +104,7 @@ def fault_rows(
     normal = problem.configurations[0]
     limited = iter(np.bincount(brackets["configuration"], minlength=len(zones) + 1)[1:].tolist())
     before, rows = normal.ends == BOTH_ENDS, []
-    for faults, configuration, sheds in zones:
+    for faults, configuration, shed in zones:
         names = tuple(labels[list(faults)])
         if configuration is None:
             rows.append(RestoredFault(faults=names, has_plan=False))
@@ -117,11 +117,18 @@ def fault_rows(
                 opened=tuple(labels[before & ~after]),
                 closed=tuple(labels[after & ~before]),
                 unserved_kw=float(problem.periods.load_kva.real[:, lost].sum(axis=1).max()),
-                sheds=sheds,
+                sheds=bool(shed),
+                shed_buses=_buses_of(problem, shed),
+                dark_buses=_buses_of(problem, np.setdiff1d(np.flatnonzero(lost), shed).tolist()),
                 buses_limited=next(limited),
             )
         )
     return tuple(rows)
+
+
+def _buses_of(problem: HostingProblem, loads: Sequence[int]) -> tuple[str, ...]:
+    network = problem.network
+    return tuple(network.buses.labels[bus] for bus in np.unique(network.loads.bus[list(loads)]))
 
 
 def audit_note(problem: HostingProblem, audited: Records, auditable: int) -> str:
@@ -178,8 +185,8 @@ def cautions(result: HostingResult) -> tuple[str, ...]:
         faults, count = [zone.faults[0] for zone in full], sum(z.buses_limited for z in full)
         found.append(
             f"after a fault on {some_of(faults)}, load is shed even with nothing added, so for "
-            f"{count} of {len(rows)} buses the capacity depends on which loads that plan sheds; "
-            "--fault chooses the faults to cover"
+            f"{count} of {len(rows)} buses the capacity depends on which loads that plan sheds "
+            "(its shed_buses); [weights] and priority steer that, and --fault chooses the faults"
         )
     if result.audit and not result.audit.passed:
         failed = some_of([row.bus for row in rows if row.audit == "failed"])
