@@ -1,5 +1,6 @@
 """The errors that a user can act on."""
 
+import re
 import traceback
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -7,6 +8,7 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 
 MOST_PROBLEMS_OF_A_KIND = 50
+_MOST_OTHERS_SHOWN = 4
 
 
 class RestoreError(Exception):
@@ -24,6 +26,16 @@ class InputError(RestoreError, ValueError):
     def __str__(self) -> str:
         first, *others = self.problems or ("",)
         return f"{first} (and {len(others)} more)" if others else first
+
+    def in_full(self) -> str:
+        """Still one line, but with the next few problems too, less the file that they share."""
+        first, *others = self.problems or ("",)
+        if not others:
+            return first
+        place = re.match(r".*?\.(toml: |\w+, (?=row ))", first)
+        shown = [text.removeprefix(place[0] if place else "") for text in others]
+        shown[_MOST_OTHERS_SHOWN:] = ["..."] * (len(others) > _MOST_OTHERS_SHOWN)
+        return f"{first} (and {len(others)} more: {' | '.join(shown)})"
 
 
 class Problems:
@@ -85,6 +97,24 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A hint to append to a message, or nothing when no choice is close."""
     nearest = get_close_matches(word, list(choices), n=1)
     return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def labels_like(typed: str, labels: Iterable[str]) -> list[str]:
+    """Those with the same numbers and nearly the same letters: `S-04` for `s4`, but not `S-05`."""
+
+    def numbers(label: str) -> list[str]:
+        return [digits.lstrip("0") for digits in re.findall(r"\d+", label)]
+
+    def letters(label: str) -> str:
+        return "".join(filter(str.isalpha, label.casefold()))
+
+    by_letters: dict[str, list[str]] = {}
+    wanted = numbers(typed)
+    for label in labels:
+        if numbers(label) == wanted:
+            by_letters.setdefault(letters(label), []).append(label)
+    nearest = get_close_matches(letters(typed)[:80], by_letters, n=1, cutoff=0.8)
+    return by_letters[nearest[0]] if nearest else []
 
 
 def some_of(names: Sequence[str], most: int = 8) -> str:

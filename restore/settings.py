@@ -62,6 +62,7 @@ def validated(kind: type[AnySettings], keys: AnySettings | Mapping[str, Any] | N
     except ValidationError as error:
         first = error.errors()[0]
         cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        cause += percentage_hint(first)
         key = ".".join(map(str, first["loc"]))
         raise InputError(f"{key}: {cause}" if key else cause) from None
 
@@ -117,3 +118,12 @@ Labels = Annotated[tuple[Label, ...], OneOrMore]
 
 InputPath = Annotated[TableSource, PlainValidator(_beside_scenario), PlainSerializer(_as_written)]
 """A table, as `as_table_source` takes it. In a scenario file, a path is relative to that file."""
+
+
+def percentage_hint(error: Mapping[str, Any]) -> str:
+    """To end pydantic's error, if a share of at most 1 seems to be given in per cent."""
+    bounds, given = error.get("ctx", {}), error["input"]
+    is_share = bounds.get("lt", bounds.get("le")) == 1 and "pct" not in str(error["loc"])
+    if is_share and isinstance(given, int | float) and 1 <= given <= 100:
+        return f"; for {given:g} %, write {given / 100:g}"
+    return ""

@@ -16,7 +16,7 @@ from restore.cli.completion import COMPLETING
 from restore.cli.flags import with_flags
 from restore.cli.help import CommandHelp, ProgramHelp
 from restore.cli.terminal import BAD_INPUT, complain, say
-from restore.errors import RestoreError
+from restore.errors import InputError, RestoreError
 from restore.options import COMMANDS
 
 
@@ -59,7 +59,7 @@ def run(arguments: list[str]) -> int:
         app = build_app(with_flags_of=COMMANDS if COMPLETING in os.environ else arguments)
         status = app(arguments or ["--help"], prog_name="restore", standalone_mode=False)
     except RestoreError as error:
-        complain(f"error: {error}")
+        complain(f"error: {error.in_full() if isinstance(error, InputError) else error}")
         return BAD_INPUT
     except Exception as error:
         # Typer does not export the class of its usage errors.

@@ -21,7 +21,8 @@ _FASTEST_CHANGE = 0.5
 
 def _a_share(rate: float) -> float:
     if abs(rate) > _FASTEST_CHANGE:
-        raise ValueError(f"should be a share from -0.5 to 0.5 (0.02 for 2 % a year), not {rate:g}")
+        hint = f"; for {rate:g} % a year, write {rate / 100:g}" * (abs(rate) <= 50)
+        raise ValueError(f"should be a share from -0.5 to 0.5, not {rate:g}{hint}")
     return rate
 
 

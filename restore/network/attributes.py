@@ -7,18 +7,20 @@ from typing import TypeVar
 import numpy as np
 
 from restore.arrays import Floats, Ints
-from restore.errors import InputError, Problems
-from restore.files.tables.names import BRANCH_NAMES, BUS
+from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
+from restore.files.tables.names import BRANCH_NAMES, BUS, CUSTOMERS
 from restore.files.tables.reader import Table, read_table, wanted_layout
 from restore.given_table import TableSource
 from restore.network.model import Network
 
 DSM_CONTRACTS = ("", "premium", "curtailable")
 NO_BRANCH = -1
+_COUNTS = ("customers", "criticality", "priority_rank")
+CUSTOMER_COLUMNS = (*_COUNTS, "sector", "dsm_contract")
 _RATING_NAMES = {**BRANCH_NAMES, "rating_a": "(imax|maxi|maxcurrent|ampacity|currentlimit)a"}
 _CUSTOMER_NAMES = {
     "bus": BUS,
-    "customers": "(n|no|nr|num|number)?(of)?(customers?|consumers|cust|clients)(count|served)?",
+    "customers": CUSTOMERS,
     "sector": "(customer|consumer|load)(type|class|category|sector)",
 }
 
@@ -124,8 +126,23 @@ def branches_by_row(
             causes[row] = (
                 f"{network.branches.labels[branch]!r} appears twice, first in row {earlier}"
             )
-    table.refuse("from_bus" if any(map(any, ends)) else "branch", sorted(causes.items()))
+    Problems(
+        str(table.error(row, _column_at_fault(network, table, ends[row]), cause))
+        for row, cause in sorted(causes.items())[:MOST_PROBLEMS_OF_A_KIND]
+    ).raise_any()
     return found
+
+
+def _column_at_fault(network: Network, table: Table, ends: tuple[str, str]) -> str:
+    """Of a row that names no branch. `ends` are its buses, if it goes by those."""
+    if not any(ends):
+        return "branch" if table.has("branch") else "from_bus"
+    for column, label in zip(("from_bus", "to_bus"), ends, strict=True):
+        try:
+            network.find_bus(label)
+        except InputError:
+            return column
+    return "from_bus"
 
 
 def _branches_between(network: Network) -> dict[frozenset[int], list[int]]:
@@ -197,16 +214,25 @@ def with_customers(network: Network, source: TableSource) -> Network:
     """
     table, problems = read_customers(source), Problems()
     table.require_rows()
-    counts = ("customers", "criticality", "priority_rank")
-    names = (*counts, "sector", "dsm_contract")
+    names = CUSTOMER_COLUMNS
     if not any(table.has(name) for name in names):
         layout = wanted_layout("bus,customers Mill,120")
         problems.add(f"{table.source}: none of the columns {', '.join(names)}; add one{layout}")
+    meant: list[list[int]] = []
     with problems.gathered():
         meant = loads_by_row(network, table)
         table.labels(load_key(table))
+    return with_described_loads(network, table, meant, problems).with_warnings(
+        table.warnings + table.renamings() + table.near_misses(names)
+    )
+
+
+def with_described_loads(
+    network: Network, table: Table, meant: Sequence[list[int]], problems: Problems
+) -> Network:
+    """Give the loads `meant` by each row its filled `CUSTOMER_COLUMNS`, or raise all problems."""
     given = {}
-    for name in counts:
+    for name in _COUNTS:
         with problems.gathered():
             given[name] = table.numbers(name, np.nan, minimum=0.0)
     with problems.gathered():
@@ -223,7 +249,7 @@ def with_customers(network: Network, source: TableSource) -> Network:
     def numbers(current: Floats, name: str, shared: bool = False) -> Floats:
         values = current.copy()
         for loads, value in zip(meant, given[name], strict=True):
-            if not np.isnan(value):
+            if loads and not np.isnan(value):
                 values[loads] = value / len(loads) if shared else value
         return values
 
@@ -240,6 +266,18 @@ def with_customers(network: Network, source: TableSource) -> Network:
         sectors=words(loads.sectors, table.text("sector", "")),
         dsm_contracts=words(loads.dsm_contracts, contracts),
     )
-    return replace(network, loads=described).with_warnings(
-        table.warnings + table.renamings() + table.near_misses(names)
+    return replace(network, loads=described)
+
+
+def without_customers(network: Network) -> Network:
+    """Each load is one customer, of whom nothing is known."""
+    count = len(network.loads)
+    loads = replace(
+        network.loads,
+        customers=np.ones(count),
+        criticality=np.full(count, np.nan),
+        priority_rank=np.full(count, np.nan),
+        sectors=("",) * count,
+        dsm_contracts=("",) * count,
     )
+    return replace(network, loads=loads)

@@ -13,7 +13,7 @@ import numpy as np
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints, ReadOnlyArrays
 from restore.choices import Switchable
-from restore.errors import InputError
+from restore.errors import InputError, labels_like
 from restore.files.tables.numbers import as_whole_number
 from restore.network.circuit import Phases
 
@@ -70,7 +70,7 @@ class NamedElements(Elements):
         typed = label.strip().casefold()
         alike = [name for name in positions if name.casefold() == typed]
         alike = alike or [full for full in labels if full.casefold().endswith(f":{typed}")]
-        if alike:
+        if alike := alike or labels_like(typed, positions):
             known = f"; did you mean {' or '.join(map(repr, alike[:5]))}?"
         raise InputError(f"unknown {kind} {label!r}{hint(label.strip()) or known}")
 
@@ -291,6 +291,7 @@ class Network:
     switchable: Switchable = "stated"
     tap_controls: tuple[TapControl, ...] = ()
     phases: Phases | None = None
+    _customers_from_buses: bool = field(default=False, repr=False)  # an earlier release left them
 
     def __repr__(self) -> str:
         return f"Network({self.name!r}, {len(self.buses)} buses, {len(self.branches)} branches)"

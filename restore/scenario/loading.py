@@ -17,6 +17,7 @@ from restore.files.limits import MAX_SCENARIO_BYTES
 from restore.files.text import read_text
 from restore.network.formats.registry import READERS, is_named
 from restore.scenario.schema import Scenario
+from restore.settings import percentage_hint
 
 ScenarioSource: TypeAlias = "Scenario | Mapping[str, Any] | str | PathLike[str] | None"
 KeyPath: TypeAlias = tuple[str | int, ...]
@@ -160,7 +161,7 @@ def _describe(error: Mapping[str, Any], path: KeyPath) -> str:
         cause += f", not {error['ctx']['tag'][:40]!r}"
     cause = _IN_TOML_WORDS.get(kind, cause)
     if isinstance(error["input"], str | int | float) and kind != "value_error":
-        cause += f", not {error['input']!r:.60}"
+        cause += f", not {error['input']!r:.60}{percentage_hint(error)}"
     return f"{key}: {cause}" if key else str(cause)
 
 

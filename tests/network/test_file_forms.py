@@ -98,7 +98,7 @@ def test_a_misspelt_optional_column_is_pointed_out(tmp_path, name):
     assert f"'{name}' is ignored; did you mean 'rating_a'" in network.warnings[0]
 
 
-def test_check_lists_every_problem_and_other_commands_the_first(tmp_path, cli):
+def test_check_lists_every_problem_and_other_commands_the_first_few(tmp_path, cli):
     buses = [*TABLES["buses"], ["Peña", 12.66, "12 kW", 0, "maybe"]]
     branches = [*TABLES["branches"], ["5", "4", "Nord", -1, 1, False, ""]]
     folder = write_tables(tmp_path, buses=buses, branches=branches)
@@ -109,7 +109,7 @@ def test_check_lists_every_problem_and_other_commands_the_first(tmp_path, cli):
     for line, place in zip(outcome.err.splitlines(), places, strict=True):
         assert place in line
     (line,) = cli("solve", "--network", folder, "--fault", "2").err.splitlines()
-    assert places[0] in line and "4 more" in line
+    assert places[0] in line and "4 more" in line and places[-1] in line
 
 
 def test_check_lists_the_problems_of_all_that_a_scenario_names(tmp_path, cli):

@@ -11,6 +11,7 @@ Vocabulary = Mapping[str, str]
 _SIGNS = str.maketrans({"\u03c9": "ohm", "\u03bb": "lambda", "\u03bc": "u", "%": "pct", "#": "no"})
 
 _END = "(bus|node)?(no|nr|number|id)?"
+CUSTOMERS = "(n|no|nr|num|number)?(of)?(customers?|consumers|cust|clients)(count|served)?"
 BUS = "(bus|node)(es|s)?(i|id|no|nr|num|number|idx|index)? (bus|node)(name|label)"
 BRANCH_NAMES: Vocabulary = {
     "from_bus": f"(from|sending(end)?|send|start|source){_END}|(f|fr|s)(bus|node)"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -48,7 +49,7 @@ def _labels(table: Table, column: str) -> tuple[str, ...]:
 
 
 def bus_columns(settled: Settled, facts: TableFacts, problems: Problems) -> Columns:
-    table = settled.loads
+    table = _with_no_load_at_sources(settled)
     readers: dict[str, Callable[[], Any]] = {
         "bus": partial(_labels, table, "bus"),
         "kv": partial(_kv, table, facts),
@@ -58,12 +59,12 @@ def bus_columns(settled: Settled, facts: TableFacts, problems: Problems) -> Colu
         "v_max_pu": partial(table.numbers, "v_max_pu", default=2.0, minimum=1e-3),
     }
     if not settled.sources:
-        readers["is_source"] = partial(table.flags, "is_source")
+        readers["is_source"] = partial(table.flags, "is_source", False)
     if is_matpower(table):
         readers |= {name: partial(table.numbers, name, 0.0) for name in ("gs", "bs")}
         readers["vm"] = partial(table.numbers, "vm", 1.0, minimum=0.0)
     columns = _read(readers, problems)
-    columns["notes"] = []
+    columns["notes"], columns["of_row"] = [], range(len(table))
     if "is_source" in columns and not columns["is_source"].any():
         remedy = "set is_source to 1 on a bus, or pass --source"
         problems.add(f"{table.source}: the network has no source; {remedy}")
@@ -78,6 +79,21 @@ def bus_columns(settled: Settled, facts: TableFacts, problems: Problems) -> Colu
     if columns.keys() >= readers.keys() and _lists_only_loads(columns, settled):
         _add_buses_without_load(columns, settled)
     return _with_sources(columns, settled)
+
+
+def _with_no_load_at_sources(settled: Settled) -> Table:
+    """An empty load is zero at a source. Anywhere else it may have been forgotten."""
+    table = settled.loads
+    if settled.sources:
+        sources = set(map(as_whole_number, settled.sources))
+        is_source = [as_whole_number(label) in sources for label in table.text("bus", "")]
+    else:
+        is_source = [FLAGS.get(cell.lower(), False) for cell in table.text("is_source", "")]
+    columns = dict(table.columns)
+    for name in (table.spelt(form_of(table, quantity)).lower() for quantity in "pq"):
+        cells = zip(columns[name], is_source, strict=True)
+        columns[name] = tuple(cell or "0" * at_source for cell, at_source in cells)
+    return replace(table, columns=columns)
 
 
 def _lists_only_loads(buses: Columns, settled: Settled) -> bool:
@@ -133,6 +149,7 @@ def buses_on_branch_rows(settled: Settled, facts: TableFacts, problems: Problems
     columns = {
         "bus": np.array(labels, dtype=object),
         "row": row_of,
+        "of_row": [row_of[end] for end in ends],
         "kv": kv,
         "p_kw": at_bus.real,
         "q_kvar": at_bus.imag,
@@ -199,7 +216,7 @@ def _branch_labels(table: Table) -> tuple[str, ...]:
 
 def _normally_open(table: Table) -> Bools:
     if table.has("normally_open"):
-        return table.flags("normally_open")
+        return table.flags("normally_open", False)
     cells = table.text("in_service", None if table.has("in_service") else "1")
     unknown = (
         (row, f"{cell!r} is not 1, 0, closed or open")

@@ -7,7 +7,7 @@ import numpy as np
 from restore.errors import InputError
 from restore.files.limits import MAX_BRANCHES, MAX_BUSES
 from restore.files.tables.layout import place_name
-from restore.files.tables.names import BRANCH_NAMES, BUS
+from restore.files.tables.names import BRANCH_NAMES, BUS, CUSTOMERS
 from restore.files.tables.reader import Table, read_table, wanted_layout
 from restore.given_table import TableSource
 
@@ -34,6 +34,8 @@ _LOAD_NAMES = {
     **{f"q_{unit}": f"{_Q}(in)?{unit}" for unit in ("var", "pu")},
     "p": _P,
     "q": _Q,
+    "customers": CUSTOMERS,
+    "sector": "(customer|consumer)(type|class|category|sector)",  # a "load type" may be PQ or ZIP
 }
 _BUS_NAMES = {
     "bus": f"{BUS} {_ROW_NAME}",

@@ -17,6 +17,7 @@ from restore.network.formats.table_columns import (
     bus_columns,
     buses_on_branch_rows,
 )
+from restore.network.formats.table_customers import with_own_customers
 from restore.network.formats.table_facts import Settled, TableFacts, settle
 from restore.network.formats.table_names import form_of, read_branches, read_buses
 from restore.network.model import Network, PandapowerNet
@@ -53,6 +54,7 @@ def from_tables(
     _require_meant(settled, buses, branches)
     with located(place):
         network = from_pandapower(_net(buses, branches, name), name, names_as_labels=True)
+    network = with_own_customers(network, loads, buses["of_row"])
     warnings = [*loads.warnings, *table.warnings, *loads.renamings(), *table.renamings()]
     warnings += [*settled.notes, *buses["notes"], *table.near_misses(["length_km"])]
     if not any(map(table.has, RATINGS)):

@@ -5,13 +5,16 @@ from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
+from restore.network.attributes import with_customers, without_customers
 from restore.network.model import Network
 from restore.scenario.loading import load_scenario
 from restore.scenario.schema import Scenario
+from restore.studies.inputs.network import customers_table
 
 BALANCED = "--phases balanced"
 _UNADJUSTED_PV = "forecast.pv.adjust = false"
 _FIXED_TAPS = "the taps where the file has them"
+_NO_CUSTOMERS_FROM_BUSES = "no customers from the table of buses"
 _CONSTANT_LV_RES = "lv_RES generators at their set point"
 
 
@@ -25,7 +28,11 @@ class EarlierModel(NamedTuple):
             return today
         return load_scenario(today, {"forecast.pv.adjust": False})
 
-    def network(self, today: Network) -> Network:
+    def network(self, today: Network, scenario: Scenario) -> Network:
+        if _NO_CUSTOMERS_FROM_BUSES in self.differences:
+            today = without_customers(today)
+            if customers := customers_table(scenario):
+                today = with_customers(today, customers)
         return replace(today, tap_controls=()) if _FIXED_TAPS in self.differences else today
 
     def network_under_weather(self, network: Network) -> Network:
@@ -43,6 +50,8 @@ def earlier_models(network: Network) -> Iterator[EarlierModel]:
         possible.append(_FIXED_TAPS)
     if any(map(_is_lv_res, network.generators.types)):
         possible.append(_CONSTANT_LV_RES)
+    if network._customers_from_buses:
+        possible.append(_NO_CUSTOMERS_FROM_BUSES)
     for count in range(1, len(possible) + 1):
         yield from map(EarlierModel, combinations(possible, count))
 

@@ -172,7 +172,7 @@ def _started(
 
 
 def _prepared(as_read: Network, scenario: Scenario, asked: Asked, earlier: EarlierModel) -> "_Run":
-    as_read = earlier.network(as_read)
+    as_read = earlier.network(as_read, scenario)
     model = prepare_devices(as_read, scenario, in_stages=True)
     cases = list_cases(earlier.network_under_weather(model), earlier.scenario(scenario), asked)
     return _Run(as_read, model, scenario, cases, CaseSolver(model, scenario, asked, cases))
