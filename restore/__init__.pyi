@@ -57,6 +57,7 @@ from restore.studies.priorities import PrioritiesResult as PrioritiesResult
 from restore.studies.priorities import priorities as priorities
 from restore.studies.provenance.record import Provenance as Provenance
 from restore.studies.reinforcement.reinforce import reinforce as reinforce
+from restore.studies.reinforcement.result import CandidateNotChosen as CandidateNotChosen
 from restore.studies.reinforcement.result import ReinforcementResult as ReinforcementResult
 from restore.studies.reinforcement.result import TakenMeasure as TakenMeasure
 from restore.studies.reliability.assess import assess_reliability as assess_reliability

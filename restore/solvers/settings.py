@@ -102,7 +102,8 @@ class SolverSettings(NamedTuple):
         self, budget: Budget, usual_time_limit_s: float, work: str = "power flows"
     ) -> str:
         if self.solves and not (self.time_limit_s and budget.work_left > 0):
-            return f"the search stopped at its budget of {self.solves:,} {work}"
-        return (
-            f"the search stopped at its time limit of {self.time_limit_s or usual_time_limit_s:g} s"
-        )
+            limit, flag = f"budget of {self.solves:,} {work}", "--search-budget"
+        else:
+            limit_s = self.time_limit_s or usual_time_limit_s
+            limit, flag = f"time limit of {limit_s:g} s", "--time-limit"
+        return f"the search stopped at its {limit}; a larger {flag} may find a much better plan"

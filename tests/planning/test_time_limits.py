@@ -57,7 +57,7 @@ def test_a_slow_function_does_not_break_the_limit(clock, study, several, solver)
     scenario = {"front": {"max_points": 2}}
     result = STUDIES[study](objective=objective, solver=solver, time_limit_s=10, scenario=scenario)
     assert 5 < clock.now_s <= 12 and result.status == "feasible"
-    assert "the search stopped at its time limit of 10 s" in result.warnings
+    assert "its time limit of 10 s; a larger --time-limit may" in " ".join(result.warnings)
 
 
 @pytest.mark.parametrize(

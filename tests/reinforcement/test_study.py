@@ -1,12 +1,16 @@
 """Inputs, money, units and outputs of `reinforce`, on a line of three loads worked by hand."""
 
 import copy
+import re
 
 import pandapower as pp
 import pandas as pd
 import pytest
 
 import restore
+from restore.cli.text.reinforcement import show_reinforcement
+from restore.report.pages.appraisal import with_its_worth
+from restore.report.pages.restoration import plan_verdict
 
 FAILURES = {"line_rate_per_km_yr": 0.1, "line_repair_h": 4, "switching_h": 1}
 # Each of three faults cuts off 600 kW for an hour; then 600, 500 and 300 kW wait three more.
@@ -52,6 +56,53 @@ def test_the_appraisal_by_hand(net):
     assert "more than doing nothing" in " ".join(study(net, *dear, build=1).warnings)
 
 
+def test_a_candidate_left_out_says_what_it_would_add(net, capsys):
+    result = study(net, [TIE | {"cost": 100_000}], budget=50)
+    (left,) = result.not_chosen
+    assert (left.label, left.investment, left.exceeds) == ("T", 100_000, "the budget")
+    assert left.ens_gain_kwh == pytest.approx(NOTHING_KWH - TIED_KWH)
+    show_reinforcement(result)
+    assert re.search(r"T +tie +100,000 .* 240\.0 +the budget", capsys.readouterr().out)
+    assert not study(net, [TIE], build=1).not_chosen
+
+
+def test_a_front_has_thousands_marks_throughout(net, capsys):
+    show_reinforcement(study(net, [TIE | {"cost": 99_000}]))
+    assert "99000" not in capsys.readouterr().out
+
+
+def test_an_automated_line_names_the_ends_to_equip(net):
+    assert not study(net, automate=1).automation_note
+    bare = copy.deepcopy(net)
+    bare.switch = bare.switch.iloc[:0]
+    pp.create_line_from_parameters(bare, 0, 3, 1, 0.2, 0.1, 0, 1, in_service=False)
+    result = study(bare, automate=4)
+    places = {measure.label: measure.place for measure in result.measures}
+    assert places["line:0"] == "branch line:0, at bus 1; its other end is remote already"
+    assert places["line:1"] == "branch line:1, at both ends: 1 and 2"
+    assert "one price" in result.automation_note
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ({"branch": "Line-01"}, "column branch: unknown branch 'Line-01'; did you mean 'line:1'"),
+        ({"branch": "line:7"}, "column branch: unknown branch 'line:7'; labels run"),
+        ({"from_bus": 1, "to_bus": 9}, "column to_bus: unknown bus '9'"),
+    ],
+)
+def test_a_wrong_label_is_blamed_on_its_own_column(net, row, cause):
+    with pytest.raises(restore.InputError, match=cause):
+        study(net, [TIE, {"kind": "recloser"} | row], build=1)
+
+
+def test_the_verdict_gives_the_npv_once(net):
+    costs = {"costs": {"interruption_per_kwh": 5}}
+    plan = study(net, [TIE | {"cost": 1000}], costs, objective="npv").to_dict()
+    text = with_its_worth(plan_verdict(plan), plan).text
+    assert text.count(f"{plan['npv']:,.0f}") == 1 and "Net present cost" not in text
+
+
 @pytest.mark.slow
 @pytest.mark.reference
 def test_a_unit_pays_for_its_fuel_and_saves_energy(net):
@@ -80,6 +131,7 @@ def test_a_search_that_is_cut_short_still_judges_the_likeliest_set(net):
     result = study(net, rows, build=1, restoration="optimised", search_budget=1)
     assert (result.built, result.status) == (("T",), "feasible")
     assert any("stopped at its budget" in warning for warning in result.warnings)
+    assert "a larger --search-budget may" in " ".join(result.warnings)
 
 
 @pytest.mark.slow

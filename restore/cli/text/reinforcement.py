@@ -52,6 +52,9 @@ def show_reinforcement(result: "FrontResult") -> None:
     ]
     show_table("Picked plan" if result.front else "Plan", (), rows)
     _show_gains(plan["measures"])
+    if plan["automation_note"]:
+        say(plan["automation_note"])
+    _show_not_chosen(plan["not_chosen"], plan["not_chosen_count"])
     show_table(
         "System",
         ("Index", "Do nothing", "With the plan", "Unit"),
@@ -78,13 +81,41 @@ def _status(plan: Mapping[str, Any]) -> str:
     return f"feasible: the {least} that was found, not proved optimal{beyond}"
 
 
+def _figures_of(measures: list[dict[str, Any]]) -> dict[str, tuple[str, str]]:
+    """The heading and the style of each figure that any of them has."""
+    columns = {"investment": ("Price", ",.0f"), "saifi_gain": ("SAIFI", "z.4f")} | _GAINS
+    return {
+        key: how
+        for key, how in columns.items()
+        if any(measure.get(key) is not None for measure in measures)
+        and (key != "saifi_gain" or any(measure[key] for measure in measures))
+    }
+
+
+def _show_not_chosen(candidates: list[dict[str, Any]], count: int) -> None:
+    if not candidates:
+        return
+    columns = _figures_of(candidates)
+    best = f": the best {len(candidates)} of {count}" * (count > len(candidates))
+    show_table(
+        f"Candidates not chosen, and what each would gain a year if added to this plan{best}",
+        ("Candidate", "Kind", *(heading for heading, _ in columns.values()), "Would exceed"),
+        (
+            (
+                candidate["label"],
+                candidate["kind"],
+                *(figure(candidate[key], style) for key, (_, style) in columns.items()),
+                candidate["exceeds"] or "-",
+            )
+            for candidate in candidates
+        ),
+    )
+
+
 def _show_gains(measures: list[dict[str, Any]]) -> None:
     if not measures:
         return
-    columns = {"investment": ("Price", ",.0f")} | _GAINS
-    columns = {
-        key: how for key, how in columns.items() if any(m[key] is not None for m in measures)
-    }
+    columns = _figures_of(measures)
     first = f": the first {_MOST_ROWS} of {len(measures)}" * (len(measures) > _MOST_ROWS)
     show_table(
         f"What each measure gains a year, given the others{first}",

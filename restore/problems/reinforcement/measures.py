@@ -55,6 +55,7 @@ class Measure:
     device: DeviceKind = DeviceKind.NONE  # that is added at those ends
     line: NewLine | None = None
     unit: UnitChoice | None = None
+    is_listed: bool = False  # it is a row of the user's table of candidates
 
     @property
     def is_built(self) -> bool:

@@ -82,7 +82,8 @@ def read_measures(
             manual[branch] &= ~ends
             if network.branches.tables[branch] == "switch":  # as in OpenDSS, it is the branch
                 label = network.branches.labels[branch]
-            measure = Measure(label, AUTOMATE, _place(network, branch, ends), branch=branch)
+            place = _equipped(network, devices, branch, ends)
+            measure = Measure(label, AUTOMATE, place, branch=branch)
             measures.append(
                 _priced(replace(measure, ends=_pair(ends), remote=True), cost, settings)
             )
@@ -106,6 +107,19 @@ def _place(network: Network, branch: int, ends: Bools) -> str:
     if ends.all():
         return f"branch {label}, between buses {first} and {second}"
     return f"branch {label}, at bus {first if ends[0] else second}"
+
+
+def _equipped(network: Network, devices: Devices, branch: int, ends: Bools) -> str:
+    """The place of a switch, with the ends of its branch at which there is work to do."""
+    assert devices.timing is not None
+    place = _place(network, branch, ends)
+    if network.branches.tables[branch] == "switch":  # one device, which has no ends
+        return place
+    if ends.all():
+        return place.replace(", between buses ", ", at both ends: ", 1)
+    return place + "; its other end is remote already" * bool(
+        devices.timing.remote[branch, ~ends].any()
+    )
 
 
 class _Rows:
@@ -163,7 +177,7 @@ class _Rows:
                 if measure.label in measures:
                     cause = f"{measure.label!r} appears twice; give each row a name of its own"
                     raise table.error(row, "name", cause)
-                measures[measure.label] = measure
+                measures[measure.label] = replace(measure, is_listed=True)
         problems.raise_any()
         warnings = (*table.warnings, *table.renamings())
         if self._idle:
@@ -203,7 +217,8 @@ class _Rows:
                 cause = f"{label} has no manual switch to automate; a new one has the kind switch"
                 raise self._table.error(row, "kind", cause)
             # Its label is one that `switches.remote` takes.
-            place = _place(self._network, branch, ends) + f" ({name})" * bool(name)
+            place = _equipped(self._network, self._devices, branch, ends)
+            place += f" ({name})" * bool(name)
             return Measure(label, AUTOMATE, place, branch=branch, ends=_pair(ends), remote=True)
         if device is None:
             return self._drawn_tie(row, branch)
@@ -223,7 +238,7 @@ class _Rows:
         speeds_up = remote and (ends & self._manual[branch]).any()
         if device not in PROTECTIVE and present[ends].all() and not speeds_up:
             self._idle.append(name)
-        place = _place(self._network, branch, ends)
+        place = _equipped(self._network, self._devices, branch, ends)
         return Measure(
             name, kind, place, branch=branch, ends=_pair(ends), remote=remote, device=device
         )

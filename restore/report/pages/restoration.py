@@ -77,6 +77,8 @@ def plan_verdict(plan: Document) -> Verdict:
     name, unit = objective_name_and_unit(plan.get("objective_name") or "objective")
     unit = "" if unit in ("", "no unit") else f" {unit}"
     text = "" if value is None else f"{name}: {figure(value, 6)}{unit}. "
+    if plan.get("objective_name") == "net_present_cost" and plan.get("npv") is not None:
+        text = ""  # it is minus the NPV, which the appraisal puts in words
     if plan["status"] == "optimal":
         return Verdict("good", "Optimal", f"{text}No plan is better: the gap is 0. {audited(plan)}")
     if value is None or bound is None:

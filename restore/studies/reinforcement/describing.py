@@ -4,28 +4,43 @@ import math
 import time
 from dataclasses import fields
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from restore.arrays import Bools
+from restore.arrays import Bools, Ints
 from restore.decision.preferences import Preferences
 from restore.economics.wording import against_nothing, costs_more
 from restore.network.model import Network
 from restore.problems.base import PlanRows
 from restore.problems.reinforcement.measures import TIE
-from restore.problems.reinforcement.problem import ReinforcementPlan, ReinforcementProblem
+from restore.problems.reinforcement.problem import (
+    INDEX_NAMES,
+    ReinforcementPlan,
+    ReinforcementProblem,
+)
 from restore.reliability.indices import SystemIndices
 from restore.solvers.outcome import Outcome
 from restore.solvers.reinforcement.local import flipped
 from restore.studies.concluding import audited_front
 from restore.studies.reinforcement.judge import ClassicalJudge
 from restore.studies.reinforcement.money import Money
-from restore.studies.reinforcement.result import ReinforcementResult, TakenMeasure, Works
+from restore.studies.reinforcement.result import (
+    CandidateNotChosen,
+    ReinforcementResult,
+    TakenMeasure,
+    Works,
+)
 from restore.studies.reliability.analytical import analytical_result
 
 _INDICES = tuple(each.name for each in fields(SystemIndices))
 _DECIMALS = 9  # of a gain, which is a difference of sums
+_MOST_NOT_CHOSEN = 5  # with optimised restoration, each takes a reliability study
+_LINE_AS_A_SWITCH = (
+    "A line that has no switch in a switch table is automated as a whole: it becomes remote at "
+    "both ends, counts as one switch, and has one price, whether one end or both must be equipped."
+)
 
 
 def conclude(
@@ -66,12 +81,15 @@ def conclude(
         _network=judge.network,
         _candidate_ties=tuple({labels[m.branch]: 0 for m in judge.measures if m.kind == TIE}),
     )
-    describe = partial(_described, judge, money, network, outcome, before, as_it_is.warnings)
+    describe = partial(
+        _described, problem, judge, money, network, outcome, before, as_it_is.warnings
+    )
     warnings = as_it_is.warnings + warnings
     return audited_front(problem, outcome, empty, describe, started_s, preferences, warnings)
 
 
 def _described(
+    problem: ReinforcementProblem,
     judge: ClassicalJudge,
     money: Money,
     network: Network,
@@ -90,6 +108,11 @@ def _described(
         keys |= {"units": operating.units, "loss_kw": operating.loss_kw}
         keys |= {"v_min_pu": state.v_min_pu, "v_max_pu": state.v_max_pu}
         keys |= state.control_keys(operating.peak_step)
+    if network.switching_rule != "switch table" and not all(each.is_built for each in taken):
+        keys["automation_note"] = _LINE_AS_A_SWITCH
+    left = np.flatnonzero(np.array([each.is_listed for each in judge.measures]) & ~plan.taken)
+    keys["not_chosen"] = _not_chosen(problem, judge, plan.taken, left, after.cost is not None)
+    keys["not_chosen_count"] = len(left)
     own_warnings = tuple(warning for warning in after.warnings if warning not in warned)
     return keys | {
         "status": "optimal" if outcome.proved else "feasible",
@@ -101,6 +124,37 @@ def _described(
         "warnings": own_warnings + ((against_nothing(keys),) if costs_more(keys) else ()),
         "_works": Works(network, judge.measures, tuple(taken), operating),
     }
+
+
+def _not_chosen(
+    problem: ReinforcementProblem, judge: ClassicalJudge, plan: Bools, left: Ints, valued: bool
+) -> tuple[CandidateNotChosen, ...]:
+    """The few that would add most to the index that is minimised, or else to the energy."""
+    if not len(left):
+        return ()
+    index = INDEX_NAMES.index(next((name for name in problem.names if name in INDEX_NAMES), "ens"))
+    order = np.argsort(judge.likely(flipped(plan, left))[:, index], kind="stable")
+    left, caps = left[order[:_MOST_NOT_CHOSEN]], problem.caps
+    indices = judge.indices(np.vstack([plan, flipped(plan, left)]))
+    gains = (indices[0] - indices[1:]).round(_DECIMALS) + 0.0
+    is_over = caps.over(caps.use[plan].sum(axis=0) + caps.use[left]) > 0
+    found = []
+    for row in np.argsort(-gains[:, index], kind="stable"):
+        measure, (saifi, saidi_h, ens_kwh, cost) = judge.measures[left[row]], gains[row].tolist()
+        found.append(
+            CandidateNotChosen(
+                label=measure.label,
+                kind=measure.kind,
+                place=measure.place,
+                investment=None if math.isnan(measure.cost) else measure.cost,
+                saifi_gain=saifi,
+                saidi_gain_h=saidi_h,
+                ens_gain_kwh=ens_kwh,
+                cost_gain=cost if valued else None,
+                exceeds=" and ".join(compress(caps.names, is_over[row])),
+            )
+        )
+    return tuple(found)
 
 
 def _gains(judge: ClassicalJudge, plan: Bools, valued: bool) -> tuple[TakenMeasure, ...]:

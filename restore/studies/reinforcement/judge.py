@@ -64,6 +64,10 @@ class ClassicalJudge:
         """(plans, 4): SAIFI, SAIDI, ENS and interruption cost."""
         return self.quick(plans)
 
+    def likely(self, plans: Bools) -> Floats:
+        """The indices, or an estimate where they are slow."""
+        return self.quick(plans)
+
     def cost_of_doing_nothing(self) -> float:
         """Of interruptions, in a year."""
         return float(self.indices(np.zeros((1, len(self.measures)), dtype=np.bool_))[0, -1])

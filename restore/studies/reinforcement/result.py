@@ -53,6 +53,33 @@ class TakenMeasure:
     ens_gain_alone_kwh: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class CandidateNotChosen:
+    """A row of the candidates that a plan leaves out. A gain is what it would add to that plan.
+
+    Attributes:
+        label: Its name, or the switch that it would automate.
+        kind: `automate`, `tie`, or the kind of a device.
+        place: Where it would go, in words.
+        investment: Its price; None if none was given.
+        saifi_gain: In interruptions per customer and year.
+        saidi_gain_h: In hours per customer and year.
+        ens_gain_kwh: In kWh a year.
+        cost_gain: In the cost of interruptions a year; None if they have no price.
+        exceeds: The budget or count that has no room for it, in words; empty if it would fit.
+    """
+
+    label: str
+    kind: str
+    place: str
+    investment: float | None
+    saifi_gain: float
+    saidi_gain_h: float
+    ens_gain_kwh: float
+    cost_gain: float | None
+    exceeds: str
+
+
 @dataclass(frozen=True, eq=False)
 class Works:
     """What it takes to write a plan into the user's net."""
@@ -74,6 +101,9 @@ class ReinforcementResult(Appraisal, AuditedResult, ReliabilityResult):
         automated: The existing switches to make remote, by labels that `switches.remote` takes.
         built: The names of the candidates and units to build.
         measures: Both of these, each with its place, price and gains.
+        automation_note: What one automated switch stands for, where that is a whole line.
+        not_chosen: Of the candidates that are left out, the five that would add most.
+        not_chosen_count: How many candidates are left out.
         units: The generators and batteries among them.
         before: The system's indices with no measure taken.
         lower_bound: No plan's objective is below this; None if that is not known.
@@ -89,6 +119,9 @@ class ReinforcementResult(Appraisal, AuditedResult, ReliabilityResult):
     automated: tuple[str, ...] = ()
     built: tuple[str, ...] = ()
     measures: tuple[TakenMeasure, ...] = ()
+    automation_note: str = ""
+    not_chosen: tuple[CandidateNotChosen, ...] = ()
+    not_chosen_count: int = 0
     units: tuple[PlannedUnit, ...] = ()
     before: Mapping[str, float]
     lower_bound: float | None = None
@@ -110,6 +143,7 @@ class ReinforcementResult(Appraisal, AuditedResult, ReliabilityResult):
             | {
                 "lower_bound": self.lower_bound,
                 "measures": [asdict(measure) for measure in self.measures],
+                "not_chosen": [asdict(candidate) for candidate in self.not_chosen],
                 "units": [{key: getattr(unit, key) for key in _UNIT_KEYS} for unit in self.units],
             }
         )

@@ -21,14 +21,19 @@ _HEADINGS = {
     "ens_gain_kwh": "ENS gain (kWh/yr)",
     "cost_gain": "Cost gain (per yr)",
     "ens_gain_alone_kwh": "ENS gain alone (kWh/yr)",
+    "exceeds": "Would exceed",
 }
 
 
 def reinforcement_tables(plan: Document) -> list[Table]:
-    if not plan["measures"]:
-        return []
-    frame = pd.DataFrame(plan["measures"])[list(_HEADINGS)].dropna(axis="columns", how="all")
-    return [Table("Measures", frame.rename(columns=_HEADINGS))]
+    left, count = plan["not_chosen"], plan["not_chosen_count"]
+    best = f" (the best {len(left)} of {count})" * (count > len(left))
+    listed = {"Measures": plan["measures"], f"Not chosen: the gain if added{best}": left}
+    return [
+        Table(title, frame.dropna(axis="columns", how="all").rename(columns=_HEADINGS))
+        for title, rows in listed.items()
+        if len(frame := pd.DataFrame(rows, columns=list(_HEADINGS)))
+    ]
 
 
 def measures_view(record: Record, plan: Document, title: str) -> View:

@@ -36,18 +36,18 @@ def reinforcement_page(record: Record) -> Page:
             heat = heat_of(record.drawing, title, points.bus, points[key])
             views += heated(view, name, f"{title.partition(' (')[0]} with the plan", heat)
         diagrams.append(Diagram(views))
-    gains: list[Block] = []
+    gains: list[Block] = [*reinforcement_tables(plan)]
     if len(measures):
         naming = ("gains", "What each measure gains", "Measure")
-        gains += reinforcement_tables(plan)
         gains += ranking(*naming, measures.label, measures.ens_gain_kwh, y_label="ENS (kWh/yr)")
+    note = f"{_GAINS} {plan['automation_note']}".strip()
     return Page(
         "Reinforcement",
         f"{record.network_name}: {plan['restoration']} restoration",
         reinforcement_facts(plan) + appraisal_facts(plan),
         [
             Section("Where the measures go", diagrams, plan.get("devices", "")),
-            Section("What each gains", gains, _GAINS, columns=False),
+            Section("What each gains", gains, note, columns=False),
             *appraisal_sections(plan),
             Section(
                 "Load points",
