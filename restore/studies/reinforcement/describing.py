@@ -14,7 +14,7 @@ from restore.decision.preferences import Preferences
 from restore.economics.wording import against_nothing, costs_more
 from restore.network.model import Network
 from restore.problems.base import PlanRows
-from restore.problems.reinforcement.measures import TIE
+from restore.problems.reinforcement.measures import TIE, Measure
 from restore.problems.reinforcement.problem import (
     INDEX_NAMES,
     ReinforcementPlan,
@@ -140,17 +140,10 @@ def _not_chosen(
     is_over = caps.over(caps.use[plan].sum(axis=0) + caps.use[left]) > 0
     found = []
     for row in np.argsort(-gains[:, index], kind="stable"):
-        measure, (saifi, saidi_h, ens_kwh, cost) = judge.measures[left[row]], gains[row].tolist()
+        measure, gain = judge.measures[left[row]], gains[row].tolist()
         found.append(
             CandidateNotChosen(
-                label=measure.label,
-                kind=measure.kind,
-                place=measure.place,
-                investment=None if math.isnan(measure.cost) else measure.cost,
-                saifi_gain=saifi,
-                saidi_gain_h=saidi_h,
-                ens_gain_kwh=ens_kwh,
-                cost_gain=cost if valued else None,
+                **_with_gains(measure, gain, valued),
                 exceeds=" and ".join(compress(caps.names, is_over[row])),
             )
         )
@@ -167,20 +160,28 @@ def _gains(judge: ClassicalJudge, plan: Bools, valued: bool) -> tuple[TakenMeasu
     gains = np.column_stack([without - indices[0], indices[1, 2] - alone[:, 2]]).round(_DECIMALS)
     found = [
         TakenMeasure(
-            label=measure.label,
-            kind=measure.kind,
-            place=measure.place,
             branch=None if measure.unit else judge.network.branches.labels[measure.branch],
             remote=measure.remote,
-            investment=None if math.isnan(measure.cost) else measure.cost,
-            saifi_gain=saifi,
-            saidi_gain_h=saidi_h,
-            ens_gain_kwh=ens_kwh,
-            cost_gain=cost if valued else None,
+            **_with_gains(measure, gain, valued),
             ens_gain_alone_kwh=alone_kwh,
         )
-        for measure, (saifi, saidi_h, ens_kwh, cost, alone_kwh) in zip(
+        for measure, (*gain, alone_kwh) in zip(
             judge.taken(plan), (gains + 0.0).tolist(), strict=True
         )
     ]
     return tuple(sorted(found, key=lambda measure: -measure.ens_gain_kwh))
+
+
+def _with_gains(measure: Measure, gain: list[float], valued: bool) -> dict[str, Any]:
+    """What is said of a measure, whether it is taken or not."""
+    saifi, saidi_h, ens_kwh, cost = gain
+    return {
+        "label": measure.label,
+        "kind": measure.kind,
+        "place": measure.place,
+        "investment": None if math.isnan(measure.cost) else measure.cost,
+        "saifi_gain": saifi,
+        "saidi_gain_h": saidi_h,
+        "ens_gain_kwh": ens_kwh,
+        "cost_gain": cost if valued else None,
+    }
