@@ -81,9 +81,9 @@ def assert_beats_both_baselines(scores):
     assert (near["fuzzy_markov"] < near[["persistence", "climatology"]].min(axis=1)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "name",
-    ["miami", *(pytest.param(n, marks=pytest.mark.slow) for n in ("greensboro", "sand_point"))],
+    "name", [pytest.param("miami", marks=pytest.mark.reference), "greensboro", "sand_point"]
 )
 def test_crps_is_below_both_baselines(cli, name):
     scores = cli("forecast", "--weather", name, "--json").json["backtest"]

@@ -165,6 +165,8 @@ def test_labels_show_as_their_text(show, tmp_path):
     assert page.locator("b").count() == 0
 
 
+@pytest.mark.slow
+@pytest.mark.reference
 def test_a_large_network_opens_whole_and_zooms_in_to_its_labels(show):
     page = show(restore.check(synthetic_network(10_000)))
     labels = page.locator(".canvas text.label")
@@ -295,6 +297,8 @@ MOVE_SLIDERS = """(sliders, weights) => {
 }"""
 
 
+@pytest.mark.slow
+@pytest.mark.reference
 @pytest.mark.parametrize("method", ["compromise", "max-min", "rules"])
 def test_the_sliders_pick_what_python_picks(show, front, method):
     rules = {"rules": "if switching is not high then good"} if method == "rules" else {}

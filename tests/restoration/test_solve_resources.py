@@ -52,7 +52,8 @@ def test_cases_3_and_4_reach_the_conic_model(number, priority, conic):
 
 @pytest.mark.parametrize("selection", ["tournament", "random"])
 @pytest.mark.parametrize("number", [3, 4])
-@pytest.mark.parametrize("seeds", [1, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [1, 20])
+@pytest.mark.slow
 @pytest.mark.reference
 def test_the_ibga_beats_the_thesis(seeds, number, selection):
     from restore.scenario.loading import load_scenario

@@ -51,7 +51,7 @@ def test_an_item_that_kills_its_worker_loses_no_other():
 @pytest.mark.parametrize(
     ("stop", "jobs"),
     [
-        ("SIGKILL", 1),
+        pytest.param("SIGKILL", 1, marks=[pytest.mark.slow, pytest.mark.reference]),
         pytest.param("SIGINT", 1, marks=pytest.mark.slow),
         pytest.param("SIGINT", 2, marks=pytest.mark.slow),
         pytest.param("SIGKILL", 2, marks=pytest.mark.slow),
@@ -81,6 +81,8 @@ def cluster(tmp_path):
         yield Cluster(stack, tmp_path)
 
 
+@pytest.mark.slow
+@pytest.mark.reference
 def test_dask_gives_the_same_result_though_a_worker_is_killed(alone, cluster, monkeypatch):
     first, _ = cluster.add_workers(2)
     monkeypatch.setattr("restore.studies.sweep.solving.run_restoration", None)  # none runs here
