@@ -202,7 +202,7 @@ def chain_bound_without_plans(model, above, room_kwh=1.0):
     return evaluator.bound
 
 
-@pytest.mark.parametrize("seed", seeds(1, 8))
+@pytest.mark.parametrize("seed", seeds(1, 7))  # the next has no tie, so nothing to choose
 def test_counting_loads_of_one_size_keeps_the_bound_exact(seed, monkeypatch):
     monkeypatch.setattr(skeleton, "_MANY_ALIKE", 2)
     net = random_feeder(seed, 8, 2, cable=seed % 2 == 1, rated=True)

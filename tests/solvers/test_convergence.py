@@ -86,7 +86,7 @@ def test_a_restoration_is_followed_plan_by_plan(solver):
         lambda **keys: restore.solve(**FAULT, solver="nsga2", **keys),
         lambda **keys: restore.solve(**FAULT, strategy="staged", **keys),
         lambda **keys: restore.solve(
-            scenario=THREE_PHASE, v_min_pu=0.96, shedding="anywhere", **keys
+            scenario=THREE_PHASE, faults="line.south", v_min_pu=0.96, shedding="anywhere", **keys
         ),
         lambda **keys: restore.reinforce("rbts2", 2, **keys),
         lambda **keys: restore.plan("ieee33", 2, **keys),
