@@ -72,7 +72,7 @@ ASKING = {
     "zsh": """zmodload zsh/zpty; zpty shell 'zsh -i'
         zpty -w shell 'unsetopt list_ambiguous; done_() { print END_$((6*7)) }; zle -N done_'
         zpty -w shell 'bindkey "^E" done_; print START_$((6*7))'
-        zpty -r shell seen '*START_42*2004h*'  # the line editor is on, or Ctrl-U would erase the Tab
+        zpty -r shell seen '*START_42*2004h*'  # with no line editor yet, Ctrl-U erases the Tab
         zpty -w -n shell $'restore \\t\\C-u'"$LINE"$'\\t\\C-e'  # the first Tab loads the script
         zpty -r shell seen '*END_42*'; print -r -- $seen; zpty -d shell""",
     "fish": 'complete --do-complete "$LINE"',
