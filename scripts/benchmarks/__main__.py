@@ -1,6 +1,6 @@
 """Time restore and its peers in one run, check that they agree, and write results/benchmarks/.
 
-    python -m scripts.benchmarks                     every row, in about 12 minutes
+    python -m scripts.benchmarks                     every row, in about 40 minutes
     python -m scripts.benchmarks power-flow scale    these rows; the others keep their figures
     python -m scripts.benchmarks --size quick        a trial that writes nothing
     python -m scripts.benchmarks --against PATH      restore alone, here and in another checkout

@@ -20,8 +20,7 @@ from restore.network.synthetic import synthetic_network
 from restore.scenario.loading import load_scenario
 from restore.scenario.schema import Scenario
 from restore.solvers.outcome import Outcome
-from restore.solvers.restoration.search import search_restoration
-from restore.studies.inputs.search import solver_settings
+from restore.solvers.restoration.search import aim_of, search_restoration
 from restore.studies.restoration.run import conclude, prepare_search
 from scripts.benchmarks.measuring import Row, Target, cpu_seconds
 
@@ -74,7 +73,8 @@ def _scenario(network: Network, fault: str) -> Scenario:
 def _search(network: Network, fault: str) -> tuple[restore.RestorationProblem, Outcome]:
     scenario = _scenario(network, fault)
     problem = restore.restoration_problem(scenario)
-    return problem, search_restoration(problem, solver_settings(scenario, "solve"))
+    settings = prepare_search(problem, scenario)
+    return problem, search_restoration(problem, settings, aim_of(problem, None))
 
 
 def peak_resident_mb() -> float:
@@ -91,8 +91,6 @@ def _figures(source: int | str, count: int, heads: int) -> _Figures:
     net = _net(source)
     network = restore.read_network(net)
     faults = _faults(network, count, heads)
-    scenario = _scenario(network, faults[0])
-    prepare_search(restore.restoration_problem(scenario), scenario)
     conclude(*_search(network, faults[0]), 0.0)
     search_s, audit_s, statuses = [], [], []
     for fault in faults:
