@@ -16,7 +16,7 @@ from scripts.benchmarks.measuring import (
 )
 
 _SAME_KW = 0.01
-# Factors on the loads at which a tenth to a fifth of the faults shed; the table has the counts.
+# Factors on the loads at which a tenth to a fifth of the faults shed, but only 4 % on `urban`.
 _SIMBENCH_LOADS = {"rural": 1.3, "semiurb": 1.25, "comm": 1.35, "urban": 1.2}
 _ONE_FAULT_IN = {"rural": 1, "semiurb": 2, "comm": 2, "urban": 8}  # at the normal size
 
