@@ -81,6 +81,10 @@ NO_PLAN_EXISTS = "no feasible plan exists"
 _MICROSECONDS_PER_AUDIT = 10_000.0  # less than it takes: a worker must first import pandapower
 
 
+def no_plan_verdict(proved: bool) -> str:
+    return NO_PLAN_EXISTS if proved else "no feasible plan was found"
+
+
 def audited_front(
     problem: PlanProblem[AnyPlan],
     outcome: Outcome[PlanRows],
@@ -100,7 +104,7 @@ def audited_front(
     if passed:
         left_off = (keys["reason"] for keys in audited if "reason" in keys)
         warnings += tuple(f"a plan was left off the front: {reason}" for reason in left_off)
-    verdict = NO_PLAN_EXISTS if outcome.proved else "no feasible plan was found"
+    verdict = no_plan_verdict(outcome.proved)
     shown = passed or audited[:1] or [{"reason": f"{verdict}; {outcome.obstacle}"}]
     solutions = tuple(replace(empty, **keys) for keys in shown)
     seconds = time.perf_counter() - started_s

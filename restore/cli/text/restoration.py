@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import TYPE_CHECKING
 
 from restore.cli.terminal import SWITCHING_RULES, figure, say, show_table
@@ -10,13 +9,12 @@ from restore.cli.text.controls import control_rows
 from restore.cli.text.planning import front_status, show_front
 from restore.errors import some_of
 from restore.problems.objectives.registry import OBJECTIVES
+from restore.report.restarts import with_restarts_together
 
 if TYPE_CHECKING:
     from restore.problems.restoration.plan.reasons import UnservedLoad
     from restore.problems.restoration.plan.sequence import Step
     from restore.studies.restoration.result import RestorationResult
-
-_MOST_NAMED_RESTARTS = 3
 
 
 def show_plan(result: "RestorationResult") -> None:
@@ -148,7 +146,7 @@ def _show_steps(title: str, steps: Sequence["Step"]) -> None:
                     figure(step.loading_percent, ".0f"),
                     limits_of(step),
                 )
-                for step, text in _with_restarts_together(steps)
+                for step, text in with_restarts_together(steps, vars)
             ),
         )
 
@@ -157,16 +155,6 @@ def limits_of(step: "Step") -> str:
     if step.within_limits:
         return "kept"
     return "BROKEN" if step.worse_than_before else "broken as before"
-
-
-def _with_restarts_together(steps: Sequence["Step"]) -> Iterator[tuple["Step", str]]:
-    """A feeder can have hundreds of small generators."""
-    for (_, restarts), group in groupby(steps, lambda step: (step.number, step.restarts)):
-        same = list(group)
-        if restarts and len(same) > _MOST_NAMED_RESTARTS:
-            yield same[0], f"Restart {len(same)} units, now that their buses are live"
-        else:
-            yield from ((step, step.text) for step in same)
 
 
 def show_shares(result: object) -> None:

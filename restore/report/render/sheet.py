@@ -8,10 +8,10 @@ from jinja2 import Environment
 
 from restore.files.bundled import PACKAGE_ROOT
 from restore.report.labels import figure, listed
+from restore.report.restarts import with_restarts_together
 
 Document = Mapping[str, Any]
 MOST_SHEETS = 500
-_MOST_NAMED_RESTARTS = 3
 
 
 class Row(NamedTuple):
@@ -99,19 +99,13 @@ def _at(time_h: float | None, repaired: Sequence[str] = ()) -> str:
 
 
 def _rows(steps: Sequence[Document]) -> Iterator[Row]:
-    for (_, restarts), group in groupby(steps, lambda s: (s["number"], s.get("restarts"))):
-        same = list(group)
-        if restarts and len(same) > _MOST_NAMED_RESTARTS:
-            same = [
-                {**same[0], "text": f"Restart {len(same)} units, now that their buses are live"}
-            ]
-        for step in same:
-            broken = "BROKEN" if step.get("worse_than_before", True) else "broken as before"
-            yield Row(
-                step["number"],
-                step.get("by", ""),
-                step["text"],
-                f"{step['served_kw']:,.0f}",
-                "" if step["v_min_pu"] is None else f"{step['v_min_pu']:.3f}",
-                "kept" if step["within_limits"] else broken,
-            )
+    for step, text in with_restarts_together(steps, dict):
+        broken = "BROKEN" if step.get("worse_than_before", True) else "broken as before"
+        yield Row(
+            step["number"],
+            step.get("by", ""),
+            text,
+            f"{step['served_kw']:,.0f}",
+            "" if step["v_min_pu"] is None else f"{step['v_min_pu']:.3f}",
+            "kept" if step["within_limits"] else broken,
+        )

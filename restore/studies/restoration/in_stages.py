@@ -18,6 +18,7 @@ from restore.scenario.schema import Scenario
 from restore.solvers.outcome import SAME_SHARE, Outcome
 from restore.solvers.restoration.search import aim_of, search_restoration
 from restore.solvers.settings import SolverSettings
+from restore.studies.concluding import no_plan_verdict
 from restore.studies.inputs.objectives import Asked
 from restore.studies.restoration.problem import problem_of
 from restore.studies.restoration.run import MOST_REJECTIONS, without_plan
@@ -107,7 +108,7 @@ class _Search:
                 bounds.append(self._bound(period, earlier, plan, last))
                 stages = [*earlier, Done(period, plan)]
                 continue
-            verdict = "no feasible plan exists" if last.proved else "no feasible plan was found"
+            verdict = no_plan_verdict(last.proved)
             reason = f"{verdict} from {period.start_h:g} h to {period.end_h:g} h; {last.obstacle}"
             if stages or period is staging.periods[-1]:
                 if stages:  # that was shown only for what the earlier stages left
