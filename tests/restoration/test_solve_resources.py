@@ -172,3 +172,12 @@ def test_properties_of_random_studies(seed, tmp_path):
     fewer = restore.solve(scenario=scenario | {"units": scenario["units"][:2]})
     assert (result.status, fewer.status) == ("optimal", "optimal")
     assert result.objective <= fewer.objective + 1e-9
+
+
+def test_below_the_first_shed_load_of_a_strict_list_the_list_is_the_reason():
+    by_cause = {}
+    for load in case(4).unserved:
+        by_cause.setdefault(load.cause, []).append(load)
+    (first,) = by_cause.pop("rating")
+    assert by_cause.keys() == {"priority"} and "2" in [load.bus for load in by_cause["priority"]]
+    assert all(load.reason.startswith(f"load {first.load}, above") for load in by_cause["priority"])

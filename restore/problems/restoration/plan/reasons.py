@@ -92,6 +92,12 @@ def _cause(plan: Plan, load: int, tried: _Tried) -> tuple[Cause, str]:
         return "fault zone", "no switch separates it from the fault"
     if not model.reachable[load]:
         return "no path", "no path to a source is left"
+    listed = model.strict_list.tolist()
+    above = listed[: listed.index(load)] if load in listed else []
+    # Then the list keeps it off whatever the limits, and a limit at its edge would take the blame.
+    if not plan.served[above].all():
+        first = plan.network.loads.labels[above[plan.served[above].argmin()]]
+        return "priority", f"load {first}, above it on the strict priority list, is not served"
     values = np.where(model.controls.follows_supply, 1.0, plan.values)
     values[load] = 1.0
     closed, how = plan.closed, "if it were served"
@@ -107,10 +113,6 @@ def _cause(plan: Plan, load: int, tried: _Tried) -> tuple[Cause, str]:
         return broken[0], f"{how}: {broken[1]}"
     if not model.within_operations(closed[None])[0]:
         return "operations", f"it takes more than {model.outage.max_operations} switch operations"
-    listed = model.strict_list.tolist()
-    above = listed[: listed.index(load)] if load in listed else []
-    if not plan.served[above].all():
-        return "priority", "a load above it on the priority list is not served"
     if listed and (out_of_turn := _out_of_turn(Plan(model, Solution(closed, values)))):
         return "shared path", f"{how}: {out_of_turn}"
     return "search", "it would fit, but the search ended before that was found"
