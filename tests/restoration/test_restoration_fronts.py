@@ -149,3 +149,14 @@ def test_a_load_that_is_traded_away_is_not_blamed_on_the_search():
     keys = {"objective": ["ens", "switching"], "v_min_pu": 0.7}
     untouched = restore.solve(random_feeder(5, buses=9, ties=3), "line:1", **keys).front[-1]
     assert {load.cause for load in untouched.unserved} == {"choice"}
+
+
+@pytest.mark.slow
+@pytest.mark.reference
+def test_the_report_of_a_front_has_the_word_of_its_status(tmp_path):
+    keys = {"objective": ["ens", "loss"], "search_budget": 200_000}
+    result = restore.solve(scenario=SCENARIOS / "ieee33_case3.toml", **keys)
+    restore.save(result, tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert (result.status, result.proved_non_dominated) == ("optimal", False)
+    assert "Optimal in ENS" in page and "Feasible" not in page

@@ -73,13 +73,19 @@ def with_front(page: Page, record: Record) -> Page:
     # A gap in the first objective says nothing of a solution that trades it for the others.
     proved = what_is_proved(document)
     text = f"Picked from a front of {len(cases)} solutions. {proved[0].upper()}{proved[1:]}."
-    unbeaten = document.get("front_complete") or document.get("proved_non_dominated")
-    text += f" {audited(document)}"
-    verdict = page.verdict and (
-        Verdict("good", "Pareto optimal", text) if unbeaten else Verdict("fair", "Feasible", text)
-    )
+    verdict = page.verdict and _verdict(document, labels[0][0], f"{text} {audited(document)}")
     sections = [Section("Front", [explorer], note), *page.sections]
     return replace(page, sections=sections, verdict=verdict and with_its_worth(verdict, document))
+
+
+def _verdict(document: Document, first_objective: str, text: str) -> Verdict:
+    """Its word is the document's `status`, which speaks of the first objective."""
+    unbeaten = document.get("front_complete") or document.get("proved_non_dominated")
+    if document.get("status") == "optimal":
+        word = "Pareto optimal" if unbeaten else f"Optimal in {first_objective}"
+    else:
+        word = "Feasible, and non-dominated" if unbeaten else "Feasible"
+    return Verdict("good" if unbeaten else "fair", word, text)
 
 
 def _with_do_nothing(chart: Chart, document: Document, values: Floats) -> Chart:
