@@ -76,7 +76,10 @@ def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -
     document = _indented(record.document, end="\n")
     files[CONTEXT_FILE] = context_file(record.context, files | {RESULT_FILE: document})
     files[REPORT_FILE] = from_its_page(record, render)
-    if sheet := switching_sheet(record.document):
+    # The steps of a plan that breaks a limit are to be studied, and not to be signed off.
+    if record.document.get("status") != "infeasible" and (
+        sheet := switching_sheet(record.document)
+    ):
         files[SHEET_FILE] = sheet
     files[RESULT_FILE] = document
     earlier = require_room(Path(folder), overwrite, files)

@@ -155,9 +155,11 @@ def _before_and_after(record: Record) -> list[Diagram]:
     if record.drawing is None:
         return []
     normal = _operations(record).normal()
-    if record.document["status"] == "infeasible":
+    infeasible = record.document["status"] == "infeasible"
+    if infeasible and record.document.get("ens_kwh") is None:
         return [Diagram([normal])]
-    after = replace(_operations(record).planned("Restored"), name="after")
+    title = "As planned" if infeasible else "Restored"
+    after = replace(_operations(record).planned(title), name="after")
     return [Diagram([_operations(record).isolated(), normal]), Diagram(state_views(record, after))]
 
 

@@ -80,7 +80,7 @@ def conclude(
     empty, bound = without_plan(problem, outcome, started_s), outcome.lower_bound
     optimal_up_to = math.inf if problem.n_obj == 1 else bound + SAME_SHARE * abs(bound)
     describe = partial(
-        _described, empty, optimal_up_to if outcome.proved else -math.inf, seeks_supply
+        described, empty, optimal_up_to if outcome.proved else -math.inf, seeks_supply
     )
     preferences = preferences or Preferences()
     return audited_front(problem, outcome, empty, describe, started_s, preferences, warnings)
@@ -131,9 +131,10 @@ def _shorter_plans(
     )
 
 
-def _described(
+def described(
     empty: RestorationResult, optimal_up_to: float, seeks_supply: bool, plan: Plan, value: float
 ) -> dict[str, Any]:
+    """The fields of a result for a plan whose first objective has this value."""
     optimal, there = value <= optimal_up_to, steps_to_plan(plan)
     back = steps_to_normal(plan.model, there.end)
     return plan_keys(plan, seeks_supply, there.dropped) | {

@@ -1,14 +1,17 @@
 """A plan in the user's words, as a solution of the model."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from restore.arrays import Bools, Floats, Ints
-from restore.errors import InputError, did_you_mean
-from restore.network.model import BOTH_ENDS
+from restore.errors import InputError, did_you_mean, some_of
+from restore.network.devices import end_buses, switch_ends
+from restore.network.model import BOTH_ENDS, Network
+from restore.network.topology import operable_switches
 from restore.problems.restoration.model import RestorationModel
+from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.space import Solution
 from restore.problems.restoration.unit_columns import UnitColumns
 from restore.settings import Label, Labels, OneOrMore, Settings
@@ -33,7 +36,7 @@ class SetPoint(Settings):
 
 
 class GivenPlan(Settings):
-    """Every switchable branch that is not listed is closed."""
+    """Every branch with a switch that is not listed is closed, unless it isolates a fault."""
 
     open_branches: Labels
     shed_buses: Labels = ()
@@ -42,15 +45,16 @@ class GivenPlan(Settings):
 
 
 def as_solution(model: RestorationModel, given: GivenPlan) -> Solution:
-    """No limit is checked here: that is the audit's job."""
+    """The nearest one; `departures` says where that is another plan. No limit is checked here."""
     network, graph = model.network, model.graph
-    opened = np.array([network.find_branch(label) for label in given.open_branches], np.int64)
+    opened = np.flatnonzero(_listed_open(network, given))
     closed = np.zeros(graph.edge_count, dtype=np.bool_)
     closed[: len(graph.edge_branch)] = ~np.isin(graph.edge_branch, opened)
     ends = graph.ends(closed[None])[0]
     for branch in opened[(ends[opened] == BOTH_ENDS) & ~graph.zone.branches[opened]]:
         if graph.bus_block[network.branches.from_bus[branch]] >= 0:
-            raise InputError(f"branch {network.branches.labels[branch]} cannot be opened")
+            label = network.branches.labels[branch]
+            raise InputError(f"branch {label} cannot be opened: {_why_it_stays(network, branch)}")
 
     values = model.controls.resting.copy()
     values[model.served[_loads_at(model, given.shed_buses, model.served, "load")]] = 0.0
@@ -62,6 +66,64 @@ def as_solution(model: RestorationModel, given: GivenPlan) -> Solution:
             raise InputError(f"unknown unit {name!r}{did_you_mean(name, units)}")
         _set_unit(model, units[name], set_point, closed, values)
     return Solution(closed, values)
+
+
+class Departures(NamedTuple):
+    """What a given plan asks for, and its solution does not do."""
+
+    forbidden: tuple[str, ...]  # so the plan cannot be carried out
+    warnings: tuple[str, ...]
+
+
+def departures(plan: Plan, given: GivenPlan) -> Departures:
+    """`plan` is that of `as_solution`, which has only the switching that a search may choose."""
+    model, network, zone = plan.model, plan.network, plan.model.graph.zone
+    switches, buses, listed = network.switches, end_buses(network), _listed_open(network, given)
+    conducts = model.graph.ends(plan.closed[None])[0] == BOTH_ENDS
+    healthy = ~np.isin(np.arange(len(listed)), model.faults)
+    left_open = ~conducts & ~listed & healthy
+    ties = left_open & (network.branch_ends() != BOTH_ENDS)
+    locked = ties & (switch_ends(network, switches.locked & ~switches.closed) > 0)
+    closes = ties & (network.branch_ends(switches.closed | operable_switches(network)) == BOTH_ENDS)
+    live = plan.supplied[buses].any(axis=1)
+    onto_fault = (closes | locked) & live & (zone.branches | zone.buses[buses].any(axis=1))
+
+    def said(of_branches: dict[str, Bools]) -> tuple[str, ...]:
+        return tuple(
+            text.format(some_of([network.branches.labels[k] for k in np.flatnonzero(chosen)]))
+            for text, chosen in of_branches.items()
+            if chosen.any()
+        )
+
+    forbidden = {
+        "it closes {} onto the fault": onto_fault,
+        "it closes what is locked open: {}": locked,
+        "it closes a loop, or joins two sources, with {}": closes & live & ~onto_fault,
+    }
+    changed = {
+        "the isolation of the fault also opens {}, which the plan does not list": left_open & ~ties,
+        "no switch can close {}, which the plan does not list as open": ties & ~closes & ~locked,
+        "the plan closes {} with no supply on either side, which is left undone": closes & ~live,
+        "no switch can open {}, where there is no supply": listed & conducts & healthy,
+    }
+    idle = [
+        f"unit {unit.name} gives nothing, as its bus {unit.bus} has no supply"
+        for unit in plan.dispatch
+        if unit.name in given.dispatch and not plan.supplied[network.find_bus(unit.bus)]
+    ]
+    return Departures(said(forbidden), (*said(changed), *idle))
+
+
+def _listed_open(network: Network, given: GivenPlan) -> Bools:
+    opened = [network.find_branch(label) for label in given.open_branches]
+    return np.isin(np.arange(len(network.branches)), opened)
+
+
+def _why_it_stays(network: Network, branch: int) -> str:
+    own = network.switches.branch == branch
+    if (own & operable_switches(network)).any():
+        return "it lies on a loop that is closed in normal operation, which plans keep closed"
+    return "it is locked" if (own & network.switches.locked).any() else "it has no switch"
 
 
 def _loads_at(model: RestorationModel, labels: tuple[str, ...], loads: Ints, what: str) -> Bools:
