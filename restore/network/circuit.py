@@ -80,6 +80,7 @@ class Holder(Record):
     least_var: float  # of each leg
     most_var: float
     normal_var: float
+    has_no_power: int  # in normal operation, so no power in a demand does not mean that it stopped
 
 
 class Sensor(Record):
@@ -147,6 +148,7 @@ class CapacitorControl(Record):
     step_kvar: float
     steps: int
     steps_on: int
+    is_closed: int  # its switch, which a file can leave closed with no step on
     has_opened: int
 
 
@@ -192,6 +194,7 @@ class Injections(ReadOnlyArrays):
     generator_multiplier: Complexes
     generator_names: tuple[str, ...]
     storage_names: tuple[str, ...]
+    storage_lasts_h: Floats  # at its set point, until it is down to its reserve, or full
     pv_peak_kw: Floats  # by generator; NaN if it is not a PV system
 
 

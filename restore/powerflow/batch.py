@@ -41,6 +41,7 @@ class ByPhase(NamedTuple):
     v_pu: Floats  # (steps, buses, 3), zero if dark or absent; needs `detailed`, as do the rest
     current_a: Floats  # (steps, branches, 2, 3)
     flow_kva: Complexes  # (steps, branches): into the from end
+    across_deg: Floats  # (steps, branches): the largest angle across a pole of an open line
 
 
 class Flows(NamedTuple):

@@ -1,5 +1,6 @@
 """Three-phase power flows for many configurations and time steps in one compiled call."""
 
+import math
 from typing import NamedTuple
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
@@ -74,6 +75,8 @@ def solve_cases(
             for k in range(len(work.capacitors)):
                 by_phase.capacitor_steps[case, step, k] = work.capacitors[k].steps_on
             _currents(layout, work, by_phase.current_a[at], by_phase.flow_kva[at])
+            if by_phase.across_deg.shape[2]:
+                _angles_across(layout, work, by_phase.across_deg[at])
 
 
 @inlined
@@ -123,6 +126,18 @@ def _loading(layout: Layout, limits: Limits, work: Work) -> tuple[float, float]:
         share = magnitude(current) / limits.rating_a[k]
         highest, excess = max(highest, share), excess + max(share - limits.allowed[k], 0.0)
     return highest, excess
+
+
+@inlined
+def _angles_across(layout: Layout, work: Work, across_deg: Floats) -> None:
+    wiring, live = layout.wiring, work.trace.live
+    for node in range(len(live) - 1):
+        for rule in range(wiring.feed_start[node], wiring.feed_start[node + 1]):
+            branch, far = wiring.feed_branch[rule], wiring.feed_node[rule]
+            if not work.trace.conducts[branch] and live[node] and live[far]:
+                turn = work.voltage[node] * work.voltage[far].conjugate()
+                degrees = math.degrees(abs(math.atan2(turn.imag, turn.real)))
+                across_deg[branch] = max(across_deg[branch], degrees)
 
 
 @inlined

@@ -45,6 +45,7 @@ class RegulatorState(Record):
 class CapacitorState(Record):
     acts: int
     steps_on: int
+    is_closed: int
     has_opened: int
     wanted: int  # one step on, none, or one off
     margin_pu: float
@@ -193,7 +194,7 @@ def look_at_capacitors(
         if not state.acts:
             continue
         state.margin_pu = math.inf
-        sensor, is_on = controls.sensors[index], state.steps_on > 0
+        sensor, is_on = controls.sensors[index], state.is_closed > 0
         volts = _sensed_v(controls, index, voltage, scratch)[0]
         if unit.overrides:
             limit_v = unit.most_v if is_on else unit.least_v
@@ -291,7 +292,9 @@ def act(controls: Controls, regulators: Records, capacitors: Records, now_s: flo
     for k in range(len(capacitors)):
         unit, state = controls.capacitors[k], capacitors[k]
         if state.at_s <= now_s:
-            state.steps_on, state.at_s = state.steps_on + state.wanted, IDLE
+            state.steps_on, state.at_s = max(state.steps_on + state.wanted, 0), IDLE
+            state.is_closed = state.steps_on > 0
             state.has_opened |= unit.steps == 1 and state.wanted < 0
-        mark += (4 * state.steps_on + 2 * state.has_opened + (state.at_s == IDLE)) / (k + math.e)
+        position = state.steps_on + state.is_closed
+        mark += (4 * position + 2 * state.has_opened + (state.at_s == IDLE)) / (k + math.e)
     return mark

@@ -110,6 +110,7 @@ def _reset_controls(layout: Layout, acting: bool, locked: Bools, work: Work) -> 
         unit, state = layout.controls.capacitors[k], work.capacitors[k]
         state.acts, state.wanted, state.at_s = acting and rank[unit.bus] != NONE, 0, IDLE
         state.steps_on, state.has_opened = unit.steps_on, unit.has_opened
+        state.is_closed = unit.is_closed
 
 
 @inlined
@@ -125,6 +126,8 @@ def _list_drawing(layout: Layout, demand_pu: Complexes, work: Work) -> tuple[int
         leg = layout.legs[k]
         power_pu = demand_pu[leg.slot, leg.bus] if work.trace.rank[leg.bus] != NONE else 0j
         holds = leg.model == HOLDS_VOLTAGE and work.trace.rank[leg.bus] != NONE
+        if holds and power_pu == 0:  # it has stopped
+            holds = layout.holders[leg.row].has_no_power > 0
         if power_pu == 0 and not holds and not leg.anchors:
             continue
         one, per_volt_squared = work.drawing[count], 1.0 / leg.base_v**2

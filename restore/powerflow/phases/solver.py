@@ -160,6 +160,7 @@ class PhaseSolver:
             v_pu=np.zeros((*shape, buses * detailed, PHASES)),
             current_a=np.zeros((*shape, branches * detailed, 2, PHASES)),
             flow_kva=np.zeros((*shape, branches * detailed), dtype=np.complex128),
+            across_deg=np.zeros((*shape, branches * detailed)),
         )
         tolerance_pu = _DETAILED_TOLERANCE_PU if detailed else TOLERANCE_PU
         cases = Cases(ends, root_on, demand_pu, locking, circuit.controls.acting, tolerance_pu)

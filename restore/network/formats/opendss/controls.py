@@ -56,7 +56,6 @@ class ControlReader:
     elements: dict[str, Element]
     table: NodeTable
     voltage: Complexes
-    capacitors_on: set[str]
     _sensors: list[Any] = field(default_factory=list)
     _pairs: list[tuple[int, int]] = field(default_factory=list)
 
@@ -210,7 +209,9 @@ class ControlReader:
         row["steps"], row["steps_on"] = unit.NumSteps(), sum(unit.States()) * any(capacitor.closed)
         row["least_kvar"] = unit.kvar() * float(settings["pctminkvar"]) / 100.0
         row["step_kvar"] = unit.kvar() / unit.NumSteps()
-        row["has_opened"] = capacitor.label in self.capacitors_on and not row["steps_on"]
+        row["is_closed"] = any(capacitor.closed)
+        # A control that opens a bank takes its step off; the command `open` does not.
+        row["has_opened"] = row["steps"] == 1 and not row["is_closed"] and not any(unit.States())
         nodes = watched.nodes[terminal][: watched.phases]
         if settings["vbus"] and row["overrides"]:
             nodes = self._remote_nodes(settings["vbus"].partition(".")[0], len(nodes), len(nodes))

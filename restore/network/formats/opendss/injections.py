@@ -1,6 +1,7 @@
 """Loads, generators, PV systems and storage, as legs between nodes."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -31,6 +32,20 @@ class Injector(NamedTuple):
     pv_peak_kw: float = np.nan
     holds_voltage: bool = False
     capacity_kwh: float = np.nan
+    lasts_h: float = np.inf
+
+
+def _storage_lasts_h(state: str, number: Callable[[str], float]) -> float:
+    """`number` reads a property of the unit."""
+    power_kw, rated_kwh, stored_kwh = abs(number("kw")), number("kwhrated"), number("kwhstored")
+    idling_kw = number("%idlingkw") / 100.0 * number("kwrated")
+    if state.startswith("dis") and power_kw:
+        usable_kwh = max(stored_kwh - rated_kwh * number("%reserve") / 100.0, 0.0)
+        return usable_kwh * number("%effdischarge") / 100.0 / (power_kw + idling_kw)
+    charging_kw = (power_kw - idling_kw) * number("%effcharge") / 100.0
+    if state.startswith("ch") and charging_kw > 0:
+        return max(rated_kwh - stored_kwh, 0.0) / charging_kw
+    return np.inf
 
 
 @dataclass
@@ -95,7 +110,10 @@ class InjectionReader:
         self._add_legs(element, slot, is_delta, number("kv"), model, edges_pu, len(self._holders))
         if kind == "storage":
             power_kva = complex(number("kw"), number("kvar"))
-            return Injector(element, power_kva, slot, capacity_kwh=number("kwhrated"))
+            lasts_h = _storage_lasts_h(text("state").lower(), number)
+            return Injector(
+                element, power_kva, slot, capacity_kwh=number("kwhrated"), lasts_h=lasts_h
+            )
         if kind == "pvsystem":
             dss.PVsystems.Name(element.name)
             power_kva = complex(dss.PVsystems.kW(), dss.PVsystems.kvar())
@@ -106,8 +124,8 @@ class InjectionReader:
         if holds := model == Model.HOLDS_VOLTAGE:
             normal_kvar = -as_complex(dss.CktElement.Powers()).imag.sum()
             kvars = np.array([number("minkvar"), number("maxkvar"), normal_kvar])
-            self._holders.append((number("vpu"), *(kvars * 1000.0 / element.phases)))
             power_kva = complex(power_kva.real, normal_kvar)
+            self._holders.append((number("vpu"), *(kvars * 1000.0 / element.phases), not power_kva))
         return Injector(element, power_kva, slot, complex(of_p, of_q), holds_voltage=holds)
 
     def _add_legs(
@@ -150,5 +168,6 @@ class InjectionReader:
             np.array([unit.multiplier for unit in generators], dtype=np.complex128),
             tuple(unit.element.label for unit in generators),
             tuple(unit.element.label for unit in storage),
+            np.array([unit.lasts_h for unit in storage], dtype=np.float64),
             np.array([unit.pv_peak_kw for unit in generators], dtype=np.float64),
         )

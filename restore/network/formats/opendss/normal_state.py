@@ -39,7 +39,6 @@ class NormalState:
     commands: list[str] = field(default_factory=list)
     preamble: list[str] = field(default_factory=list)
     devices: dict[str, Device] = field(default_factory=dict)  # by line
-    capacitors_on: set[str] = field(default_factory=set)  # before any control acted
     notes: list[str] = field(default_factory=list)
     controls_act: bool = True
 
@@ -49,13 +48,11 @@ def solve_normal_state(dss: Engine, script: Script, path: Path) -> NormalState:
     for place, command in script.commands:
         if command in (SOLVE, ALLOCATE):
             _prepare(dss, state, place, _ITERATIONS)
-            _note_capacitors(dss, state)
         _prepare(dss, state, place, command)
     if not dss.Basic.NumCircuits():
         raise InputError(f"{path} defines no circuit; give the master file")
     dss.Command("makebuslist")
     require_at_most(MAX_BUSES, dss.Circuit.NumBuses(), "buses", path)
-    _note_capacitors(dss, state)
     present = {kind for kind, _ in script.devices}
     state.preamble += [f"batchedit {kind}..* enabled=no" for kind in DEVICES if kind in present]
     state.controls_act = dss.Solution.ControlMode() != _OFF
@@ -117,10 +114,6 @@ def _prepare(dss: Engine, state: NormalState, place: str, command: str) -> bool:
         return _prepare(dss, state, place, command)
     state.commands.append(command)
     return converged
-
-
-def _note_capacitors(dss: Engine, state: NormalState) -> None:
-    state.capacitors_on |= {f"capacitor.{c.Name()}" for c in dss.Capacitors if any(c.States())}
 
 
 def _read_devices(dss: Engine, script: Script, state: NormalState) -> list[str]:

@@ -80,7 +80,7 @@ class _Reader:
         for element in self._fully_connected():
             injections.add(element)
         by_label = {element.label: element for element in self._passive}
-        reader = ControlReader(dss, by_label, table, self._voltage, normal.capacitors_on)
+        reader = ControlReader(dss, by_label, table, self._voltage)
         controls = reader.read(normal.controls_act)
         norton_a = [self._norton_a(source) for source in self._sources]
 

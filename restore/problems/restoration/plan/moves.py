@@ -13,6 +13,7 @@ from restore.problems.restoration.plan.transfers import without_a_break
 Group = list[Action]  # done together, and checked as one state
 SAME_EXCESS = 1e-6
 _MOST_ALTERNATIVES = 12
+MOST_PARALLELED_DEG = 15.0  # half the least shift between two vector groups
 
 
 class Reached(NamedTuple):
@@ -59,6 +60,7 @@ class Moves:
         self._set_point_columns = [unit.set_point_columns for unit in units]
         self._known_settings: dict[tuple[int, bytes], Action] = {}
         self._unit_bus = check.unit_buses(target.values)
+        self.out_of_phase_deg: dict[int, float] = {}  # by branch that could not close a loop
 
     def pending(self, now: Checked) -> Pending:
         state, target, actions = now.state, self.target.state, self.actions
@@ -170,6 +172,8 @@ class Moves:
             return self.check(carried_out(start.state, group))
 
         for groups in without_a_break(now, left.openings, closings, after):
+            if len(groups) > 1 and not self._is_in_phase(now, groups[0]):
+                continue
             move: Move = []
             for group in groups:
                 move += self.do(move[-1].after if move else now, group)
@@ -177,6 +181,14 @@ class Moves:
                 now, move[-1].after, left
             ):
                 yield move
+
+    def _is_in_phase(self, now: Checked, tie: Group) -> bool:
+        """Whether its sides may be paralleled. Ratings alone do not tell: many lines have none."""
+        branch = int(self.model.network.switches.branch[tie[0].where])
+        angle_deg = self.check.angle_across_deg(now.state, branch)
+        if angle_deg > MOST_PARALLELED_DEG:
+            self.out_of_phase_deg[branch] = angle_deg
+        return angle_deg <= MOST_PARALLELED_DEG
 
     def _comes_too_early(self, now: Checked, reclosed: Checked, left: Pending) -> bool:
         """Whether it would supply a load only for the plan to switch that off again."""

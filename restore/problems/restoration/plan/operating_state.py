@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from restore.arrays import Bools, Floats, Ints
+from restore.arrays import Bools, Bytes, Floats, Ints
 from restore.powerflow.batch import LIMIT_TOLERANCE, Flows
 from restore.powerflow.engine import PowerFlow, power_flow
 from restore.powerflow.state import State, percent_text
@@ -136,12 +136,23 @@ class StateChecker:
             self._known[key] = self._check(state)
         return self._known[key]
 
-    def _check(self, state: OperatingState) -> Checked:
-        model = self.model
-        ends = model.network.branch_ends(state.switch_closed)
+    def angle_across_deg(self, state: OperatingState, branch: int) -> float:
+        """Between the two live sides of an open branch; NaN if that is not known."""
+        flows, branches = self._solve(state)[1], self.model.network.branches
+        if flows.by_phase is not None:
+            is_known = flows.converged.all() and not branches.is_transformer[branch]
+            return float(flows.by_phase.across_deg[0, 0, branch]) if is_known else np.nan
+        near, far = flows.voltage_pu[0, 0, [branches.from_bus[branch], branches.to_bus[branch]]]
+        return abs(float(np.angle(near * np.conj(far * branches.ratio[branch]), deg=True)))
+
+    def _solve(self, state: OperatingState) -> tuple[Bytes, Flows]:
+        ends = self.model.network.branch_ends(state.switch_closed)
         values = state.values * ~np.append(state.stopped, False)[self.unit_of_column]
-        demand, flow = demand_pu(model.controls, values[None], self.step), self._flow(state)
-        flows = flow.solve(ends[None], demand, state.root_on[None], True, state.locked[None])
+        demand, flow = demand_pu(self.model.controls, values[None], self.step), self._flow(state)
+        return ends, flow.solve(ends[None], demand, state.root_on[None], True, state.locked[None])
+
+    def _check(self, state: OperatingState) -> Checked:
+        model, (ends, flows) = self.model, self._solve(state)
         supplied, excess = flows.supplied[0], self._no_excess
         over_units = self._unit_excess(flows)
         within_limits = flows.excess[0, 0] <= LIMIT_TOLERANCE and not over_units.any()

@@ -77,6 +77,7 @@ def steps_to_plan(
     steps = _steps(check, order, first_number)
     dropped = _dropped(model, before + [each.after for each in order])
     warnings = _warnings(check, order, "way", first_number, isolated)
+    warnings += _out_of_phase(moves, "way")
     return Transition(steps, warnings, end, dropped)
 
 
@@ -87,8 +88,18 @@ def steps_to_normal(model: RestorationModel, start: OperatingState) -> Transitio
     order = find_order(moves, check(start))
     steps = tuple(replace(step, phase="return") for step in _steps(check, order))
     warnings = _warnings(check, order, "way back after the repair")
+    warnings += _out_of_phase(moves, "way back after the repair")
     dropped = _dropped(model, [check(start), *(each.after for each in order)])
     return Transition(steps, warnings, moves.target.state, dropped)
+
+
+def _out_of_phase(moves: Moves, way: str) -> tuple[str, ...]:
+    labels = moves.model.network.branches.labels
+    return tuple(
+        f"{labels[branch]} closes no loop on the {way}: its sides are {angle_deg:.0f} degrees "
+        "apart, so load moves across it with a break"
+        for branch, angle_deg in moves.out_of_phase_deg.items()
+    )
 
 
 def _dropped(model: RestorationModel, states: list[Checked]) -> Bools:
