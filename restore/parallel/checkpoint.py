@@ -1,6 +1,7 @@
 """The finished cases of a long run, in a file that survives a kill.
 
 The file is JSON Lines: a header with a digest of each input, then one line for each case.
+A line's check covers those digests, so a line that another run adds to the file does not count.
 """
 
 import hashlib
@@ -19,6 +20,7 @@ from restore.errors import InputError
 from restore.files.writing import write_files, writing_to
 
 CHECKPOINT_FORMAT_VERSION = 1
+_START_AGAIN = "to start again, pass --overwrite instead of --resume"
 _SECONDS_BETWEEN_SYNCS = 5.0
 
 
@@ -64,6 +66,7 @@ class Checkpoint:
     def __init__(self, path: Path, study: str, inputs: Mapping[str, Any]) -> None:
         self.path, self._study = path, study
         self._digests = {name: content_digest(value) for name, value in inputs.items()}
+        self._run = content_digest(self._digests)
         self._synced_s = time.monotonic()
 
     def start(self, overwrite: bool) -> None:
@@ -77,25 +80,33 @@ class Checkpoint:
             "format_version": CHECKPOINT_FORMAT_VERSION,
             "checkpoint": self._study,
             "inputs": self._digests,
+            "run": self._run,
         }
         write_files(self.path.parent, {self.path.name: json.dumps(header) + "\n"}, overwrite)
 
     def saved(self) -> Iterator[tuple[int, Any]]:
-        """(case, record) for each whole line. A torn or damaged line is a case to run again."""
+        """(case, record) for each whole line. Any other line is a case to run again."""
         try:
             with self.path.open("rb") as file:
-                self._require_same_run(_parse(file.readline()))
+                if not (first := file.readline()).strip():
+                    raise InputError(f"{self.path} is empty, so it holds no run; {_START_AGAIN}")
+                self._require_same_run(header := _parse(first))
+                self._run = content_digest(header["inputs"])
+                runs: list[tuple[str, ...]] = [(self._run,)]
+                if "run" not in header:  # begun by a release whose checks cover only the line
+                    runs.append(())
                 for entry in map(_parse, file):
                     case, record = entry.get("case"), entry.get("record")
-                    if isinstance(case, int) and entry.get("check") == _check(case, record):
+                    checks = (_check(case, record, *run) for run in runs)
+                    if isinstance(case, int) and entry.get("check") in checks:
                         yield case, record
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}") from None
 
     def add(self, case: int, record: Any) -> None:
-        entry = {"case": case, "check": _check(case, record), "record": record}
+        entry = {"case": case, "check": _check(case, record, self._run), "record": record}
         with writing_to(self.path), self.path.open("ab+") as file:
-            file.seek(-1, os.SEEK_END)
+            file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
             after_torn_line = b"" if file.read(1) == b"\n" else b"\n"
             file.write(after_torn_line + json.dumps(entry).encode() + b"\n")
             if time.monotonic() - self._synced_s > _SECONDS_BETWEEN_SYNCS:
@@ -105,7 +116,10 @@ class Checkpoint:
 
     def _require_same_run(self, header: dict[str, Any]) -> None:
         if header.get("checkpoint") != self._study or not isinstance(header.get("inputs"), dict):
-            raise InputError(f"{self.path} is not the checkpoint of a {self._study}")
+            raise InputError(
+                f"{self.path} is not the checkpoint of a {self._study}, or its first line is "
+                f"damaged; name another file, or, {_START_AGAIN}"
+            )
         if (version := header.get("format_version")) != CHECKPOINT_FORMAT_VERSION:
             raise InputError(
                 f"{self.path} has checkpoint format {version}, "
@@ -115,12 +129,12 @@ class Checkpoint:
             if header["inputs"].get(name, found) != found:  # an earlier release had fewer inputs
                 raise InputError(
                     f"cannot resume from {self.path}: {name} changed since it was written; "
-                    "to start again, pass --overwrite instead of --resume"
+                    f"{_START_AGAIN}"
                 )
 
 
-def _check(case: int, record: Any) -> str:
-    return hashlib.sha256(json.dumps([case, record]).encode()).hexdigest()[:16]
+def _check(*content: Any) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
 def _parse(line: bytes) -> dict[str, Any]:

@@ -26,7 +26,7 @@ _MICROSECONDS_WORTH_A_WORKER = 50_000.0
 
 @contextmanager
 def workers(jobs: int | None = 1, cluster: str | None = None) -> Iterator[None]:
-    """Inside this block, a plain `joblib.Parallel()` uses the chosen workers."""
+    """Inside this block, `parallel()` uses the chosen workers."""
     from joblib import parallel_config
 
     if jobs is not None and (jobs == 0 or jobs < -1):
@@ -64,14 +64,22 @@ def _require_dask_backend() -> None:
 
 def shared_out(work: Callable[[Any], Answer], rows: Any, microseconds_each: float) -> list[Answer]:
     """`work` on consecutive parts of the rows: one part for each worker that is worth asking."""
-    from joblib import Parallel, delayed, effective_n_jobs
+    from joblib import delayed, effective_n_jobs
 
     usage.reaches("workers")
     shares = int(len(rows) * microseconds_each / _MICROSECONDS_WORTH_A_WORKER)
     if shares > 1 and (shares := min(shares, len(rows), effective_n_jobs(None))) > 1:
         tasks = (delayed(usage.recorded)(work, part) for part in np.array_split(rows, shares))
-        return [usage.merged(answer) for answer in Parallel()(tasks)]
+        return [usage.merged(answer) for answer in parallel()(tasks)]
     return [work(rows)]
+
+
+def parallel(jobs: int | None = None, **options: Any) -> Any:
+    """A `joblib.Parallel` whose worker processes end with this one."""
+    from joblib import Parallel
+
+    start = (os.getpid(), logging.root.manager.disable)
+    return Parallel(jobs, initializer=_start_worker, initargs=start, **options)
 
 
 def _start_worker(parent: int, silenced_level: int) -> None:
@@ -120,18 +128,16 @@ def as_finished(
 def _run(
     function: Callable[[Item], Answer], items: dict[int, Item], begun: list[int]
 ) -> Generator[tuple[int, Answer], None, None]:
-    from joblib import Parallel, delayed
+    from joblib import delayed
 
     def tasks() -> Iterator[object]:
         for position, item in items.items():
             begun.append(position)
             yield delayed(usage.recorded)(_numbered, function, position, item)
 
-    answers = Parallel(
+    answers = parallel(
         return_as="generator_unordered",
         batch_size=1,  # items differ too much in length to group, and each is saved as it ends
-        initializer=_start_worker,
-        initargs=(os.getpid(), logging.root.manager.disable),
     )(tasks())
     try:
         for answer in answers:

@@ -177,6 +177,27 @@ class TestCheckpoint:
             )
         assert path.read_bytes() == before
 
+    def test_the_cases_of_another_run_in_the_same_file_are_run_again(self, ieee33, tmp_path):
+        keys = {"faults": self.FAULTS, "search_budget": 300, "checkpoint": tmp_path / "run"}
+
+        def stop(done, total):
+            raise KeyboardInterrupt
+
+        def let_a_stricter_run_begin(done, total):
+            if done == 1:
+                with pytest.raises(KeyboardInterrupt):
+                    restore.sweep(ieee33, v_min_pu=0.95, overwrite=True, progress=stop, **keys)
+
+        restore.sweep(ieee33, v_min_pu=0.9, progress=let_a_stricter_run_begin, **keys)
+        assert len((tmp_path / "run").read_text().splitlines()) == 4
+        stricter = restore.sweep(ieee33, v_min_pu=0.95, resume=True, **keys)
+        assert stricter.resumed == 0 and min(c.v_min_pu for c in stricter.cases) >= 0.95
+
+    def test_a_checkpoint_that_is_deleted_meanwhile_does_not_stop_the_run(self, ieee33, tmp_path):
+        path = tmp_path / "run"
+        result = restore.sweep(ieee33, [6, 7], checkpoint=path, progress=lambda *_: path.unlink())
+        assert result.counts["optimal"] == 2
+
     def test_a_file_edited_under_the_same_name_is_a_change(self, ieee33, tmp_path):
         (series := tmp_path / "loads.csv").write_text("hour,bus,p_kw\n0,2,100\n")
         settings = {"scenario": {"loads": {"series": series}}, "checkpoint": tmp_path / "run"}
@@ -188,7 +209,8 @@ class TestCheckpoint:
     def test_another_format_or_file_is_refused(self, ieee33, path):
         header = json.loads(path.read_text().splitlines()[0])
         later = json.dumps(header | {"format_version": 2})
-        for text, cause in ((later, "format 2"), ("a,b\n", "not the checkpoint")):
+        empty = ("", "is empty.*pass --overwrite")
+        for text, cause in ((later, "format 2"), ("a,b\n", "not the checkpoint"), empty):
             path.write_text(text)
             with pytest.raises(restore.InputError, match=cause):
                 restore.sweep(ieee33, self.FAULTS, checkpoint=path, resume=True)

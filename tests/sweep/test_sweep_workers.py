@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 from contextlib import ExitStack
+from pathlib import Path
 from unittest.mock import patch
 
 import pytest
@@ -12,7 +13,7 @@ import pytest
 import restore
 from restore.parallel.workers import as_finished, workers
 from tests.helpers.processes import Cluster, process, wait_until
-from tests.helpers.support import untimed
+from tests.helpers.support import SCENARIOS, untimed
 
 # The local solver at 0.95 pu proves nothing, so its plans depend on the seed and the budget.
 FAULTS = (3, 4, 5, 8, 12, 18, 24, 29)
@@ -72,6 +73,24 @@ def test_a_resumed_sweep_equals_an_unbroken_one(alone, cli, tmp_path, stop, jobs
     assert 0 < resumed["resumed"] < len(FAULTS)
     assert resumed | {"resumed": 0} == alone
     assert cli(*command, "--resume", "--json").json["resumed"] == len(FAULTS)
+
+
+@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds the workers in /proc")
+@pytest.mark.slow
+def test_the_workers_of_reinforce_end_with_their_parent():
+    command = ("reinforce", SCENARIOS / "ieee33_reinforce.toml", "--restoration", "optimised")
+
+    def workers_of(parent):
+        children = Path(f"/proc/{parent}/task/{parent}/children").read_text().split()
+        return [k for k in children if "LokyProcess" in Path(f"/proc/{k}/cmdline").read_text()]
+
+    with process("restore", *command, "--jobs", 2, stderr=subprocess.PIPE) as running:
+        wait_until(lambda: len(workers_of(running.pid)) == 2)
+        # A worker that has loaded the kernels has begun its first task.
+        maps = [Path(f"/proc/{k}/maps") for k in workers_of(running.pid)]
+        wait_until(lambda: all("llvmlite" in each.read_text() for each in maps))
+        running.kill()
+        running.communicate(timeout=30)  # ends once no worker is left
 
 
 @pytest.fixture

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from restore import usage
 from restore.arrays import Bools, Floats, Ints
 from restore.network.devices import switch_ends
 from restore.network.model import FROM_END, TO_END, DeviceKind, Network, Switches, Timing
 from restore.network.switch_times import stage_times
+from restore.parallel.workers import parallel
 from restore.reliability.failure_data import NOWHERE, Protection
 from restore.reliability.indices import demand_kw
 from restore.reliability.radial.effects import Effects, Mode
@@ -136,7 +137,7 @@ def plan_effects(
     usage.reaches("workers")
     task = delayed(usage.recorded)
     tasks = (task(_plan_mode, by_level, zones, *outages[k], restorer) for k in to_plan)
-    found |= zip(to_plan, map(usage.merged, Parallel(1 if here else None)(tasks)), strict=True)
+    found |= zip(to_plan, map(usage.merged, parallel(1 if here else None)(tasks)), strict=True)
     modes = tuple(found[k][0] for k in range(len(outages)))
     statuses = tuple(found[k][1] for k in range(len(outages)))
     return Planned(replace(classical, modes=modes, mode=mode_of.ravel()), statuses)
