@@ -71,6 +71,7 @@ class Leg(Record):
     v_max_pu: float
     row: int  # of `load_shapes`, or of `holders`
     anchors: int  # whether it is what ties a floating node to the ground
+    balanced_phase: int  # 1 to 3 if its unit sees only the positive sequence, or else 0
 
 
 class Holder(Record):

@@ -17,7 +17,7 @@ def solved(master, *commands):
     """A new engine with the normal state solved, and then `commands` run."""
     opendssdirect.Basic.AllowChangeDir(False)
     dss = opendssdirect.NewContext()
-    settings = "set tolerance=1e-9 maxiterations=500 maxcontroliter=200"
+    settings = "set tolerance=1e-9 maxiterations=20000 maxcontroliter=200"
     for command in (f'redirect "{master}"', *_NO_TRIPS, settings, "solve", *commands):
         dss.Command(command)
     assert dss.Solution.Converged()

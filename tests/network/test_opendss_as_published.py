@@ -132,7 +132,6 @@ def test_inverters_keep_what_their_controls_settle_on(tmp_path, control):
         ("New Line.b bus1=mill bus2=x lenth=1", "line 6: .*lenth"),
         ("Redirect absent.dss", "line 6, cannot read .*absent.dss"),
         ("Set loadmodel=admittance", "line 6: .*not modelled"),
-        ("New Generator.g bus1=mill kv=11 kw=5 model=7 balanced=yes", "generator.g: balanced"),
         ("DOScmd echo", "line 6: the command 'doscmd' is not run"),
     ],
 )
@@ -141,9 +140,17 @@ def test_what_is_not_modelled_is_refused_by_name(tmp_path, line, message):
         restore.read_network(write(tmp_path, SMALL + line))
 
 
-def test_a_circuit_without_voltage_bases_is_refused(tmp_path):
-    with pytest.raises(InputError, match="no base voltage"):
-        restore.read_network(write(tmp_path, SMALL.partition("set volt")[0]))
+@pytest.mark.parametrize("bases", ["", "set voltagebases=[11]\ncalcv"])
+def test_bases_that_are_not_listed_come_from_the_source_and_the_windings(tmp_path, bases):
+    services = (
+        "new transformer.shop buses=[mill shop] conns=[delta wye] kvs=[11 0.48]\n"
+        "new transformer.house phases=1 windings=3 buses=[mill.1 house.1.0 house.0.2] "
+        "kvs=[6.35 0.12 0.12]\nnew line.drop phases=2 bus1=house bus2=barn length=0.01\n"
+    )
+    text = SMALL.partition("set volt")[0] + services + bases
+    network = restore.read_network(write(tmp_path, text))
+    assert network.buses.kv == pytest.approx([11, 11, 0.48, *[0.12 * 3**0.5] * 2])
+    assert "no fitting base" in network.warnings[0]
 
 
 @pytest.mark.parametrize("phases", ["three", pytest.param("balanced", marks=pytest.mark.slow)])

@@ -12,6 +12,7 @@ _POWER, _IMPEDANCE, _MOTOR, _EXPONENTIAL, _CURRENT, _FIXED_Q, _FIXED_X, _ZIP = r
 _GENERATED, _CURRENT_LIMITED = int(Model.GENERATED), int(Model.CURRENT_LIMITED)
 HOLDS_VOLTAGE = int(Model.HOLDS_VOLTAGE)
 _CUT_OFF_STEEPNESS = 500.0
+_THIRD_OF_A_TURN = complex(-0.5, math.sqrt(3.0) / 2.0)
 
 
 class Drawing(Record):
@@ -26,6 +27,7 @@ class Drawing(Record):
     volts: complex  # as last seen
     leg: int
     in_matrix: int  # whether its admittance is there, and must be taken off its current
+    balanced_phase: int
 
 
 class Holding(Record):
@@ -82,6 +84,16 @@ def _scales(legs: Records, shapes: Floats, index: int, v_pu: float) -> tuple[flo
 
 
 @subroutine
+def _positive_sequence(drawing: Records, index: int, voltage: Complexes) -> complex:
+    """Of the three legs of one unit, as the leg at `index` sees it."""
+    phase, total = drawing[index].balanced_phase - 1, 0j
+    for later in range(2, -1, -1):
+        one = drawing[index - phase + (phase + later) % 3]
+        total = total * _THIRD_OF_A_TURN + voltage[one.node] - voltage[one.return_node]
+    return total * (1.0 / 3.0)
+
+
+@subroutine
 def draw_currents(
     drawing: Records, legs: Records, shapes: Floats, voltage: Complexes, current: Complexes
 ) -> tuple[float, float]:
@@ -93,16 +105,17 @@ def draw_currents(
     for k in range(len(drawing)):
         one = drawing[k]
         volts = voltage[one.node] - voltage[one.return_node]
-        step, size = volts - one.volts, volts.real**2 + volts.imag**2
+        seen = _positive_sequence(drawing, k, voltage) if one.balanced_phase else volts
+        step, size = seen - one.volts, seen.real**2 + seen.imag**2
         moved = max(moved, (step.real**2 + step.imag**2) * one.per_volt_squared)
-        one.volts, squared_pu = volts, size * one.per_volt_squared
+        one.volts, squared_pu = seen, size * one.per_volt_squared
         if one.constant_from < squared_pu <= one.constant_to:
             of_p = of_q = 1.0 / squared_pu
         else:
             of_p, of_q = _scales(legs, shapes, one.leg, math.sqrt(squared_pu))
         siemens = complex(one.siemens.real * of_p, one.siemens.imag * of_q)
         watts += siemens.real * size
-        drawn = (siemens - one.siemens if one.in_matrix else siemens) * volts
+        drawn = siemens * seen - one.siemens * volts if one.in_matrix else siemens * seen
         current[one.node] -= drawn
         current[one.return_node] += drawn
     return math.sqrt(moved), watts

@@ -35,6 +35,8 @@ from restore.powerflow.phases.tracing import Trace, empty_trace
 
 _VA_PER_PU = 1e6
 _MOST_ROUNDS, _MOST_ITERATIONS = 200, 100
+# A floating system creeps to its solution. It may go on while its moves are small and falling.
+_MOST_SLOW_ITERATIONS, _CREEPING_PU = 20_000, 0.01
 _FIRST_LOOK_PU = 0.02
 # What is still off, over the last iteration's move, is taken as twice the rate at which moves fall.
 _LEAST_ERROR_PER_MOVE, _MOST_ERROR_PER_MOVE = 0.2, 2.0
@@ -135,6 +137,7 @@ def _list_drawing(layout: Layout, demand_pu: Complexes, work: Work) -> tuple[int
         one.siemens = power_pu.conjugate() * (_VA_PER_PU * leg.share * per_volt_squared)
         one.constant_from, one.constant_to = constant_band(leg.model, leg.v_min_pu, leg.v_max_pu)
         one.per_volt_squared, one.in_matrix = per_volt_squared, leg.anchors and not holds
+        one.balanced_phase = leg.balanced_phase
         if leg.anchors:
             weight = one.siemens if one.in_matrix else 0j
             set_weight(layout.pattern, work.factor, layout.anchor_part[k], weight)
@@ -193,7 +196,8 @@ def settle(
         _weigh_moving_parts(layout, work)
         refactor(pattern, factor)
         wanted_pu, now_s, moved_pu, at_rest = _FIRST_LOOK_PU, IDLE, 0.0, False
-        for iteration in range(_MOST_ITERATIONS + 1):
+        least_pu = math.inf
+        for iteration in range(1, _MOST_SLOW_ITERATIONS + 1):
             for k in range(len(wiring.source_node)):
                 if root_on[wiring.source_root[k]]:
                     current[wiring.source_node[k]] += wiring.source_a[k]
@@ -207,8 +211,12 @@ def settle(
                 drawing, layout.legs, layout.load_shapes, voltage, current
             )
             moved_pu += 2.0 * held_pu
-            if iteration == _MOST_ITERATIONS or not math.isfinite(watts):
+            if iteration == _MOST_SLOW_ITERATIONS or not math.isfinite(watts):
                 return DIVERGES, watts
+            if iteration % _MOST_ITERATIONS == 0:
+                if moved_pu > _CREEPING_PU or moved_pu >= least_pu:
+                    return DIVERGES, watts
+                least_pu = moved_pu
             if before_pu > 0.0:
                 rate = 2.0 * moved_pu / before_pu
                 error_per_move = min(max(rate, _LEAST_ERROR_PER_MOVE), _MOST_ERROR_PER_MOVE)

@@ -101,13 +101,15 @@ class InjectionReader:
         if (model := models.get(int(text("model")))) is None:
             raise InputError(f"{element.label}: model {text('model')} is not modelled")
         balances = kind != "generator" or model == Model.CURRENT_LIMITED
-        if balances and element.phases == PHASES and is_yes(text("balanced")):
-            raise InputError(f"{element.label}: balanced=yes is not modelled; remove it")
+        balances = balances and element.phases == PHASES and is_yes(text("balanced"))
+        if kind == "pvsystem" and model == Model.GENERATED and is_yes(text("limitcurrent")):
+            model = Model.CURRENT_LIMITED
         if kind != "generator" and text("controlmode").lower() != "gfl":
             remedy = "give it as a grid_forming unit of the scenario"
             raise InputError(f"{element.label}: controlmode=GFM is not modelled; {remedy}")
         edges_pu, is_delta = (0.0, number("vminpu"), number("vmaxpu")), text("conn") == "delta"
-        self._add_legs(element, slot, is_delta, number("kv"), model, edges_pu, len(self._holders))
+        row = len(self._holders)
+        self._add_legs(element, slot, is_delta, number("kv"), model, edges_pu, row, balances)
         if kind == "storage":
             power_kva = complex(number("kw"), number("kvar"))
             lasts_h = _storage_lasts_h(text("state").lower(), number)
@@ -137,6 +139,7 @@ class InjectionReader:
         model: Model,
         edges_pu: tuple[float, float, float],
         shape: int,
+        balances: bool = False,
     ) -> None:
         nodes, phases = element.nodes[0], element.phases
         base_v = kv * 1000.0 / (1.0 if is_delta or phases == 1 else np.sqrt(3.0))
@@ -148,7 +151,8 @@ class InjectionReader:
             floats = any(node != GROUND and not self.tied[node] for node in pair)
             anchors = floats and not (between_phases and (is_delta or phases == 1))
             place = self.table.buses[element.buses[0]], slot, *pair, 1.0 / phases
-            self._legs.append((*place, model, base_v, *edges_pu, shape, anchors))
+            balanced_phase = phase + 1 if balances else 0
+            self._legs.append((*place, model, base_v, *edges_pu, shape, anchors, balanced_phase))
 
     def finished(self) -> Injections:
         legs, holders = Leg.zeros(len(self._legs)), Holder.zeros(len(self._holders))

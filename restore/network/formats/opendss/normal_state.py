@@ -17,7 +17,7 @@ from restore.network.formats.opendss.script import (
     Script,
 )
 
-_ITERATIONS = "set maxiterations=500 maxcontroliter=200"
+_ITERATIONS = "set maxiterations=20000 maxcontroliter=200"
 _SWITCH_TYPES = {"fuse": "fuse", "relay": "CB", "recloser": "recloser", "swtcontrol": "LBS"}
 _PROTECTING = ("monitoredobj", "monitoredterm", "switchedobj", "switchedterm")
 _SWITCHING = ("switchedobj", "switchedterm", "action", "lock")

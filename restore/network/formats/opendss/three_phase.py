@@ -12,6 +12,7 @@ from restore.errors import InputError, blaming_input, located
 from restore.network.circuit import GROUND, PHASES, Circuit, Nodes, Phases
 from restore.network.formats.opendss import conductors
 from restore.network.formats.opendss.admittances import AdmittanceBuilder
+from restore.network.formats.opendss.bases import base_kv
 from restore.network.formats.opendss.controls import ControlReader, step_terms, tap_terms
 from restore.network.formats.opendss.elements import (
     INJECTING,
@@ -158,26 +159,11 @@ class _Reader:
         return kept
 
     def _bus_kv(self) -> Floats:
-        """OpenDSS guesses the base of a dark bus, so that takes the one of its voltage level."""
-        dss, kv = self._dss, np.zeros(len(self._table.buses))
-        for bus in range(dss.Circuit.NumBuses()):
-            dss.Circuit.SetActiveBusi(bus)
-            kv[bus] = dss.Bus.kVBase() * np.sqrt(3.0)
-        known = self._live_bus & (kv > 0)
-        of_level = np.zeros(len(kv))
-        for element in (e for e in self._passive if e.delta and e.phases == PHASES):
-            dss.Transformers.Name(element.name)
-            for winding, name in enumerate(element.buses):
-                dss.Transformers.Wdg(winding + 1)
-                of_level[self._level[self._table.buses[name]]] = dss.Transformers.kV()
-        of_level[self._level[known]] = kv[known]
-        kv = np.where(known | (of_level[self._level] == 0), kv, of_level[self._level])
-        kv[(kv == 0) & ~self._live_bus] = kv.max()  # nothing says, and nothing is judged there yet
-        if not known.any() or not kv.all():
-            raise InputError(
-                f"bus {list(self._table.buses)[kv.argmin()]} has no base voltage; end the circuit "
-                "with `set voltagebases=[...]` and `calcvoltagebases`"
-            )
+        found_kv = np.zeros(len(self._table.buses))
+        live_kv = np.abs(self._voltage[:-1]) * self._live * np.sqrt(3.0) / 1000.0
+        np.maximum.at(found_kv, self._node_bus, live_kv)
+        kv, notes = base_kv(self._dss, self._passive, self._table, self._level, found_kv)
+        self._normal.notes += notes
         return kv
 
     def _norton_a(self, source: Element) -> Complexes:
