@@ -5,6 +5,7 @@
 
 All other words are those of the restore command, without --solver and --seed. One objective is
 compared by its value, and a front by its hypervolume up to a point that all the runs share.
+With --search-budget, each run counts as it stood at that many evaluations.
 """
 
 import argparse
@@ -33,6 +34,7 @@ from restore.report.style import SERIES
 from restore.studies.convergence import reference_point
 
 FILES = ("summary.csv", "runs.csv", "curves.csv", "comparison.png")
+_CURVE_COLUMNS = ["solver", "seed", "evaluations", "value"]
 _SAME_SHARE = 1e-6
 Runs = Mapping[tuple[str, int], Any]  # results, by solver and seed
 
@@ -78,6 +80,8 @@ def compared(runs: Runs) -> Comparison:
         points = [list(one.objectives.values()) for each in planned.values() for one in each.front]
         reference = dict(zip(names, reference_point(np.array(points)).tolist(), strict=True))
         label = "Hypervolume"
+    # A solver looks at its budget only between generations, so some get far past it.
+    budget = first.provenance.settings.get("search_budget") or math.inf
     rows, curves = [], []
     for (solver, seed), result in runs.items():
         row = {"solver": solver, "seed": seed, "method": result.solver, "value": math.nan}
@@ -85,10 +89,17 @@ def compared(runs: Runs) -> Comparison:
             values = (
                 course.with_reference(reference).hypervolume if reference else course.best[names[0]]
             )
-            curve = {"evaluations": course.evaluations, "value": values}
-            curves.append(pd.DataFrame({"solver": solver, "seed": seed} | curve))
-            row |= {"value": values[-1], "evaluations": course.evaluations[-1]}
+            curve = pd.DataFrame({"evaluations": course.evaluations, "value": values})
+            curve, spent = curve[curve.evaluations <= budget], min(course.evaluations[-1], budget)
+            row["evaluations"] = spent
+            if len(curve):
+                row["value"] = curve.value.iloc[-1]
+                end = pd.DataFrame({"evaluations": [spent], "value": row["value"]})
+                curve = pd.concat([curve, end]).drop_duplicates("evaluations")
+                curves.append(curve.assign(solver=solver, seed=seed)[_CURVE_COLUMNS])
         rows.append(row | {"search_seconds": result.search_seconds})
+    if not curves:
+        raise restore.InputError("no run found a feasible plan within the budget")
     return Comparison(pd.DataFrame(rows), pd.concat(curves, ignore_index=True), label, reference)
 
 
