@@ -51,6 +51,7 @@ class PlanProblem(Problem, ABC, Generic[AnyPlan]):  # type: ignore[misc]
     """
 
     graph: SwitchingGraph
+    warnings: tuple[str, ...] = ()  # about the input that it was built from
 
     def __init__(
         self,
@@ -190,6 +191,11 @@ class PlanProblem(Problem, ABC, Generic[AnyPlan]):  # type: ignore[misc]
         detailed = any(criterion.detailed for criterion in self.objectives + self.constraints)
         return _joined([self.judge(part, self.solve(part, detailed)) for part in parts])
 
+    def evaluate(self, X: Any, *args: Any, **kwargs: Any) -> Any:
+        """As pymoo's, but one solution or several may also be lists, as DEAP's individuals are."""
+        bits = self._bits(X)
+        return super().evaluate(bits[0] if np.ndim(X) == 1 else bits, *args, **kwargs)
+
     def _evaluate(self, x: Floats, out: dict[str, Any], *_: Any, **__: Any) -> None:
         scores = self.score(self.rows(x))
         out["F"], out["G"] = scores.values, scores.violation[:, None]
@@ -205,7 +211,10 @@ class PlanProblem(Problem, ABC, Generic[AnyPlan]):  # type: ignore[misc]
 
     def _bits(self, x: Any) -> Bools:
         """Real numbers are read as bits by whether they pass one half."""
-        bits = np.atleast_2d(np.asarray(x, dtype=np.float64)) > 0.5
+        try:
+            bits = np.atleast_2d(np.asarray(x, dtype=np.float64)) > 0.5
+        except (TypeError, ValueError):
+            raise InputError(f"a solution is a row of {self.n_var} numbers, each 0 or 1") from None
         if bits.shape[1] != self.n_var:
             raise InputError(f"a solution has {self.n_var} variables, not {bits.shape[1]}")
         return bits

@@ -39,6 +39,7 @@ class Outcome(Generic[Found]):
     notes: tuple[str, ...] = ()
     stage: str | None = None  # of the staged strategy
     shorter: Sequence[Found] = ()  # than a long plan, by rising count of switch operations
+    unvaried: tuple[str, ...] = ()  # the user's objectives that had one value for every plan
     history: History | None = None  # of the whole search, where it was traced
 
     def unproved(self) -> "Outcome[Found]":

@@ -76,7 +76,9 @@ def audited_result(
     outcome = archive.outcome("pymoo", len(plans))
     provenance = Provenance(function="audited_result")
     if isinstance(problem, RestorationProblem):
-        plan = restoration.conclude(problem, outcome, started_s, False, preferences)
+        plan = restoration.conclude(
+            problem, outcome, started_s, False, preferences, problem.warnings
+        )
         return replace(plan, provenance=provenance)
     kind = PlanResult if isinstance(problem, SitingProblem) else ReconfigurationResult
     planned = planning.conclude(problem, outcome, kind, started_s, preferences)

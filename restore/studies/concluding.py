@@ -100,7 +100,11 @@ def audited_front(
         parts = shared_out(work, np.arange(len(outcome.plans)), _MICROSECONDS_PER_AUDIT)
     audited = [keys for part in parts for keys in part]
     passed = [keys for keys in audited if "reason" not in keys]
-    warnings += outcome.notes
+    warnings += outcome.notes + tuple(
+        f"the objective {name!r} had the same value for every plan that was tried, so it decided "
+        "nothing; check it, and note that a bus without supply has a v_pu of 0"
+        for name in outcome.unvaried
+    )
     if passed:
         left_off = (keys["reason"] for keys in audited if "reason" in keys)
         warnings += tuple(f"a plan was left off the front: {reason}" for reason in left_off)

@@ -7,6 +7,7 @@ import pytest
 import restore
 from restore.powerflow.state import solve_state
 from tests.helpers.substations import loss_kw, three_windings, two_substations
+from tests.helpers.support import random_feeder
 
 
 def with_switches(net):
@@ -99,3 +100,8 @@ def test_unbalanced_loads_are_summed_shed_and_scaled():
     assert loads.in_service.tolist() == [False, True]
     phases_mw = loads.loc[1, ["p_a_mw", "p_b_mw", "p_c_mw"]].to_numpy(np.float64)
     assert phases_mw == pytest.approx([0.09, 0.045, 0.015])
+
+
+def test_measurements_are_warned_of():
+    pp.create_measurement(net := random_feeder(1), "v", "bus", 1.0, 0.01, 2)
+    assert "net.measurement is not used" in restore.read_network(net).warnings[-1]

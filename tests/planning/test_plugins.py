@@ -227,3 +227,18 @@ def test_a_plugin_imports_its_neighbour_and_leaves_the_default_objective_alone(
     )
     result = restore.reconfigure(NET, constraints="few", plugins=tmp_path / "plugin.py", **LOOSE)
     assert result.objective == pytest.approx(result.loss_kw) and result.switch_operations == 2
+
+
+def test_an_objective_that_never_varies_is_warned_of():
+    with_dark_buses = restore.batch(lambda plans: -plans.v_pu.min(axis=(1, 2)))
+    supplied_only = restore.batch(lambda plans: -plans.v_min_pu.min(axis=1))
+    flat = restore.solve("ieee33", [17, 36], objective=with_dark_buses)
+    best = restore.solve("ieee33", [17, 36], objective=supplied_only)
+    assert "had the same value for every plan" in flat.warnings[-1]
+    assert not any("same value" in warning for warning in best.warnings)
+    assert (best.v_min_pu, best.ens_kwh) == (pytest.approx(0.9401, abs=5e-5), 90)
+
+
+def test_a_built_in_objective_may_be_written_in_capitals():
+    assert restore.solve("ieee33", 20, objective="ENS").objective_name == "ens"
+    assert restore.RestorationProblem("ieee33", 20, objective="SAIDI").only_supply

@@ -127,3 +127,21 @@ def test_the_search_budget_limits_every_solver_and_repeats(study, objective, sol
     assert sum(solves) < 500
     again = getattr(restore, study)("ieee33", **keys)
     assert untimed(again.to_dict()) == untimed(first.to_dict())
+
+
+def test_a_solution_may_be_a_list():
+    problem = restore.RestorationProblem(NET, "line:3")
+    bits = problem.sample(2, np.random.default_rng(0))
+    expected = np.array(problem.evaluate(bits))
+    assert np.array_equal(problem.evaluate(bits.astype(int).tolist()), expected)
+    assert np.array_equal(problem.evaluate(bits[1].astype(int).tolist()), expected[:, 1])
+    with pytest.raises(restore.InputError, match="variables, not 2"):
+        problem.evaluate([0, 1])
+
+
+def test_a_problem_warns_of_the_keys_that_it_does_not_use():
+    scenario = {"network": NET, "faults": "line:3", "uncertainty": {"scenarios": 20}}
+    with pytest.warns(UserWarning, match="does not use uncertainty.scenarios"):
+        problem = restore.restoration_problem(scenario)
+    result = restore.audited_result(problem, problem.sample(5, np.random.default_rng(0)))
+    assert "a pymoo problem does not use uncertainty.scenarios" in result.warnings

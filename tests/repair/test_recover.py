@@ -209,3 +209,20 @@ def test_bad_input_gets_one_clear_line(cli, tmp_path, monkeypatch, rows, flags, 
     done = cli("recover", "--network", "ieee33", "--damage", "damage.csv", *flags.split())
     assert (done.status, done.out, done.err.count("\n")) == (2, "", 1)
     assert cause in done.err
+
+
+def test_an_objective_that_recover_cannot_take_says_what_it_takes():
+    with pytest.raises(restore.InputError, match="takes one objective, ens or saidi, not a funct"):
+        restore.recover(star(100), damage(2), 1, objective=lambda plan: 0.0)
+    assert restore.recover(star(100), damage(2), 1, objective="SAIDI").objective_name == "saidi"
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [('{"study": "recover", "sta', "or is cut short"), ('{"study": "recover"}', "has no 'stages'")],
+)
+def test_a_torn_previous_plan_gets_a_plain_line(tmp_path, text, said):
+    (tmp_path / "result.json").write_text(text)
+    with pytest.raises(restore.InputError, match=said) as raised:
+        restore.recover(star(100), damage(2), 1, now_h=1, previous=tmp_path)
+    assert "Error" not in str(raised.value)

@@ -168,6 +168,10 @@ class EvaluatedPlan:
         lambda batch: batch.v_pu,
         "(steps, buses): zero where there is no supply. Of three phases, the furthest from 1 pu.",
     )
+    v_min_pu = _PerPlan(
+        lambda batch: batch.flows.v_min_pu,
+        "(steps,): the lowest voltage of a bus that has supply, in any phase.",
+    )
     phase_v_pu = _PerPlan(
         lambda batch: batch.phase_v_pu,
         "(steps, buses, 3): zero where there is no supply, or no such phase.",

@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
 from types import ModuleType
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from restore.errors import InputError, did_you_mean
 from restore.network.model import Network
 from restore.problems.objectives.criterion import Criterion, PlanFunction, custom, describe
 from restore.problems.objectives.registry import OBJECTIVES, objectives_of
+
+Item = TypeVar("Item")
 
 Catalogue: TypeAlias = dict[str, Callable[[], Criterion]]
 """Built-in criteria by name. Making one may fail, if it needs figures that the user left out."""
@@ -52,6 +54,11 @@ def listed(wanted: "Wanted | None") -> list["str | PlanFunction | Criterion"]:
     )
 
 
+def as_built_in(name: Item) -> Item | str:
+    """A built-in objective may be written in any case, as `ENS`. Anything else stays as it is."""
+    return name.lower() if isinstance(name, str) and name.lower() in OBJECTIVES else name
+
+
 def resolve(wanted: Wanted, role: str, known: Catalogue | None = None) -> tuple[Criterion, ...]:
     """Each "objective" or "constraint" under a name of its own."""
     found: dict[str, Criterion] = {}
@@ -78,6 +85,8 @@ def _criterion(item: object, role: str, known: Catalogue) -> Criterion:
         return known[item]()
     installed = entry_points(group=f"restore.{role}s")
     if item not in installed.names:
+        if as_built_in(item) in known:
+            return known[as_built_in(item)]()
         names = [*known, *sorted(installed.names)]
         choices = f"; choose from {', '.join(names)}, or" if names else ";"
         hint = did_you_mean(item, names) or f"{choices} define it in a file given by --plugin"

@@ -17,7 +17,7 @@ from restore.network.formats.registry import NetworkSource, read_network
 from restore.problems.base import PlanProblem
 from restore.problems.objectives.evaluated import Evaluation
 from restore.problems.objectives.outage import OutageContext, OutageEvaluation
-from restore.problems.objectives.plugins import Wanted, built_in, listed, resolve
+from restore.problems.objectives.plugins import Wanted, as_built_in, built_in, listed, resolve
 from restore.problems.objectives.registry import SUPPLY_INDICES
 from restore.problems.restoration.controls import LinearCost
 from restore.problems.restoration.encoding import BinaryEncoding
@@ -51,7 +51,7 @@ class Cap:
 
 def leading_index(objective: Wanted) -> str:
     """The model's own objective: the first index of supply that is asked for, or the default."""
-    asked = [name for name in listed(objective) if isinstance(name, str)]
+    asked = [as_built_in(name) for name in listed(objective) if isinstance(name, str)]
     return next((name for name in asked if name in SUPPLY_INDICES), SUPPLY_INDICES[0])
 
 

@@ -40,6 +40,8 @@ class Archive:
         self.cut_short = self._left_some = False
         self._least_infeasible_value = math.inf
         self._diverged = bool((self.scores.violation >= UNSOLVED).any())
+        self._first_plan, self._met_others = self.plans[0], False
+        self._value_range = self.scores.values[self.scores.violation < UNSOLVED]
 
     @property
     def feasible(self) -> bool:
@@ -92,7 +94,21 @@ class Archive:
             if feasible
             else f"in the nearest one: {self.problem.why_infeasible(self.plans[0])}",
             evaluations=self.evaluations,
+            unvaried=self._unvaried(),
         )
+
+    def _unvaried(self) -> tuple[str, ...]:
+        if not self._met_others:
+            return ()
+        least, most = _rounded(self._value_range)
+        alike = zip(self.problem.objectives, least == most, strict=True)
+        return tuple(objective.name for objective, same in alike if same and objective.is_custom)
+
+    def _widen_range(self, plans: PlanRows, scores: Scores) -> None:
+        if (solved := scores.violation < UNSOLVED).any():
+            values = np.concatenate([self._value_range, scores.values[solved]])
+            self._value_range = np.array([values.min(axis=0), values.max(axis=0)])
+            self._met_others |= bool((plans[solved] != self._first_plan).any())
 
     def thin(self, count: int) -> None:
         """Keep the corners of the front, and a spread of the others."""
@@ -173,6 +189,8 @@ class Archive:
 
     def add(self, plans: PlanRows, scores: Scores) -> None:
         self.spend(len(plans))
+        if self.problem.has_custom:
+            self._widen_range(plans, scores)
         if self.trace is not None:
             self.trace.add(scores.values, scores.violation == 0)
         self._least_infeasible_value = scores.values[scores.violation > 0, 0].min(

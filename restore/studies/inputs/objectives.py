@@ -9,6 +9,7 @@ from restore.problems.objectives.criterion import Criterion, PlanFunction
 from restore.problems.objectives.plugins import (
     PluginFiles,
     Wanted,
+    as_built_in,
     from_plugins,
     listed,
     load_plugins,
@@ -46,7 +47,8 @@ def asked_for(
     if len(objectives) < 2:
         usage.unused(scenario.pick, why="one objective gives no front")
     return Asked(
-        from_plugins(objectives, "objective", functions) or [objectives_of(study)[0]],
+        list(map(as_built_in, from_plugins(objectives, "objective", functions)))
+        or [objectives_of(study)[0]],
         from_plugins(limits, "constraint", functions),
         warnings,
     )

@@ -21,7 +21,7 @@ from restore.errors import InputError
 from restore.network.formats.registry import NetworkSource
 from restore.network.model import Network
 from restore.parallel.workers import workers
-from restore.problems.objectives.plugins import PluginFiles, Wanted, listed
+from restore.problems.objectives.plugins import PluginFiles, Wanted, as_built_in, listed
 from restore.problems.reinforcement.measures import Measure
 from restore.problems.reinforcement.problem import INDEX_NAMES, ReinforcementProblem
 from restore.problems.reinforcement.reading import read_measures
@@ -171,7 +171,12 @@ def _objectives(scenario: Scenario, given: "Wanted | None", measures: list[Measu
     own, section = scenario.objective, scenario.reinforce
     wanted = listed(given) or listed(own) or ["ens"]
     capped = any(cap is not None for cap in (section.automate, section.build, section.budget))
-    if capped or len(wanted) > 1 or wanted[0] not in INDEX_NAMES or price_lacking(measures):
+    if (
+        capped
+        or len(wanted) > 1
+        or as_built_in(wanted[0]) not in INDEX_NAMES
+        or price_lacking(measures)
+    ):
         return wanted
     return ["investment", *wanted]
 

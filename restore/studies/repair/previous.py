@@ -49,9 +49,15 @@ class Previous:
                 yield
             except InputError:
                 raise
-            except (LookupError, TypeError, ValueError) as error:
-                cause = f"it is not a result of restore recover on this network ({error!r})"
+            except (json.JSONDecodeError, RecursionError):
+                cause = "it is not a result of restore, or is cut short; save that plan again"
                 raise InputError(cause) from None
+            except (LookupError, TypeError, ValueError) as error:
+                lacks = f", as it has no {error}" if isinstance(error, KeyError) else ""
+                raise InputError(
+                    f"it is not a whole result of restore recover on this network{lacks}; "
+                    "give the folder that --out wrote for the last plan"
+                ) from None
 
     def progress(self, network: Network, now_h: float) -> dict[int, Progress]:
         """By branch."""

@@ -6,6 +6,7 @@ from restore import usage
 from restore.errors import InputError
 from restore.files.limits import MAX_OUTAGE_STEPS
 from restore.network.load_series import series_length_h
+from restore.problems.objectives.plugins import Wanted, as_built_in, listed
 from restore.problems.repair.jobs import Repairs, hours
 from restore.problems.repair.problem import RecoveryProblem
 from restore.problems.repair.reading import read_repairs
@@ -22,12 +23,18 @@ _SPARE_H = 24.0
 
 
 def objective_of(scenario: Scenario) -> str:
-    names = scenario.objective or OBJECTIVES[:1]
-    if len(names) > 1 or names[0] not in OBJECTIVES:
+    require_objective(scenario.objective)
+    return as_built_in((scenario.objective or OBJECTIVES)[0])
+
+
+def require_objective(wanted: "Wanted | None") -> None:
+    given = listed(wanted)
+    if len(given) > 1 or any(as_built_in(each) not in OBJECTIVES for each in given):
+        names = (each if isinstance(each, str) else "a function" for each in given)
         raise InputError(
-            f"recover takes one objective, {' or '.join(OBJECTIVES)}, not {', '.join(names)}"
+            f"recover takes one objective, {' or '.join(OBJECTIVES)}, not {', '.join(names)}; "
+            "its objective must add up over the hours of the repairs, so it takes no plug-in"
         )
-    return names[0]
 
 
 def build_recovery(

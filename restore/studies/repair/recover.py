@@ -33,7 +33,7 @@ from restore.solvers.repair.search import Recovery, compile_recovery, search_rec
 from restore.studies.accounting import accounted
 from restore.studies.inputs.search import solver_settings
 from restore.studies.repair.previous import Previous, PreviousSource
-from restore.studies.repair.problem import build_recovery
+from restore.studies.repair.problem import build_recovery, require_objective
 from restore.studies.repair.result import RecoveryResult
 from restore.studies.repair.stages import Staged, audited_stages, baseline_of, crew_routes, plan_of
 
@@ -95,6 +95,7 @@ def recover(
         Each crew's jobs, the audited switching of each stage, and the energy not supplied in kWh.
         Times are hours since the storm.
     """
+    require_objective(objective)
     settings = load_arguments("recover", locals())
     earlier = None if previous is None else Previous(previous)
     with workers(jobs, cluster):

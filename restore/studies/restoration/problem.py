@@ -1,9 +1,11 @@
 """From a scenario to a restoration problem."""
 
 from dataclasses import replace
+from warnings import warn
 
 import numpy as np
 
+from restore import usage
 from restore.arrays import Floats
 from restore.decision.load_priority import priority_warnings
 from restore.errors import InputError
@@ -15,6 +17,7 @@ from restore.problems.restoration.outage import Outage
 from restore.problems.restoration.problem import RestorationProblem, leading_index
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
+from restore.scenario.unused import input_warnings
 from restore.studies.inputs.devices import prepare_devices
 from restore.studies.inputs.network import note_customers, prepare_network
 from restore.studies.inputs.objectives import Asked, asked_for
@@ -96,7 +99,16 @@ def restoration_problem(
         constraints: Functions of an `EvaluatedPlan` that hold where they return zero or less.
 
     Returns:
-        A problem for `pymoo.optimize.minimize`.
+        A problem for `pymoo.optimize.minimize`. What it does not use of the scenario is named in a
+        `UserWarning`, and in the result of `audited_result`.
     """
-    settings = load_scenario(scenario)
-    return build_problem(settings, asked_for(settings, objective, constraints, None, "solve"))
+    with usage.recording() as record:
+        record.scenario = settings = load_scenario(scenario)
+        asked = asked_for(settings, objective, constraints, None, "solve")
+        problem = build_problem(settings, asked)
+        if settings.gives("costs"):  # an objective reads its prices only when it is measured
+            problem.score(problem.as_it_is())
+    problem.warnings = input_warnings(record, "a pymoo problem")
+    for warning in problem.warnings:
+        warn(warning, stacklevel=2)
+    return problem

@@ -240,6 +240,10 @@ def _warnings(net: PandapowerNet) -> list[str]:
         given = pd.to_numeric(net[table].get("max_loading_percent", []), errors="coerce")
         if ((given > 0) & (given < 100)).any():
             found.append(f"{table}.max_loading_percent is not applied; set df to lower a rating")
+    if len(net.get("measurement", ())):
+        found.append(
+            "net.measurement is not used; the loads keep the power that the net gives them"
+        )
     if options := [name for name in net.get("user_pf_options") or () if name != "run_control"]:
         found.append(f"user_pf_options are not applied: {', '.join(map(str, options))}")
     return found
