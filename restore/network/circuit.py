@@ -6,6 +6,7 @@ the `Network` that holds the circuit.
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -229,6 +230,12 @@ class Circuit(ReadOnlyArrays):
     line_rating_a: Floats  # by branch: `normamps` of a line, stated or not; else infinite
     commands: tuple[str, ...]  # build it and solve its normal state in an empty engine
     preamble: tuple[str, ...]  # take the user's own master to that state
+
+    @cached_property
+    def neutral_node(self) -> Ints:
+        """By bus; GROUND where no neutral conductor is drawn."""
+        returns = self.phase_nodes[..., 1].max(axis=1)
+        return np.where(self.nodes.number[returns] > PHASES, returns, GROUND)
 
     @property
     def has_three_phases(self) -> Bools:

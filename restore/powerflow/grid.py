@@ -99,12 +99,15 @@ def unit_parts(network: Network) -> tuple[Ints, Ints]:
 
 
 def bus_demand_pu(
-    network: Network, load_kva: Complexes | None = None, generation_share: Floats | None = None
+    network: Network,
+    load_kva: Complexes | None = None,
+    generation_share: Floats | None = None,
+    storage_share: Floats | None = None,
 ) -> Complexes:
     """(..., parts, buses): the loads, less the network's generators and storage at their set point.
 
     `load_kva` is (..., loads), and defaults to the network's own. `generation_share` is
-    (steps, generators), of their set point.
+    (steps, generators), of their set point, and `storage_share` is alike.
     """
     loads = network.loads
     parts = load_parts_pu(network, loads.p_kw + 1j * loads.q_kvar if load_kva is None else load_kva)
@@ -116,8 +119,8 @@ def bus_demand_pu(
         generated = np.zeros(demand.shape[-2:], dtype=np.complex128)
         np.add.at(generated, (part, units.bus), (units.p_kw + 1j * units.q_kvar) / KW_PER_PU)
         demand -= generated
-    if generation_share is not None:
-        generators = network.generators
-        unmade_kva = (1.0 - generation_share) * (generators.p_kw + 1j * generators.q_kvar)
-        np.add.at(demand.T, (generators.bus, parts_of[0]), unmade_kva.T / KW_PER_PU)
+    for units, part, share in zip(own, parts_of, (generation_share, storage_share), strict=True):
+        if share is not None:
+            unmade_kva = (1.0 - share) * (units.p_kw + 1j * units.q_kvar)
+            np.add.at(demand.T, (units.bus, part), unmade_kva.T / KW_PER_PU)
     return demand

@@ -39,13 +39,21 @@ def to_ground_pu(dss):
     return dict(found)
 
 
+def to_neutral_pu(dss, bus):
+    """Each phase that the bus has, against its node 4."""
+    dss.Circuit.SetActiveBus(bus)
+    volts = dict(zip(dss.Bus.Nodes(), np.array(dss.Bus.PuVoltage()).view(complex), strict=True))
+    return [abs(volts[node] - volts[4]) for node in (1, 2, 3) if node in volts]
+
+
 def taps(dss):
     return {control.Name(): control.TapNumber() for control in dss.RegControls}
 
 
-def assert_same_state(result, dss):
+def assert_same_state(result, dss, with_neutral=()):
     """Every phase voltage, the loss, and the controls."""
     buses, expected = result.tables()["buses"].set_index("bus"), to_ground_pu(dss)
+    expected |= {bus: to_neutral_pu(dss, bus) for bus in with_neutral}
     found = buses.loc[list(expected), ["v1_pu", "v2_pu", "v3_pu"]].to_numpy()
     np.testing.assert_allclose(found, list(expected.values()), atol=1e-6)
     assert result.loss_kw == pytest.approx(dss.Circuit.Losses()[0] / 1000, abs=1e-3)

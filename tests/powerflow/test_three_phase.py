@@ -84,7 +84,7 @@ def test_each_kind_of_element_agrees_with_opendss(tmp_path, case):
     if "pole" in case:  # an open conductor has an induced voltage, which is not judged
         assert result.loss_kw == pytest.approx(dss.Circuit.Losses()[0] / 1000, abs=1e-3)
     else:
-        assert_same_state(result, dss)
+        assert_same_state(result, dss, with_neutral=["w"] if "neutral wire" in case else [])
     assert result.pandapower_difference_pu < 1e-6
 
 

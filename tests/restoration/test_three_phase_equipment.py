@@ -4,7 +4,7 @@ import pandapower as pp
 import pytest
 
 import restore
-from tests.helpers.opendss import assert_same_state, solved, switched
+from tests.helpers.opendss import assert_same_state, solved, switched, to_neutral_pu
 from tests.helpers.support import ROOT
 
 CIRCUITS = ROOT / "tests" / "data" / "circuits"
@@ -82,3 +82,77 @@ def test_a_voltage_override_closes_only_a_bank_whose_switch_is_open(tmp_path, ch
     assert result.ens_kwh == 0
     assert_same_state(result, solved(master, *switched(["ca", "sa"], ["tie"]), "solve"))
     assert result.capacitors == {"b": steps_on}
+
+
+def minutes_until_idle(master):
+    dss = solved(master, "set mode=daily stepsize=1m number=1")
+    for minute in range(1, 600):
+        dss.Command("solve")
+        dss.Storages.Name("s")
+        if dss.Storages.State() == 0:
+            return minute
+    raise AssertionError("it never stops")
+
+
+@pytest.mark.parametrize(("rated_kwh", "ens_kwh"), [(200, 6000), (5000, 6000), (6000, 0)])
+def test_a_plan_counts_on_storage_only_while_it_lasts(tmp_path, rated_kwh, ens_kwh):
+    master = edited(tmp_path, "storage-never-empties", ("kwhrated=200", f"kwhrated={rated_kwh}"))
+    minutes = minutes_until_idle(master)
+    result = restore.solve(master, "line.a", v_min_pu=0.95, objective="ens", steps=4)
+    assert (result.ens_kwh, result.audit.passed) == (ens_kwh, True)
+    assert result.dispatch[0].p_kw.any() == (not ens_kwh)
+    assert any("down to its reserve" in warning for warning in result.warnings) == (minutes < 240)
+
+    result = restore.solve(master, "line.a", v_min_pu=0.9, objective="ens", steps=4)
+    assert (result.ens_kwh, result.audit.passed) == (0, True)
+    assert result.dispatch[0].p_kw.tolist() == [1000 * (60 * h <= minutes) for h in (1, 2, 3, 4)]
+
+
+@pytest.mark.parametrize("state", ["state=discharging", "state=charging %charge=80"])
+def test_storage_lasts_as_long_as_in_opendss(tmp_path, state):
+    changes = ("kwhrated=200 %stored=100", "kwhrated=5000 %stored=60"), ("state=discharging", "")
+    master = edited(tmp_path, "storage-never-empties", *changes, ("%discharge=100", state))
+    (lasts_h,) = restore.read_network(master).phases.circuit.injections.storage_lasts_h
+    assert 60 * lasts_h == pytest.approx(minutes_until_idle(master), abs=1)
+
+
+def test_a_later_stage_finds_the_storage_spent(tmp_path):
+    master = edited(tmp_path, "storage-never-empties", ("kwhrated=200", "kwhrated=5000"))
+    keys = {"v_min_pu": 0.95, "objective": "ens", "steps": 4}
+    result = restore.solve(master, "line.a", switching_h=1.0, **keys)
+    assert result.stages[-1].unserved_kw == 1500  # it would last those 3 h, but not all 4
+
+
+def test_voltages_are_to_an_explicit_neutral():
+    master = CIRCUITS / "four-wire-neutral" / "loaded.dss"
+    (house_pu,) = to_neutral_pu(solved(master), "house")
+    assert restore.check(master).v_min_pu == pytest.approx(house_pu, abs=1e-6)
+    assert house_pu == pytest.approx(0.8793, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("bus", "unit"), [("house", "house.1.4 phases=1 kv=0.231"), ("end", "end.1.2.3.4 kv=0.4")]
+)
+def test_a_new_unit_connects_to_the_neutral(bus, unit):
+    master = CIRCUITS / "four-wire-neutral" / "master.dss"
+    result = restore.hosting(master, buses=[bus], ratings="none")
+    (row,) = result.buses
+    assert (row.limit, result.audit.passed) == ("overvoltage", True)
+    new = f"new generator.g bus1={unit} kw={row.capacity_kw} pf=1 vmaxpu=2"
+    highest_pu = max(to_neutral_pu(solved(master, new, "solve"), bus))
+    assert highest_pu == pytest.approx(1.1, abs=2e-4)
+
+
+def test_a_dead_part_may_float():
+    result = restore.solve(CIRCUITS / "four-wire-no-plan" / "master.dss", "b")
+    assert (result.ens_kwh, result.audit.passed) == (2, True)
+    assert result.loss_kw == pytest.approx(0.023, abs=5e-4)
+    dss = solved(CIRCUITS / "four-wire-no-plan" / "master.dss", "disable load.h3", "solve")
+    assert result.v_min_pu == pytest.approx(min(to_neutral_pu(dss, "p1")), abs=1e-6)
+
+
+def test_an_island_with_a_neutral_is_earthed_at_its_unit():
+    diesel = {"kind": "diesel", "bus": "p3", "max_kw": 10, "grid_forming": True}
+    master = CIRCUITS / "four-wire-no-plan" / "master.dss"
+    result = restore.solve(master, "b", scenario={"units": [diesel]})
+    assert (result.ens_kwh, result.audit.passed) == (0, True)

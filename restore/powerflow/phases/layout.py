@@ -93,6 +93,7 @@ def lay_out(network: Network, circuit: Circuit, former_bus: Ints, former_v_pu: F
     count, sources = len(nodes.bus), len(network.sources)
     former_node, former_siemens, former_a = _formers(network, circuit, former_bus, former_v_pu)
     former = np.repeat(np.arange(len(former_bus)), PHASES)
+    earthed = circuit.neutral_node[former_bus]  # an island has no other earth for its neutral
     anchored = np.flatnonzero(own_legs["anchors"])
     added = Part.zeros(len(former_bus) + len(anchored))
     for name in ("branch", "root", "regulator", "capacitor"):
@@ -104,6 +105,7 @@ def lay_out(network: Network, circuit: Circuit, former_bus: Ints, former_v_pu: F
     entries = _joined(
         _Entries(*own, given.entry_siemens),
         _Entries(former_node, former_node, len(given.parts) + former, former_siemens),
+        _Entries(earthed, earthed, len(given.parts) + former[::PHASES], former_siemens[::PHASES]),
         *_anchors(own_legs[anchored], anchor_part),
     )
     source_node = np.concatenate([given.source_node, former_node])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from restore.arrays import Bools, Floats
-from restore.network.circuit import GROUND, PHASES, Circuit, Phases
+from restore.network.circuit import PHASES, Circuit, Phases
 from restore.network.model import Network
 
 
@@ -21,7 +21,7 @@ def phase_limits(network: Network, phases: Phases) -> tuple[Floats, Floats]:
 
 def phase_name(circuit: Circuit, bus: int, phase: int) -> str:
     """As OpenDSS numbers the nodes. Without a ground, a voltage is between two phases."""
-    if circuit.phase_nodes[bus, phase, 1] == GROUND:
+    if circuit.phase_nodes[bus, phase, 1] == circuit.neutral_node[bus]:
         return f"phase {phase + 1}"
     return f"phases {phase + 1}-{(phase + 1) % PHASES + 1}"
 

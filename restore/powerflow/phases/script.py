@@ -39,6 +39,7 @@ def plan_commands(state: NetState, circuit: Circuit) -> dict[str, list[str]]:
         "Added units": [
             _added(state, circuit, k, u) for k, u in enumerate(state.added) if _runs(state, u)
         ],
+        "The neutral of an island is earthed at its unit": list(_earthing(state, circuit)),
         "Controls that are locked, or in the dark": list(_controls(state, circuit)),
         "The controls act": [SOLVE],
     }
@@ -66,7 +67,9 @@ def _switching(state: NetState, circuit: Circuit) -> Iterator[str]:
 
 def _loads(state: NetState, circuit: Circuit) -> Iterator[str]:
     loads, multiplier = state.network.loads, circuit.injections.load_multiplier
-    for load in np.flatnonzero(~state.served & state.supplied[loads.bus]):
+    # In the dark, OpenDSS does not converge on a load whose conductors float.
+    may_float = (circuit.phase_nodes[..., 1] != GROUND).any(axis=1)
+    for load in np.flatnonzero(~state.served & (state.supplied | may_float)[loads.bus]):
         yield f"disable load.{loads.labels[load]}"
     changed = np.abs(state.load_kva - circuit.injections.load_kva) > _SAME_KVA
     for load in np.flatnonzero(changed & state.served):
@@ -88,8 +91,12 @@ def _own_units(state: NetState, circuit: Circuit) -> Iterator[str]:
             yield f"edit {name} %pmpp={percent:.12g} kvar={power_kva.imag:.12g}"
         elif changed:
             yield f"edit {name} {_power(power_kva, given.generator_multiplier[k])}"
-    for unit in np.flatnonzero(~state.supplied[storage.bus]):
-        yield f"disable {given.storage_names[unit]}"
+    for k, name in enumerate(given.storage_names):
+        planned_kva = state.set_points_kva.get(("storage", int(storage.index[k])))
+        if not state.supplied[storage.bus[k]]:
+            yield f"disable {name}"
+        elif planned_kva == 0 and storage.p_kw[k]:
+            yield f"disable {name} ! it is empty, or full, within this step"
 
 
 def _power(power_kva: complex, multiplier: complex = 1 + 1j) -> str:
@@ -112,14 +119,25 @@ def _added(state: NetState, circuit: Circuit, number: int, unit: AddedUnit) -> s
         )
         return f"new {island_source(number)} bus1={bus} {rating}{remark}"
     pairs = [pair for pair in circuit.phase_nodes[unit.bus].tolist() if pair[0] != NONE]
-    is_delta = pairs[0][1] != GROUND
+    neutral = circuit.neutral_node[unit.bus]
+    is_delta = pairs[0][1] != neutral
     nodes = pairs[0] if is_delta and len(pairs) < PHASES else [node for node, _ in pairs]
-    at = ".".join([bus, *map(str, circuit.nodes.number[nodes])])
     kv = kv / np.sqrt(3.0) if len(nodes) == 1 else kv
+    nodes = nodes if neutral == GROUND else [*nodes, neutral]
+    at = ".".join([bus, *map(str, circuit.nodes.number[nodes])])
     connection = f"bus1={at} phases={len(pairs)} conn={'delta' if is_delta else 'wye'} kv={kv:.15g}"
     band = "status=fixed vminpu={:g} vmaxpu={:g}".format(*ADDED_UNIT_BAND_PU)
     name = f"generator.restore_unit{number + 1}"
     return f"new {name} {connection} {_power(unit.power_kva)} {band}{remark}"
+
+
+def _earthing(state: NetState, circuit: Circuit) -> Iterator[str]:
+    buses = state.network.buses
+    for number, unit in enumerate(state.added, 1):
+        if unit.island_v_pu is not None and (neutral := circuit.neutral_node[unit.bus]) != GROUND:
+            at = f"{buses.labels[unit.bus]}.{circuit.nodes.number[neutral]}"
+            ohm = FORMER_REACTANCE_PU * buses.kv[unit.bus] ** 2
+            yield f"new reactor.restore_unit{number} phases=1 bus1={at} r=0 x={ohm:.12g}"
 
 
 def _controls(state: NetState, circuit: Circuit) -> Iterator[str]:

@@ -120,6 +120,7 @@ class RecoveryProblem:
             faults=(),
             steps=1,
             step_h=1.0,
+            start_h=None,
             load_kva=None if load_kva is None else load_kva[step : step + 1],
             generation_share=None if share is None else share[step : step + 1],
             units=tuple(units),

@@ -29,6 +29,7 @@ from restore.problems.restoration.unit_columns import (
     UnitColumns,
     add_network_units,
     add_scenario_units,
+    storage_share,
     unit_buses,
 )
 from restore.problems.switching.graph import UNREACHABLE, SwitchingGraph
@@ -167,7 +168,7 @@ class RestorationModel(SearchSpace):
             elif unit.kind == "storage":
                 if unit.departure is not None:
                     redispatch[unit.departure] = most_kwh[:, 0] + unit.intake_kw * step_h[:, 0]
-                redispatch[unit.reactive] = -np.abs(unit.most_kvar) * step_h
+                redispatch[unit.reactive] = -np.abs(unit.most_kvar).reshape(-1, 1) * step_h
                 unused_kwh -= redispatch[unit.reactive].sum()
             else:
                 own_kvar = unit.most_kvar if unit.element else 0.0
@@ -265,7 +266,8 @@ def _load_kva(network: Network, outage: Outage) -> Complexes:
 
 
 def _normal_state(network: Network, outage: Outage) -> State:
-    demand_pu = bus_demand_pu(network, _load_kva(network, outage), outage.generation_share)
+    shares = outage.generation_share, storage_share(network, outage)
+    demand_pu = bus_demand_pu(network, _load_kva(network, outage), *shares)
     return solve_state(network, demand_pu=demand_pu)
 
 

@@ -51,6 +51,7 @@ class Outage(ReadOnlyArrays):
     accept_existing: bool = False
     make_before_break: bool = False
     # For one stage of a longer outage:
+    start_h: float | None = 0.0  # since the fault; None if the stage may come at any time
     uneven_h: Floats | None = None  # the length of each step; `step_h` is their mean
     in_saifi: Bools | None = None  # the loads that count there if they are not served
 

@@ -197,6 +197,7 @@ def _part_of(whole: RestorationModel, period: Period) -> Outage:
         outage,
         steps=len(period.hours),
         step_h=float(period.hours.mean()),
+        start_h=period.start_h,
         uneven_h=period.hours,
         load_kva=whole.load_kva[steps],
         generation_share=None if share is None else share[steps],

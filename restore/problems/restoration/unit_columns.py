@@ -16,6 +16,7 @@ from restore.resources.units import Unit
 
 # For a network's storage without data: half full, and two hours at its rated power.
 DEFAULT_STATE_OF_CHARGE, DEFAULT_STORAGE_H = 0.5, 2.0
+_SAME_H = 1e-9
 
 
 def _no_columns() -> Ints:
@@ -248,13 +249,59 @@ def add_network_units(
                 element=(generators.tables[k], int(generators.index[k])),
             )
         )
-    return units + [_add_storage(builder, network, outage, k) for k in range(len(network.storage))]
+    rows = range(len(network.storage))
+    if (running := storage_share(network, outage)) is None:
+        return units + [_add_storage(builder, network, outage, k) for k in rows]
+    return units + [_add_circuit_storage(builder, network, running[:, k], k) for k in rows]
+
+
+def storage_share(network: Network, outage: Outage) -> Floats | None:
+    """(steps, storage) of a three-phase circuit: 1 while a unit keeps its set point, then 0.
+
+    It discharges in the steps that it lasts through, and charges in all that it begins with room.
+    """
+    if network.phases is None:
+        return None
+    lasts_h, charges = network.phases.circuit.injections.storage_lasts_h, network.storage.p_kw < 0
+    if outage.start_h is None:
+        return np.tile(charges | np.isinf(lasts_h), (outage.steps, 1)).astype(np.float64)
+    end_h = outage.start_h + np.cumsum(outage.hours)[:, None]
+    begins_with_room = end_h - outage.hours[:, None] < lasts_h
+    return np.where(charges, begins_with_room, end_h <= lasts_h + _SAME_H).astype(np.float64)
+
+
+def _add_circuit_storage(
+    builder: ControlsBuilder, network: Network, running: Floats, k: int
+) -> UnitColumns:
+    """OpenDSS decides what it does, so a plan does not dispatch it."""
+    assert network.phases is not None
+    storage, lasts_h = network.storage, network.phases.circuit.injections.storage_lasts_h[k]
+    if not running.all():
+        end = "full" if storage.p_kw[k] < 0 else "down to its reserve"
+        usage.assumed(
+            f"{storage.labels[k]} keeps its set point, and is {end} after {lasts_h:.2g} h",
+            "a plan counts on a discharge only in the steps that it lasts through, and "
+            "dispatches only the batteries of the scenario",
+        )
+    p_kw, q_kvar = storage.p_kw[k] * running, storage.q_kvar[k] * running
+    at_bus = np.full((len(running), 1), storage.bus[k])
+    output = builder.add_columns(at_bus, resting=1.0, follows_supply=True)
+    part = unit_parts(network)[1][k]
+    builder.add_demand(output, -(p_kw + 1j * q_kvar)[:, None] / KW_PER_PU, part)
+    return UnitColumns(
+        storage.labels[k],
+        "storage",
+        storage.bus[k : k + 1],
+        p_kw,
+        output,
+        most_kvar=q_kvar,
+        reactive=output,
+        element=("storage", int(storage.index[k])),
+    )
 
 
 def _add_storage(builder: ControlsBuilder, network: Network, outage: Outage, k: int) -> UnitColumns:
-    # In a three-phase circuit, OpenDSS decides what storage does; it keeps that set point.
-    storage = network.storage
-    fixed = not outage.dispatch_network_units or network.phases is not None
+    storage, fixed = network.storage, not outage.dispatch_network_units
     at_bus = np.full((outage.steps, 1), storage.bus[k])
     set_kw = float(storage.p_kw[k])
     out_kw = max(set_kw, 0.0) if fixed else float(storage.discharge_limit_kw[k])
@@ -263,7 +310,7 @@ def _add_storage(builder: ControlsBuilder, network: Network, outage: Outage, k: 
     def columns(set_point: float, limit: float, demand_kva: complex) -> Ints:
         resting = 1.0 if fixed or not limit else max(set_point, 0.0) / limit
         added = builder.add_columns(at_bus, resting=resting, follows_supply=fixed)
-        builder.add_demand(added, demand_kva / KW_PER_PU, unit_parts(network)[1][k])
+        builder.add_demand(added, demand_kva / KW_PER_PU)
         return added
 
     unit = UnitColumns(
@@ -278,9 +325,15 @@ def _add_storage(builder: ControlsBuilder, network: Network, outage: Outage, k: 
         reactive=columns(1.0, 1.0, -1j * storage.q_kvar[k]),
         element=("storage", int(storage.index[k])),
     )
+    least_kwh, most_kwh = storage.energy_limits_kwh[k].tolist()
+    left_kwh = storage.state_of_charge[k] * most_kwh - set_kw * outage.duration_h
+    if fixed and set_kw and (left_kwh < least_kwh or left_kwh > most_kwh):
+        usage.assumed(
+            f"{storage.labels[k]} keeps its set point for longer than its energy allows",
+            "plans respect the energy of storage that they may dispatch",
+        )
     if fixed or not out_kw + in_kw:
         return unit
-    least_kwh, most_kwh = storage.energy_limits_kwh[k].tolist()
     remedy = "set max_e_mwh and soc_percent in the network's storage table"
     if np.isnan(storage.state_of_charge[k]):
         usage.assumed(f"storage is {DEFAULT_STATE_OF_CHARGE:.0%} full", remedy)

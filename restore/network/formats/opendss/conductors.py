@@ -6,8 +6,10 @@ import numpy as np
 
 from restore.arrays import Bools, Floats, Ints
 from restore.network.circuit import GROUND, NONE, PHASES
-from restore.network.formats.opendss.elements import Element, NodeTable
+from restore.network.formats.opendss.elements import INJECTING, Element, NodeTable
 from restore.network.topology import components
+
+_NEUTRAL_PU = 0.5  # a spare node above this is a phase of another circuit
 
 
 def feeding_rules(passive: list[Element], branch_of: dict[str, int]) -> Ints:
@@ -64,15 +66,46 @@ def _has_neutral_wire(transformer: Element, winding: int, passive: list[Element]
     return any(neutral in nodes for element in others for nodes in element.nodes)
 
 
+def neutral_nodes(elements: list[Element], table: NodeTable, v_pu: Floats) -> Ints:
+    """By bus: the node of its neutral conductor, or GROUND. `v_pu` is by node, to ground.
+
+    A neutral runs along a line or takes a load's current back, and leads to a winding or to the
+    earth. The star point of one transformer, capacitor or load alone is none.
+    """
+    joined, used, referenced = list[tuple[int, int]](), set[int](), set[int]()
+    for element in elements:
+        nodes = [node for terminal in element.nodes for node in terminal]
+        if element.kind in ("line", "reactor") and len(element.nodes) == 2:
+            for pair in zip(*element.nodes, strict=True):
+                if GROUND in pair:
+                    referenced.update(pair)
+                else:
+                    joined.append(pair)
+        if element.kind in ("transformer", "vsource"):
+            referenced.update(nodes)
+        elif element.kind == "line" or element.kind in INJECTING:
+            used.update(nodes)
+    conductor = components(len(v_pu), *np.array(joined, dtype=np.int64).reshape(-1, 2).T)
+    leads_back = np.isin(conductor, conductor[list(referenced - {GROUND})])
+    neutral = np.full(len(table.buses), GROUND)
+    for (bus, number), node in sorted(table.nodes.items(), reverse=True):
+        if number > PHASES and node in used and leads_back[node] and v_pu[node] < _NEUTRAL_PU:
+            neutral[bus] = node
+    return neutral
+
+
 def judged_pairs(
-    table: NodeTable, needed: Bools, grounded: Bools, kv: Floats
+    table: NodeTable, needed: Bools, grounded: Bools, neutral: Ints, kv: Floats
 ) -> tuple[Ints, Floats]:
-    """As `Circuit.phase_nodes` and `phase_base_v`: to ground, or 1-2, 2-3 and 3-1 without one."""
+    """As `Circuit.phase_nodes` and `phase_base_v`.
+
+    To the neutral, else to ground; or 1-2, 2-3 and 3-1 in a system that has neither.
+    """
     pairs = np.full((len(grounded), PHASES, 2), NONE)
     for (bus, number), node in table.nodes.items():
         if number <= PHASES and needed[node]:
-            pairs[bus, number - 1] = node, GROUND
-    floating = ~grounded & ((pairs[..., 0] != NONE).sum(axis=1) > 1)
+            pairs[bus, number - 1] = node, neutral[bus]
+    floating = ~grounded & (neutral == GROUND) & ((pairs[..., 0] != NONE).sum(axis=1) > 1)
     for bus in np.flatnonzero(floating).tolist():
         nodes = pairs[bus, :, 0].copy()
         pairs[bus] = NONE

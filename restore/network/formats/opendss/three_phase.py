@@ -105,12 +105,14 @@ class _Reader:
         first_branch = {label: branches[0] for label, branches in branches_of.items()}
         feeds = conductors.feeding_rules(self._passive, first_branch)
         line_a = [by_label[label].normal_a * label.startswith("line.") for label in elements]
+        v_pu = np.abs(self._voltage[:-1]) / (self._kv[self._node_bus] * 1000.0 / np.sqrt(3.0))
+        neutral = conductors.neutral_nodes(self._passive + self._injecting, table, v_pu)
         circuit = Circuit(
             Nodes(self._node_bus, self._number, self._voltage[:-1], needed, feeds),
             builder.finished(),
             injections.finished(),
             controls,
-            *conductors.judged_pairs(table, needed, grounded, self._kv),
+            *conductors.judged_pairs(table, needed, grounded, neutral, self._kv),
             elements,
             np.array([any(by_label[label].closed) for label in elements], dtype=np.bool_),
             np.array([amperes if amperes > 0 else np.inf for amperes in line_a], np.float64),
