@@ -60,6 +60,7 @@ ON_A_NETWORK = (*SEARCHING, "check", "priorities", "size-storage")
 STUDIES = (*ON_A_NETWORK, "forecast")
 OUTPUT = "Output"  # the group that is the command line's own, and is not passed to the study
 _HOUR = "When to start: hours from 0 on the calendar of the data, else from Monday 1 January."
+_HOUR_OR_PEAK = f"{_HOUR} Or peak, or a time such as 2025-01-17T18:00."
 _FAULT_LISTS = ("sweep.faults", "sweep.fault_sets")
 
 _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--help`, and commands
@@ -99,7 +100,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
     ],
     ("Outage", ("solve",)): [
         Option("--fault", "faults", list[str], "A faulted branch; repeat it for several."),
-        Option("--hour", "outage.start_hour", int, _HOUR, name="hour"),
+        Option("--hour", "outage.start_hour", str, _HOUR_OR_PEAK, name="hour"),
         Option(
             "--scenarios",
             "uncertainty.scenarios",
@@ -128,7 +129,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "A table of case and branch; a case's rows fail together.",
             replaces=_FAULT_LISTS,
         ),
-        Option("--hour", "sweep.hours", list[int], f"{_HOUR} Repeat it for more."),
+        Option("--hour", "sweep.hours", list[str], f"{_HOUR_OR_PEAK} Repeat it for more."),
     ],
     ("Damage and crews", ("recover",)): [
         Option("--damage", "recovery.damage", Path, "A table of branch, repair_h, x_km and y_km."),
@@ -153,7 +154,7 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "The harm to minimise: ens (default) or saidi.",
             words=lambda command: ("ens", "saidi"),
         ),
-        Option("--hour", "outage.start_hour", int, _HOUR, name="hour"),
+        Option("--hour", "outage.start_hour", str, _HOUR_OR_PEAK, name="hour"),
         Option("--steps", "outage.steps", int, "Steps of load and generation, which then repeat."),
     ],
     ("Outage", (*RESTORING, "check")): [

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from restore.arrays import Bools, Complexes, Floats, Ints
-from restore.errors import MOST_PROBLEMS_OF_A_KIND, Problems
+from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
 from restore.files.tables.clock import TYPICAL_YEAR
 from restore.given_table import TableSource
 from restore.network.load_tracks import TimedRows, Track, read_tracks, timed_rows
@@ -118,6 +118,44 @@ def series_dates(source: TableSource, hours: Floats) -> pd.DatetimeIndex | None:
     return None if times is None else _dates(times, hours)
 
 
+def series_peak_hour(network: Network, source: TableSource, duration_h: float) -> tuple[int, int]:
+    """The start hour of the outage with most load, and the number of hours to choose from."""
+    rows = timed_rows(source)
+    starts_h = np.unique(np.ceil(rows.hour - _ROUNDING_H))
+    hours, energy_kwh = _start_hours(rows, starts_h), np.zeros(len(starts_h))
+    covered = hours >= 0
+    for _, hour, row_kva in read_tracks(network, rows):
+        covered_h = _integrals(hour, np.ones(len(hour)), starts_h, duration_h)
+        covered &= covered_h >= duration_h - min(2 * _ROUNDING_H, duration_h / 2)
+        energy_kwh += _integrals(hour, row_kva.real.sum(axis=1), starts_h, duration_h)
+    peak = np.where(covered, energy_kwh.round(3), -np.inf).argmax()  # the first of equal ones
+    return int(hours[peak]), int(covered.sum())
+
+
+def series_hour_at(source: TableSource, time: np.datetime64) -> int:
+    """The start hour that stands for this time of a load series."""
+    rows = timed_rows(source)
+    if rows.times is None:
+        raise InputError(f"{source} counts hours and has no dates; give --hour a number, or peak")
+    first, last = rows.times.min(), rows.times.max()
+    if not first <= time <= last:
+        span = f"{first:%Y-%m-%dT%H:%M} to {last:%Y-%m-%dT%H:%M}"
+        raise InputError(f"{source} has no loads for {time}:00; it runs from {span}")
+    since_h = (pd.Timestamp(time) - pd.Timestamp(first.year, 1, 1)) / pd.Timedelta(hours=1)
+    if (hour := int(_start_hours(rows, np.array([since_h]))[0])) < 0:
+        raise InputError("an outage cannot start on 29 February: hours count in a year of 365 days")
+    return hour
+
+
+def _start_hours(rows: TimedRows, since_h: Floats) -> Ints:
+    """The inverse of `_first_hour`; -1 on the 29 February that it leaves out."""
+    hours = since_h.astype(np.int64)
+    if rows.times is None or not rows.times.min().is_leap_year:
+        return hours
+    from_march = np.where(hours >= _FIRST_OF_MARCH_H + 24, hours - 24, -1)
+    return np.where(hours < _FIRST_OF_MARCH_H, hours, from_march)
+
+
 def _first_hour(rows: TimedRows, start_hour: float | None) -> float:
     """For time stamps, `start_hour` counts from 1 January in a year of 365 days, as for weather."""
     if start_hour is None:
@@ -137,12 +175,26 @@ def _dates(times: pd.DatetimeIndex, hours: Floats) -> pd.DatetimeIndex:
     return first.where((first >= times.min()) | (second > times.max()), second)
 
 
+def _ends_h(hour: Floats) -> Floats:
+    """A row holds until the next one, for an hour at most."""
+    gaps_h = np.diff(hour)
+    return np.asarray(hour + np.append(gaps_h, gaps_h[-1] if len(gaps_h) else 1.0).clip(max=1.0))
+
+
+def _integrals(hour: Floats, values: Floats, starts_h: Floats, duration_h: float) -> Floats:
+    """Of `values` over time, for this long from each start."""
+    ends_h = _ends_h(hour)
+    edges_h = np.column_stack([hour, ends_h]).ravel()
+    so_far = np.append(0.0, np.cumsum(values * (ends_h - hour))).repeat(2)[1:-1]
+    before, after = np.interp([starts_h, starts_h + duration_h], edges_h, so_far)
+    return np.asarray(after - before)
+
+
 def _means(
     hour: Floats, values: Complexes, starts_h: Floats, step_h: float
 ) -> tuple[Complexes, Ints]:
     """The mean of `values` over each step, and the steps that the rows do not cover."""
-    gaps_h = np.diff(hour)
-    ends_h = hour + np.append(gaps_h, gaps_h[-1] if len(gaps_h) else 1.0).clip(max=1.0)
+    ends_h = _ends_h(hour)
     means = np.zeros((len(starts_h), values.shape[1]), dtype=np.complex128)
     covered_h = np.zeros(len(starts_h))
     firsts = np.searchsorted(ends_h, starts_h, side="right")

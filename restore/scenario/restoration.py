@@ -1,16 +1,45 @@
 """The scenario keys of a restoration study, and those that choose the cases of a sweep."""
 
-from typing import Annotated
+from contextlib import suppress
+from datetime import date, datetime
+from numbers import Real
+from typing import Annotated, Any
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from restore.choices import Priority, Shedding, Strategy
+from restore.errors import InputError
 from restore.files.limits import MAX_OUTAGE_STEPS
 from restore.problems.repair.settings import RecoverySettings
 from restore.problems.restoration.outage import Weights
 from restore.resources.units import Unit
 from restore.settings import InputPath, Labels, OneOrMore, Settings
 from restore.solvers.settings import IbgaSettings
+
+PEAK = "peak"
+
+
+def _as_hour(given: Any) -> int | str:
+    """A number, the word for the peak, or a time in ISO 8601."""
+    if isinstance(given, str):
+        if (given := given.strip().lower()) == PEAK:
+            return PEAK
+        with suppress(ValueError):
+            given = float(given)
+    if isinstance(given, Real) and 0 <= float(given) < 1e12 and float(given).is_integer():
+        return int(float(given))
+    if isinstance(given, str | date) or hasattr(given, "astype"):
+        with suppress(ValueError):
+            time = datetime.fromisoformat(str(given).upper())
+            if time.tzinfo is None and not (time.minute or time.second):
+                return time.isoformat(timespec="minutes")
+    raise ValueError(
+        "should be a whole number from 0, peak, or a time on the hour and on the data's own clock, "
+        f"such as 2025-01-17T18:00; not {given!s:.40}"
+    )
+
+
+Hour = Annotated[int | str, BeforeValidator(_as_hour)]
 
 
 class OutageTimes(Settings):
@@ -20,8 +49,9 @@ class OutageTimes(Settings):
         steps: The length of the outage, in steps of `outage.step_h`. Switching and shedding hold
             throughout; only dispatch varies by step.
         step_h: The length of one step.
-        start_hour: The hour of the study's calendar at which it starts, counted from 0. It selects
-            the loads, the weather and the priorities.
+        start_hour: The hour of the study's calendar at which it starts, counted from 0; or `peak`;
+            or a time such as `2025-01-17T18:00`. It selects the loads, the weather and the
+            priorities. With `loads.series`, `solve` and `sweep` take the peak by default.
         load_factors: One factor on all loads, or one for each step.
         cold_load_pickup: Factors on the interrupted loads in the first steps. They load the
             network, but do not add to the energy not supplied.
@@ -29,9 +59,16 @@ class OutageTimes(Settings):
 
     steps: int = Field(default=1, ge=1, le=MAX_OUTAGE_STEPS)
     step_h: PositiveFloat = 1.0
-    start_hour: int | None = Field(default=None, ge=0)
+    start_hour: Hour | None = None
     load_factors: Annotated[tuple[NonNegativeFloat, ...], OneOrMore] = (1.0,)
     cold_load_pickup: Annotated[tuple[PositiveFloat, ...], OneOrMore] = ()
+
+    @property
+    def hour(self) -> int | None:
+        """`start_hour`, where it must be a number."""
+        if isinstance(hour := self.start_hour, str):
+            raise InputError(f"this study takes its hour as a number, not {hour}; pass --hour")
+        return hour
 
 
 class SweepSettings(Settings):
@@ -45,7 +82,7 @@ class SweepSettings(Settings):
 
     faults: Annotated[tuple[Annotated[Labels, Field(min_length=1)], ...], OneOrMore] = ()
     fault_sets: InputPath | None = None
-    hours: Annotated[tuple[NonNegativeInt, ...], OneOrMore] = ()
+    hours: Annotated[tuple[Hour, ...], OneOrMore] = ()
 
 
 class RestorationKeys(Settings):

@@ -28,6 +28,7 @@ from restore.scenario.arguments import load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
 from restore.studies.accounting import accounted
+from restore.studies.inputs.hours import with_start_hour
 from restore.studies.inputs.network import given_network, with_scenario_data
 from restore.studies.result import ControlPositions, Result
 
@@ -168,7 +169,8 @@ def _checked_network(scenario: Scenario) -> Network:
     if series := scenario.loads.series:
         with problems.gathered():
             offsets_h = np.arange(outage.steps, dtype=np.float64) * outage.step_h
-            read_load_series(network, series, outage.start_hour, offsets_h, outage.step_h)
+            hour = with_start_hour(network, scenario, peak_by_default=False).outage.hour
+            read_load_series(network, series, hour, offsets_h, outage.step_h)
     problems.raise_any()
     return network
 

@@ -99,7 +99,7 @@ def _run(scenario: Scenario) -> ForecastResult:
     tables: dict[str, pd.DataFrame] = {}
     start = None
     if min(map(len, given)) >= LEAST_HISTORY_H or not settings.published_reconstruction:
-        hour = scenario.outage.start_hour
+        hour = scenario.outage.hour
         times = inputs.times_from(
             len(inputs.calendar) if hour is None else hour, settings.horizon_h
         )

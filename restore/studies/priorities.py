@@ -175,7 +175,7 @@ def with_hourly_priorities(network: Network, scenario: Scenario) -> Network:
     It comes back as it was if no hour is given or if it has a list of its own. So it does if
     nothing sets its loads apart: no sector, criticality or contract, and no `[priorities]` section.
     """
-    loads, hour = network.loads, scenario.outage.start_hour
+    loads, hour = network.loads, scenario.outage.hour
     described = any(loads.sectors + loads.dsm_contracts) or np.isfinite(loads.criticality).any()
     if hour is None or scenario.priority == "off" or np.isfinite(loads.priority_rank).any():
         return network

@@ -32,7 +32,7 @@ def test_every_single_fault_is_ranked_and_matches_the_proven_optima(cli, tmp_pat
 def test_a_case_is_what_solve_gives(ieee33):
     (case,) = restore.sweep(ieee33, [(20, 7)], seed=3).cases
     solved = untimed(restore.solve(ieee33, [7, 20], seed=3).to_dict())
-    assert untimed(case.to_dict()) == solved | {"start_hour": None, "interrupted_kwh": 875 + 180}
+    assert untimed(case.to_dict()) == solved | {"interrupted_kwh": 875 + 180}
 
 
 def test_fault_sets_come_from_flags_and_a_table_without_repeats(cli, tmp_path):

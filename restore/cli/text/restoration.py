@@ -9,6 +9,7 @@ from restore.cli.text.controls import control_rows
 from restore.cli.text.planning import front_status, show_front
 from restore.errors import some_of
 from restore.problems.objectives.registry import OBJECTIVES
+from restore.report.hours import load_and_hour
 from restore.report.restarts import with_restarts_together
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 def show_plan(result: "RestorationResult") -> None:
     say(f"{result.network}: fault on {', '.join(result.faults)} for {result.duration_h:g} h")
+    say(f"Load: {load_and_hour(result.load_kw, result.start_hour, result.start_time)}")
     say(SWITCHING_RULES[result.switching_rule])
     say(result.devices)
     if result.status == "infeasible" or result.audit is None:

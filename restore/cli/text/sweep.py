@@ -7,6 +7,7 @@ from restore.cli.terminal import (
     say,
     show_table,
 )
+from restore.report.hours import load_and_hour
 
 _MOST_ROWS = 40
 
@@ -20,6 +21,8 @@ def show_sweep(result: "restore.SweepResult") -> None:
         f"{result.network}: {len(result.cases)} cases of {result.duration_h:g} h "
         f"in {result.seconds:.1f} s ({counts}{resumed})"
     )
+    for hour in result.hours:
+        say(f"Load: {load_and_hour(**hour)}")
     say(SWITCHING_RULES[result.switching_rule])
     say(result.devices)
     if result.search_limit:

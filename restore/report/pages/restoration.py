@@ -19,6 +19,7 @@ from restore.report.blocks import (
 )
 from restore.report.diagram.views import NETWORK_GENERATORS, Document, Operations, step_groups
 from restore.report.folder.record import Record
+from restore.report.hours import load_and_hour
 from restore.report.labels import facts, figure, heading, listed, objective_name_and_unit
 from restore.report.pages.generic import data_section
 from restore.report.pages.network import limits_section, state_views, voltage_fact
@@ -34,7 +35,7 @@ def restoration_page(record: Record) -> Page:
     formers = [unit["bus"] for unit in plan.get("dispatch", ()) if unit["forms_island"]]
     return Page(
         "Restoration plan",
-        f"{record.network_name}: fault on {listed(plan['faults'])}",
+        f"{record.network_name}: fault on {listed(plan['faults'])}{load_of(plan)}",
         [*plan_facts(plan), *_shares(plan)],
         [
             Section(
@@ -97,6 +98,13 @@ def audited(plan: Document) -> str:
     difference_pu = audit.get("voltage_difference_pu")
     agreement = "" if difference_pu is None else f"; voltages agree to {difference_pu:.0e} pu"
     return f"The audit by {tool} passed{agreement}."
+
+
+def load_of(plan: Document) -> str:
+    """To end a heading. Earlier releases did not save the load."""
+    if plan.get("load_kw") is None:
+        return ""
+    return f"; load {load_and_hour(plan['load_kw'], plan['start_hour'], plan['start_time'])}"
 
 
 def plan_facts(plan: Document) -> list[Fact]:

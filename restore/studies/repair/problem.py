@@ -14,6 +14,7 @@ from restore.resources.units import Renewable
 from restore.scenario.schema import Scenario
 from restore.studies.check import normal_state_warnings
 from restore.studies.inputs.devices import prepare_devices
+from restore.studies.inputs.hours import with_start_hour
 from restore.studies.inputs.network import prepare_network
 from restore.studies.repair.previous import Previous
 from restore.studies.restoration.problem import build_outage, network_at_hour
@@ -49,7 +50,7 @@ def build_recovery(
     repairs, warnings = read_repairs(network, scenario.recovery, planned)
     usage.unused(scenario, "faults", why="recovery.damage lists the faults")
     usage.unused(scenario.outage, "cold_load_pickup", why="a recovery has no cold-load pickup")
-    timed = _with_steps(scenario, repairs)
+    timed = _with_steps(with_start_hour(network, scenario, peak_by_default=False), repairs)
     network = network_at_hour(network, timed)
     problem = RecoveryProblem(network, build_outage(network, timed, objective), repairs)
     warnings += network.warnings + normal_state_warnings(problem.intact.before)
@@ -78,6 +79,6 @@ def _with_steps(scenario: Scenario, repairs: Repairs) -> Scenario:
         length_h = min(hours(repairs.latest_end()), 2 * hours(in_file_order[-1][0]) + _SPARE_H)
         steps = math.ceil(length_h / times.step_h)
         if series := scenario.loads.series:
-            steps = min(steps, int(series_length_h(series, times.start_hour) / times.step_h + 1e-2))
+            steps = min(steps, int(series_length_h(series, times.hour) / times.step_h + 1e-2))
     changes = {"steps": min(max(steps, 1), MAX_OUTAGE_STEPS), "cold_load_pickup": ()}
     return scenario.model_copy(update={"outage": times.model_copy(update=changes)})

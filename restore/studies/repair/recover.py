@@ -65,7 +65,7 @@ def recover(
     locked: Sequence[str | int] | None = None,
     units: Sequence[Unit | Mapping[str, Any]] | None = None,
     steps: int | None = None,
-    hour: int | None = None,
+    hour: int | str | None = None,
     weather: TableArgument | None = None,
     load: TableArgument | None = None,
     solver: SolverName | None = None,

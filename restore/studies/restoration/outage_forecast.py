@@ -43,7 +43,7 @@ class OutageForecast:
     def __init__(self, network: Network, scenario: Scenario) -> None:
         self.network, self.scenario = network, scenario
         self.inputs = SeriesInputs(scenario.forecast)
-        self.hour = scenario.outage.start_hour
+        self.hour = scenario.outage.hour
         self.forecasts_load = self.hour is not None and scenario.loads.series is None
         with_weather = self.forecasts_load or (self.hour is not None and scenario.forecast.weather)
         running = (network.generators.p_kw != 0) & bool(with_weather)

@@ -19,6 +19,7 @@ from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.scenario.schema import Scenario
 from restore.scenario.unused import input_warnings
 from restore.studies.inputs.devices import prepare_devices
+from restore.studies.inputs.hours import with_start_hour
 from restore.studies.inputs.network import note_customers, prepare_network
 from restore.studies.inputs.objectives import Asked, asked_for
 from restore.studies.restoration.outage_forecast import OutageForecast
@@ -48,15 +49,19 @@ def build_outage(network: Network, scenario: Scenario, objective: Wanted) -> Out
     if scenario.loads.series:
         offsets_h = np.asarray(np.arange(times.steps) * times.step_h, dtype=np.float64)
         load_kva = read_load_series(
-            network, scenario.loads.series, times.start_hour, offsets_h, times.step_h
+            network, scenario.loads.series, times.hour, offsets_h, times.step_h
         )
     factors = outage.per_step(times.load_factors, "outage.load_factors")
     outage = replace(outage, load_kva=np.asarray(load_kva * factors[:, None], dtype=np.complex128))
     return OutageForecast(network, scenario).mean_outage(outage)
 
 
-def build_problem(scenario: Scenario, asked: Asked, in_stages: bool = False) -> RestorationProblem:
-    network = prepare_devices(prepare_network(scenario), scenario, in_stages)
+def build_problem(
+    scenario: Scenario, asked: Asked, in_stages: bool = False, network: Network | None = None
+) -> RestorationProblem:
+    """`network` is that of `prepare_network`, if the caller has it."""
+    network = prepare_devices(network or prepare_network(scenario), scenario, in_stages)
+    scenario = with_start_hour(network, scenario)
     if not scenario.faults:
         raise InputError("no fault given: pass --fault, or set `faults` in the scenario")
     network = network_at_hour(network, scenario)

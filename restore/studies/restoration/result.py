@@ -56,6 +56,9 @@ class RestorationResult(AuditedResult):
         saifi: The share of the customers who lose supply.
         saidi_h: The hours without supply per customer.
         duration_h: The length of the outage.
+        start_hour: The hour of the study's calendar at which it starts, if it has one.
+        start_time: The date and time of that hour, if the loads are measured and dated.
+        load_kw: The mean load of the whole network during the outage.
         step_loss_kw: The loss in each step of the outage.
         dsm_kwh: The energy that demand-side management clips.
         diesel_kwh: The energy that diesels give.
@@ -79,6 +82,9 @@ class RestorationResult(AuditedResult):
     saifi: float = math.nan
     saidi_h: float = math.nan
     duration_h: float
+    start_hour: int | None = None
+    start_time: str | None = None
+    load_kw: float = math.nan
     step_loss_kw: tuple[float, ...] = field(default=(), repr=False)
     dsm_kwh: float = math.nan
     diesel_kwh: float = math.nan

@@ -1,6 +1,7 @@
 """`restore solve`: a fault goes in, a checked restoration plan comes out."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from restore.choices import (
@@ -23,6 +24,8 @@ from restore.resources.units import Unit
 from restore.scenario.arguments import PickSource, TableArgument, load_arguments
 from restore.scenario.loading import ScenarioSource
 from restore.studies.accounting import accounted
+from restore.studies.inputs.hours import hour_keys, with_start_hour
+from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.objectives import asked_for
 from restore.studies.restoration.in_stages import has_stages, require_stageable, run_in_stages
 from restore.studies.restoration.problem import build_problem
@@ -56,7 +59,7 @@ def solve(
     locked: Sequence[str | int] | None = None,
     units: Sequence[Unit | Mapping[str, Any]] | None = None,
     steps: int | None = None,
-    hour: int | None = None,
+    hour: int | str | None = None,
     weather: TableArgument | None = None,
     load: TableArgument | None = None,
     scenarios: int | None = None,
@@ -97,10 +100,14 @@ def solve(
     settings = load_arguments("solve", locals())
     asked = asked_for(settings, objective, constraints, plugins, "solve")
     with workers(jobs, cluster):
-        problem = build_problem(settings, asked, in_stages=True)
+        prepared = prepare_network(settings)
+        settings = with_start_hour(prepared, settings)
+        problem = build_problem(settings, asked, in_stages=True, network=prepared)
+        when = hour_keys(settings, settings.outage.hour, problem.model.outage)
         if has_stages(problem.model):
             require_stageable(problem, settings)
             search = prepare_search(problem, settings)
-            return run_in_stages(problem, settings, asked, search, asked.warnings)
+            return replace(run_in_stages(problem, settings, asked, search, asked.warnings), **when)
         run = solve_for_share if settings.uncertainty else run_restoration
-        return run(problem, settings, prepare_search(problem, settings), asked.warnings)
+        search = prepare_search(problem, settings)
+        return replace(run(problem, settings, search, asked.warnings), **when)

@@ -1,7 +1,7 @@
 """Which cases a sweep has."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from restore.problems.restoration.outage import Outage
 from restore.scenario.loading import load_scenario
 from restore.scenario.restoration import SweepSettings
 from restore.scenario.schema import Scenario
+from restore.studies.inputs.hours import hour_keys, start_hour, with_start_hour
 from restore.studies.inputs.objectives import Asked
 from restore.studies.restoration.problem import (
     build_outage,
@@ -34,6 +35,7 @@ class Conditions(NamedTuple):
     outage: Outage
     loads: Loads  # with that hour's priorities
     warnings: tuple[str, ...]
+    hour_keys: dict[str, Any]  # of each case's document
 
 
 class Case(NamedTuple):
@@ -42,16 +44,21 @@ class Case(NamedTuple):
     search_budget: int | None = None  # if the sweep chose one
 
     def model(self, network: Network) -> RestorationModel:
-        _, outage, loads, warnings = self.conditions
+        _, outage, loads, warnings, _ = self.conditions
         network = replace(network, loads=loads, warnings=warnings)
         return restoration_model(network, replace(outage, faults=self.faults))
 
 
-def list_cases(network: Network, scenario: Scenario, asked: Asked) -> list[Case]:
+def list_cases(
+    network: Network, scenario: Scenario, asked: Asked, peak_by_default: bool = True
+) -> list[Case]:
     """Every fault set at every start hour, without repeats."""
     labels = network.branches.labels
     sets = [tuple(labels[k] for k in found) for found in _fault_sets(network, scenario.sweep)]
-    hours = dict.fromkeys(scenario.sweep.hours or (scenario.outage.start_hour,))
+    named = [start_hour(network, scenario, hour) for hour in scenario.sweep.hours]
+    hours = dict.fromkeys(
+        named or [with_start_hour(network, scenario, peak_by_default).outage.hour]
+    )
     if len(sets) * len(hours) > MOST_CASES:
         raise InputError(
             f"{len(sets):,} fault sets at {len(hours):,} start hours are more than "
@@ -62,7 +69,9 @@ def list_cases(network: Network, scenario: Scenario, asked: Asked) -> list[Case]
         at_hour = load_scenario(scenario, {"faults": (), "outage.start_hour": hour})
         then = network_at_hour(network, at_hour)
         outage = build_outage(then, at_hour, asked.objectives)
-        conditions = Conditions(hour, outage, then.loads, then.warnings)
+        conditions = Conditions(
+            hour, outage, then.loads, then.warnings, hour_keys(scenario, hour, outage)
+        )
         cases += [Case(faults, conditions) for faults in sets]
     return cases
 

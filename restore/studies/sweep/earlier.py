@@ -15,6 +15,7 @@ BALANCED = "--phases balanced"
 _UNADJUSTED_PV = "forecast.pv.adjust = false"
 _FIXED_TAPS = "the taps where the file has them"
 _NO_CUSTOMERS_FROM_BUSES = "no customers from the table of buses"
+_FIRST_ROW = "the first hour of the load series, not its peak"
 _CONSTANT_LV_RES = "lv_RES generators at their set point"
 
 
@@ -22,6 +23,10 @@ class EarlierModel(NamedTuple):
     """How it differs from today's, in words for the user. With none, it is today's."""
 
     differences: tuple[str, ...] = ()
+
+    @property
+    def peak_by_default(self) -> bool:
+        return _FIRST_ROW not in self.differences
 
     def scenario(self, today: Scenario) -> Scenario:
         if _UNADJUSTED_PV not in self.differences:
@@ -43,9 +48,11 @@ class EarlierModel(NamedTuple):
         return replace(network, generators=replace(network.generators, types=types))
 
 
-def earlier_models(network: Network) -> Iterator[EarlierModel]:
+def earlier_models(network: Network, scenario: Scenario) -> Iterator[EarlierModel]:
     """Those that could differ from today's on this network, the nearest first."""
     possible = [_UNADJUSTED_PV]
+    if scenario.loads.series and scenario.outage.start_hour is None and not scenario.sweep.hours:
+        possible.append(_FIRST_ROW)
     if network.tap_controls:
         possible.append(_FIXED_TAPS)
     if any(map(_is_lv_res, network.generators.types)):

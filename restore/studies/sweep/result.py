@@ -121,6 +121,7 @@ class SweepResult(Result):
         network: The network's name.
         objective_name: What each plan minimises.
         duration_h: The length of each outage.
+        hours: For each hour that was studied, its `start_hour`, `start_time` and `load_kw`.
         switching_rule: What the plans could operate.
         devices: The protection that is stated, and that is assumed.
         search_limit: How far the cases were searched, in words.
@@ -132,6 +133,7 @@ class SweepResult(Result):
     network: str
     objective_name: str
     duration_h: float
+    hours: tuple[dict[str, Any], ...] = ()
     switching_rule: str
     devices: str = ""
     search_limit: str = ""

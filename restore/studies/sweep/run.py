@@ -40,7 +40,7 @@ from restore.studies.inputs.devices import prepare_devices
 from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.objectives import Asked, asked_for
 from restore.studies.sweep.allowance import Allowance
-from restore.studies.sweep.cases import Case, list_cases
+from restore.studies.sweep.cases import Case, Conditions, list_cases
 from restore.studies.sweep.earlier import BALANCED, EarlierModel, earlier_models, finished_with
 from restore.studies.sweep.result import SweepCase, SweepResult, ranked, summary_warnings
 from restore.studies.sweep.solving import CaseSolver
@@ -59,7 +59,7 @@ def sweep(
     scenario: ScenarioSource = None,
     fault_sets: TableArgument | None = None,
     steps: int | None = None,
-    hours: Iterable[int] | None = None,
+    hours: Iterable[int | str] | int | str | None = None,
     weather: TableArgument | None = None,
     load: TableArgument | None = None,
     v_min_pu: float | None = None,
@@ -158,7 +158,7 @@ def _started(
             run.keep_in(Path(checkpoint), resume, overwrite)
         return run
     refusals = []
-    for earlier in (EarlierModel(), *earlier_models(as_read)):
+    for earlier in (EarlierModel(), *earlier_models(as_read, scenario)):
         try:
             run = _prepared(as_read, scenario, asked, earlier)
             run.resume_from(Path(checkpoint))
@@ -174,7 +174,8 @@ def _started(
 def _prepared(as_read: Network, scenario: Scenario, asked: Asked, earlier: EarlierModel) -> "_Run":
     as_read = earlier.network(as_read, scenario)
     model = prepare_devices(as_read, scenario, in_stages=True)
-    cases = list_cases(earlier.network_under_weather(model), earlier.scenario(scenario), asked)
+    under_weather = earlier.network_under_weather(model)
+    cases = list_cases(under_weather, earlier.scenario(scenario), asked, earlier.peak_by_default)
     return _Run(as_read, model, scenario, cases, CaseSolver(model, scenario, asked, cases))
 
 
@@ -214,13 +215,12 @@ class _Run:
     @usage.not_as_use()
     def _checkpoint_at(self, path: Path) -> Checkpoint:
         scenario = self.scenario
-        hours = {case.conditions.start_hour: case.conditions for case in self.cases}.values()
         inputs = {
             "the network or its limits": replace(self.as_read, name="", warnings=()),
             "the devices": self.network.devices,
             "the list of cases": [(case.faults, case.conditions.start_hour) for case in self.cases],
             "the outage (loads, units, objective or rules)": [
-                (hour.outage, hour.loads, *self.solve_case.goals) for hour in hours
+                (hour.outage, hour.loads, *self.solve_case.goals) for hour in self._hours()
             ],
             "the search (solver, strategy, time limit, budget or seed)": (
                 (scenario.solver, scenario.strategy, scenario.ibga),
@@ -244,6 +244,7 @@ class _Run:
             network=self.network.name,
             objective_name=self.solve_case.objective_name,
             duration_h=outage.duration_h,
+            hours=tuple(hour.hour_keys for hour in self._hours()),
             switching_rule=self.network.switching_rule,
             devices=describe_devices(self.network),
             search_limit=search_limit,
@@ -253,6 +254,9 @@ class _Run:
             warnings=self.warnings + summary_warnings(cases),
             seconds=time.perf_counter() - started_s,
         )
+
+    def _hours(self) -> list[Conditions]:
+        return list({case.conditions.start_hour: case.conditions for case in self.cases}.values())
 
     def _left(self) -> list[int]:
         return [k for k in range(len(self.cases)) if k not in self.done]

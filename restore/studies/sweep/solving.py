@@ -284,6 +284,6 @@ def _cut_off_kwh(model: RestorationModel) -> float:
 
 
 def _document(result: RestorationResult, case: Case, interrupted_kwh: float | None) -> Document:
-    own = {"start_hour": case.conditions.start_hour, "interrupted_kwh": interrupted_kwh}
+    own = case.conditions.hour_keys | {"interrupted_kwh": interrupted_kwh}
     chosen = {"search_budget": case.search_budget} if case.search_budget else {}
     return replace(result, convergence=None).to_dict() | own | chosen
