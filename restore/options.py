@@ -451,7 +451,15 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
             "--accept-existing",
             "limits.accept_existing",
             bool,
-            "Allow broken limits that are no worse than before.",
+            "Limits that you state may also stay as broken as they are before the fault.",
+            replaces=("limits.enforce_existing",),
+        ),
+        Option(
+            "--enforce-existing",
+            "limits.enforce_existing",
+            bool,
+            "Plans must cure every limit that is broken before the fault, on secondaries too.",
+            replaces=("limits.accept_existing",),
         ),
     ],
     ("Limits", (*OPTIMISING, "recover", "hosting", "reinforce")): [

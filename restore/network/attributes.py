@@ -51,6 +51,22 @@ def with_ratings(network: Network, source: TableSource) -> Network:
 
     A transformer's rating is that of its HV side.
     """
+    table, rated, given_a = _read_ratings(network, source)
+    rating_a, base_a = network.branches.rating_a.copy(), network.base_current_a[rated]
+    new_a = given_a[:, None] * base_a / base_a[:, :1]
+    new_a[network.branches.is_winding[rated], 1] = np.inf  # no current is measured at a star point
+    rating_a[rated] = np.where(np.isnan(new_a), rating_a[rated], new_a)
+    branches = replace(network.branches, rating_a=rating_a)
+    return replace(network, branches=branches).with_warnings(table.warnings + table.renamings())
+
+
+def rated_in_table(network: Network, source: TableSource) -> tuple[str, ...]:
+    """The labels of the branches to which `with_ratings` gives a rating."""
+    _, rated, given_a = _read_ratings(network, source)
+    return tuple(network.branches.labels[branch] for branch in rated[~np.isnan(given_a)])
+
+
+def _read_ratings(network: Network, source: TableSource) -> tuple[Table, Ints, Floats]:
     table = read_table(source, ["rating_a"], names=_RATING_NAMES, layout="branch,rating_a L1,200")
     table.require_rows()
     problems = Problems()
@@ -59,12 +75,7 @@ def with_ratings(network: Network, source: TableSource) -> Network:
     with problems.gathered():
         given_a = table.numbers("rating_a", default=np.nan, minimum=1e-6)
     problems.raise_any()
-    rating_a, base_a = network.branches.rating_a.copy(), network.base_current_a[rated]
-    new_a = given_a[:, None] * base_a / base_a[:, :1]
-    new_a[network.branches.is_winding[rated], 1] = np.inf  # no current is measured at a star point
-    rating_a[rated] = np.where(np.isnan(new_a), rating_a[rated], new_a)
-    branches = replace(network.branches, rating_a=rating_a)
-    return replace(network, branches=branches).with_warnings(table.warnings + table.renamings())
+    return table, rated, given_a
 
 
 def names_branches(table: Table) -> bool:

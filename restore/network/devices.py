@@ -16,6 +16,7 @@ from restore.network.model import (
     Devices,
     Network,
 )
+from restore.network.secondaries import primary_buses
 from restore.network.topology import breadth_first, supplied_buses
 
 KIND_OF_WORD = {
@@ -193,16 +194,21 @@ def describe_devices(network: Network, devices: Devices | None = None) -> str:
         if (count := int(((devices.protection == kind) & ~devices.assumed).any(axis=1).sum()))
     ]
     in_use = devices.assumed.any(axis=1) & (network.branch_ends() > 0)
+    fused = (devices.assumed & (devices.protection == DeviceKind.FUSE)).any(axis=1)
     assumed = []
     for chosen, where in (
         (~network.branches.is_transformer, "a breaker at each feeder head"),
         (network.branches.is_transformer, "breakers around each transformer"),
     ):
-        elements = np.unique(network.branches.whole[in_use & chosen])
+        elements = np.unique(network.branches.whole[in_use & chosen & ~fused])
         labels = [network.branches.labels[k] for k in elements]
         if labels:
             more = f" and {len(labels) - _MOST_NAMED} more" if labels[_MOST_NAMED:] else ""
             assumed.append(f"{where} (on {', '.join(labels[:_MOST_NAMED])}{more})")
+    low_voltage = np.asarray(~primary_buses(network)[end_buses(network)].all(axis=1))
+    for chosen, what in ((~low_voltage, "lateral"), (low_voltage, "service transformer")):
+        if count := len(np.unique(end_buses(network)[in_use & chosen & fused], axis=0)):
+            assumed.append(f"a fuse at each {what} ({count:,})")
     return (
         f"Protection stated: {', '.join(stated) or 'none'}. "
         f"Assumed: {'; '.join(assumed) or 'none'}.{_describe_timing(devices)}"

@@ -68,6 +68,5 @@ def excerpt(network: Network, cores: Bools) -> Excerpt:
     devices, at = network.devices, rows["branches"].position
     if devices is not None:
         devices = Devices(devices.protection[at], devices.isolator[at], devices.assumed[at])
-    return Excerpt(
-        replace(network, devices=devices, _origin=cast(Any, None), **taken), rows, in_core
-    )
+    part = replace(network, devices=devices, _origin=cast(Any, None), _as_given=None, **taken)
+    return Excerpt(part, rows, in_core)

@@ -251,6 +251,18 @@ class TapControl(ReadOnlyArrays):
     models: Complexes  # (whole positions from the first, branches, 4): z, both y, ratio
 
 
+@dataclass(frozen=True)
+class Acceptance:
+    """Limits that are broken in normal operation may stay so, unless the user states them."""
+
+    stated_v_min: bool = False
+    stated_v_max: bool = False
+    stated_ratings: tuple[str, ...] = ()  # the labels of those branches
+    stated_too: bool = False  # they may stay broken as well, without any slack
+    primary_decides: bool = True  # the limits of a circuit's secondaries are only reported
+    unit_buses: tuple[int, ...] = ()  # but not on the secondaries of these
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """A distribution network in its normal state, as `read_network` returns it.
@@ -274,6 +286,7 @@ class Network:
         tap_controls: The tap controllers that act after switching.
         phases: The three-phase model of an OpenDSS circuit, or None if the network is balanced.
             With it, the impedances of `branches` only guide the searches.
+        acceptance: Which broken limits a study has yet to accept, or None if all bind as they are.
     """
 
     name: str
@@ -291,6 +304,8 @@ class Network:
     switchable: Switchable = "stated"
     tap_controls: tuple[TapControl, ...] = ()
     phases: Phases | None = None
+    acceptance: Acceptance | None = None
+    _as_given: "Network | None" = field(default=None, repr=False)
     _customers_from_buses: bool = field(default=False, repr=False)  # an earlier release left them
 
     def __repr__(self) -> str:
@@ -300,6 +315,11 @@ class Network:
     def auditor(self) -> str:
         """The independent tool that checks its plans."""
         return "pandapower" if self.phases is None else "OpenDSS"
+
+    @property
+    def as_given(self) -> "Network":
+        """For reports: with the voltage limits and ratings as they were before any was widened."""
+        return self._as_given or self
 
     def with_warnings(self, warnings: Iterable[str]) -> "Network":
         return replace(self, warnings=(*self.warnings, *warnings))

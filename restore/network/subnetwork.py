@@ -43,6 +43,7 @@ def subnetwork(network: Network, kept_buses: Bools) -> Network:
         switches=rows_of(network.switches, switch_branch >= 0, branch=switch_branch),
         devices=None,
         _origin=cast(Any, None),
+        _as_given=None,
         tap_controls=(),
         **on_buses,
     )

@@ -9,7 +9,7 @@ import numpy as np
 from restore import usage
 from restore.arrays import Bools, Ints, ReadOnlyArrays
 from restore.compiled import kernel
-from restore.network.model import BOTH_ENDS, FROM_END, NOT_IN_FILE, TO_END, Network
+from restore.network.model import BOTH_ENDS, FROM_END, NOT_IN_FILE, TO_END, DeviceKind, Network
 
 
 def components(node_count: int, first: Ints, second: Ints) -> Ints:
@@ -147,7 +147,8 @@ class FaultZone(ReadOnlyArrays):
 def operable_switches(network: Network, faults: Sequence[int] = ()) -> Bools:
     """The switches that may change state: to isolate these faults, or else to reconfigure.
 
-    A transformer without a switch in the file opens only to isolate a fault.
+    A transformer without a switch in the file opens only to isolate a fault, and so does a fuse
+    that is only assumed.
     """
     usage.reaches("switching")
     switches = network.switches
@@ -156,10 +157,20 @@ def operable_switches(network: Network, faults: Sequence[int] = ()) -> Bools:
         return ~switches.locked
     is_line = network.branches.is_line[switches.branch]
     if network.switching_rule != "every line":
-        return np.asarray(~switches.locked & (is_line | ~added))
+        return np.asarray(~switches.locked & (is_line | ~added) & ~_assumed_fuses(network))
     whole = network.branches.whole
     faulted = np.isin(whole[switches.branch], whole[list(faults)])
     return np.asarray(~switches.locked & (is_line | faulted))
+
+
+def _assumed_fuses(network: Network) -> Bools:
+    """The switches that stand for nothing else."""
+    devices, switches = network.devices, network.switches
+    if devices is None:
+        return np.zeros(len(switches), dtype=np.bool_)
+    fused = (devices.assumed & (devices.protection == DeviceKind.FUSE)).any(axis=1)
+    fused &= ~devices.isolator.any(axis=1)
+    return np.asarray(fused[switches.branch] & (switches.index == NOT_IN_FILE))
 
 
 def fault_zone(network: Network, faults: Sequence[int], dark: Bools | None = None) -> FaultZone:
@@ -167,10 +178,24 @@ def fault_zone(network: Network, faults: Sequence[int], dark: Bools | None = Non
 
     The buses in `dark` are known to lie in the zone, and it grows from them too.
     """
+    operable = operable_switches(network, faults)
+    zone = _zone_within(network, operable, faults, dark)
+    if not (fuses := _assumed_fuses(network) & operable).any():
+        return zone
+    # Nobody pulls a fuse that may not be there, unless something could feed the fault through it.
+    ends = np.column_stack([network.branches.from_bus, network.branches.to_bus])
+    healthy = (network.branch_ends() == BOTH_ENDS) & ~zone.branches & ~zone.buses[ends].any(axis=1)
+    fed = supplied_buses(network, healthy) & ~zone.buses
+    may_feed = (fed[ends].any(axis=1) | zone.branches)[network.switches.branch]
+    return _zone_within(network, operable & (may_feed | ~fuses), faults, dark)
+
+
+def _zone_within(
+    network: Network, operable: Bools, faults: Sequence[int], dark: Bools | None
+) -> FaultZone:
     branches, switches = network.branches, network.switches
     bus_count, branch_count = len(network.buses), len(branches)
     connected = network.branch_ends()
-    operable = operable_switches(network, faults)
     solid = connected.copy()
     np.bitwise_and.at(solid, switches.branch[operable], ~switches.ends[operable])
 

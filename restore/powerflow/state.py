@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, ReadOnlyArrays
-from restore.errors import InputError
 from restore.network.model import BOTH_ENDS, Network
 from restore.powerflow.batch import LIMIT_TOLERANCE, ByPhase, Flows
 from restore.powerflow.engine import power_flow
@@ -15,8 +14,6 @@ from restore.powerflow.grid import bus_demand_pu
 from restore.powerflow.phases.limits import phase_range
 from restore.powerflow.phases.readings import PhaseReadings
 from restore.powerflow.taps import TappedFlows
-
-_AS_BEFORE = 1e-7  # room for rounding in "no worse than before"
 
 
 def percent_text(loading: float) -> str:
@@ -69,6 +66,13 @@ class State(ReadOnlyArrays):
             flows.position[0] if isinstance(flows, TappedFlows) else None,
         )
 
+    def under(self, network: Network) -> "State":
+        """The same power flow, judged by the limits of another version of its network."""
+        readings = self.by_phase
+        if readings is not None and network.phases is not None:
+            readings = readings._replace(phases=network.phases)
+        return replace(self, network=network, by_phase=readings)
+
     @property
     def claimed_v_pu(self) -> Floats:
         """What an audit must find: by step and bus, and by phase if there are three."""
@@ -99,6 +103,11 @@ class State(ReadOnlyArrays):
         return np.asarray((self.current_a / self.network.branches.rating_a).max(axis=2))
 
     @property
+    def given_loading(self) -> Floats:
+        """For reports: the same, before an accepted overload raised the rating."""
+        return np.asarray((self.current_a / self.network.as_given.branches.rating_a).max(axis=2))
+
+    @property
     def v_min_pu(self) -> float:
         real = self.supplied & ~self.network.buses.internal
         return float(self.v_range_pu[0][:, real].min()) if real.any() else np.nan
@@ -112,6 +121,17 @@ class State(ReadOnlyArrays):
     def open_branches(self) -> tuple[str, ...]:
         labels = self.network.branches.labels
         return tuple(labels[branch] for branch in np.flatnonzero(self.ends != BOTH_ENDS))
+
+    def excess(self, step: int) -> tuple[Floats, Floats, Floats]:
+        """How far each bus is below and above its limits, and each branch over its rating."""
+        network, buses = self.network, self.network.buses
+        if self.by_phase is not None:
+            return self.by_phase.excess(network, step)
+        return (
+            ((buses.v_min_pu - self.v_pu[step]) * self.supplied).clip(min=0.0),
+            ((self.v_pu[step] - buses.v_max_pu) * self.supplied).clip(min=0.0),
+            (self.loading[step] - 1.0).clip(min=0.0),
+        )
 
     def violations(self) -> list[Violation]:
         """The worst case of each kind of broken limit, worst first."""
@@ -132,7 +152,7 @@ class State(ReadOnlyArrays):
         return found
 
     def _worst_of_each_kind(self) -> list[Violation]:
-        buses, branches = self.network.buses, self.network.branches
+        buses, branches, given = self.network.buses, self.network.branches, self.network.as_given
         found = []
         for side, sign, v_pu, limit_pu in (
             ("below", 1, self.v_pu.min(axis=0), buses.v_min_pu),
@@ -145,16 +165,17 @@ class State(ReadOnlyArrays):
         if len(branches):
             loading = self.loading.max(axis=0)
             branch = int(loading.argmax())
+            percent = percent_text(self.given_loading[:, branch].max())
             text = (
-                f"branch {branches.labels[branch]} at {percent_text(loading[branch])} "
-                f"of its {branches.rating_a[branch, 0]:.4g} A rating"
+                f"branch {branches.labels[branch]} at {percent} "
+                f"of its {given.branches.rating_a[branch, 0]:.4g} A rating"
             )
             found.append(Violation("rating", float(loading[branch] - 1.0), text))
         return found
 
     def bus_table(self) -> pd.DataFrame:
         """One row per bus, with its lowest and highest voltage over the steps."""
-        buses = self.network.buses
+        buses = self.network.as_given.buses
         lowest_pu, highest_pu = np.where(self.supplied, self.v_range_pu, np.nan)
         return pd.DataFrame(
             {
@@ -188,7 +209,7 @@ class State(ReadOnlyArrays):
                 "closed": self.ends == BOTH_ENDS,
                 "current_a": self.current_a.max(axis=(0, 2)),
                 **(self.by_phase.branch_columns() if self.by_phase else {}),
-                "loading_percent": np.where(rated, self.loading.max(axis=0) * 100, np.nan),
+                "loading_percent": np.where(rated, self.given_loading.max(axis=0) * 100, np.nan),
             }
         )
 
@@ -201,27 +222,3 @@ def solve_state(
     demand_pu = bus_demand_pu(network) if demand_pu is None else demand_pu
     flows = power_flow(network).solve(ends, demand_pu, detailed=True)
     return State.from_flows(network, ends, flows)
-
-
-def accepting(network: Network, before: State) -> Network:
-    """Widen each limit that the normal state breaks, to just what that state needs."""
-    if not before.converged:
-        raise InputError("accept_existing needs a normal state, but its power flow diverges")
-    if network.phases and (readings := before.by_phase):
-        needed_pu = (
-            np.fmin.reduce(readings.v_pu) - _AS_BEFORE,
-            np.fmax.reduce(readings.v_pu) + _AS_BEFORE,
-        )
-        needed_a = readings.found.current_a.max(axis=0) * (1.0 + _AS_BEFORE)
-        phases = replace(network.phases, accepted_v_pu=np.dstack(needed_pu), accepted_a=needed_a)
-        return replace(network, phases=phases)
-    buses, branches = network.buses, network.branches
-    v_pu = np.where(before.supplied, before.v_pu, np.nan)
-    widened = replace(
-        buses,
-        v_min_pu=np.fmin(buses.v_min_pu, v_pu.min(axis=0) - _AS_BEFORE),
-        v_max_pu=np.fmax(buses.v_max_pu, v_pu.max(axis=0) + _AS_BEFORE),
-    )
-    factor = np.maximum(before.loading.max(axis=0) + _AS_BEFORE, 1.0)
-    uprated = replace(branches, rating_a=branches.rating_a * factor[:, None])
-    return replace(network, buses=widened, branches=uprated)

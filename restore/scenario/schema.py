@@ -29,8 +29,10 @@ class Limits(Settings):
             `normamps` of all `lines` and no transformer, or `none`.
         primary_only: In an OpenDSS circuit, hold the limits only on buses above 1 kV to ground and
             on the lines between them.
-        accept_existing: Allow a limit that is broken in normal operation to stay as broken as it
-            is.
+        accept_existing: Also a limit that you state may stay as broken as it is in normal
+            operation. A stated `false` means `enforce_existing`.
+        enforce_existing: Plans must cure every limit that is broken in normal operation, on
+            secondaries too. By default that holds only for the limits that you state.
     """
 
     v_min_pu: float | None = Field(default=None, gt=0, lt=2)
@@ -39,6 +41,7 @@ class Limits(Settings):
     rating_rule: Ratings = "stated"
     primary_only: bool = False
     accept_existing: bool = False
+    enforce_existing: bool = False
 
 
 class LoadData(Settings):

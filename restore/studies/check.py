@@ -22,6 +22,7 @@ from restore.network.load_series import read_load_series
 from restore.network.model import Network
 from restore.powerflow.audit import AGREEMENT_PU, Audit, audit_state
 from restore.powerflow.engine import power_flow
+from restore.powerflow.existing import accepting
 from restore.powerflow.net_state import NetState
 from restore.powerflow.state import State, solve_state
 from restore.scenario.arguments import load_arguments
@@ -29,6 +30,7 @@ from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
 from restore.studies.accounting import accounted
 from restore.studies.inputs.hours import with_start_hour
+from restore.studies.inputs.limits import with_acceptance
 from restore.studies.inputs.network import given_network, with_scenario_data
 from restore.studies.result import ControlPositions, Result
 
@@ -105,12 +107,13 @@ def check(
     Raises:
         InputError: If a file is wrong. Its `problems` list all that was found.
     """
-    model = _checked_network(load_arguments("check", locals()))
+    settings = load_arguments("check", locals())
+    model = _checked_network(settings)
     solve_state(model)  # compiles the kernel, which `seconds` leaves out
     started = time.perf_counter()
     state = solve_state(model)
     audit = _audited(model, state)
-    warnings = model.warnings + normal_state_warnings(state) + _disagreement(state, audit)
+    warnings = model.warnings + _what_is_broken(state, settings) + _disagreement(state, audit)
     if model.tap_controls:  # nothing is switched here, so the figures are those of the file
         as_given = replace(model, tap_controls=())
         acting, state = state, solve_state(as_given)
@@ -202,6 +205,15 @@ def _disagreement(state: State, audit: Audit) -> tuple[str, ...]:
     return (
         f"{state.network.auditor} does not confirm this power flow, so plans may fail their audit",
     )
+
+
+def _what_is_broken(state: State, scenario: Scenario) -> tuple[str, ...]:
+    """As the studies will take it."""
+    network = state.network
+    if state.converged:
+        network = accepting(with_acceptance(network, scenario), state)
+    accepted = network.warnings[len(state.network.warnings) :]
+    return accepted + normal_state_warnings(state.under(network))
 
 
 def normal_state_warnings(state: State) -> tuple[str, ...]:

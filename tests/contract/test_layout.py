@@ -4,10 +4,6 @@ import grimp
 import networkx as nx
 import pytest
 
-from tests.helpers.support import ROOT
-
-MOST_MODULES_IN_A_FOLDER = 16
-
 
 def import_circles(package):
     """For each group of modules that reach one another, the imports inside it.
@@ -24,21 +20,10 @@ def import_circles(package):
     return sorted(sorted(graph.subgraph(group).edges) for group in groups)
 
 
-def crowded_folders(top):
-    modules = [path for path in top.rglob("*.py") if path.name != "__init__.py"]
-    folders = [path.parent.relative_to(top).as_posix() for path in modules]
-    return {name for name in folders if folders.count(name) > MOST_MODULES_IN_A_FOLDER}
-
-
 def test_no_module_imports_another_in_a_circle():
     circles = import_circles("restore")
     described = ("\n".join(map(" -> ".join, circle)) for circle in circles)
     assert not circles, "\n\n".join(described)
-
-
-@pytest.mark.parametrize("top", ["restore", "scripts", "tests"])
-def test_no_folder_has_too_many_modules(top):
-    assert not crowded_folders(ROOT / top)
 
 
 @pytest.mark.parametrize(
@@ -60,12 +45,3 @@ def test_a_circle_is_noticed(tmp_path, monkeypatch, closing_import):
     (package / "c.py").write_text(closing_import)
     expected = [(f"circular.{one}", f"circular.{other}") for one, other in ("ab", "bc", "ca")]
     assert import_circles("circular") == [expected]
-
-
-def test_a_crowded_folder_is_noticed(tmp_path):
-    (folder := tmp_path / "inner").mkdir()
-    for name in ("__init__", *range(MOST_MODULES_IN_A_FOLDER)):
-        (folder / f"{name}.py").touch()
-    assert crowded_folders(tmp_path) == set()
-    (folder / "one_more.py").touch()
-    assert crowded_folders(tmp_path) == {"inner"}

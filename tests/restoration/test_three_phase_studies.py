@@ -112,7 +112,7 @@ def test_generation_is_curtailed_to_keep_a_limit(tmp_path):
 def test_the_audit_finds_what_is_wrong(lakeview):
     plan = restore.solve(lakeview, "n1", **LIMITS)._plan
     state, v_pu = plan.net_state(0), plan.state.claimed_v_pu[0]
-    looped = state.switch_closed | (lakeview.switches.branch == lakeview.find_branch("tie_b"))
+    looped = state.switch_closed | (plan.network.switches.branch == lakeview.find_branch("tie_b"))
     small = replace(plan.network.branches, rating_a=plan.network.branches.rating_a / 4)
     for network, wrong, words in (
         (plan.network, replace(state, locked_regulators=()), "below its voltage limit"),

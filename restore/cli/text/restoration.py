@@ -1,7 +1,8 @@
 """A restoration plan as text that an operator can act on."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from restore.cli.terminal import SWITCHING_RULES, figure, say, show_table
@@ -17,10 +18,14 @@ if TYPE_CHECKING:
     from restore.problems.restoration.plan.sequence import Step
     from restore.studies.restoration.result import RestorationResult
 
+_MOST_LOADS_LISTED = 20
+
 
 def show_plan(result: "RestorationResult") -> None:
     say(f"{result.network}: fault on {', '.join(result.faults)} for {result.duration_h:g} h")
     say(f"Load: {load_and_hour(result.load_kw, result.start_hour, result.start_time)}")
+    if why := result.why_worse_than_isolation:
+        say(f"This plan loses MORE than isolating the fault: {why}.")
     say(SWITCHING_RULES[result.switching_rule])
     say(result.devices)
     if result.status == "infeasible" or result.audit is None:
@@ -37,10 +42,11 @@ def show_plan(result: "RestorationResult") -> None:
         ("Status", front_status(result) or verdict),
         (f"Objective ({result.objective_name})", f"{result.objective:.6g}{unit}"),
         ("Energy not supplied", f"{result.ens_kwh:.1f} kWh"),
+        ("With isolation alone", f"{result.isolation_ens_kwh:.1f} kWh"),
         ("SAIFI, SAIDI", f"{result.saifi:.4f}, {result.saidi_h:.4f} h"),
         *_brief_rows(result),
         ("Switch operations", f"{result.switch_operations} after the isolation"),
-        ("Voltage", f"{result.v_min_pu:.4f} to {result.v_max_pu:.4f} pu"),
+        ("Voltage", _voltages(result)),
         ("Loss", f"{result.loss_kw:z.1f} kW"),
         *control_rows(result),
         (f"Audit by {result.audited_by}", "passed"),
@@ -80,9 +86,41 @@ def show_plan(result: "RestorationResult") -> None:
     _show_steps("After the repair", result.return_steps)
 
 
+def _voltages(result: "RestorationResult") -> str:
+    everywhere = f"{result.v_min_pu:.4f} to {result.v_max_pu:.4f} pu"
+    if result.primary_v_pu is None:
+        return everywhere
+    lowest_pu, highest_pu = result.primary_v_pu
+    return f"{lowest_pu:.4f} to {highest_pu:.4f} pu on the primary; {everywhere} with secondaries"
+
+
+def _show_by_cause(loads: Sequence["UnservedLoad"]) -> None:
+    """The largest load of each cause gives the reason."""
+    groups: dict[tuple[bool, str], list[UnservedLoad]] = {}
+    for load in sorted(loads, key=lambda load: -load.p_kw):
+        groups.setdefault((load.shed, load.cause), []).append(load)
+    rows = []
+    for (shed, _), group in groups.items():
+        largest = group[0]
+        alike = all(load.reason == largest.reason for load in group)
+        rows.append(
+            (
+                len(group),
+                f"{sum(load.p_kw for load in group):.1f}",
+                f"{sum(load.customers for load in group):g}",
+                "shed" if shed else "dark",
+                largest.reason if alike else f"as for {largest.load}, {largest.reason}",
+            )
+        )
+    title = "Not restored; --out lists each load in unserved.csv"
+    show_table(title, ("Loads", "kW", "Customers", "How", "Why"), rows)
+
+
 def _show_unserved(loads: Sequence["UnservedLoad"]) -> None:
     """A bus may have several loads, so those with labels of their own are named."""
-    if loads:
+    if len(loads) > _MOST_LOADS_LISTED:
+        _show_by_cause(loads)
+    elif loads:
         show_table(
             "Not restored",
             ("Bus", "kW", "Customers", "How", "Why"),
@@ -148,9 +186,22 @@ def _show_steps(title: str, steps: Sequence["Step"]) -> None:
                     figure(step.loading_percent, ".0f"),
                     limits_of(step),
                 )
-                for step, text in with_restarts_together(steps, vars)
+                for step, text in _with_loads_together(with_restarts_together(steps, vars))
             ),
         )
+
+
+def _with_loads_together(rows: Iterable[tuple["Step", str]]) -> Iterator[tuple["Step", str]]:
+    """A long run of loads takes one line, with the power flow after the worst or the last."""
+    for action, group in groupby(rows, lambda row: row[0].action):
+        run = list(group)
+        if action not in ("shed", "reconnect") or len(run) <= _MOST_LOADS_LISTED:
+            yield from run
+            continue
+        steps = [step for step, _ in run]
+        shown = next((step for step in steps if step.worse_than_before), steps[-1])
+        numbers = f"steps {steps[0].number} to {steps[-1].number}"
+        yield shown, f"{action.capitalize()} {len(run)} loads ({numbers}; --out lists them)"
 
 
 def limits_of(step: "Step") -> str:

@@ -15,7 +15,8 @@ def phase_limits(network: Network, phases: Phases) -> tuple[Floats, Floats]:
     if phases.accepted_v_pu is not None and phases.accepted_a is not None:
         bounds_pu[..., 0] = np.fmin(bounds_pu[..., 0], phases.accepted_v_pu[..., 0])
         bounds_pu[..., 1] = np.fmax(bounds_pu[..., 1], phases.accepted_v_pu[..., 1])
-        allowed = np.fmax(allowed, phases.accepted_a / rating_a[..., None])
+        with np.errstate(invalid="ignore"):  # no rating, and no limit either
+            allowed = np.fmax(allowed, phases.accepted_a / rating_a[..., None])
     return bounds_pu, allowed
 
 

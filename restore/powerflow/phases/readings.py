@@ -49,6 +49,16 @@ class PhaseReadings(NamedTuple):
             return "the regulators and capacitor controls never come to rest"
         return None
 
+    def excess(self, network: Network, step: int) -> tuple[Floats, Floats, Floats]:
+        """By bus, below and above the limits, and by branch: that of the worst phase."""
+        (bounds_pu, allowed), v_pu = phase_limits(network, self.phases), self.v_pu[step]
+        loading = self.found.current_a[step] / network.branches.rating_a[..., None]
+        return (
+            np.fmax.reduce(bounds_pu[..., 0] - v_pu, axis=1, initial=0.0),
+            np.fmax.reduce(v_pu - bounds_pu[..., 1], axis=1, initial=0.0),
+            np.fmax.reduce(loading - allowed, axis=(1, 2), initial=0.0),
+        )
+
     def worst_voltages(self, network: Network) -> list[tuple[float, str]]:
         """How far below and how far above its limit a phase is at most, and where."""
         bounds_pu, found = phase_limits(network, self.phases)[0], []

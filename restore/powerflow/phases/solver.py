@@ -75,7 +75,9 @@ class PhaseSolver:
         layout, network = self._prepared.layout, self._network
         bounds_pu, allowed = phase_limits(network, self._phases)
         rating_a = np.repeat(network.branches.rating_a.ravel(), PHASES)
-        meter = np.flatnonzero(np.isfinite(rating_a) & (np.diff(layout.meters.start) > 0))
+        meter = np.flatnonzero(
+            np.isfinite(rating_a * allowed.ravel()) & (np.diff(layout.meters.start) > 0)
+        )
         v_pu = bounds_pu[layout.probes["bus"], layout.probes["phase"]]
         return Limits(v_pu, meter, rating_a[meter], allowed.ravel()[meter])
 

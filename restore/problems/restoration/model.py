@@ -20,8 +20,9 @@ from restore.network.model import BOTH_ENDS, Network, Switches
 from restore.network.topology import supplied_buses
 from restore.network.tripping import Trip, trip
 from restore.powerflow.engine import power_flow
+from restore.powerflow.existing import accepting, accepting_all, with_units_at
 from restore.powerflow.grid import bus_demand_pu, load_parts_pu
-from restore.powerflow.state import State, accepting, solve_state
+from restore.powerflow.state import State, solve_state
 from restore.problems.restoration.controls import ControlsBuilder, LinearCost
 from restore.problems.restoration.outage import Outage
 from restore.problems.restoration.space import SearchSpace
@@ -63,16 +64,19 @@ class RestorationModel(SearchSpace):
     clip_kw: Floats  # (steps, DSM loads)
     units: list[UnitColumns]
     normal_values: Floats  # of the controls, as before the fault
+    normal: State | None = None  # the power flow behind `before`, if it was needed earlier
     is_stage: bool = False  # then `graph` starts from the stage before
     rejected: frozenset[bytes] = frozenset()  # three-phase configurations that failed their audit
 
     @cached_property
     def before(self) -> State:
         """The normal configuration under the outage's loads, with no scenario unit."""
-        state = _normal_state(self.given_network, self.outage)
-        if state.by_phase and self.network.phases:
-            state = replace(state, by_phase=state.by_phase._replace(phases=self.network.phases))
-        return replace(state, network=self.network)
+        return (self.normal or _normal_state(self.given_network, self.outage)).under(self.network)
+
+    @property
+    def isolation_ens_kwh(self) -> float:
+        """What is lost if the faults are isolated, the protection recloses, and no more is done."""
+        return float(self._energy_kwh[self.cut_off].sum())
 
     @property
     def bus_steps(self) -> int:
@@ -187,7 +191,13 @@ def restoration_model(
     """The branches in `held` keep their state."""
     given = with_device_switches(given) if outage.faults else given
     faults = sorted({given.find_branch(label) for label in outage.faults})
-    network = accepting(given, _normal_state(given, outage)) if outage.accept_existing else given
+    if outage.accept_existing:
+        given = replace(given, acceptance=accepting_all(given))
+    network, normal = given, None
+    if given.acceptance is not None:
+        sites = [bus for unit in outage.units for bus in unit_buses(given, unit)]
+        normal = _normal_state(given, outage)
+        network = accepting(with_units_at(given, sites), normal)
     formers = [
         (bus, unit.v_set_pu)
         for unit in outage.units
@@ -255,6 +265,7 @@ def restoration_model(
         clip_kw=clip_kw,
         units=units,
         normal_values=normal_values,
+        normal=normal,
         is_stage=start is not None,
     )._with_ranked_costs()
 

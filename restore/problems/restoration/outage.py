@@ -43,12 +43,13 @@ class Outage(ReadOnlyArrays):
     cold_load_pickup: tuple[float, ...] = ()  # factors on interrupted loads, in the first steps
     units: tuple[Unit | Generator | Battery, ...] = ()
     dispatch_network_units: bool = True
+    dispatch_behind_the_meter: bool = True
     dsm_share: float = 0.0
     shedding: Shedding = "anywhere"
     priority: Priority = "tiers"
     objective: str = "weighted"  # an index of supply
     weights: Weights = field(default_factory=Weights)
-    accept_existing: bool = False
+    accept_existing: bool = False  # every limit may stay as broken as it is, but no worse
     make_before_break: bool = False
     # For one stage of a longer outage:
     start_h: float | None = 0.0  # since the fault; None if the stage may come at any time

@@ -78,6 +78,16 @@ class Staging:
         reached_kw = [load_kw @ self._in_reach(time_h, True) for time_h in self._times_h]
         return np.diff(reached_kw, prepend=0.0)
 
+    def isolation_ens_kwh(self) -> float:
+        """With each switch of the isolation and the reclosing moved as early as it can be."""
+        whole, starts_h = self.whole, [0.0, *self._times_h.tolist()]
+        lost = [self._dark[whole.network.loads.bus]]
+        lost += [~self._in_reach(time_h, with_ties=False) for time_h in starts_h[1:]]
+        edges_h = np.arange(whole.outage.steps + 1) * whole.outage.step_h
+        load_kw, ends_h = whole.load_kva.real.clip(min=0.0), [*starts_h[1:], edges_h[-1]]
+        spans = zip(starts_h, ends_h, lost, strict=True)
+        return float(sum(np.diff(edges_h.clip(a, b)) @ load_kw @ off for a, b, off in spans))
+
     def _in_reach(self, reach_h: float, with_ties: bool) -> Bools:
         """The loads with a path to a source, once the switches this quick isolate the faults."""
         network = self.whole.given_network

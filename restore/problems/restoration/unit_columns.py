@@ -8,6 +8,7 @@ from restore import usage
 from restore.arrays import Bools, Complexes, Floats, Ints
 from restore.errors import InputError
 from restore.network.model import KW_PER_PU, Network
+from restore.network.secondaries import behind_the_meter
 from restore.powerflow.grid import unit_parts
 from restore.problems.restoration.controls import NO_BUS, ControlsBuilder
 from restore.problems.restoration.outage import Outage
@@ -227,14 +228,16 @@ def add_network_units(
     """Static generators can be curtailed, P and Q together, and storage can be redispatched."""
     generators, fixed = network.generators, not outage.dispatch_network_units
     share, part = outage.generation_share, unit_parts(network)[0]
-    units = []
+    units, curtailable = [], generators.curtailable
+    if not outage.dispatch_behind_the_meter:
+        curtailable = curtailable & ~behind_the_meter(network, generators.bus)
     for k in np.flatnonzero((generators.p_kw != 0) | (generators.q_kvar != 0)):
         factor = np.ones(outage.steps) if share is None else share[:, k]
         p_kw, q_kvar = generators.p_kw[k] * factor, generators.q_kvar[k] * factor
         output = builder.add_columns(
             np.full((outage.steps, 1), generators.bus[k]),
             resting=1.0,
-            follows_supply=fixed or not generators.curtailable[k],
+            follows_supply=fixed or not curtailable[k],
         )
         builder.add_demand(output, -(p_kw + 1j * q_kvar)[:, None] / KW_PER_PU, part[k])
         units.append(

@@ -12,7 +12,8 @@ from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
 from restore.network.model import BOTH_ENDS, Network
 from restore.powerflow.batch import LIMIT_TOLERANCE, Flows, solve_flows
 from restore.powerflow.engine import power_flow
-from restore.powerflow.grid import bus_demand_pu
+from restore.powerflow.existing import Extremes, accepting_extremes
+from restore.powerflow.grid import bus_demand_pu, compile_grid
 from restore.reliability.markov.chain import WORKING
 
 Screening = Literal["limits", "voltage", "none"]
@@ -56,7 +57,6 @@ class Screen:
         load_kva: Complexes,
         screening: Screening,
         estimate_laterals: bool = False,
-        accept_existing: bool = False,
     ) -> None:
         self.network, self.ends, self.screening = network, ends, screening
         self._flow = power_flow(network)
@@ -64,11 +64,21 @@ class Screen:
         self._demand_pu = bus_demand_pu(network, load_kva)
         self._laterals = _find_laterals(network, ends) if estimate_laterals else None
         self._v_limits_pu, self._rating_pu = self._grid.v_limits, self._grid.rating
-        if accept_existing and screening != "none":
-            flows, v_pu = self._solve(INTACT)
-            low, high = self._v_limits_pu.T
-            self._v_limits_pu = np.column_stack([np.fmin(low, v_pu[0]), np.fmax(high, v_pu[0])])
-            self._rating_pu = np.fmax(self._rating_pu, np.abs(flows.current_pu[0, 0]))
+        self.warnings: tuple[str, ...] = ()
+        if network.acceptance is not None and screening != "none":
+            self._accept_existing()
+
+    def _accept_existing(self) -> None:
+        flows, v_pu = self._solve(INTACT)
+        v_pu = np.where(flows.supplied[0], v_pu[0], np.nan)
+        loading = (np.abs(flows.current_pu[0, 0]) / self._rating_pu).max(axis=1)
+        found = Extremes(v_pu, v_pu, loading * (self.screening == "limits"))
+        accepted = accepting_extremes(self.network, found)
+        grid, self.warnings = (
+            compile_grid(accepted),
+            accepted.warnings[len(self.network.warnings) :],
+        )
+        self._v_limits_pu, self._rating_pu = grid.v_limits, grid.rating
 
     def voltages_pu(self, outages: Ints) -> Floats:
         """(states, buses): zero where dark, and NaN where the power flow has no solution."""

@@ -62,6 +62,11 @@ def restoration_page(record: Record) -> Page:
                 "A shed load is off at its own breaker; a dark one is at a bus without supply.",
             ),
             limits_section(record, formers),
+            Section(
+                "Broken limits",
+                _violations(record),
+                "Before the fault and in the plan. Those of secondaries do not decide the plan.",
+            ),
             Section("Units", [*_dispatch(plan), *_state_of_charge(record)]),
             Section("Scenarios", _scenarios(record)),
             data_section(record),
@@ -80,6 +85,10 @@ def plan_verdict(plan: Document) -> Verdict:
     text = "" if value is None else f"{name}: {figure(value, 6)}{unit}. "
     if plan.get("objective_name") == "net_present_cost" and plan.get("npv") is not None:
         text = ""  # it is minus the NPV, which the appraisal puts in words
+    if (isolation_kwh := plan.get("isolation_ens_kwh")) is not None:
+        text += f"Isolation alone would lose {figure(isolation_kwh)} kWh. "
+    if why := plan.get("why_worse_than_isolation"):
+        text = f"This plan loses more than isolating the fault: {why}. {text}"
     if plan["status"] == "optimal":
         return Verdict("good", "Optimal", f"{text}No plan is better: the gap is 0. {audited(plan)}")
     if value is None or bound is None:
@@ -220,6 +229,11 @@ def plan_tables(plan: Document) -> list[Table]:
     steps = plan.get("steps")
     tables = [Table("Steps", _step_frame(steps))] if steps else []
     return tables + _unserved(plan, "Not restored")
+
+
+def _violations(record: Record) -> list[Table]:
+    table = record.tables.get("violations")
+    return [] if table is None else [Table("", table, "violations.csv")]
 
 
 def _shorter_plans(plan: Document) -> list[Table]:

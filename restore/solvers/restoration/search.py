@@ -172,11 +172,12 @@ def _most_supply(
 def as_rows(problem: RestorationProblem, found: Outcome[Solution]) -> Outcome[Floats]:
     """An outcome of the model, as one of its problem."""
     rows = [problem.row(solution) for solution in found.plans]
+    rounding = 1e-12 * abs(problem.model.objective.constant)
     return Outcome(
         rows,
         found.method,
         found.proved,
-        max(found.lower_bound, 0.0),
+        0.0 if found.lower_bound <= rounding else found.lower_bound,
         values=problem.score(np.array(rows)).values.tolist(),
         obstacle="" if rows else explain_infeasible(problem.model),
         notes=found.notes,

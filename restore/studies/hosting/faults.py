@@ -21,6 +21,7 @@ from restore.problems.restoration.outage import Outage
 from restore.problems.restoration.problem import RestorationProblem
 from restore.scenario.schema import Scenario
 from restore.solvers.restoration.search import aim_of, search_restoration
+from restore.studies.inputs.limits import shedding_rule
 from restore.studies.restoration.run import prepare_search
 from restore.studies.sweep.cases import live_branches
 
@@ -82,7 +83,7 @@ def _outage(network: Network, periods: Periods, scenario: Scenario) -> Outage:
         load_kva=periods.load_kva[steps],
         generation_share=None if share is None else share[steps],
         dispatch_network_units=False,
-        shedding=scenario.shedding,
+        shedding=shedding_rule(network, scenario),
         priority=scenario.priority,
         weights=scenario.weights,
         max_operations=scenario.max_operations,

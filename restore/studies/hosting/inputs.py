@@ -1,6 +1,7 @@
 """From a scenario to a hosting problem."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from restore.arrays import Floats, Ints
 from restore.errors import InputError, located
 from restore.network.circuit import NONE
 from restore.network.model import Network
-from restore.powerflow.state import accepting, solve_state
+from restore.powerflow.existing import accepting
+from restore.powerflow.state import solve_state
 from restore.problems.hosting.problem import Configuration, HostingProblem
 from restore.problems.objectives.plugins import PluginFiles, Wanted, resolve
 from restore.problems.planning.periods import Periods
@@ -38,7 +40,7 @@ def hosting_problem(
         network = prepare_devices(network, scenario)
     kinds = () if settings.follows == "constant" else (settings.follows,)
     network, periods = prepare_periods(network, scenario, kinds)
-    network = _with_limits_to_keep(network, periods, scenario.limits.accept_existing)
+    network = _with_limits_to_keep(network, periods)
     _note_what_is_assumed(network, periods, scenario)
     return HostingProblem(
         network,
@@ -64,15 +66,15 @@ def chosen_buses(network: Network, settings: HostingSettings) -> Ints:
     return buses
 
 
-def _with_limits_to_keep(network: Network, periods: Periods, accept_existing: bool) -> Network:
+def _with_limits_to_keep(network: Network, periods: Periods) -> Network:
     before = solve_state(network, demand_pu=periods.demand_pu(network))
-    violations = before.violations()
     if not before.converged:
-        raise InputError(f"with nothing added, {violations[0].text}; run `restore check`")
+        raise InputError(f"with nothing added, {before.violations()[0].text}; run `restore check`")
+    if network.acceptance is not None:
+        rule = replace(network.acceptance, primary_decides=False)
+        network = accepting(replace(network, acceptance=rule), before)
+    violations = before.under(network).violations()
     broken = "; ".join(violation.text for violation in violations)
-    if accept_existing:
-        note = f"these limits are already broken, and may get no worse: {broken}"
-        return accepting(network, before).with_warnings([note] * bool(violations))
     note = (
         f"a limit is already broken with nothing added: {broken}; "
         "--accept-existing allows what is no worse than before"

@@ -63,6 +63,7 @@ def hosting(
     v_min_pu: float | None = None,
     v_max_pu: float | None = None,
     accept_existing: bool | None = None,
+    enforce_existing: bool | None = None,
     constraints: "Wanted | None" = None,
     plugins: PluginFiles = None,
     switchable: Switchable | None = None,

@@ -22,14 +22,21 @@ from restore.network.devices import with_every_line_switchable
 from restore.network.formats.registry import is_named, read_network
 from restore.network.model import Network
 from restore.scenario.schema import Scenario
-from restore.studies.inputs.phases import with_phase_rules, with_primary_limits_only
+from restore.studies.inputs.limits import with_acceptance
+from restore.studies.inputs.phases import (
+    note_few_switches,
+    with_phase_rules,
+    with_primary_limits_only,
+)
 
 _PEAK = "peak_load_kw"
 
 
 def prepare_network(scenario: Scenario) -> Network:
     """Read the network, and add the scenario's limits, ratings, customers and locks."""
-    return with_scenario_data(given_network(scenario), scenario)
+    network = with_scenario_data(given_network(scenario), scenario)
+    with usage.only_for("power flow"):
+        return with_acceptance(network, scenario)
 
 
 def given_network(scenario: Scenario) -> Network:
@@ -46,6 +53,7 @@ def with_scenario_data(network: Network, scenario: Scenario) -> Network:
     with usage.only_for("switching"):
         if scenario.switchable == "all":
             network = with_every_line_switchable(network)
+        note_few_switches(network)
     with problems.gathered(), usage.only_for("power flow"):
         network = with_phase_rules(network, scenario)
     with problems.gathered(), usage.only_for("power flow"):

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from restore import usage
 from restore.errors import InputError
-from restore.network.formats.opendss.protection import PRIMARY_KV
+from restore.network.formats.opendss.protection import share_taking_a_whole_feeder
 from restore.network.model import Network
+from restore.network.secondaries import PRIMARY_KV, primary_buses
 from restore.scenario.schema import Scenario
 
 _NO_LIMITS_PU = (0.0, 2.0)
@@ -34,9 +36,20 @@ def with_phase_rules(network: Network, scenario: Scenario) -> Network:
     return replace(network, branches=replace(branches, rating_a=rating_a))
 
 
+def note_few_switches(network: Network) -> None:
+    if network.phases is None or network.switching_rule != "switch table":
+        return
+    if (share := share_taking_a_whole_feeder(network)) > 0.5:
+        usage.assumed(
+            f"only the switches that the circuit draws operate, and they are so few that "
+            f"{share:.0%} of the faults on its main lines take a whole feeder",
+            "mark the real ones with switch=yes, or try --switchable all",
+        )
+
+
 def with_primary_limits_only(network: Network) -> Network:
     buses, branches = network.buses, network.branches
-    primary = buses.kv / np.sqrt(3.0) > PRIMARY_KV
+    primary = primary_buses(network)
     if not primary.any():
         raise InputError(
             f"--primary-only leaves no limit: no bus is above {PRIMARY_KV:g} kV to ground"

@@ -55,6 +55,7 @@ def plan(
     ratings: Ratings | None = None,
     primary_only: bool | None = None,
     accept_existing: bool | None = None,
+    enforce_existing: bool | None = None,
     objective: "Wanted | None" = None,
     constraints: "Wanted | None" = None,
     plugins: PluginFiles = None,

@@ -13,6 +13,7 @@ from restore.decision.load_priority import class_of_loads
 from restore.errors import InputError
 from restore.network.model import BOTH_ENDS, Network
 from restore.network.topology import components
+from restore.powerflow.existing import accepting_all
 from restore.powerflow.grid import load_parts_pu
 from restore.problems.objectives.criterion import Criterion
 from restore.problems.objectives.evaluated import Evaluation
@@ -103,8 +104,8 @@ class DeliveredReliability:
     def __init__(self, network: Network, scenario: Scenario) -> None:
         self._candidates = [entry for entry in scenario.plan.units for _ in range(entry.count)]
         self._study = study = classical_study(network, scenario, scenario.reliability.load_levels)
-        levels = partial(networks_by_level, network, study.data.protection, study.demand)
-        self._by_level, _ = levels(scenario.limits.accept_existing)
+        levels = partial(networks_by_level, protection=study.data.protection, demand=study.demand)
+        self._by_level, _ = levels(network)
         # The time limit is for the whole study, not for each plan inside it.
         optimiser = PlanRestorer.for_scenario(
             network, scenario.model_copy(update={"time_limit_s": None, "solver": "auto"})
@@ -121,7 +122,8 @@ class DeliveredReliability:
                 self._optimiser, _SHARE_WITHOUT_UNITS * budget.seconds_left
             )
             self._indices_without = self._indices(self._without)
-            self._top_up = self._build_top_up(levels(True)[0], budget)
+            lenient = replace(network, acceptance=accepting_all(network))
+            self._top_up = self._build_top_up(levels(lenient)[0], budget)
         self.seconds_spent = limit_s - budget.seconds_left if by_clock else 0.0
         self._found: dict[tuple[Generator | Battery, ...], Floats] = {(): self._indices_without}
         flows = self._top_up.flows_per_plan if self._top_up else 0

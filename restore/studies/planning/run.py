@@ -9,9 +9,11 @@ import numpy as np
 
 from restore.decision.preferences import Preferences
 from restore.economics.wording import money
+from restore.errors import located
 from restore.network.model import BOTH_ENDS, Network
 from restore.network.topology import operable_switches
-from restore.powerflow.state import accepting, solve_state
+from restore.powerflow.existing import accepting, with_units_at
+from restore.powerflow.state import solve_state
 from restore.problems.base import PlanRows
 from restore.problems.planning.periods import Periods
 from restore.problems.planning.plan import OperatingPlan
@@ -47,7 +49,11 @@ _BLIND_BATTERIES = (
 def prepare_operation(scenario: Scenario, places_units: bool = True) -> tuple[Network, Periods]:
     kinds = {unit.kind for unit in scenario.plan.units} if places_units else ()
     network, periods = prepare_periods(prepare_network(scenario), scenario, kinds)
-    if scenario.limits.accept_existing:
+    if network.acceptance is not None:
+        if places_units and network.phases is not None:
+            named = {label for unit in scenario.plan.units for label in unit.buses}
+            with located("candidate buses"):
+                network = with_units_at(network, map(network.find_bus, named))
         network = accepting(network, solve_state(network, demand_pu=periods.demand_pu(network)))
     return network, periods
 

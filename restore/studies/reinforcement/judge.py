@@ -134,7 +134,6 @@ class OptimisedJudge(ClassicalJudge):
                 "circuit: add each as an open line and name it as the candidate's branch, or pass "
                 "--phases balanced"
             )
-        self._accept_existing = scenario.limits.accept_existing
         # The limits on the search are for the whole study, not for each plan inside it.
         own = {"time_limit_s": None, "search_budget": None, "solver": "auto"}
         self._restorer = PlanRestorer.for_scenario(self.network, scenario.model_copy(update=own))
@@ -158,7 +157,7 @@ class OptimisedJudge(ClassicalJudge):
 
     def _by_level(self, study: FaultStudy) -> tuple[list[Network], tuple[str, ...]]:
         protection = study.data.protection
-        return networks_by_level(self.network, protection, study.demand, self._accept_existing)
+        return networks_by_level(self.network, protection, study.demand)
 
     def study(self, plan: Bools) -> FaultStudy:
         study = super().study(plan)

@@ -81,6 +81,7 @@ def reinforce(
     ratings: Ratings | None = None,
     primary_only: bool | None = None,
     accept_existing: bool | None = None,
+    enforce_existing: bool | None = None,
     locked: Sequence[str | int] | None = None,
     solver: SolverName | None = None,
     time_limit_s: float | None = None,

@@ -50,6 +50,7 @@ def assess_reliability(
     ratings: Ratings | None = None,
     primary_only: bool | None = None,
     accept_existing: bool | None = None,
+    enforce_existing: bool | None = None,
     time_limit_s: float | None = None,
     search_budget: int | None = None,
     seed: int | None = None,

@@ -68,7 +68,9 @@ def assess_markov(network: Network, scenario: Scenario) -> ReliabilityResult:
 
     unavailability, neglected = by_load("unavailability"), by_load("neglected_probability")
     counts = {name: by_load(name) for name in _COUNTS}
-    warnings = _warnings(network, len(figures), by_load("mttf_yr", np.nan), counts)
+    warnings = screen.warnings + _warnings(
+        network, len(figures), by_load("mttf_yr", np.nan), counts
+    )
     if (neglected > _NOTICEABLE_TRUNCATION * unavailability).any():
         warnings += (
             f"the states beyond order {settings.order} could add up to "
@@ -118,7 +120,6 @@ def build_screen(network: Network, data: FailureData, scenario: Scenario) -> Scr
         _peak_load_kva(network, scenario),
         settings.screening,
         settings.laterals == "estimated",
-        scenario.limits.accept_existing,
     )
 
 

@@ -20,6 +20,7 @@ from restore.solvers.outcome import Outcome
 from restore.solvers.restoration.search import best_supply, compile_restoration
 from restore.solvers.settings import SolverSettings
 from restore.studies.check import normal_state_warnings
+from restore.studies.inputs.limits import spares_houses
 from restore.studies.inputs.search import solver_settings
 
 # A count of work rather than a time, so that the indices repeat on any machine.
@@ -36,12 +37,14 @@ class PlanRestorer:
 
     @classmethod
     def for_scenario(cls, network: Network, scenario: Scenario) -> "PlanRestorer":
+        spared = spares_houses(network, scenario)
         outage = Outage(
             faults=(),
             cold_load_pickup=tuple(sorted(scenario.outage.cold_load_pickup)[-1:]),
             units=tuple(map(_in_one_step, scenario.units)),
             dispatch_network_units=scenario.dispatch_network_units,
-            shedding="switching" if scenario.shedding == "switching" else "interrupted",
+            dispatch_behind_the_meter=not spared or scenario.gives("dispatch_network_units"),
+            shedding="switching" if spared or scenario.shedding == "switching" else "interrupted",
             priority=scenario.priority,
             objective=scenario.reliability.restoration_objective,
             weights=scenario.weights,
@@ -117,14 +120,15 @@ def _in_one_step(unit: Unit) -> Unit:
 
 
 def networks_by_level(
-    network: Network, protection: Protection, demand: Demand, accept_existing: bool
+    network: Network, protection: Protection, demand: Demand
 ) -> tuple[list[Network], tuple[str, ...]]:
     """The network to plan on at each load level, and what is wrong at the highest with no fault."""
     note_rated_output(network)
     switched = with_devices(network, protection)
-    normal = Outage(faults=(), priority="off", accept_existing=accept_existing)
+    normal = Outage(faults=(), priority="off")
     models = [restoration_model(at_load(switched, kw), normal) for kw in demand.level_kw()]
-    warnings = normal_state_warnings(models[-1].before)
+    peak = models[-1]
+    warnings = peak.network.warnings[len(network.warnings) :] + normal_state_warnings(peak.before)
     return [model.network for model in models], warnings
 
 

@@ -53,7 +53,7 @@ def build_recovery(
     timed = _with_steps(with_start_hour(network, scenario, peak_by_default=False), repairs)
     network = network_at_hour(network, timed)
     problem = RecoveryProblem(network, build_outage(network, timed, objective), repairs)
-    warnings += network.warnings + normal_state_warnings(problem.intact.before)
+    warnings += problem.intact.network.warnings + normal_state_warnings(problem.intact.before)
     if scenario.priority == "strict":
         warnings += (
             "priority 'strict' decides what each stage sheds, but not the order of repairs; "

@@ -59,6 +59,7 @@ def recover(
     ratings: Ratings | None = None,
     primary_only: bool | None = None,
     accept_existing: bool | None = None,
+    enforce_existing: bool | None = None,
     objective: str | None = None,
     shedding: Shedding | None = None,
     priority: Priority | None = None,

@@ -8,9 +8,11 @@ import numpy as np
 
 from restore.arrays import Floats
 from restore.errors import InputError
+from restore.powerflow.existing import secondary_warnings
 from restore.problems.objectives.registry import SUPPLY_INDICES
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Plan
+from restore.problems.restoration.plan.reasons import explain_worse_than_isolation
 from restore.problems.restoration.problem import RestorationProblem
 from restore.problems.restoration.stages import Done, Period, Staging
 from restore.reliability.indices import USUAL_MOMENTARY_H
@@ -62,6 +64,7 @@ def run_in_stages(
     search = _Search(staging, scenario, asked, settings)
     stages, outcome = search.run()
     empty = StagedResult(**vars(without_plan(problem, outcome, started_s)))
+    empty = replace(empty, isolation_ens_kwh=staging.isolation_ens_kwh())
     if len(staging.too_slow_h):
         warnings += (
             f"switches that take {staging.too_slow_h[0]:g} h or more are not used, as the outage "
@@ -71,7 +74,19 @@ def run_in_stages(
     result = replace(empty, reason=outcome.obstacle)
     if stages:
         result = staged_result(empty, staging, stages, outcome.proved)
+        result = _with_what_limits_cost(result, stages)
     return replace(result, seconds=time.perf_counter() - started_s)
+
+
+def _with_what_limits_cost(result: StagedResult, stages: list[Done]) -> StagedResult:
+    plans = [stage.plan for stage in stages if stage.is_planned]
+    found = [text for plan in plans for text in secondary_warnings(plan.model.before, plan.state)]
+    result = replace(result, warnings=(*result.warnings, *found[-1:]))
+    if result.ens_kwh <= result.isolation_ens_kwh * (1.0 + SAME_SHARE) + SAME_SHARE:
+        return result
+    reasons = (explain_worse_than_isolation(plan, plan.model.isolation_ens_kwh) for plan in plans)
+    why = next(filter(None, reasons), "switches of nearly the same time move in one stage")
+    return replace(result, why_worse_than_isolation=why)
 
 
 class _Bound(NamedTuple):

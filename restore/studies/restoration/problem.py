@@ -20,13 +20,14 @@ from restore.scenario.schema import Scenario
 from restore.scenario.unused import input_warnings
 from restore.studies.inputs.devices import prepare_devices
 from restore.studies.inputs.hours import with_start_hour
+from restore.studies.inputs.limits import spares_houses
 from restore.studies.inputs.network import note_customers, prepare_network
 from restore.studies.inputs.objectives import Asked, asked_for
 from restore.studies.restoration.outage_forecast import OutageForecast
 
 
 def build_outage(network: Network, scenario: Scenario, objective: Wanted) -> Outage:
-    times = scenario.outage
+    times, spared = scenario.outage, spares_houses(network, scenario)
     outage = Outage(
         faults=scenario.faults,
         steps=times.steps,
@@ -34,12 +35,14 @@ def build_outage(network: Network, scenario: Scenario, objective: Wanted) -> Out
         cold_load_pickup=times.cold_load_pickup,
         units=scenario.units,
         dispatch_network_units=scenario.dispatch_network_units,
+        dispatch_behind_the_meter=not spared or scenario.gives("dispatch_network_units"),
         dsm_share=scenario.dsm_share,
-        shedding=scenario.shedding,
+        shedding="switching" if spared else scenario.shedding,
         priority=scenario.priority,
         objective=leading_index(objective),
         weights=scenario.weights,
-        accept_existing=scenario.limits.accept_existing,
+        # A checkpoint of an earlier release is finished on a network without the rule.
+        accept_existing=network.acceptance is None and scenario.limits.accept_existing,
         make_before_break=scenario.switches.make_before_break,
         max_operations=scenario.max_operations,
     )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from restore.errors import RestoreError
 from restore.network.model import PandapowerNet
+from restore.powerflow.existing import violation_table
 from restore.powerflow.phases.script import plan_script
 from restore.problems.restoration.plan.plan import Dispatch, Plan, Stage
 from restore.problems.restoration.plan.reasons import (
@@ -53,6 +54,10 @@ class RestorationResult(AuditedResult):
         faults: The labels of the faulted branches.
         lower_bound: A value that no plan's `objective` is below, in the same unit.
         ens_kwh: The energy not supplied, with what demand-side management clips.
+        isolation_ens_kwh: What isolating the fault and reclosing, alone, would lose.
+        why_worse_than_isolation: If the plan loses more than that, the reason.
+        primary_v_pu: The lowest and the highest voltage of the primary, where its limits decide the
+            plan; otherwise None.
         saifi: The share of the customers who lose supply.
         saidi_h: The hours without supply per customer.
         duration_h: The length of the outage.
@@ -79,6 +84,9 @@ class RestorationResult(AuditedResult):
     faults: tuple[str, ...]
     lower_bound: float
     ens_kwh: float = math.nan
+    isolation_ens_kwh: float = math.nan
+    why_worse_than_isolation: str = ""
+    primary_v_pu: tuple[float, float] | None = None
     saifi: float = math.nan
     saidi_h: float = math.nan
     duration_h: float
@@ -145,6 +153,8 @@ class RestorationResult(AuditedResult):
         )
         branch_table = plan.state.branch_table()
         tables["branches"] = branch_table.assign(faulted=branch_table.index.isin(plan.model.faults))
+        if len(violations := violation_table(plan.model.before, plan.state)):
+            tables["violations"] = violations
         if self.dispatch:
             steps = {"step": np.arange(len(self.step_loss_kw))}
             by_unit = [pd.DataFrame(steps | _without_none(vars(unit))) for unit in self.dispatch]

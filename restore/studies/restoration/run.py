@@ -12,8 +12,13 @@ from restore.arrays import Bools, Floats
 from restore.decision.preferences import Preferences
 from restore.errors import InputError
 from restore.network.devices import describe_devices
+from restore.powerflow.existing import primary_range_pu, secondary_warnings
 from restore.problems.restoration.plan.plan import Plan
-from restore.problems.restoration.plan.reasons import blaming, explain_unserved
+from restore.problems.restoration.plan.reasons import (
+    blaming,
+    explain_unserved,
+    explain_worse_than_isolation,
+)
 from restore.problems.restoration.plan.sequence import steps_to_normal, steps_to_plan
 from restore.problems.restoration.problem import RestorationProblem
 from restore.scenario.schema import Scenario
@@ -101,7 +106,8 @@ def without_plan(
         stage=outcome.stage,
         switching_rule=network.switching_rule,
         devices=describe_devices(network),
-        warnings=network.warnings + normal_state_warnings(model.before),
+        isolation_ens_kwh=model.isolation_ens_kwh,
+        warnings=model.network.warnings + normal_state_warnings(model.before),
         search_seconds=time.perf_counter() - started_s,
         shorter_plans=_shorter_plans(problem, outcome),
         seconds=0.0,
@@ -137,13 +143,15 @@ def described(
     """The fields of a result for a plan whose first objective has this value."""
     optimal, there = value <= optimal_up_to, steps_to_plan(plan)
     back = steps_to_normal(plan.model, there.end)
+    on_secondaries = secondary_warnings(plan.model.before, plan.state)
     return plan_keys(plan, seeks_supply, there.dropped) | {
         "status": "optimal" if optimal else "feasible",
         "lower_bound": value if optimal else min(empty.lower_bound, value),
         "steps": there.steps,
         "return_steps": back.steps,
         "stages": (plan.stage(),),
-        "warnings": empty.warnings + there.warnings + back.warnings,
+        "why_worse_than_isolation": explain_worse_than_isolation(plan, empty.isolation_ens_kwh),
+        "warnings": empty.warnings + on_secondaries + there.warnings + back.warnings,
     }
 
 
@@ -163,6 +171,7 @@ def plan_keys(plan: Plan, seeks_supply: bool, dropped: Bools) -> dict[str, Any]:
         "step_loss_kw": tuple(plan.state.loss_kw.tolist()),
         "v_min_pu": plan.state.v_min_pu,
         "v_max_pu": plan.state.v_max_pu,
+        "primary_v_pu": primary_range_pu(plan.state),
         "dsm_kwh": plan.dsm_kwh,
         "diesel_kwh": float(
             sum(d.p_kw.sum() * step_h for d in plan.dispatch if d.kind == "diesel")

@@ -48,6 +48,7 @@ def solve(
     ratings: Ratings | None = None,
     primary_only: bool | None = None,
     accept_existing: bool | None = None,
+    enforce_existing: bool | None = None,
     objective: "Wanted | None" = None,
     constraints: "Wanted | None" = None,
     plugins: PluginFiles = None,

@@ -16,6 +16,7 @@ _UNADJUSTED_PV = "forecast.pv.adjust = false"
 _FIXED_TAPS = "the taps where the file has them"
 _NO_CUSTOMERS_FROM_BUSES = "no customers from the table of buses"
 _FIRST_ROW = "the first hour of the load series, not its peak"
+_ALL_LIMITS = "the earlier rule for limits that are broken before the fault"
 _CONSTANT_LV_RES = "lv_RES generators at their set point"
 
 
@@ -29,11 +30,16 @@ class EarlierModel(NamedTuple):
         return _FIRST_ROW not in self.differences
 
     def scenario(self, today: Scenario) -> Scenario:
-        if _UNADJUSTED_PV not in self.differences:
-            return today
-        return load_scenario(today, {"forecast.pv.adjust": False})
+        keys: dict[str, object] = {}
+        if _UNADJUSTED_PV in self.differences:
+            keys["forecast.pv.adjust"] = False
+        if _ALL_LIMITS in self.differences:
+            keys["shedding"] = today.shedding  # as if stated, so that single loads may be shed
+        return load_scenario(today, keys) if keys else today
 
     def network(self, today: Network, scenario: Scenario) -> Network:
+        if _ALL_LIMITS in self.differences:
+            today = replace(today, acceptance=None)
         if _NO_CUSTOMERS_FROM_BUSES in self.differences:
             today = without_customers(today)
             if customers := customers_table(scenario):
@@ -51,6 +57,8 @@ class EarlierModel(NamedTuple):
 def earlier_models(network: Network, scenario: Scenario) -> Iterator[EarlierModel]:
     """Those that could differ from today's on this network, the nearest first."""
     possible = [_UNADJUSTED_PV]
+    if network.acceptance is not None:
+        possible.append(_ALL_LIMITS)
     if scenario.loads.series and scenario.outage.start_hour is None and not scenario.sweep.hours:
         possible.append(_FIRST_ROW)
     if network.tap_controls:

@@ -70,6 +70,7 @@ def sweep(
     ratings: Ratings | None = None,
     primary_only: bool | None = None,
     accept_existing: bool | None = None,
+    enforce_existing: bool | None = None,
     objective: "Wanted | None" = None,
     constraints: "Wanted | None" = None,
     plugins: PluginFiles = None,

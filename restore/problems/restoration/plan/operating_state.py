@@ -7,6 +7,7 @@ import numpy as np
 from restore.arrays import Bools, Bytes, Floats, Ints
 from restore.powerflow.batch import LIMIT_TOLERANCE, Flows
 from restore.powerflow.engine import PowerFlow, power_flow
+from restore.powerflow.existing import extremes, unlimited
 from restore.powerflow.state import State, percent_text
 from restore.problems.restoration.controls import NO_BUS, demand_pu
 from restore.problems.restoration.model import RestorationModel
@@ -119,6 +120,8 @@ class StateChecker:
         self._first_limit = np.cumsum((0, *sizes))
         self._no_excess = np.zeros(sum(sizes))
         self._flows: dict[tuple[str, ...], PowerFlow] = {(): model.flow}
+        binding = np.isfinite(model.network.branches.rating_a).any(axis=1)
+        self._has_ratings = (binding & ~unlimited(model.network)[2]).any()
         self._known: dict[bytes, Checked] = {}
 
     @property
@@ -156,6 +159,9 @@ class StateChecker:
         supplied, excess = flows.supplied[0], self._no_excess
         over_units = self._unit_excess(flows)
         within_limits = flows.excess[0, 0] <= LIMIT_TOLERANCE and not over_units.any()
+        loading = flows.loading[0, 0]
+        if model.network.as_given is not model.network:
+            loading = State.from_flows(model.network, ends, flows).given_loading.max(initial=0.0)
         if not within_limits:
             excess = self._network_excess(State.from_flows(model.network, ends, flows), 0)
             excess[self._first_limit[3] : -1] = over_units
@@ -166,7 +172,7 @@ class StateChecker:
             float(connected @ model.drawn_kva[self.step].real),
             float(flows.v_min_pu[0, 0]) if supplied.any() else np.nan,
             float(flows.v_max_pu[0, 0]) if supplied.any() else np.nan,
-            float(flows.loading[0, 0] * 100.0) if model.grid.has_ratings else np.nan,
+            float(loading * 100.0) if self._has_ratings else np.nan,
             bool(within_limits),
             excess,
         )
@@ -196,18 +202,12 @@ class StateChecker:
         return np.where(excess > UNIT_TOLERANCE, excess, 0.0)
 
     def _network_excess(self, solved: State, step: int) -> Floats:
-        excess, buses = self._no_excess.copy(), self.model.network.buses
+        excess = self._no_excess.copy()
         if np.isnan(solved.v_pu[step]).any():
             excess[-1] = _DIVERGED
             return excess
-        excess[: self._first_limit[3]] = np.concatenate(
-            [
-                (buses.v_min_pu - solved.v_range_pu[0][step]) * solved.supplied,
-                (solved.v_range_pu[1][step] - buses.v_max_pu) * solved.supplied,
-                solved.loading[step] - 1.0,
-            ]
-        )
-        return excess.clip(min=0.0)
+        excess[: self._first_limit[3]] = np.concatenate(solved.excess(step))
+        return excess
 
     def excess_before(self) -> Floats:
         """Over each limit, with no fault."""
@@ -217,21 +217,16 @@ class StateChecker:
         """0 to 4: a low voltage, a high voltage, a rating, an island's unit, and convergence."""
         return np.searchsorted(self._first_limit, limits, side="right") - 1
 
-    def limit_text(self, limit: int, excess: float) -> str:
+    def limit_text(self, limit: int, checked: Checked) -> str:
+        """What the state does to one of the limits that it breaks."""
         network, kind = self.model.network, int(self.limit_kinds(np.array([limit]))[0])
-        at, buses = limit - self._first_limit[kind], network.buses
-        match kind:
-            case 0:
-                least_pu = buses.v_min_pu[at]
-                return (
-                    f"bus {buses.labels[at]} at {least_pu - excess:.4f} pu, below {least_pu:g} pu"
-                )
-            case 1:
-                most_pu = buses.v_max_pu[at]
-                return f"bus {buses.labels[at]} at {most_pu + excess:.4f} pu, above {most_pu:g} pu"
-            case 2:
-                percent = percent_text(1.0 + excess)
-                return f"branch {network.branches.labels[at]} at {percent} of its rating"
-            case 3:
-                return f"unit {self._formers[at].name} is past its limit of power"
-        return "the power flow does not converge"
+        at, buses = limit - self._first_limit[kind], network.as_given.buses
+        if kind == 4:
+            return "the power flow does not converge"
+        if kind == 3:
+            return f"unit {self._formers[at].name} is past its limit of power"
+        value = extremes(State.from_flows(network, *self._solve(checked.state)))[kind][at]
+        if kind == 2:
+            return f"branch {network.branches.labels[at]} at {percent_text(value)} of its rating"
+        side = f"above {buses.v_max_pu[at]:g}" if kind else f"below {buses.v_min_pu[at]:g}"
+        return f"bus {buses.labels[at]} at {value:.4f} pu, {side} pu"

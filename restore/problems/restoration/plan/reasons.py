@@ -29,6 +29,7 @@ Cause = Literal[
     "uncertainty",
 ]
 
+_SAME_KWH = 1e-6
 _Tried = dict[bytes, tuple[Cause, str] | None]
 
 
@@ -199,3 +200,19 @@ def explain_infeasible(model: RestorationModel) -> str:
     if broken is None:
         return "the units' own limits cannot be kept"
     return f"with the fault isolated and all that may be shed off: {broken[1]}"
+
+
+def explain_worse_than_isolation(plan: Plan, isolation_ens_kwh: float) -> str:
+    """Why the plan loses more than isolation alone would; empty if it does not."""
+    model = plan.model
+    if plan.ens_kwh <= isolation_ens_kwh + _SAME_KWH:
+        return ""
+    isolated = Plan(model, Solution(model.graph.normal, model.controls.resting))
+    if (broken := first_broken_limit(isolated)) is not None:
+        text = f"isolation alone would break a limit: {broken[1]}"
+        if any(violation.kind == broken[0] for violation in model.before.violations()):
+            text += "; limits of that kind are broken before the fault, and are enforced"
+        return text
+    if not isolated.served[model.strict_list].all():
+        return "a load is served only if all above it on the strict priority list are"
+    return "isolation alone keeps the limits, but is not best by the objectives and priorities"

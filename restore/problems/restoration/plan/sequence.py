@@ -21,6 +21,7 @@ from restore.problems.restoration.plan.ordering import find_order
 from restore.problems.restoration.plan.plan import Plan
 
 _MOST_WARNED_LIMITS = 5
+_SAME = 5e-5  # an excess that prints alike
 
 
 @inherits_attributes
@@ -178,9 +179,12 @@ def _warnings(
         of_kind, is_voltage = limits[kinds == kind].tolist(), kind < 2
         named = of_kind[: 1 if is_voltage else _MOST_WARNED_LIMITS]
         for limit in named:
-            number, (group, _) = broken[int(excess[:, limit].argmax())]
+            # Steps that leave it as it is are not to blame.
+            number, (group, after) = broken[
+                int(np.argmax(excess[:, limit] >= worst[limit] - _SAME))
+            ]
             others = len(of_kind) - len(named) if limit == named[-1] else 0
-            text = check.limit_text(limit, worst[limit]) + f" (and {others} more)" * bool(others)
+            text = check.limit_text(limit, after) + (f" (and {others} more)" if others else "")
             warnings.append(
                 f"a limit is broken on the {way}: {text}, "
                 f"after step {number}: {group[0].operation.text}"
