@@ -38,6 +38,7 @@ class Usage:
     reached: set[Purpose | None] = field(default_factory=lambda: {None})
     reasons: dict[tuple[str, str], str] = field(default_factory=dict)  # by class and key
     defaults: dict[tuple[str, str], Purpose | None] = field(default_factory=dict)
+    notes: dict[str, None] = field(default_factory=dict)  # other warnings about the input
     purpose: Purpose | None = None  # of what is being read now
 
     def read(self, what: Hashable) -> None:
@@ -123,6 +124,11 @@ def assumed(what: str, remedy: str) -> None:
     usage.defaults[what, remedy] = usage.purpose
 
 
+def warn(*warnings: str) -> None:
+    """About input, from a reader that returns no warnings of its own."""
+    current().notes |= dict.fromkeys(warnings)
+
+
 def recorded(function: Callable[..., Answer], *arguments: Any) -> tuple[Answer, Usage]:
     """For a call on a worker: hand what it returns to `merged`."""
     with recording() as usage:
@@ -138,6 +144,7 @@ def merged(recorded_answer: tuple[Answer, Usage]) -> Answer:
     usage.columns |= other.columns
     usage.reasons |= other.reasons
     usage.defaults |= other.defaults
+    usage.notes |= other.notes
     return answer
 
 

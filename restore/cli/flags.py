@@ -10,6 +10,7 @@ import typer
 from restore.cli.completion import completer
 from restore.cli.running import Output
 from restore.errors import InputError
+from restore.files.tables.numbers import parse_money
 from restore.options import OUTPUT, Option, options_of
 
 _VALUE_NAMES = {int: "N", float: "NUMBER", str: "TEXT", Path: "PATH"}
@@ -57,6 +58,7 @@ def _parameter(name: str, option: Option, command: str) -> Parameter:
             option.flag,
             help=text,
             metavar=metavar,
+            parser=_number if kind is float else None,
             rich_help_panel=option.group,
             autocompletion=completer(option, command),
         )
@@ -65,6 +67,17 @@ def _parameter(name: str, option: Option, command: str) -> Parameter:
         default = None if option.argument == "scenario" else Parameter.empty
     annotation = Annotated[kind | None if default is None else kind, info]  # type: ignore[valid-type]
     return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _number(text: str) -> float:
+    """A sum of money may be typed with its currency and its thousands marks."""
+    try:
+        return float(text)
+    except ValueError:
+        try:
+            return parse_money(text.strip(), None)
+        except ValueError as cause:
+            raise typer.BadParameter(str(cause).partition("; write only")[0]) from None
 
 
 def _value(option: Option, given: Any) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 
 from restore.arrays import Bools, Floats, Ints
 from restore.decision.fuzzy import memberships
+from restore.files.tables.names import sector_key
 from restore.network.model import Network
 
 _SECTOR_CLASSES = {"hospital": 2, "fire_service": 2, "institution": 1, "government": 1}
@@ -21,7 +22,7 @@ def sector_class(sector: str) -> int:
 
 
 def sector_name(sector: str) -> str:
-    name = "_".join(sector.lower().replace("-", " ").split()).removesuffix("s")
+    name = sector_key(sector).removesuffix("s")
     name = re.sub(r"^fire(_(station|brigade|department))?$", "fire_service", name)
     return re.sub(r"^(institution|government)al$", r"\1", name)
 

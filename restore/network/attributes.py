@@ -8,7 +8,7 @@ import numpy as np
 
 from restore.arrays import Floats, Ints
 from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
-from restore.files.tables.names import BRANCH_NAMES, BUS, CUSTOMERS
+from restore.files.tables.names import BRANCH_NAMES, BUS, CUSTOMERS, SECTOR
 from restore.files.tables.reader import Table, read_table, wanted_layout
 from restore.given_table import TableSource
 from restore.network.model import Network
@@ -21,7 +21,7 @@ _RATING_NAMES = {**BRANCH_NAMES, "rating_a": "(imax|maxi|maxcurrent|ampacity|cur
 _CUSTOMER_NAMES = {
     "bus": BUS,
     "customers": CUSTOMERS,
-    "sector": "(customer|consumer|load)(type|class|category|sector)",
+    "sector": SECTOR,
 }
 
 Found = TypeVar("Found")

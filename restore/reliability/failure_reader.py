@@ -15,7 +15,7 @@ from restore.given_table import TableSource
 from restore.network.attributes import NO_BRANCH, branches_by_row, names_branches
 from restore.network.formats.pandapower.lengths import STAND_IN_KM, known_length_km
 from restore.network.model import Devices, Network
-from restore.network.switch_times import SwitchSettings
+from restore.network.switch_times import SwitchSettings, marked_remote
 from restore.reliability.failure_data import NOWHERE, Components, FailureData, FailureSettings
 from restore.reliability.indices import HOURS_PER_YEAR
 from restore.reliability.protection import (
@@ -31,12 +31,18 @@ TIME_COLUMNS = ("repair_time_h", "repair_rate_per_yr", "replacement_time_h", "sw
 TEMPORARY_COLUMNS = ("temporary_rate_per_yr", "temporary_rate_per_km_yr")
 DEVICE_COLUMNS = ("protection", "disconnector_at_from", "disconnector_at_to")
 _LAYOUT = "from_bus,to_bus,failure_rate_per_yr,repair_time_h 1,2,0.1,4"
-_TEMPORARY = "((temp(orary)?|transient|momentary)(failure|fault)?s?(rate)?|lambda(t|temp(orary)?))"
+_PASSING = "(temp(orary)?|trans(ient)?|mom(entary)?)"
+_TEMPORARY_RATE = (
+    f"({_PASSING}(failure|fault)?(rate|frequency)|{_PASSING}(lambda|failures|faults)"
+    f"|(lambda|(failure|fault)(rate|frequency)|failures|faults)(t|{_PASSING}))"
+)
+_TEMPORARY = f"({_TEMPORARY_RATE}|{_PASSING}(failure|fault)?)"
 _RATE_IN_WORDS = "(perm(anent)?)?(failure|fault)(rate|frequency)(lambda)?"
 _RATE = f"(lambda|{_RATE_IN_WORDS}|failures|faults)(p|perm|permanent)?"
 _EVENTS, _YEAR = "(1|f|occ|failures?|faults?)?", "(per)?(yr|year|y|a|annum)"
 _REPAIR = "(mttr|(mean)?(repair|outage)(time|duration)|timetorepair|repair|rperm(anent)?|rp)"
 _SWITCHING = "((switching|switch|sectioning|sectionali[sz]ing|isolation)(time|duration)|mtts)"
+_DISCONNECTOR = "(disconnect(or)?|isolator|switch)(at)?"
 _HOURS, _MINUTES = "(in)?(h|hrs?|hours?)", "(in)?min(ute)?s?"
 # The field gives rates per year and times in hours, unless a header says otherwise.
 _NAMES = {
@@ -46,7 +52,8 @@ _NAMES = {
     "failure_rate_per_yr": f"{_RATE}{_EVENTS}{_YEAR} {_RATE}",
     "failure_rate_per_100_km_yr": f"{_RATE}{_EVENTS}(per)?100km{_YEAR}",
     "temporary_rate_per_km_yr": f"{_TEMPORARY}{_EVENTS}((per)?km{_YEAR}|{_YEAR}(per)?km|perkm)",
-    "temporary_rate_per_yr": f"{_TEMPORARY}{_EVENTS}{_YEAR}",
+    "temporary_rate_per_yr": f"{_TEMPORARY}{_EVENTS}{_YEAR} {_TEMPORARY_RATE}",
+    "temporary_rate_per_100_km_yr": f"{_TEMPORARY}{_EVENTS}(per)?100km{_YEAR}",
     "mttf_h": f"mt[tb]f{_HOURS}",
     "mttf_yr": "mt[tb]f(in)?(yrs?|years?)",
     "length_km": "(len|l|linelength)km",
@@ -56,9 +63,12 @@ _NAMES = {
     "replacement_time_h": f"replacement(time)?({_HOURS})?",
     "switching_time_h": f"({_SWITCHING}|s){_HOURS} {_SWITCHING}",
     "switching_time_min": f"({_SWITCHING}|s){_MINUTES}",
+    "disconnector_at_from": f"{_DISCONNECTOR}(from|sending|start)(end|bus|side)?",
+    "disconnector_at_to": f"{_DISCONNECTOR}(to|receiving)(end|bus|side)?",
 }
 _IN_OTHER_UNITS: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
     "failure_rate_per_100_km_yr": ("failure_rate_per_km_yr", lambda rate: rate / 100),
+    "temporary_rate_per_100_km_yr": ("temporary_rate_per_km_yr", lambda rate: rate / 100),
     "mttf_h": ("failure_rate_per_yr", lambda hours: HOURS_PER_YEAR / hours),
     "mttf_yr": ("failure_rate_per_yr", lambda years: 1 / years),
     "repair_time_min": ("repair_time_h", lambda minutes: minutes / 60),
@@ -90,8 +100,9 @@ def read_failure_data(
     known = (*_NAMES, *RATE_COLUMNS, *TIME_COLUMNS, *DEVICE_COLUMNS)
     warnings = [*table.warnings, *table.renamings(), *table.synonyms(_SYNONYMS, known)]
     devices = devices_with_table(network, table, places[:, 0])
+    has_temporary = components.temporary_rate_per_yr is not None
     if switches and (
-        states_times(settings, switches) or components.temporary_rate_per_yr is not None
+        states_times(settings, switches) or has_temporary or marked_remote(network).any()
     ):
         devices, of_table = timed_devices(network, devices, settings, switches)
         warnings += of_table
@@ -133,10 +144,13 @@ def _read(source: TableSource) -> Table:
 
 
 def _require_rate_unit(table: Table) -> None:
-    rate = table.spelt("failure_rate_per_yr")
-    if re.fullmatch(_RATE, letters(rate)) and (table.numbers("length_km", 1.0) != 1).any():
-        remedy = "name it failure_rate_per_yr or failure_rate_per_km_yr, or map it in a scenario"
-        raise InputError(f"{table.source}: {rate!r} may be per year or per km and year; {remedy}")
+    for kind, bare in (("failure", _RATE), ("temporary", _TEMPORARY_RATE)):
+        rate = table.spelt(f"{kind}_rate_per_yr")
+        if re.fullmatch(bare, letters(rate)) and (table.numbers("length_km", 1.0) != 1).any():
+            raise InputError(
+                f"{table.source}: {rate!r} may be per year or per km and year; name it "
+                f"{kind}_rate_per_yr or {kind}_rate_per_km_yr, or map it in a scenario"
+            )
 
 
 def _places(network: Network, table: Table) -> Ints:

@@ -18,6 +18,7 @@ from restore.network.devices import (
     switch_ends,
 )
 from restore.network.model import BOTH_ENDS, DeviceKind, Devices, Network
+from restore.network.switch_table import first_ends
 from restore.network.switch_times import SwitchSettings, with_timing
 from restore.network.topology import operable_switches, partial_ties
 from restore.reliability.failure_data import NOWHERE, FailureSettings, Protection
@@ -91,9 +92,10 @@ def devices_with_table(network: Network, table: Table, branch_of_row: Ints) -> D
             isolator[branch, left] = DeviceKind.SWITCH
             protection[branch], assumed[branch] = facing[branch] * kind, False
     always = (np.array(network.branches.tables) == "line") & (network.switchable == "all")
+    first = first_ends(network, table, branch_of_row)
     for end, column in enumerate(("disconnector_at_from", "disconnector_at_to")):
         stated = np.array([bool(cell) for cell in table.text(column, "")], dtype=np.bool_)
         stated &= (branch_of_row != NOWHERE) & ~always[branch_of_row]
         present = table.flags(column, False)[stated]
-        isolator[branch_of_row[stated], end] = present * DeviceKind.DISCONNECTOR
+        isolator[branch_of_row[stated], first[stated] ^ end] = present * DeviceKind.DISCONNECTOR
     return replace(own, protection=protection, isolator=isolator, assumed=assumed)

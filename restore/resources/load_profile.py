@@ -6,9 +6,11 @@ from functools import cache
 
 import numpy as np
 
+from restore import usage
 from restore.arrays import Floats, Ints, ReadOnlyArrays
-from restore.errors import did_you_mean
+from restore.errors import did_you_mean, some_of
 from restore.files.bundled import PACKAGE_ROOT
+from restore.files.tables.names import SECTOR, sector_key
 from restore.files.tables.reader import read_table
 from restore.given_table import TableSource
 
@@ -57,9 +59,15 @@ def sector_shapes(
     sectors: Sequence[str], by_sector: Mapping[str, LoadFactors]
 ) -> tuple[Floats, Ints]:
     """The (shapes, hours) of a year, and each sector's shape: 0, the RTS-79, if it has none."""
-    number = {sector: k + 1 for k, sector in enumerate(by_sector)}
+    number = {sector_key(sector): k + 1 for k, sector in enumerate(by_sector)}
+    own = set(map(sector_key, sectors))
+    for sector in (sector for sector in number if sector not in own):
+        hint = did_you_mean(sector, own) or f"; theirs are {some_of(sorted(own - {''})) or 'empty'}"
+        usage.warn(f"no load has the sector {sector!r}, so its load factors are not used{hint}")
     shapes = np.array([factors.year_pu() for factors in (rts79_factors(), *by_sector.values())])
-    return shapes, np.array([number.get(sector.lower(), 0) for sector in sectors], dtype=np.int64)
+    return shapes, np.array(
+        [number.get(sector_key(sector), 0) for sector in sectors], dtype=np.int64
+    )
 
 
 def sample_load(
@@ -75,12 +83,12 @@ def read_sector_factors(path: TableSource) -> dict[str, LoadFactors]:
 
     A period that a sector leaves out keeps the RTS-79 factors.
     """
-    table = read_table(path, ("sector", "period", "number", "factor"))
+    table = read_table(path, ("sector", "period", "number", "factor"), names={"sector": SECTOR})
     numbers, factors = table.numbers("number"), table.numbers("factor", minimum=0)
     given: dict[str, dict[str, Floats]] = {}
     last_row: dict[tuple[str, str], int] = {}
     for row, cells in enumerate(zip(table.text("sector"), table.text("period"), strict=True)):
-        sector, period = (cell.lower() for cell in cells)
+        sector, period = map(sector_key, cells)
         if period not in _PERIODS:
             hint = did_you_mean(period, _PERIODS) or f"; use one of {', '.join(_PERIODS)}"
             raise table.error(row, "period", f"unknown period {period!r}{hint}")
@@ -98,6 +106,7 @@ def read_sector_factors(path: TableSource) -> dict[str, LoadFactors]:
         if (missing := np.flatnonzero(np.isnan(given[sector][period]))).size:
             number = missing[0] + _PERIODS[period][0]
             raise table.error(row, "number", f"{sector} has no factor for {period} {number}")
+    usage.warn(*table.warnings, *table.renamings())
     return {sector: _over_rts79(periods) for sector, periods in given.items()}
 
 

@@ -70,7 +70,7 @@ def input_warnings(usage: Usage, subject: str, checks_keys: bool = False) -> tup
         if names:
             start = f"{why}, so these are not used:" if why else f"{subject} does not use"
             found.append(f"{start} {', '.join(names)}")
-    return (*found, *_column_warnings(usage), *_default_warnings(usage))
+    return (*usage.notes, *found, *_column_warnings(usage), *_default_warnings(usage))
 
 
 def _names(paths: Sequence[Keys], given: Sequence[Given], flags: dict[str, str]) -> list[str]:

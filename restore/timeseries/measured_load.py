@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from os import PathLike
 
 import numpy as np
 
 from restore import usage
-from restore.errors import InputError, did_you_mean
-from restore.files.tables.clock import TIME_NAMES, find_stamps, period_lengths_h
+from restore.errors import InputError, did_you_mean, some_of
+from restore.files.tables.clock import TIME_NAMES, find_stamps, one_row_a_period, period_lengths_h
 from restore.files.tables.names import letters, matching
 from restore.files.tables.power import as_written, in_kw, split_unit
 from restore.files.tables.reader import Table, read_table, wanted_layout
@@ -23,8 +24,10 @@ _LAYOUT = "time,load_kw 2024-01-31 13:00,420"
 _OWN_NAMES = "load demand p power activepower consumption"  # in kW, if nothing else is said
 _DRAWN = re.compile("load|demand|consum|usage|import|verbrauch")
 _NOT_DRAWN = re.compile(
-    "forecast|dayahead|export|generat|product|solar|wind|price|cost|reactive|qload|feedin"
+    "forecast|dayahead|export|generat|product|solar|wind|price|cost|reactive|qload|feedin|kvar"
 )
+_VALUE = "(read|reading|interval|meter)?(value|reading|quantity|volume)"
+_KIND_OF_ROW = "(read|reading|register|measurement|flow|energy)?(type|direction|channel)"
 _OPSD = re.compile(r"_load_(actual_)?(entsoe|tso|old|new)")  # Open Power System Data, in MW
 _SIMBENCH = re.compile(r"_pload$")
 
@@ -49,6 +52,7 @@ def _parse(
 ) -> HourlySeries:
     table = read_table(given, index="index", hints=TIME_NAMES | {LOAD: _OWN_NAMES + " .*kwh?"})
     table.require_rows()
+    table = _drawn_rows(one_row_a_period(table, "value"))
     columns = _named(table, wanted) if wanted else [_load_column(table)]
     by_column = np.column_stack([measured(table, column) for column in columns])
     if not np.isfinite(by_column).all(axis=1).any():
@@ -63,6 +67,20 @@ def _parse(
         warnings += doubts
     origin = Origin(" + ".join(map(table.spelt, columns)), ", ".join(dict.fromkeys(units)))
     return hourly_series(table, clock, {LOAD: load_kw}, {LOAD: origin}, warnings)
+
+
+def _drawn_rows(table: Table) -> Table:
+    """Where a column says what each row measures, the rows of export or reactive power go."""
+    for column in matching(_KIND_OF_ROW, table.columns):
+        kinds = table.text(column, "")
+        if others := sorted({kind for kind in kinds if _NOT_DRAWN.search(letters(kind))}):
+            rows = [row for row, kind in enumerate(kinds) if kind not in others]
+            named = some_of(list(map(repr, others)))
+            if not rows:
+                raise InputError(f"{table.source}: every row is of {named}, which is not a load")
+            left_out = f"{table.source}: the {len(table) - len(rows)} rows of {named} are not used"
+            table = replace(table.take(rows), warnings=(*table.warnings, left_out))
+    return table
 
 
 def _named(table: Table, wanted: Sequence[str]) -> list[str]:
@@ -99,7 +117,8 @@ def _load_column(table: Table) -> str:
     possible = [column for column in values if not _NOT_DRAWN.search(letters(column))]
     drawn = [column for column in possible if _DRAWN.search(column)]
     with_unit = [column for column in possible if split_unit(column)[1]]
-    found = [c for c in drawn if c in with_unit] or with_unit or drawn or possible
+    found = [c for c in drawn if c in with_unit] or with_unit or drawn
+    found = found or matching(_VALUE, possible) or possible
     if len(found) > 1:
         raise _several(table, found)
     if not found:
@@ -117,9 +136,12 @@ def _several(table: Table, columns: Sequence[str]) -> InputError:
 def _unit_of(table: Table, column: str, given: str | None) -> tuple[str, tuple[str, ...]]:
     """The unit, and a warning if it rests on a convention."""
     stem, stated = split_unit(column)
-    for beside in () if stated else matching("units?|uom", table.columns)[:1]:
-        said = {split_unit(cell)[1] for cell in set(table.text(beside))}
-        stated = said.pop() if len(said) == 1 else None
+    for beside in matching(f"units?(ofmeasure)?|uom {_KIND_OF_ROW}", table.columns)[:1]:
+        if not stated:
+            said = {split_unit(cell)[1] for cell in set(table.text(beside, "")) - {""}} - {None}
+            if len(said) > 1:
+                raise InputError(f"{table.source}: {beside!r} has several units; keep one series")
+            stated = next(iter(said), None)
     place = f"{table.source}: {table.spelt(column)!r}"
     if stated and given not in (None, stated):
         raise InputError(f"{place} is in {as_written(stated)}, not {given}; leave out --load-unit")

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +18,18 @@ from restore.files.tables.reader import Table
 from restore.files.tables.times import without_daylight_saving, written_times
 
 TYPICAL_YEAR = 2001  # it has no leap day and starts on a Monday, as the year of the load factors
-_EDGE = "(interval|period|reading|read)?(date|time|datetime|timestamp)?{}(s|ing)?"
+_EDGE = "(interval|period|reading|read|delivery|valid|usage)?"
+_EDGE += "(date|time|datetime|timestamp|dateand|datum)?{}(s|ing|ning)?"
 _EDGE += "(date|time|datetime|timestamp|at)?(utc|gmt|local)?"
-_START, _END = _EDGE.format("(start|begin|beginn|from)"), _EDGE.format("(end|until)")
+_START, _END = _EDGE.format("(start|begin|beginn|from|von)"), _EDGE.format("(end|until|to|bis)")
+_END += "|settlementdate"  # AEMO's is the end of its interval
 _STAMP = "timestamp datetime time time(utc|gmt) utctimestamp localtime date mtu"
 _PARTS = {"year": "year|yr", "month": "month|mo", "day": "day|dy", "hour": "hour|hr"}
 TIME_NAMES = {"any time": f"{_STAMP} {_START} {_END} {' '.join(_PARTS.values())}"}
 _LOOKS_DATED = re.compile(r"\d[-/.]\w+[-/.]\d|\d:\d\d")
 _TIME_OF_DAY = re.compile(r"(?i)\d{1,4}([:.h]\d\d(:\d\d(\.\d+)?)?)? ?([ap]\.?m\.?|z|[-+][\d:]+)?")
+_CLOCK_HEADER = re.compile(r"\d\d?:\d\d(:00)?( ?- ?\d\d?:\d\d(:00)?)?")
+_FEWEST_PERIODS_A_DAY = 24
 _UNIX_TIME = re.compile(r"1[0-8]\d{8}(000)?")
 _HOUR, _NO_TIME = np.timedelta64(1, "h"), np.timedelta64(0, "s")
 _STEPS_THAT_MAKE_A_RUN = 8
@@ -50,6 +56,10 @@ class Clock(NamedTuple):
     lengths_h: Floats | None = None  # if the table has both ends of each period
 
 
+def is_dated(cell: str) -> bool:
+    return bool(re.search(r"\d[-/. ]\w+[-/., ]+\d|\d{8}", cell))
+
+
 def find_stamps(table: Table) -> Stamps | None:
     """None if the table has no dates, as with only an `hour` of the year."""
     named = {column.split("(")[0]: column for column in table.columns}
@@ -60,8 +70,8 @@ def find_stamps(table: Table) -> Stamps | None:
     def is_clock_time(column: str) -> bool:
         return bool(column and _TIME_OF_DAY.fullmatch(table.columns[column][0]))
 
-    def is_dated(column: str) -> bool:
-        return bool(column and re.search(r"\d[-/. ]\w+[-/., ]+\d|\d{8}", table.columns[column][0]))
+    def has_dates(column: str) -> bool:
+        return bool(column) and is_dated(table.columns[column][0])
 
     def joined(date: str, clock: str) -> list[str]:
         return [" ".join(pair) for pair in zip(table.text(date), table.text(clock), strict=True)]
@@ -71,15 +81,15 @@ def find_stamps(table: Table) -> Stamps | None:
     whole = first(_STAMP)
     if parts["month"] and parts["day"] and parts["hour"] and (parts["year"] or not whole):
         return _from_parts(table, parts, first("minutes?"))
-    if date := first("date startdate day"):
+    if date := first("date startdate day (delivery|usage|read|reading)date"):
         clock = first("time hour hr starttime start hourending he")
-        if is_clock_time(clock) and (is_dated(date) or letters(date) == "date"):
+        if is_clock_time(clock) and (has_dates(date) or letters(date) == "date"):
             at_end = True if letters(clock) in ("hourending", "he") else None
             return Stamps(date, joined(date, clock), (date, clock, end), at_end=at_end)
-    if is_dated(start) and whole in ("", date):
-        ends = table.text(end) if is_dated(end) else ()
+    if has_dates(start) and whole in ("", date):
+        ends = table.text(end) if has_dates(end) else ()
         return Stamps(start, table.text(start), (start, end), ends, at_end=False)
-    if not whole and is_dated(end):
+    if not whole and has_dates(end):
         return Stamps(end, table.text(end), (end,), at_end=True)
     by_look = (name for name, cells in table.columns.items() if _LOOKS_DATED.search(cells[0]))
     if not (column := whole or next(by_look, "")):
@@ -91,6 +101,31 @@ def find_stamps(table: Table) -> Stamps | None:
         starts, ends = zip(*periods, strict=True)
         return Stamps(column, starts, (column,), ends, at_end=False)
     return Stamps(column, [" - ".join(period) for period in periods], (column,))
+
+
+def one_row_a_period(table: Table, values: str) -> Table:
+    """A table with a row for each day and a column for each time of day, as `time` and `values`.
+
+    Any other table comes back as it is.
+    """
+    clocks = [column for column in table.columns if _CLOCK_HEADER.fullmatch(column)]
+    days = [name for name, cells in table.columns.items() if _LOOKS_DATED.search(cells[0])]
+    if len(clocks) < _FEWEST_PERIODS_A_DAY or not days:
+        return table
+    times = [clock.split("-")[0].strip() for clock in clocks]
+    at_end = times[0].strip("0:") != "" and "-" not in clocks[0]
+    if at_end and not times[-1].strip("0:"):
+        times[-1] = "24:00"
+    kept = [name for name in table.columns if name not in (*clocks, days[0])]
+    repeated = table.take(np.repeat(np.arange(len(table)), len(clocks)).tolist())
+    by_day = zip(*(table.text(clock, "") for clock in clocks), strict=True)
+    columns = {name: repeated.columns[name] for name in kept} | {
+        "end" if at_end else "start": tuple(
+            f"{day} {time}" for day in table.text(days[0]) for time in times
+        ),
+        values: tuple(chain.from_iterable(by_day)),
+    }
+    return replace(repeated, columns=columns)
 
 
 def _period(cell: str) -> list[str]:

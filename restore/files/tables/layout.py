@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import NamedTuple
 
-from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems
+from restore.errors import MOST_PROBLEMS_OF_A_KIND, InputError, Problems, some_of
 from restore.files.tables.names import letters
 from restore.files.tables.numbers import as_whole_number
 from restore.files.tables.rows import (
@@ -73,6 +73,9 @@ def read_layout(
         header, body = _with_units(rows[start][1], rows[start + 1 :])
     header[0] = header[0] or index
     body = _without_notes(body, extent(header))
+    if bare := _bare_columns(header, body, score):
+        body = [(number, cells + [""] * (len(header) - len(cells))) for number, cells in body]
+        warnings += (f"{source}: the rows end before {some_of(bare)}, which is read as empty",)
     _require_even_rows(source, header, body, delimiter)
     return Layout(source, _mapped(source, header, given.columns), body, delimiter, warnings)
 
@@ -144,6 +147,21 @@ def _mapped(source: str, header: list[str], columns: Mapping[str, str | int]) ->
         ours_by_place.get(k) or (f"{name} (unmapped)" if letters(name) in taken else name)
         for k, name in enumerate(header)
     ]
+
+
+def _bare_columns(header: list[str], body: list[Row], score: HeaderScore) -> list[str]:
+    """The last names of a header, if most rows end before them and they are none of ours.
+
+    Downloads put a bidding zone there, or a column of notes that few rows have.
+    """
+    lengths = Counter(len(cells) for _, cells in body)
+    usual = max(lengths, key=lengths.__getitem__, default=len(header))
+    bare = [name for name in header[usual:] if name]
+    if not bare or usual < 2 or min(lengths) < usual or score(bare):
+        return []
+    # A number there would more likely have been pushed out by a decimal comma.
+    is_shifted = any(_NUMBER.fullmatch(cell) for _, cells in body for cell in cells[usual:])
+    return [] if is_shifted else list(map(repr, bare))
 
 
 def _require_even_rows(source: str, header: list[str], body: list[Row], delimiter: str) -> None:

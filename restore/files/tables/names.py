@@ -12,6 +12,7 @@ _SIGNS = str.maketrans({"\u03c9": "ohm", "\u03bb": "lambda", "\u03bc": "u", "%":
 
 _END = "(bus|node)?(no|nr|number|id)?"
 CUSTOMERS = "(n|no|nr|num|number)?(of)?(customers?|consumers|cust|clients)(count|served)?"
+SECTOR = "(customer|consumer|load|user)(type|class|category|sector|group)"
 BUS = "(bus|node)(es|s)?(i|id|no|nr|num|number|idx|index)? (bus|node)(name|label)"
 BRANCH_NAMES: Vocabulary = {
     "from_bus": f"(from|sending(end)?|send|start|source){_END}|(f|fr|s)(bus|node)"
@@ -27,6 +28,11 @@ def letters(name: str) -> str:
     """A column's name without case, spaces or marks: `GHI (W/m²)` gives `ghiwm2`."""
     plain = unicodedata.normalize("NFKD", name).lower().translate(_SIGNS)
     return re.sub(r"[^a-z0-9]", "", plain)
+
+
+def sector_key(sector: str) -> str:
+    """One spelling for `Small user`, `small-user` and `small_user`."""
+    return "_".join(sector.lower().replace("-", " ").split())
 
 
 def matching(patterns: str, columns: Iterable[str]) -> list[str]:

@@ -11,6 +11,8 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+_CURRENCY = "[A-Z]{0,2}[$\xa3\u20ac\xa5\u20b9]|EUR|USD|GBP|CHF|CAD|AUD|NZD|DKK|NOK|SEK|kr\\.?"
+_WITH_CURRENCY = re.compile(rf"([-+\u2212]?)\s*(?:({_CURRENCY})\s*(.+)|(.+?)\s*({_CURRENCY}))")
 
 
 def _with_mark(cell: str, mark: str) -> str | None:
@@ -46,11 +48,32 @@ def is_ambiguous(cell: str) -> bool:
     return _EITHER.fullmatch(cell.replace("\u2212", "-")) is not None
 
 
+def split_currency(cell: str) -> tuple[str, str]:
+    """`-$5` gives `-5` and `$`, and so does `-5 $`. Without a currency, that is empty."""
+    if not (found := _WITH_CURRENCY.fullmatch(cell)):
+        return cell, ""
+    return found[1] + (found[3] or found[4]), found[2] or found[5]
+
+
+def parse_money(cell: str, mark: str | None, power_of_ten: int = 0) -> float:
+    """As `parse_number`, with or without a currency. The other mark than `mark` parts thousands."""
+    number, currency = split_currency(cell)
+    if mark is None and currency[-1:] in ("$", "\xa3") and not cell.endswith(currency):
+        mark = "."
+    if mark and is_ambiguous(number) and mark not in number:
+        number = re.sub("[.,]", "", number)
+    return parse_number(number, mark, power_of_ten)
+
+
 def parse_number(cell: str, mark: str | None, power_of_ten: int = 0) -> float:
     """`mark` is the table's decimal mark, if known. A `ValueError` gives the cause."""
     if is_ambiguous(cell) and (mark is None or mark not in cell):
         whole = re.sub("[.,]", "", cell)
-        raise ValueError(f"{cell!r} is ambiguous; write {whole}, or {cell}0 for the fraction")
+        sign = "comma" if "," in cell else "point"
+        raise ValueError(
+            f"{cell!r} is ambiguous, as a {sign} may mark thousands or decimals; "
+            f"write {whole}, or {cell}0 for the fraction"
+        )
     plain = _with_mark(cell, mark or ".") or _with_mark(cell, "." if mark == "," else ",")
     if plain is None:
         raise ValueError(

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
@@ -19,7 +19,13 @@ from restore.files.bundled import is_bundled
 from restore.files.limits import MAX_ROWS, require_at_most
 from restore.files.tables.layout import read_layout
 from restore.files.tables.names import Vocabulary, any_of, letters, matching, misspelling_of
-from restore.files.tables.numbers import decimal_marks, is_ambiguous, parse_number
+from restore.files.tables.numbers import (
+    decimal_marks,
+    is_ambiguous,
+    parse_money,
+    parse_number,
+    split_currency,
+)
 from restore.files.tables.rows import UNCOMPUTED
 from restore.given_table import TableSource, as_given
 
@@ -40,6 +46,7 @@ _UNITS = {
     "a": {"ka": 3},
     "km": {"m": -3},
 }
+_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?\b|\d\d?([-/.])\d\d?\1\d{4}\b")
 # These tell a header from a title when the caller requires no column.
 _USUAL_NAMES = ("bus", "load", "branch", "time", "timestamp", "datetime", "date", "hour")
 
@@ -91,6 +98,12 @@ class Table:
                 aliases[ours] = fitting[0]
                 taken.add(fitting[0])
         return replace(self, aliases=aliases)
+
+    def take(self, rows: Iterable[int]) -> "Table":
+        """Only these rows, in this order. Errors still give their numbers in the file."""
+        rows = list(rows)
+        columns = {name: tuple(cells[row] for row in rows) for name, cells in self.columns.items()}
+        return replace(self, columns=columns, row_numbers=tuple(self.row_numbers[k] for k in rows))
 
     def renamings(self) -> tuple[str, ...]:
         """A warning that says which columns were taken for ours, and so in which units."""
@@ -177,15 +190,44 @@ class Table:
     ) -> Floats:
         """With a default, the column may be missing and its cells empty or NaN."""
         cells = self._cells(column, required=default is None)
+        return self._parsed(column, parse_number, self._decimal_mark(cells), default, minimum)
+
+    def money(
+        self, column: str, default: float | None = None, minimum: float = -math.inf
+    ) -> Floats:
+        """As `numbers`, but the cells may name their one currency, and `14,000` is read as
+        thousands where the table has decimal points.
+        """
+        cells = self._cells(column, required=default is None)
+        numbers, currencies = zip(*map(split_currency, ("", *set(cells))), strict=True)
+        if len(named := sorted(set(currencies) - {""})) > 1:
+            cause = f"the column {self.spelt(column)!r} has sums in {' and '.join(named)}"
+            raise InputError(f"{self.source}: {cause}; give them all in one currency")
+        marks: set[str] = set()
+        if doubtful := {number[-4] for number in numbers if is_ambiguous(number)}:
+            marks = decimal_marks(numbers) or self._table_marks
+            if not marks and doubtful == {"."} and self.delimiter != ";" and not named:
+                marks = {"."}
+        mark = next(iter(marks)) if len(marks) == 1 else None
+        return self._parsed(column, parse_money, mark, default, minimum)
+
+    def _parsed(
+        self,
+        column: str,
+        parse: Callable[[str, str | None, int], float],
+        mark: str | None,
+        default: float | None,
+        minimum: float,
+    ) -> Floats:
+        cells = self._cells(column, required=False)
         _, power_of_ten = self._find(column) or (column, 0)
-        mark = self._decimal_mark(cells)
         values, causes = {}, {}
         for cell in set(cells):
             if default is not None and cell.lower() in _NOT_GIVEN:
                 values[cell] = default
                 continue
             try:
-                values[cell] = parse_number(cell, mark, power_of_ten)
+                values[cell] = parse(cell, mark, power_of_ten)
                 if values[cell] < minimum:
                     causes[cell] = f"{cell} is below {minimum / 10**power_of_ten:g}"
             except ValueError as cause:
@@ -317,6 +359,8 @@ def read_table(
     usual = any_of({**names, **(hints or {})})
 
     def score(cells: Sequence[str]) -> int:
+        if any(map(_DATE.match, cells[:300])):  # a row of data, whatever its words
+            return 0
         worded = {cell for cell in cells[:300] if not cell[:1].isdigit()}
         return len({_key(c) for c in worded if _key(c) in wanted or usual.fullmatch(letters(c))})
 

@@ -45,15 +45,19 @@ def find_header(rows: Sequence[Row], score: HeaderScore) -> tuple[int, tuple[int
 
 def text_rows(text: str, place: str, score: HeaderScore, max_rows: int) -> tuple[list[Row], str]:
     """The filled rows, split at the delimiter that gives the best header, and that delimiter."""
-    require_at_most(MAX_ROWS, text.count("\n") - HEADER_SEARCH_ROWS, "rows", place)
 
-    def fit(delimiter: str) -> tuple[int, int, int]:
+    def header(delimiter: str) -> tuple[tuple[int, int, int], int]:
+        """How well it fits, and its line."""
         top: list[Row] = []
         with suppress(InputError):
             top.extend(islice(_split(text[:1_000_000], delimiter, place), HEADER_SEARCH_ROWS))
-        return find_header(top, score)[1]
+        position, fit = find_header(top, score)
+        return fit, top[position][0] if top else 0
 
-    delimiter = max(DELIMITERS, key=fit)
+    delimiter = max(DELIMITERS, key=lambda delimiter: header(delimiter)[0])
+    # Lines are counted first, because splitting two million takes seconds and most of a gigabyte.
+    lines = text.rstrip().count("\n") + 1
+    require_at_most(MAX_ROWS, lines - header(delimiter)[1], "rows", place)
     require_at_most(MAX_CELLS, text.count(delimiter) + text.count("\n"), "cells", place)
     return _at_most(_split(text, delimiter, place), max_rows, place), delimiter
 

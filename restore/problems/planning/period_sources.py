@@ -11,6 +11,7 @@ from restore import usage
 from restore.arrays import Floats
 from restore.errors import InputError
 from restore.files.limits import require_at_most
+from restore.files.tables.clock import TIME_NAMES, find_stamps, is_dated
 from restore.files.tables.reader import Table, read_table
 from restore.forecasting.sources import (
     KINDS,
@@ -26,6 +27,15 @@ from restore.network.load_series import read_load_series, series_hours
 from restore.network.model import Network
 from restore.problems.planning.periods import HOURS_PER_YEAR, Periods
 from restore.settings import InputPath, OneOrMore, Settings, validated
+from restore.timeseries.hourly import row_clock
+from restore.timeseries.prices import (
+    BOUGHT,
+    PRICE_NAMES,
+    SOLD,
+    price_column,
+    prices_per_kwh,
+    prices_without_a_unit,
+)
 from restore.timeseries.representative_days import representative_days
 
 MOST_BUS_STEPS = 20_000_000
@@ -106,7 +116,8 @@ def build_periods(network: Network, sources: PeriodSources) -> Periods:
         step_h = step_h or 1 / round(1 / np.diff(offsets_h).min(initial=1.0))
         offsets_h = np.unique(np.floor(offsets_h / step_h + _ROUNDING)) * step_h
     if settings.profile:
-        table = read_table(settings.profile)
+        table = _profile_table(settings.profile)
+        usage.warn(*table.warnings)
         periods = _read_profile(network, table, step_h, bool(series))
         periods = replace(periods, clock_h=_clock_h(table) if sources.needs_clock else None)
     else:
@@ -144,10 +155,39 @@ def _scaled(network: Network, factors: Floats, step_h: float) -> Periods:
     return Periods(load_kva, np.full(len(factors), HOURS_PER_YEAR / len(factors)), step_h=step_h)
 
 
+def _profile_table(source: TableSource) -> Table:
+    """A download's rows in the order of time, with the start of each as `time`."""
+    table = read_table(source, hints=TIME_NAMES | PRICE_NAMES | {"load_pu": "loadpu"})
+    table.require_rows()
+    has_load, price = table.has("load_pu"), price_column(table, BOUGHT)
+    if not price and (unread := prices_without_a_unit(table)):
+        remedy = "name it price_per_kwh or price_per_mwh, or map it so in a scenario"
+        cause = f"{table.source}: {unread[0]!r} states no unit, so it is not read; {remedy}"
+        if not has_load:
+            raise InputError(cause)
+        usage.warn(cause)
+    if has_load and (table.has("hour") or (table.has("time") and not table.has("date"))):
+        return table
+    if (
+        not (has_load or price)
+        or not (stamps := find_stamps(table))
+        or not is_dated(stamps.cells[0])
+    ):
+        return table
+    values = table.numbers("load_pu") if has_load else prices_per_kwh(table, str(price), np.nan)
+    if np.isnan(values).all():
+        raise InputError(f"{table.source}: the column {price!r} has no values")
+    clock, warnings = row_clock(table, values[:, None])
+    usage.read_columns(table.source, stamps.columns)
+    table = table.take(clock.rows.tolist())
+    columns = table.columns | {"time": tuple(map(str, clock.starts.astype("datetime64[s]")))}
+    return replace(table, columns=columns, warnings=table.warnings + warnings)
+
+
 def _read_profile(
     network: Network, table: Table, step_h: float | None, has_series: bool
 ) -> Periods:
-    table.require_rows()
+    bought, sold = (price_column(table, ours) for ours in (BOUGHT, SOLD))
 
     def shares(column: str) -> Floats:
         values = table.numbers(column, minimum=0.0)
@@ -155,13 +195,20 @@ def _read_profile(
         table.refuse(column, ((row, f"{values[row]:g} is not a share of 1") for row in rows))
         return values
 
-    factors = np.ones(len(table)) if has_series and not table.has("load_pu") else shares("load_pu")
+    factors = np.ones(len(table))
+    if table.has("load_pu") or not (has_series or bought):
+        factors = shares("load_pu")
+    elif not has_series:
+        usage.assumed(
+            "the loads keep the network's values in every step of the prices",
+            "add a column load_pu, or give loads.series",
+        )
     periods = replace(
         _scaled(network, factors, step_h or _step_h(table)),
         pv=shares("pv_pu") if table.has("pv_pu") else None,
         wind=shares("wind_pu") if table.has("wind_pu") else None,
-        price_per_kwh=table.numbers("price_per_kwh") if table.has("price_per_kwh") else None,
-        export_per_kwh=table.numbers("export_per_kwh") if table.has("export_per_kwh") else None,
+        price_per_kwh=prices_per_kwh(table, bought) if bought else None,
+        export_per_kwh=prices_per_kwh(table, sold) if sold else None,
     )
     if step_h is None and table.has("time"):
         periods = replace(periods, starts=table.times("time").to_numpy("datetime64[m]"))

@@ -19,7 +19,8 @@ from restore.network.devices import (
     with_device_switches,
 )
 from restore.network.model import BOTH_ENDS, DeviceKind, Devices, Network
-from restore.network.switch_times import SWITCH_NAMES, SwitchFinder, can_be_remote, device_kind
+from restore.network.switch_table import SWITCH_NAMES, SwitchFinder, device_kind
+from restore.network.switch_times import can_be_remote
 from restore.network.topology import partial_ties
 from restore.problems.reinforcement.measures import AUTOMATE, TIE, Measure, NewLine
 from restore.problems.reinforcement.settings import ReinforceSettings
@@ -153,8 +154,12 @@ class _Rows:
         self._remote = table.flags("remote", False)
         self._numbers = {
             column: table.numbers(column, np.nan, minimum=0.0)
-            for column in ("cost", "upkeep_per_yr", "length_km", *_IMPEDANCES)
-        } | {
+            for column in ("length_km", *_IMPEDANCES)
+        }
+        self._numbers |= {
+            column: table.money(column, np.nan, minimum=0.0) for column in ("cost", "upkeep_per_yr")
+        }
+        self._numbers |= {
             column: table.numbers(column, np.nan, minimum=1e-6)
             for column in ("life_yr", "rating_a")
         }

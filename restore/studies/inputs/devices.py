@@ -6,6 +6,7 @@ from restore import usage
 from restore.network.attributes import with_locked
 from restore.network.devices import devices_of, with_device_switches
 from restore.network.model import Network
+from restore.network.switch_times import marked_remote
 from restore.reliability.failure_reader import read_devices
 from restore.reliability.protection import states_times, timed_devices
 from restore.scenario.schema import Scenario
@@ -30,4 +31,9 @@ def prepare_devices(network: Network, scenario: Scenario, in_stages: bool = Fals
         if by_hand.any() and "switching_h" not in failures.model_fields_set:
             what = f"manual switches take {failures.switching_h:g} h"
             usage.assumed(what, "set failures.switching_h")
+    elif in_stages and (count := marked_remote(network).any(axis=1).sum()):
+        usage.warn(
+            f"the net marks switches on {count} branches as remote, which only a plan in stages "
+            "uses; set failures.remote_switching_h to get one"
+        )
     return with_locked(with_device_switches(network, devices), scenario.locked)
