@@ -134,6 +134,36 @@ def test_a_saved_result_is_repeated_until_its_input_changes(cli, project, monkey
     assert "DIFFERENT: the result differs from the earlier one in load_kw" in accepted.out
 
 
+def test_a_saved_result_names_no_folder_above_its_project(project, monkeypatch):
+    (project / "ratings.csv").write_text("branch,Imax (A)\nL1,400\n")
+    (project / "a.toml").write_text('network = "feeder"\nlimits.ratings = "ratings.csv"\n')
+    first = restore.check(scenario="a.toml")
+    restore.save(first, "runs/first")
+    for path in (project / "runs" / "first").iterdir():
+        assert project.parent.name not in path.read_text(encoding="utf-8"), path.name
+    saved = json.loads((project / "runs" / "first" / "result.json").read_text())
+    assert saved["provenance"]["settings"]["network"] == "../../feeder"
+    assert saved["warnings"][0].startswith("../../ratings.csv: read")
+    assert first.provenance.settings["network"] == str(project / "feeder")
+    assert restore.repeat(saved).warnings == first.warnings
+
+    moved = project.rename(project.with_name("moved"))
+    monkeypatch.chdir(moved.parent)
+    again = restore.repeat(moved / "runs" / "first")
+    assert again.provenance.settings["network"] == str(moved / "feeder")
+    assert again.loss_kw == first.loss_kw
+
+
+def test_a_result_with_absolute_paths_still_repeats_after_a_move(project, monkeypatch):
+    first = restore.check("feeder")
+    (project / "run").mkdir()
+    (project / "run" / "result.json").write_text(json.dumps(first.to_dict()))
+    assert restore.repeat("run").warnings == first.warnings
+    moved = project.rename(project.with_name("moved"))
+    monkeypatch.chdir(moved.parent)
+    assert restore.repeat(moved / "run").loss_kw == first.loss_kw
+
+
 def test_a_file_that_was_added_beside_the_network_is_named(project):
     (project / "feeder" / "customers.csv").unlink(missing_ok=True)
     first = restore.check("feeder")

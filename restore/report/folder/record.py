@@ -16,6 +16,7 @@ import pandas as pd
 from restore.errors import InputError, RestoreError, some_of
 from restore.files.text import read_text
 from restore.report.diagram.network import Drawing, describe_network
+from restore.studies.provenance.paths import make_relative
 from restore.studies.result import RESULT_FORMAT_VERSION, Result, plain
 
 RESULT_FILE, CONTEXT_FILE = "result.json", "report_data.json"
@@ -44,7 +45,7 @@ class Record:
         return str(self.document.get("network") or self.context.get("network", {}).get("name", ""))
 
 
-def record_of(result: Result) -> Record:
+def record_of(result: Result, saved_in: Path | None = None) -> Record:
     tables, context = result.tables(), result._report_context()
     if result.convergence:
         tables = tables | {"convergence": result.convergence.to_frame()}
@@ -57,7 +58,10 @@ def record_of(result: Result) -> Record:
         name: [k for k, (_, cells) in enumerate(table.items()) if _is_text(cells)]
         for name, table in tables.items()
     }
-    return Record(result.to_dict(), tables, context)
+    document = result.to_dict()
+    if saved_in is not None:
+        make_relative(document, saved_in)
+    return Record(document, tables, context)
 
 
 def _is_text(cells: pd.Series) -> bool:

@@ -16,8 +16,9 @@ from restore.problems.objectives.plugins import PluginFiles, plugin_paths
 from restore.report.folder.record import read_document
 from restore.studies.accounting import is_study
 from restore.studies.front_result import FrontResult
-from restore.studies.provenance.capturing import NOT_RECORDED, absolute, stand_in
+from restore.studies.provenance.capturing import NOT_RECORDED, stand_in
 from restore.studies.provenance.digests import UNKNOWN, digest_of
+from restore.studies.provenance.paths import absolute, made_absolute, with_each_text
 from restore.studies.provenance.record import Provenance, library_versions, read_provenance
 from restore.studies.result import RUN_KEYS, Result
 
@@ -55,7 +56,7 @@ def repeat(
         InputError: If there is no provenance, or an input is missing or has changed.
     """
     earlier, folder = _document_of(result)
-    provenance = _provenance_in(earlier)
+    provenance = _provenance_in(earlier, folder)
     study, objects = _study_of(provenance), dict(objects or {})
     provenance = _where_its_files_are(provenance, folder)
     _require_given(provenance, objects, plugins)
@@ -90,13 +91,16 @@ def _document_of(source: object) -> tuple[Mapping[str, Any], Path | None]:
     return read_document(path), path
 
 
-def _provenance_in(document: Mapping[str, Any]) -> Provenance:
+def _provenance_in(document: Mapping[str, Any], folder: Path | None) -> Provenance:
     if not document.get("provenance"):
         raise InputError(
             "this result has no provenance: it is part of a larger one, or was saved by an "
             "earlier release; run its command again instead"
         )
-    return read_provenance(document["provenance"])
+    provenance = read_provenance(made_absolute(document["provenance"], folder or Path()))
+    if folder is None and document["provenance"].get("working_folder", "").startswith("."):
+        return _moved(provenance, Path.cwd())  # a saved document, without its folder
+    return provenance
 
 
 def _study_of(provenance: Provenance) -> Callable[..., Result]:
@@ -150,11 +154,7 @@ def _moved(provenance: Provenance, folder: Path) -> Provenance:
 
 
 def _substituted(value: Any, replacements: Mapping[str, Any]) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _substituted(item, replacements) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_substituted(item, replacements) for item in value]
-    return replacements.get(value, value) if isinstance(value, str) else value
+    return with_each_text(value, lambda text: replacements.get(text, text))
 
 
 def _require_given(

@@ -22,6 +22,7 @@ from restore.report.folder.record import RESULT_FILE, Record, read_record, readi
 from restore.report.folder.saving import FRONT_NETS_FILE, FRONT_SCRIPTS_FILE, NET_FILE
 from restore.studies.convergence import read_convergence
 from restore.studies.front_result import Front, FrontResult
+from restore.studies.provenance.paths import made_absolute
 from restore.studies.provenance.record import read_provenance
 
 _ADDED_BY_RESULTS = ("format_version", "warnings", "seconds", "objectives", "score")
@@ -138,7 +139,7 @@ def pick(
             solutions[document["picked"]],
             warnings=tuple(document["warnings"]),
             convergence=read_convergence(course) if course else None,
-            provenance=read_provenance(made) if made else None,
+            provenance=read_provenance(made_absolute(made, path)) if made else None,
             _front=replace(front, picked=document["picked"]),
         )
         result = whole.pick(

@@ -58,7 +58,7 @@ def save(result: Result, folder: str | PathLike[str], overwrite: bool = False) -
         folder: Where to write. It is made if it does not exist.
         overwrite: Replace an earlier result in that folder. Other files are never replaced.
     """
-    record = record_of(result)
+    record = record_of(result, Path(folder))
     files = {f"{name}.csv": table_to_csv(table) for name, table in record.tables.items()}
     if (net := result.to_pandapower()) is not None:
         import pandapower as pp

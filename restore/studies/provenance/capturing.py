@@ -15,6 +15,7 @@ from restore.network.formats.registry import is_named
 from restore.options import options_of
 from restore.problems.objectives.plugins import plugin_paths
 from restore.studies.provenance.digests import digest_of, is_net
+from restore.studies.provenance.paths import absolute
 from restore.studies.provenance.record import Provenance
 from restore.timeseries.weather_files import BUNDLED_YEARS, bundled_path
 from restore.usage import Usage
@@ -28,15 +29,6 @@ NOT_RECORDED = frozenset(
 def stand_in(name: str) -> str:
     """No study takes this for a file or an objective, so none runs without the object."""
     return f"<in memory: {name}>"
-
-
-def absolute(path: str | PathLike[str]) -> str:
-    """A link keeps its own name, whose suffix tells the format."""
-    try:
-        whole = Path(path).absolute()
-        return str(whole.resolve() if whole.name == ".." else whole.parent.resolve() / whole.name)
-    except (OSError, RuntimeError, ValueError):  # no result is lost to a path that was never read
-        return str(path)
 
 
 def provenance_of(function: str, arguments: Mapping[str, Any], usage: Usage) -> Provenance:

@@ -33,13 +33,14 @@ def library_versions() -> dict[str, str]:
 class Provenance:
     """How a result was made. `restore.repeat` runs it again from this.
 
-    Digests are SHA-256. Workers and checkpoints change no result, and are not recorded.
+    Digests are SHA-256. Workers and checkpoints change no result, and are not recorded. Paths are
+    absolute, but in a saved result they start from its folder.
 
     Attributes:
         version: Of restore.
         seed: Of every random draw. None if the result is not from a study.
-        settings: The scenario with the flags or arguments laid over it, and with absolute paths.
-            The study takes it as its `scenario`. Keys that were left at their defaults are absent.
+        settings: The scenario with the flags or arguments laid over it. The study takes it as its
+            `scenario`. Keys that were left at their defaults are absent.
         function: The name of the study's function in `restore`.
         arguments: Those of its arguments that no scenario key stands for.
         inputs: The digest of each of the user's files that was read, by path.
