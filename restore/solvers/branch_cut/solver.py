@@ -1,12 +1,10 @@
 """The Python face of branch and cut: one cost, many configurations, within a budget."""
 
 import math
-from contextlib import AbstractContextManager
 
 import numpy as np
 
 from restore.arrays import Bools, Records
-from restore.compiling.aside import compiling_aside
 from restore.powerflow.engine import TappedFlow
 from restore.powerflow.grid import Grid
 from restore.problems.restoration.controls import Controls, LinearCost
@@ -56,14 +54,6 @@ class BranchAndCut:
     @property
     def at_bound(self) -> bool:
         return self.best_cost - self.least_gain < self.bound
-
-    def compiling_aside(self) -> AbstractContextManager[None]:
-        """On a first run, another core compiles branch and cut during this block."""
-        graph = self.model.graph
-        nothing = np.zeros((0, graph.edge_count), dtype=np.bool_)
-        goal, ends, roots = Goal(0.0, 0.0, 0.0, 0, True), graph.ends(nothing), graph.roots(nothing)
-        arguments = (self._workspace, self._search, goal, ends, roots, Findings.zeros(0))
-        return compiling_aside(solve_configurations, arguments)
 
     def offer(self, solution: Solution | None) -> None:
         if solution is not None and (cost := float(self.cost(solution.values))) < self.best_cost:

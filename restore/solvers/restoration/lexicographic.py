@@ -1,7 +1,6 @@
 """`exact` and `local`: minimise the ranked costs one after another, then the switching."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,19 +28,14 @@ _PREFERENCE_WORK, _SWITCHING_WORK = 2e6, 8e6
 _SAME_PREFERENCE = 0.02  # no switch is operated to save less than this share of fuel or curtailment
 
 
-def compile_search(model: SearchSpace, meanwhile: Callable[[], object] = lambda: None) -> None:
-    """Load or compile every kernel, so that the time limit is spent on the search.
-
-    `meanwhile` runs the caller's own kernels, while the largest one compiles on another core.
-    """
+def compile_search(model: SearchSpace) -> None:
+    """Load or compile every kernel, so that the time limit is spent on the search."""
     graph = model.graph
     nothing = np.zeros((0, graph.edge_count), dtype=np.bool_)
     evaluator, moves = BranchAndCut(model, model.controls, model.objective), Moves(graph)
-    with evaluator.compiling_aside():
-        meanwhile()
-        no_focus = np.zeros(graph.block_count, dtype=np.bool_)
-        moves.apply(graph.normal, moves.near(graph.normal, no_focus)[:0])
-        all_configurations(graph, 0)
+    no_focus = np.zeros(graph.block_count, dtype=np.bool_)
+    moves.apply(graph.normal, moves.near(graph.normal, no_focus)[:0])
+    all_configurations(graph, 0)
     evaluator.solve(nothing, Budget(), 0, math.inf)
 
 

@@ -47,19 +47,11 @@ def compile_restoration(problem: RestorationProblem, settings: SolverSettings) -
     if settings.staged:
         require_ranked(problem, settings, "the staged strategy")
     goes_on = needs_front_search(problem, settings)
-
-    def compile_the_problem() -> None:
-        problem.solve(problem.as_it_is())
-        if goes_on or settings.solver.rank_supply:
-            problem.rows(np.zeros(problem.n_var))
-
-    if settings.solver.rank_supply and not goes_on:
-        compile_the_problem()
-    elif problem.model.network.phases:
-        compile_the_problem()
-        compile_blocks(problem.model)
-    else:
-        compile_search(problem.model, compile_the_problem)
+    problem.solve(problem.as_it_is())
+    if goes_on or settings.solver.rank_supply:
+        problem.rows(np.zeros(problem.n_var))
+    if goes_on or not settings.solver.rank_supply:
+        (compile_blocks if problem.model.network.phases else compile_search)(problem.model)
 
 
 def aim_of(problem: RestorationProblem, supply_first: bool | None) -> Aim:
