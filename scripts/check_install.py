@@ -78,6 +78,7 @@ def run(*command: object, folder: Path, **variables: str) -> str:
 
 def lowest_versions() -> list[str]:
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    declared = [requirement for requirement in declared if "win32" not in requirement]
     bounds = [re.match(r"([^<>=]+)>=([\d.]+)", requirement) for requirement in declared]
     if not all(bounds):
         sys.exit("every dependency in pyproject.toml needs a lower bound")

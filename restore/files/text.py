@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import stat
+import sys
 import unicodedata
 from pathlib import Path
 
@@ -30,9 +31,17 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     except InputError:
         raise
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+        raise InputError(f"cannot read {path}: {why_not(error)}") from None
     usage.read_file(path, content)
     return content
+
+
+def why_not(error: Exception) -> str:
+    """The system's reason. Windows also denies a file that another program holds open."""
+    cause = str(getattr(error, "strerror", None) or error)
+    if sys.platform == "win32" and isinstance(error, PermissionError):
+        cause += "; if a program such as Excel has it open, close it there"
+    return cause
 
 
 def file_digest(path: Path) -> str:

@@ -2,14 +2,15 @@
 
 import os
 import re
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from restore.errors import InputError
+from restore.files.text import why_not
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +42,9 @@ def table_to_csv(frame: "pd.DataFrame") -> str:
 def require_free(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     """Refuse a folder that cannot take these files. Call it before a long run, too."""
     with writing_to(folder):
-        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        nearest = next(filter(Path.exists, (folder, *folder.absolute().parents)), None)
+        if nearest is None:
+            raise InputError(f"cannot write to {folder}: there is no such drive or share")
         if not nearest.is_dir():
             raise InputError(f"{nearest} is a file, not a folder")
         if not os.access(nearest, os.W_OK | os.X_OK):
@@ -67,8 +70,8 @@ def write_files(
     require_free(folder, files, overwrite)
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as aside:
-            new, earlier = Path(aside, "new"), Path(aside, "earlier")
+        with _folder_aside(folder) as aside:
+            new, earlier = aside / "new", aside / "earlier"
             for name, content in files.items():
                 for parent in (new, earlier, folder):
                     (parent / name).parent.mkdir(parents=True, exist_ok=True)
@@ -81,11 +84,22 @@ def write_files(
 
 
 @contextmanager
+def _folder_aside(folder: Path) -> Iterator[Path]:
+    """On Windows only its owner could read what is moved out of a folder of `tempfile`."""
+    aside = folder / f".writing-{secrets.token_hex(4)}"
+    aside.mkdir()
+    try:
+        yield aside
+    finally:
+        shutil.rmtree(aside, ignore_errors=True)  # a virus scanner may still hold a file
+
+
+@contextmanager
 def writing_to(place: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"cannot write to {place}: {error.strerror}") from None
+        raise InputError(f"cannot write to {place}: {why_not(error)}") from None
 
 
 def _write_through(path: Path, content: str | bytes) -> None:

@@ -146,7 +146,8 @@ def _durations_h(table: Table, column: str) -> Floats:
     cells = table.text(column)
     hours = np.array(list(map(_duration_h, cells)), dtype=np.float64)
     remedy = "has no unit; write it as 20 min or 4 h, or name the column duration_h or duration_min"
-    table.refuse(column, ((k, f"{cells[k]!r} {remedy}") for k in np.flatnonzero(np.isnan(hours))))
+    bare = np.flatnonzero(np.isnan(hours)).tolist()
+    table.refuse(column, ((row, f"{cells[row]!r} {remedy}") for row in bare))
     return hours
 
 

@@ -85,7 +85,7 @@ def _drawn_rows(table: Table) -> Table:
 
 def _named(table: Table, wanted: Sequence[str]) -> list[str]:
     found, values = [], _value_columns(table)
-    for name in (name.strip().lower() for name in wanted):
+    for name in (name.strip(" '").lower() for name in wanted):  # cmd.exe passes quotes on
         fitting = [name] if name in table.columns else [c for c in values if fnmatchcase(c, name)]
         if not fitting:
             hint = did_you_mean(name, values) or f"; the header has {table.listing()}"

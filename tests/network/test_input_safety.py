@@ -259,6 +259,18 @@ def test_an_interrupt_between_two_moves_puts_the_earlier_files_back(tmp_path, mo
     assert contents(tmp_path) == EARLIER
 
 
+def test_the_folder_aside_has_the_usual_permissions(tmp_path, monkeypatch):
+    """On Windows, files keep the permissions of the folder that they were written in."""
+    modes, move = [], Path.replace
+    monkeypatch.setattr(
+        Path,
+        "replace",
+        lambda new, old: modes.append(new.parents[1].stat().st_mode) or move(new, old),
+    )
+    write_files(tmp_path / "out", {"a.csv": "a"})
+    assert modes == [(tmp_path / "out").stat().st_mode]
+
+
 def test_files_are_replaced_only_on_request(tmp_path, cli):
     assert cli("init", tmp_path).status == 0
     (edited := tmp_path / "ieee33_case3.toml").write_text("mine")
