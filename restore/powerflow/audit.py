@@ -143,13 +143,14 @@ def run_controlled(network: Network, net: PandapowerNet, near_pu: Floats | None 
     They are made anew from the network's settings, so no object of the user's is run.
     """
     diverges = "pandapower's power flow does not converge"
+    limited = bool(np.isfinite(network.generators.q_limits_kvar).any())
     if not network.tap_controls:
-        return "" if run_newton_raphson(net, near_pu=near_pu) else diverges
+        return "" if run_newton_raphson(net, limited, near_pu) else diverges
     import pandapower as pp
     from pandapower.auxiliary import ControllerNotConverged
 
     def solve(net: PandapowerNet, **_: object) -> None:
-        if not run_newton_raphson(net):
+        if not run_newton_raphson(net, limited):
             raise pp.LoadflowNotConverged
 
     set_tap_positions(net, {control.label: control.start for control in network.tap_controls})

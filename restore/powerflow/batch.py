@@ -26,7 +26,8 @@ LIMIT_TOLERANCE = 1e-8
 """An excess this small, in pu of voltage or as a share of a rating, is rounding."""
 
 
-SOLVED, DIVERGES, HUNTS, LACKS_A_PHASE = range(4)
+# A power flow chatters if it keeps moving a little, as across the step of a load's model.
+SOLVED, DIVERGES, HUNTS, LACKS_A_PHASE, CHATTERS = range(5)
 
 
 class ByPhase(NamedTuple):

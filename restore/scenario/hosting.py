@@ -1,9 +1,11 @@
 """The scenario keys of a hosting capacity study."""
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field
 
 from restore.choices import HostedKind, HostedOutput, HostedReactive, HostingAudit
 from restore.settings import Labels, Settings
+
+UNLIMITED_KW = 1e7  # a bus that takes this much is joined to a source by next to nothing
 
 
 class HostingSettings(Settings):
@@ -16,7 +18,7 @@ class HostingSettings(Settings):
         reactive: Whether it is to `absorb` or `supply` reactive power, below a power factor of 1.
         follows: Its power is `constant`, or it is generation that follows the `pv` or `wind` of the
             periods. The capacity is then its rated power.
-        max_kw: The largest size to try.
+        max_kw: The largest size to try, up to 10 GW.
         after_faults: Also keep the limits in the restored configuration of every single fault.
             Each is planned without the unit, which then stays connected if its bus has supply.
         faults: The same as `after_faults`, for only these branches.
@@ -28,7 +30,7 @@ class HostingSettings(Settings):
     power_factor: float = Field(default=1.0, gt=0, le=1)
     reactive: HostedReactive = "absorb"
     follows: HostedOutput = "constant"
-    max_kw: PositiveFloat | None = None
+    max_kw: float | None = Field(default=None, gt=0, le=UNLIMITED_KW)
     after_faults: bool = False
     faults: Labels = ()
     audit: HostingAudit = "sample"

@@ -25,7 +25,7 @@ from restore.report.style import SUPPLY
 from restore.studies.result import Result
 from tests.helpers.pandapower_nets import mv_oberrhein
 from tests.helpers.reports import ODD_LABELS, odd_feeder
-from tests.helpers.support import SCENARIOS, random_feeder
+from tests.helpers.support import ROOT, SCENARIOS, random_feeder
 
 
 @pytest.fixture(scope="module")
@@ -175,6 +175,23 @@ def test_coordinates_are_used_even_if_a_few_are_missing():
     assert layout.to_scale
     assert np.isfinite(layout.xy).all()
     assert layout.xy[7] / layout.xy[11] == pytest.approx([7 / 11, 49 / 121])
+
+
+def test_coordinates_of_the_primary_are_enough_for_a_map():
+    pytest.importorskip("opendssdirect")
+    master = ROOT / "tests" / "data" / "circuits" / "primary-coordinates-ignored" / "town.dss"
+    drawing = Drawing(describe_network(restore.read_network(master)))
+    xy = {bus: drawing.layout.xy[at] for bus, at in drawing.buses.items()}
+    assert (drawing.layout.to_scale, drawing.note) == (True, "")
+    assert xy["p3"] / xy["p4"][1] == pytest.approx([100 / 400, 300 / 400])
+    assert np.hypot(*(xy["h3"] - xy["p3"])) < 0.05 * xy["p4"][1]
+
+
+def test_coordinates_that_are_too_few_are_not_dropped_in_silence():
+    net = random_feeder(0, buses=12)
+    points = [json.dumps({"coordinates": [k, 1], "type": "Point"}) for k in range(3)]
+    net.bus.loc[:2, "geo"] = points
+    assert "3 of 12 buses" in Drawing(describe_network(restore.read_network(net))).note
 
 
 def test_a_figure_goes_on_the_given_axes_with_the_plans_values(plan):

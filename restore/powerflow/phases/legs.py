@@ -79,7 +79,8 @@ def _scales(legs: Records, shapes: Floats, index: int, v_pu: float) -> tuple[flo
     if inside and model == _MOTOR:
         return as_power, 1.0
     if inside and model == _EXPONENTIAL:
-        return v_pu ** (shapes[leg.row, 0] - 2.0), v_pu ** (shapes[leg.row, 1] - 2.0)
+        log_pu, exponent = math.log(v_pu), shapes[leg.row]  # much quicker than two powers
+        return math.exp((exponent[0] - 2.0) * log_pu), math.exp((exponent[1] - 2.0) * log_pu)
     return as_power, as_power
 
 

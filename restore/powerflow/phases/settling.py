@@ -8,7 +8,7 @@ import numpy as np
 from restore.arrays import Bools, Complexes, Floats, Records
 from restore.compiled import inlined, subroutine
 from restore.network.circuit import NONE
-from restore.powerflow.batch import DIVERGES, HUNTS, SOLVED
+from restore.powerflow.batch import CHATTERS, DIVERGES, HUNTS, SOLVED
 from restore.powerflow.phases.controls import (
     IDLE,
     CapacitorState,
@@ -20,6 +20,7 @@ from restore.powerflow.phases.controls import (
     margin_until,
     queue_actions,
 )
+from restore.powerflow.phases.extrapolation import ITERATES, extrapolate
 from restore.powerflow.phases.factor import Factor, fill_in, refactor, set_weight, substitute
 from restore.powerflow.phases.layout import Layout
 from restore.powerflow.phases.legs import (
@@ -37,6 +38,8 @@ _VA_PER_PU = 1e6
 _MOST_ROUNDS, _MOST_ITERATIONS = 200, 100
 # A floating system creeps to its solution. It may go on while its moves are small and falling.
 _MOST_SLOW_ITERATIONS, _CREEPING_PU = 20_000, 0.01
+_EXTRAPOLATED_EVERY = 10  # iterations, which leaves a few for a jump to settle
+_CHATTER_PU = 0.03
 _FIRST_LOOK_PU = 0.02
 # What is still off, over the last iteration's move, is taken as twice the rate at which moves fall.
 _LEAST_ERROR_PER_MOVE, _MOST_ERROR_PER_MOVE = 0.2, 2.0
@@ -55,9 +58,11 @@ class Work(NamedTuple):
     response: Complexes
     marks: Floats
     scratch: Floats
+    iterates: Complexes  # (2, ITERATES, nodes), with their moves; empty if nothing floats
 
 
 def empty_work(layout: Layout, factor: Factor) -> Work:
+    floats = layout.legs["anchors"].any()
     return Work(
         factor,
         empty_trace(layout.wiring),
@@ -70,6 +75,7 @@ def empty_work(layout: Layout, factor: Factor) -> Work:
         np.zeros_like(layout.normal_v),
         np.zeros(_MOST_ROUNDS),
         np.zeros(_MOST_PHASES_SENSED),
+        np.zeros((2, ITERATES, len(layout.normal_v) if floats else 0), dtype=np.complex128),
     )
 
 
@@ -171,6 +177,19 @@ def _measure_holders(layout: Layout, first: int, work: Work) -> None:
             state.pu_per_var = mean_pu(own, work.response)
 
 
+@inlined
+def _hasten(iteration: int, first: int, work: Work) -> None:
+    """Note the voltages, and after a run of them jump to where they are heading."""
+    row = iteration % _EXTRAPOLATED_EVERY - 1
+    if 0 <= row < ITERATES:
+        for node in range(len(work.voltage)):
+            work.iterates[0, row, node] = work.voltage[node] if node >= first else 0j
+    if row == ITERATES - 1:
+        for node in range(first):
+            work.voltage[node] = 0.0
+        extrapolate(work.iterates[0], work.iterates[1], work.voltage)
+
+
 @subroutine
 def settle(
     layout: Layout,
@@ -196,7 +215,7 @@ def settle(
         _weigh_moving_parts(layout, work)
         refactor(pattern, factor)
         wanted_pu, now_s, moved_pu, at_rest = _FIRST_LOOK_PU, IDLE, 0.0, False
-        least_pu = math.inf
+        least_pu, creeps = math.inf, False
         for iteration in range(1, _MOST_SLOW_ITERATIONS + 1):
             for k in range(len(wiring.source_node)):
                 if root_on[wiring.source_root[k]]:
@@ -205,6 +224,8 @@ def settle(
             if unmeasured:
                 _measure_holders(layout, first, work)
                 unmeasured = False
+            if creeps:
+                _hasten(iteration, first, work)
             held_pu = hold_voltages(drawing, work.holding, layout.holders, voltage)
             before_pu = moved_pu
             moved_pu, watts = draw_currents(
@@ -215,8 +236,10 @@ def settle(
                 return DIVERGES, watts
             if iteration % _MOST_ITERATIONS == 0:
                 if moved_pu > _CREEPING_PU or moved_pu >= least_pu:
-                    return DIVERGES, watts
+                    return CHATTERS if moved_pu < _CHATTER_PU else DIVERGES, watts
                 least_pu = moved_pu
+            if iteration % _EXTRAPOLATED_EVERY == 0 and work.iterates.shape[2]:
+                creeps = moved_pu < _CREEPING_PU and not held_pu and iteration < _MOST_ITERATIONS
             if before_pu > 0.0:
                 rate = 2.0 * moved_pu / before_pu
                 error_per_move = min(max(rate, _LEAST_ERROR_PER_MOVE), _MOST_ERROR_PER_MOVE)

@@ -72,8 +72,9 @@ class HostingProblem:
 
     @property
     def is_smooth(self) -> bool:
-        """Whether no control, and no function of the user's, can make a limit jump."""
-        return self.flow.grid_is_exact and not self.constraints
+        """Whether no control, and no function of the user's, can make a limit jump or bend."""
+        saturates = np.isfinite(self.network.generators.q_limits_kvar).any()
+        return self.flow.grid_is_exact and not (self.constraints or saturates)
 
     @cached_property
     def period_order(self) -> list[int]:

@@ -27,12 +27,19 @@ class Layout:
     to_scale: bool
 
 
-def lay_out(xy: Floats, first: Ints, second: Ints, closed: Bools, sources: Sequence[int]) -> Layout:
-    placed = np.isfinite(xy).all(axis=1)
-    distinct = len(np.unique(xy[placed], axis=0))
-    if placed.mean() >= _LEAST_PLACED_SHARE and distinct > max(1, len(xy) / 4):
+def lay_out(
+    xy: Floats, first: Ints, second: Ints, closed: Bools, sources: Sequence[int], primary: Ints
+) -> Layout:
+    """Many circuits have coordinates only for their `primary` buses, which is enough for a map."""
+    if _can_be_mapped(xy) or _can_be_mapped(xy[primary]):
         return _geographic(xy, first, second)
     return _schematic(len(xy), first, second, closed, sources)
+
+
+def _can_be_mapped(xy: Floats) -> bool:
+    placed = xy[np.isfinite(xy).all(axis=1)]
+    distinct = len(np.unique(placed, axis=0))
+    return len(placed) >= _LEAST_PLACED_SHARE * len(xy) and distinct > max(1, len(xy) / 4)
 
 
 def _geographic(given: Floats, first: Ints, second: Ints) -> Layout:

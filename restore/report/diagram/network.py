@@ -10,6 +10,7 @@ import numpy as np
 from restore.arrays import Bools, Floats, Ints
 from restore.network.formats.pandapower.lengths import known_length_km
 from restore.network.model import BOTH_ENDS, Network
+from restore.network.secondaries import primary_buses
 from restore.network.topology import components
 from restore.report.diagram.layout import Layout, lay_out
 
@@ -26,6 +27,7 @@ def describe_network(network: Network) -> dict[str, Any]:
         "buses": buses.labels,
         "bus_names": buses.names,
         "xy": _with_nulls(buses.xy),
+        "low_voltage": np.flatnonzero(~primary_buses(network)).tolist(),
         "load_kw": np.bincount(loads.bus, loads.p_kw, len(buses)).round(3).tolist(),
         "branches": branches.labels,
         "from_bus": branches.from_bus.tolist(),
@@ -96,7 +98,19 @@ class Drawing:
     @cached_property
     def layout(self) -> Layout:
         xy: Floats = np.array(self.described["xy"], dtype=np.float64).reshape(len(self.buses), 2)
-        return lay_out(xy, *self.ends, self.normal, list(self.sources.values()))
+        primary = np.delete(np.arange(len(xy)), self.described.get("low_voltage", []))
+        return lay_out(xy, *self.ends, self.normal, list(self.sources.values()), primary)
+
+    @property
+    def note(self) -> str:
+        """Why coordinates that exist are not used."""
+        placed = sum(None not in point for point in self.described["xy"])
+        if not placed or self.layout.to_scale:
+            return ""
+        return (
+            f"This is a schematic. {placed:,} of {len(self.buses):,} buses have coordinates, and "
+            "they are too few, or too much alike, for a map."
+        )
 
     def conducting(self, open_switches: Iterable[int]) -> Bools:
         conducts = np.ones(len(self.branches), dtype=np.bool_)

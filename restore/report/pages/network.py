@@ -21,9 +21,10 @@ _PHASE_COLUMNS = ("v1_pu", "v2_pu", "v3_pu")
 
 def check_page(record: Record) -> Page:
     document = record.document
-    diagram = []
+    diagram, note = [], ""
     if record.drawing:
         diagram = [Diagram(state_views(record, normal_view(record.drawing)))]
+        note = record.drawing.note
     return Page(
         "Network check",
         record.network_name,
@@ -31,7 +32,7 @@ def check_page(record: Record) -> Page:
             *facts(document, ("buses", "branches", "sources", "load_kw", "loss_kw")),
             voltage_fact(document.get("v_min_pu"), document.get("v_max_pu")),
         ],
-        [Section("Network", diagram), limits_section(record), data_section(record)],
+        [Section("Network", diagram, note), limits_section(record), data_section(record)],
     )
 
 

@@ -2,6 +2,9 @@
 
 A voltage can pass its limit just before a tap moves, and be back inside just after. So sizes are
 tried in even steps from zero, and then on both sides of every move of a control.
+
+Where a load's model has a step, some sizes have no solution though nothing breaks, and the power
+flow only chatters. Such sizes are passed over if a larger one keeps the limits.
 """
 
 from typing import NamedTuple
@@ -10,7 +13,7 @@ import numpy as np
 
 from restore.arrays import Bools, Floats, Ints, Records
 from restore.network.model import Network
-from restore.powerflow.batch import HUNTS, Flows, solve_flows
+from restore.powerflow.batch import CHATTERS, HUNTS, Flows, solve_flows
 from restore.powerflow.taps import TappedFlows
 from restore.problems.hosting.limits import Kind, Limit, Readings
 from restore.problems.hosting.problem import HostingProblem, Situation
@@ -19,30 +22,36 @@ from restore.solvers.hosting.brackets import PRECISION, SMALLEST_KW, first_sizes
 _FEWEST_STEPS = 48  # between zero and the capacity
 _MOVE_PRECISION = 0.5 * PRECISION  # to which a control's move is found, as a share of the capacity
 _RUNGS_AT_ONCE, _RUNG_RATIO = 3, 4.0
+_BEYOND_CHATTER, _SHORT_OF_CHATTER = np.array([1.1, 1.5, 4.0]), 3 * PRECISION
 
 
 class _Tried(NamedTuple):
-    """In rising order of size. Only the last may break a limit."""
+    """In rising order of size. Each keeps the limits or chatters, but the last may break one."""
 
     size_kw: Floats
     keeps: Bools
+    chatters: Bools
     positions: Floats  # (sizes, controls), in their own steps
 
     def joined(self, more: "_Tried") -> "_Tried":
-        size_kw, keeps = np.append(self.size_kw, more.size_kw), np.append(self.keeps, more.keeps)
-        positions = np.concatenate([self.positions, more.positions])
-        order = np.argsort(size_kw)
-        broken = np.flatnonzero(~keeps[order])
+        both = _Tried(*map(np.concatenate, zip(self, more, strict=True)))
+        order = np.argsort(both.size_kw)
+        broken = np.flatnonzero(~(both.keeps | both.chatters)[order])
         order = order[: broken[0] + 1] if len(broken) else order
-        return _Tried(size_kw[order], keeps[order], positions[order])
+        return _Tried(*(field[order] for field in both))
+
+    @property
+    def capacity_kw(self) -> float:
+        return float(self.size_kw[self.keeps].max(initial=0.0))
 
     def sizes_between_kw(self) -> Floats:
         """The middle of each gap that could still hide the first broken limit."""
         width_kw, top_kw = np.diff(self.size_kw), self.size_kw[-1]
         moves = (np.abs(np.diff(self.positions, axis=0)) >= 0.5).any(axis=1)
+        moves &= ~(self.chatters[:-1] | self.chatters[1:])
         widest_kw = top_kw * np.where(moves, _MOVE_PRECISION, 1.0 / _FEWEST_STEPS)
         if not self.keeps[-1]:
-            widest_kw[-1] = PRECISION * self.size_kw[-2]
+            widest_kw[self.size_kw[:-1] == self.capacity_kw] = PRECISION * self.capacity_kw
         too_wide = width_kw > np.maximum(widest_kw, SMALLEST_KW)
         return np.asarray((self.size_kw[:-1] + 0.5 * width_kw)[too_wide])
 
@@ -58,8 +67,8 @@ class Scanning:
         first_kw = first_sizes_kw(self._problem.network, buses)
         for bus, bracket, size_kw in zip(buses.tolist(), brackets, first_kw, strict=True):
             tried = self._scan(situation, bus, size_kw, bracket["keeps_kw"])
-            if not tried.keeps[-1]:
-                bracket["keeps_kw"] = tried.size_kw[tried.keeps].max(initial=0.0)
+            if tried.capacity_kw < bracket["keeps_kw"]:
+                bracket["keeps_kw"] = tried.capacity_kw
                 bracket["breaks_kw"] = tried.size_kw[-1]
                 limit = self._broken(situation, bus, tried.size_kw[-1:])
                 bracket["kind"], bracket["element"], bracket["phase"] = limit
@@ -71,8 +80,20 @@ class Scanning:
             sizes_kw = np.unique(np.minimum(rungs_kw, ceiling_kw))
             tried = tried.joined(self._try(situation, bus, sizes_kw))
             rungs_kw = rungs_kw * _RUNG_RATIO**_RUNGS_AT_ONCE
+            if tried.chatters[-1]:  # only a larger size tells whether this one counts
+                beyond_kw = tried.size_kw[-1] * _BEYOND_CHATTER
+                tried = tried.joined(self._try(situation, bus, beyond_kw))
+                rungs_kw = tried.size_kw[-1] * _RUNG_RATIO ** np.arange(1, _RUNGS_AT_ONCE + 1)
         while len(tried.size_kw) > 1 and len(sizes_kw := tried.sizes_between_kw()):
             tried = tried.joined(self._try(situation, bus, sizes_kw))
+        if (
+            0 < tried.capacity_kw < ceiling_kw
+            and tried.chatters[tried.size_kw > tried.capacity_kw][0]
+        ):
+            # Just where chatter begins depends on the path of the iterations, so keep clear of it.
+            clear_kw = np.array([tried.capacity_kw * (1.0 - _SHORT_OF_CHATTER)])
+            tried = tried.joined(self._try(situation, bus, clear_kw))
+            tried = tried._replace(keeps=tried.keeps & (tried.size_kw <= clear_kw))
         return tried
 
     def _try(self, situation: Situation, bus: int, sizes_kw: Floats) -> _Tried:
@@ -81,7 +102,10 @@ class Scanning:
         keeps = flows.within_limits
         if problem.constraints:
             keeps &= (problem.constraint_values(situation, bus, sizes_kw, flows) <= 0).all(axis=1)
-        return _Tried(sizes_kw, keeps, _control_positions(problem.network, flows))
+        chatters = np.zeros_like(keeps)
+        if flows.by_phase is not None:
+            chatters = flows.by_phase.ending[:, 0] == CHATTERS
+        return _Tried(sizes_kw, keeps, chatters, _control_positions(problem.network, flows))
 
     def _broken(self, situation: Situation, bus: int, size_kw: Floats) -> Limit:
         problem, network = self._problem, self._problem.network

@@ -6,12 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from restore import usage
-from restore.arrays import Floats, Ints
-from restore.errors import InputError, located
+from restore.arrays import Floats, Ints, Records
+from restore.errors import InputError, located, some_of
 from restore.network.circuit import NONE
+from restore.network.formats.pandapower.reader import (
+    DEFAULT_V_MAX_PU,
+    DEFAULT_V_MIN_PU,
+    stated_q_limits_kvar,
+)
+from restore.network.formats.pandapower.tables import column
 from restore.network.model import Network
 from restore.powerflow.existing import accepting
 from restore.powerflow.state import solve_state
+from restore.problems.hosting.limits import Kind
 from restore.problems.hosting.problem import Configuration, HostingProblem
 from restore.problems.objectives.plugins import PluginFiles, Wanted, resolve
 from restore.problems.planning.periods import Periods
@@ -35,7 +42,7 @@ def hosting_problem(
     if settings.kind == "load" and settings.follows != "constant":
         raise InputError(f"--follows {settings.follows} is for generation; new load is constant")
     _, wanted, warnings = constraints_asked_for(scenario, constraints, plugins)
-    network = prepare_network(scenario).with_warnings(warnings)
+    network = _with_reactive_limits(prepare_network(scenario)).with_warnings(warnings)
     if wants_faults(settings):
         network = prepare_devices(network, scenario)
     kinds = () if settings.follows == "constant" else (settings.follows,)
@@ -97,6 +104,36 @@ def _note_what_is_assumed(network: Network, periods: Periods, scenario: Scenario
         remedy = "give limits.ratings" + ", or --ratings lines" * (network.phases is not None)
         what = f"{unrated.sum()} of {lines.sum()} lines have no rating"
         usage.assumed(f"{what}, so capacities may be far too high", remedy)
+
+
+def _with_reactive_limits(network: Network) -> Network:
+    """A generator that held its voltage at any cost would make room that is not there."""
+    own = replace(network.generators, q_limits_kvar=stated_q_limits_kvar(network))
+    unlimited = ~np.isnan(own.v_set_pu) & np.isinf(own.q_limits_kvar).any(axis=1)
+    if names := [own.labels[k] for k in np.flatnonzero(unlimited)]:
+        usage.assumed(
+            f"the voltage is held with unlimited reactive power by {some_of(names)}, so "
+            "capacities may be far too high",
+            "give min_q_mvar and max_q_mvar in a pandapower net",
+        )
+    return replace(network, generators=own)
+
+
+def note_default_limits(problem: HostingProblem, brackets: Records, scenario: Scenario) -> None:
+    """Where a voltage limit that nobody gave sets a capacity."""
+    network, limits = problem.network, scenario.limits
+    for kind, stated_pu, default_pu, name, flag in (
+        (Kind.UNDERVOLTAGE, limits.v_min_pu, DEFAULT_V_MIN_PU, "min_vm_pu", "--v-min"),
+        (Kind.OVERVOLTAGE, limits.v_max_pu, DEFAULT_V_MAX_PU, "max_vm_pu", "--v-max"),
+    ):
+        at = network.buses.index[brackets["element"][brackets["kind"] == kind]]
+        in_file_pu = column(network._origin.bus.reindex(at), name, 0.0)
+        if stated_pu is None and (count := ((in_file_pu <= 0) | (in_file_pu >= 2)).sum()):
+            usage.assumed(
+                f"the {kind.name.lower()} limit is {default_pu:.2f} pu, and it sets the capacity "
+                f"of {count:,} of {len(brackets):,} buses",
+                f"give your own, which is often tighter, with {flag}",
+            )
 
 
 def _kva_per_kw(settings: HostingSettings) -> complex:

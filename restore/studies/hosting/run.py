@@ -27,17 +27,22 @@ from restore.powerflow.audit import merge_audits
 from restore.problems.hosting.problem import HostingProblem
 from restore.problems.objectives.plugins import PluginFiles, Wanted
 from restore.scenario.arguments import TableArgument, load_arguments
+from restore.scenario.hosting import UNLIMITED_KW
 from restore.scenario.loading import ScenarioSource
 from restore.scenario.schema import Scenario
 from restore.solvers.hosting.search import compile_hosting, find_capacities
 from restore.studies.accounting import accounted
 from restore.studies.hosting.audit import audit_capacities, can_be_audited, sample_of
 from restore.studies.hosting.faults import fault_objective, restored_zones
-from restore.studies.hosting.inputs import chosen_buses, hosting_problem, wants_faults
+from restore.studies.hosting.inputs import (
+    chosen_buses,
+    hosting_problem,
+    note_default_limits,
+    wants_faults,
+)
 from restore.studies.hosting.result import HostingResult
 from restore.studies.hosting.wording import audit_note, bus_rows, cautions, fault_rows
 
-_UNLIMITED_KW = 1e7  # a bus that takes this much is joined to a source by next to nothing
 _DIGITS = 5
 
 
@@ -112,7 +117,7 @@ def hosting(
 
 def _studied(problem: HostingProblem, scenario: Scenario) -> HostingResult:
     network, settings = problem.network, scenario.hosting
-    buses, max_kw = chosen_buses(network, settings), settings.max_kw or _UNLIMITED_KW
+    buses, max_kw = chosen_buses(network, settings), settings.max_kw or UNLIMITED_KW
     compile_hosting(problem)
     started_s = time.perf_counter()
     zones = restored_zones(network, problem.periods, scenario) if wants_faults(settings) else []
@@ -144,6 +149,7 @@ def _studied(problem: HostingProblem, scenario: Scenario) -> HostingResult:
         seconds=time.perf_counter() - started_s,
         _network=network,
     )
+    note_default_limits(problem, brackets, scenario)
     return replace(result, warnings=network.warnings + cautions(result))
 
 
@@ -151,5 +157,5 @@ def _as_reported_kw(sizes_kw: Floats, max_kw: float | None) -> Floats:
     """Rounded down to the digits that mean something; infinite if no size broke a limit."""
     magnitude = np.floor(np.log10(np.where(sizes_kw > 0, sizes_kw, 1.0)))
     scale = 10.0 ** np.maximum(_DIGITS - 1 - magnitude, 0)
-    is_bound = sizes_kw < (max_kw or _UNLIMITED_KW)
+    is_bound = sizes_kw < (max_kw or UNLIMITED_KW)
     return np.where(is_bound, np.floor(sizes_kw * scale) / scale, max_kw or math.inf)

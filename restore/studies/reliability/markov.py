@@ -12,8 +12,7 @@ from restore import usage
 from restore.arrays import Complexes, Floats
 from restore.errors import InputError
 from restore.forecasting.sources import note_rated_output
-from restore.network.formats.pandapower.tables import column
-from restore.network.formats.pandapower.writer import to_pandapower
+from restore.network.formats.pandapower.reader import stated_q_limits_kvar
 from restore.network.model import BOTH_ENDS, Generators, Network
 from restore.reliability.failure_data import FailureData
 from restore.reliability.indices import HOURS_PER_YEAR, LoadPointIndices, demand_kw
@@ -184,12 +183,7 @@ def _peak_load_kva(network: Network, scenario: Scenario) -> Complexes:
 def _with_generators(network: Network, settings: MarkovSettings) -> Network:
     """Add the scenario's generators, and give those that hold a voltage their reactive limits."""
     own, added = network.generators, [entry.record for entry in settings.generators]
-    holding = np.array(own.tables, dtype=str) == "gen"
-    limits_kvar = np.full((len(own), 2), np.nan)
-    if holding.any():
-        rows = to_pandapower(network).gen.loc[own.index[holding]]
-        limits_mvar = [column(rows, "min_q_mvar"), column(rows, "max_q_mvar")]
-        limits_kvar[holding] = np.column_stack(limits_mvar) * 1000.0
+    limits_kvar = stated_q_limits_kvar(network)
 
     def given(*keys: str) -> Floats:
         values = [[getattr(unit, key) for key in keys] for unit in added]

@@ -307,6 +307,16 @@ def _generators(net: PandapowerNet) -> Generators:
     )
 
 
+def stated_q_limits_kvar(network: Network) -> Floats:
+    """(generators, 2): `min_q_mvar` and `max_q_mvar` of each `gen`; else infinite."""
+    own = network.generators
+    holding, limits_kvar = np.array(own.tables, dtype=str) == "gen", own.q_limits_kvar.copy()
+    rows = network._origin.gen.loc[own.index[holding]]
+    limits_mvar = column(rows, "min_q_mvar", -np.inf), column(rows, "max_q_mvar", np.inf)
+    limits_kvar[holding] = np.column_stack(limits_mvar) * 1000.0
+    return limits_kvar
+
+
 def _storage(net: PandapowerNet) -> Storage:
     rows = _active(net, "storage")
     p_kw = -_scaled_kw(rows, "p_mw")
