@@ -190,21 +190,35 @@ def fault_zone(network: Network, faults: Sequence[int], dark: Bools | None = Non
     return _zone_within(network, operable & (may_feed | ~fuses), faults, dark)
 
 
+def zone_of_each_branch(network: Network) -> Ints:
+    """Faults on branches with the same number have the same `fault_zone`."""
+    count, buses = len(network.branches), len(network.buses)
+    is_own = np.zeros(count, dtype=np.bool_)
+    if network.switching_rule == "every line":  # a transformer opens only for its own fault
+        is_own = ~network.branches.is_line
+    operable = operable_switches(network, np.flatnonzero(~is_own).tolist())
+    return np.where(is_own, -1 - np.arange(count), _solid_parts(network, operable)[buses:])
+
+
+def _solid_parts(network: Network, operable: Bools) -> Ints:
+    """By bus and then by branch: what no open or operable switch separates."""
+    branches, switches, bus_count = network.branches, network.switches, len(network.buses)
+    solid = network.branch_ends().copy()
+    np.bitwise_and.at(solid, switches.branch[operable], ~switches.ends[operable])
+    at_from, at_to = np.flatnonzero(solid & FROM_END), np.flatnonzero(solid & TO_END)
+    return components(
+        bus_count + len(branches),
+        np.concatenate([branches.from_bus[at_from], branches.to_bus[at_to]]),
+        bus_count + np.concatenate([at_from, at_to]),
+    )
+
+
 def _zone_within(
     network: Network, operable: Bools, faults: Sequence[int], dark: Bools | None
 ) -> FaultZone:
     branches, switches = network.branches, network.switches
-    bus_count, branch_count = len(network.buses), len(branches)
-    connected = network.branch_ends()
-    solid = connected.copy()
-    np.bitwise_and.at(solid, switches.branch[operable], ~switches.ends[operable])
-
-    at_from, at_to = np.flatnonzero(solid & FROM_END), np.flatnonzero(solid & TO_END)
-    part = components(
-        bus_count + branch_count,
-        np.concatenate([branches.from_bus[at_from], branches.to_bus[at_to]]),
-        bus_count + np.concatenate([at_from, at_to]),
-    )
+    bus_count, connected = len(network.buses), network.branch_ends()
+    part = _solid_parts(network, operable)
     in_zone = _joined_to(part, bus_count + np.asarray(faults, dtype=np.int64))
     if dark is not None:
         in_zone |= _joined_to(part, np.flatnonzero(dark))
