@@ -6,8 +6,9 @@ import pytest
 
 import restore
 from restore.network.synthetic import synthetic_network
+from restore.solvers.outcome import Outcome
 from restore.studies.sweep import allowance
-from restore.studies.sweep.allowance import Allowance
+from restore.studies.sweep.allowance import Allowance, Searched
 from tests.helpers.support import untimed
 
 FAULTS = ["2", "5", "17", "21", "25"]
@@ -25,16 +26,23 @@ def scaled_down(monkeypatch):
     """So that five cases are a large sweep."""
     monkeypatch.setattr(allowance, "MOST_CASES_WITHOUT_ALLOWANCE", 3)
     monkeypatch.setattr(allowance, "_FEWEST_WITHOUT_REGIONS", 1)
-    monkeypatch.setattr(allowance, "_FIRST_WORK", 33 * 500)
-    monkeypatch.setattr(allowance, "_SHARED_WORK", 33 * 6000)
+    monkeypatch.setattr(allowance, "_LEAST_FIRST_WORK", 33 * 500)
+    monkeypatch.setattr(allowance, "_WORK_PER_TOP_ROW", 33 * 8000)
+    monkeypatch.setattr(allowance, "_MOST_TOP_ROWS", 1)
 
 
-def test_shares_follow_the_energy_cut_off_between_their_limits():
-    shared_among = Allowance(first=10, shared=1000, most=600).shared_among
-    assert shared_among([1.0, 3.0, 4.0]) == [125, 375, 500]
-    assert shared_among([1.0, 999.0]) == [13, 600]
-    assert shared_among([0.0, 0.0]) == [500, 500]
-    assert shared_among([]) == []
+def test_the_search_follows_the_top_of_the_ranking_as_it_changes():
+    def search(case, budget):
+        """Case 0 looks worst until it is searched further; case 1 is the worst."""
+        objective = {0: 5000 if budget < 30 else 10, 1: 1000}.get(case, 100 - case)
+        outcome = Outcome([[]], "local", False, 0.0, values=[[objective]])
+        return Searched(outcome, (objective,), 33, budget, budget, 0.0)
+
+    searched, spent = {case: search(case, 10) for case in range(50)}, 0
+    for budgets in Allowance(first=10, shared=2000, top=1).rounds(searched, settled=[]):
+        searched |= {case: search(case, budget) for case, budget in budgets.items()}
+        spent += sum(budgets.values())
+    assert [searched[case].tried for case in (0, 1, 49)] == [30, 810, 10] and spent <= 2000
 
 
 def test_a_case_is_what_solve_gives_with_its_budget_and_a_resumed_run_agrees(
@@ -47,7 +55,7 @@ def test_a_case_is_what_solve_gives_with_its_budget_and_a_resumed_run_agrees(
     for case in whole.cases:
         alone = restore.solve(ieee33, case.faults, search_budget=case.search_budget, **STRESSED)
         assert (case.status, case.open_branches) == (alone.status, alone.open_branches)
-        assert case.status == "optimal" or case.search_budget > 500
+    assert whole.cases[0].search_budget == max(budgets)
     path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
     resumed = restore.sweep(ieee33, FAULTS, checkpoint=path, resume=True, **STRESSED)
     assert untimed(resumed.to_dict()) == untimed(whole.to_dict()) | {"resumed": 4}
@@ -95,7 +103,7 @@ def test_a_checkpoint_from_before_the_allowance_keeps_its_cases(ieee33, tmp_path
 @pytest.mark.slow
 def test_two_workers_choose_the_same_budgets_on_a_network_of_many_parts(monkeypatch):
     monkeypatch.setattr(allowance, "MOST_CASES_WITHOUT_ALLOWANCE", 3)
-    monkeypatch.setattr(allowance, "_SHARED_WORK", 1e7)
+    monkeypatch.setattr(allowance, "_WORK_PER_TOP_ROW", 1e6)
     network = restore.read_network(synthetic_network(1000))
     faults = ["trafo:1", "trafo:2", *(f"line:{k}" for k in range(30))]
     one, two = (restore.sweep(network, faults, jobs=jobs) for jobs in (1, 2))

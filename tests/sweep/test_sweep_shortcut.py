@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
+import pandapower.networks as pn
 import pytest
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -15,7 +16,7 @@ from restore.network.topology import components
 from restore.powerflow import audit
 from restore.problems.restoration.model import restoration_model
 from restore.problems.restoration.outage import Outage
-from restore.studies.sweep import solving
+from restore.studies.sweep import allowance, solving
 from restore.studies.sweep.shortcut import Shortcut, putting_off_audits
 from tests.helpers.support import untimed
 
@@ -131,6 +132,26 @@ def test_a_zone_is_searched_once(switched, monkeypatch):
     zones = {restoration_model(switched, Outage((f,))).graph.zone.buses.tobytes() for f in faults}
     assert restore.sweep(switched, faults, search_budget=100).counts["failed"] == 0
     assert len(searched) == len(zones) < len(faults)
+
+
+@pytest.mark.slow
+@pytest.mark.reference
+def test_a_part_with_no_tie_to_the_rest_is_searched_and_audited_on_its_own(
+    monkeypatch, audited_sizes
+):
+    monkeypatch.setattr(allowance, "MOST_CASES_WITHOUT_ALLOWANCE", 3)
+    net = part = pn.case33bw()
+    for _ in range(7):
+        net = pp.toolbox.merge_nets(net, part, validate=False, net2_reindex_log_level=None)
+    faults = ["line:1", "line:3", "line:5", "line:20"]
+    cases = restore.sweep(net, faults, objective="ens").cases
+    assert sum(size == len(net.bus) for size in audited_sizes) == 1  # the normal state
+    assert cases[0].limit.startswith("low voltage")
+    for case in cases:
+        solved = restore.solve(net, case.faults, objective="ens")
+        assert case.status == solved.status == "optimal" and case.to_dict()["audit"]["passed"]
+        assert case.ens_kwh == pytest.approx(solved.ens_kwh)
+        assert len(case.open_branches) == len(solved.open_branches)
 
 
 def test_a_false_claim_fails_alone_wherever_it_is_false(plain):

@@ -23,7 +23,7 @@ def generic_page(record: Record) -> Page:
     return Page(study, record.network_name or study, facts(document, numbers[:8]), sections)
 
 
-def data_section(record: Record, unfolded: int = 0, without: str = "") -> Section:
+def data_section(record: Record, unfolded: int = 0, without: tuple[str, ...] = ()) -> Section:
     """Every table, and every other value of the document."""
     frames = {name: (frame, f"{name}.csv") for name, frame in record.tables.items()} or {
         name: (pd.DataFrame(rows), "") for name, rows in record.document.items() if _is_table(rows)
@@ -31,7 +31,7 @@ def data_section(record: Record, unfolded: int = 0, without: str = "") -> Sectio
     blocks: list[Block] = [
         Table(heading(name), frame, file, folded=number >= unfolded)
         for number, (name, (frame, file)) in enumerate(frames.items())
-        if len(frame) and name != without
+        if len(frame) and name not in without
     ]
     own = {key: value for key, value in record.document.items() if key not in _SHOWN_APART}
     values = pd.DataFrame(_values(own), columns=["key", "value"])

@@ -40,7 +40,7 @@ def hosting_page(record: Record) -> Page:
             Section("Capacity of each bus", _map(record.drawing, buses, bound), note),
             Section("What binds", [*_curve(bound), *_bottlenecks(record)]),
             Section("Buses, lowest first", [Table("", listed, "capacities.csv")]),
-            data_section(record, without="capacities"),
+            data_section(record, without=("capacities",)),
         ],
         _verdict(record),
     )

@@ -26,50 +26,74 @@ from restore.report.diagram.views import Document, Operations, heat_of, heated, 
 from restore.report.folder.record import Record
 from restore.report.labels import figure
 from restore.report.pages.generic import data_section
-from restore.report.pages.restoration import plan_facts, plan_tables
+from restore.report.pages.restoration import load_of, plan_facts, plan_tables
 from restore.report.style import GREY
 
 _MOST_DRAWN, _MOST_BARS = 500, 15
-_COLUMNS = ["status", "ens_kwh", "interrupted_kwh", "saifi", "switch_operations", "v_min_pu"]
+_FIGURES = ["ens_kwh", "interrupted_kwh", "saifi", "switch_operations", "v_min_pu"]
+_DOUBTFUL = " A ? marks a row that may be far too high: a much better plan is not ruled out."
 
 
 def sweep_page(record: Record) -> Page:
     cases = record.document["cases"]
-    table = pd.DataFrame([{key: case.get(key) for key in _COLUMNS} for case in cases])
-    table = table.astype(dict.fromkeys(_COLUMNS[1:], float))
-    table.loc[table.ens_kwh.isna(), "switch_operations"] = np.nan  # there is no plan
-    table.insert(0, "fault", list(map(_name, cases)))
-    table.insert(0, "rank", range(1, len(cases) + 1))
-    drawn = [_case(record.drawing, case) for case in cases[:_MOST_DRAWN]]
-    rows = [row if row < len(drawn) else None for row in range(len(cases))]
-    which = f"any of the worst {len(drawn)}" if len(drawn) < len(cases) else "a row"
-    maps = [Diagram(_maps(record.drawing, cases, table))] if record.drawing else []
+    zones: dict[str, list[Document]] = {}
+    for case in cases:
+        zones.setdefault(_name(case), []).append(case)
+    worst = [members[0] for members in zones.values()]
+    ranking = _table(worst).rename(columns={"interrupted_kwh": "isolation_ens_kwh"})
+    ranking.insert(2, "faults", list(map(len, zones.values())))
+    drawn = [_case(record.drawing, members) for members in list(zones.values())[:_MOST_DRAWN]]
+    rows = [row if row < len(drawn) else None for row in range(len(zones))]
+    which = f"any of the worst {len(drawn)}" if len(drawn) < len(zones) else "a row"
+    maps = [Diagram(_maps(record.drawing, cases, _table(cases)))] if record.drawing else []
+    hours = record.document.get("hours", ())
+    when = f"at {len(hours)} hours" if len(hours) > 1 else ""
+    doubt = _DOUBTFUL if any(case.get("doubtful") for case in worst) else ""
+    limits = pd.DataFrame(record.document.get("limits", ()))
     return Page(
         "Fault sweep",
-        f"{record.network_name}: {len(cases):,} cases",
-        _facts(table),
+        f"{record.network_name}: {len(cases):,} cases {when}".rstrip()
+        + (load_of(hours[0]) if len(hours) == 1 else ""),
+        _facts(ranking),
         [
             Section(
                 "Consequence",
-                [*maps, *_worst(table)],
+                [*maps, *_worst(ranking)],
                 "A branch has the colour of the worst case in which it is faulted. "
                 "It is grey if that is zero, or if no case has a fault on it.",
                 columns=False,
             ),
             Section(
                 "Ranking",
-                [Explorer(Table("", table, "cases.csv"), rows, drawn)],
-                f"Click a heading to sort, and {which} to see its plan.",
+                [Explorer(Table("", ranking, "zones.csv" if hours else "cases.csv"), rows, drawn)],
+                "A row is a switching zone: the faults that the same switches isolate. "
+                f"Click a heading to sort, and {which} to see its plan.{doubt}",
             ),
-            data_section(record, without="cases"),  # they would double the page's size
+            Section(
+                "What binds most often",
+                [Table("", limits.head(_MOST_BARS), "limits.csv")] if len(limits) else [],
+                "Each zone counts for the limit that leaves most of its load unserved.",
+            ),
+            data_section(record, without=("cases", "zones", "limits")),  # they are shown above
         ],
-        _verdict(Counter(table.status)),
+        _verdict(Counter(case["status"] for case in cases)),
     )
 
 
+def _table(cases: Sequence[Document]) -> pd.DataFrame:
+    table = pd.DataFrame([[case.get(key) for key in _FIGURES] for case in cases], columns=_FIGURES)
+    table = table.astype(float)
+    table.loc[table.ens_kwh.isna(), "switch_operations"] = np.nan  # there is no plan
+    table.insert(0, "rank", range(1, len(cases) + 1))
+    table.insert(1, "zone", list(map(_name, cases)))
+    table.insert(2, "status", [c["status"] + (" ?" if c.get("doubtful") else "") for c in cases])
+    return table.assign(limit=[case.get("limit", "") for case in cases])
+
+
 def _name(case: Document) -> str:
+    """That of its zone. In a result of an earlier release, each case stands alone."""
     hour = "" if case.get("start_hour") is None else f" at hour {case['start_hour']}"
-    return " + ".join(case["faults"]) + hour
+    return f"{case.get('zone') or ' + '.join(case['faults'])}{hour}"
 
 
 def _has_plan(case: Document) -> bool:
@@ -89,12 +113,14 @@ def _facts(table: pd.DataFrame) -> list[Fact]:
     planned = table.dropna(subset="ens_kwh")
     if planned.empty:
         return []
-    worst, isolated_kwh = planned.loc[planned.ens_kwh.idxmax()], planned.interrupted_kwh.sum()
+    worst, isolated_kwh = planned.loc[planned.ens_kwh.idxmax()], planned.isolation_ens_kwh.sum()
     restored = 100 * (1 - planned.ens_kwh.sum() / isolated_kwh) if isolated_kwh else None
     return [
-        Fact("Fully restored", figure(int((planned.ens_kwh == 0).sum())), f"of {len(table):,}"),
-        Fact("Worst ENS", figure(worst.ens_kwh), "kWh", f"fault on {worst.fault}"),
-        Fact("Mean ENS", figure(planned.ens_kwh.mean()), "kWh"),
+        Fact(
+            "Fully restored", figure(int((planned.ens_kwh == 0).sum())), f"of {len(table):,} zones"
+        ),
+        Fact("Worst ENS", figure(worst.ens_kwh), "kWh", f"zone of {worst.zone}"),
+        Fact("Mean ENS", figure(planned.ens_kwh.mean()), "kWh", "of a zone"),
         Fact("Energy restored", figure(restored, 3), "%", "of what isolation alone would lose"),
         Fact("Switch operations", figure(planned.switch_operations.mean(), 2), "", "mean"),
     ]
@@ -130,16 +156,19 @@ def _worst(table: pd.DataFrame) -> list[Chart]:
             "bars",
             "Saved by restoration",
             places,
-            (worst.interrupted_kwh - worst.ens_kwh).clip(0),
+            (worst.isolation_ens_kwh - worst.ens_kwh).clip(0),
             GREY,
         ),
     ]
-    labels = ("Worst faults that have a plan", "Faulted branch", "Energy not supplied (kWh)")
-    return [Chart("worst", *labels, series, worst.fault.tolist(), sideways=True, stacked=True)]
+    labels = ("Worst zones that have a plan", "Zone of", "Energy not supplied (kWh)")
+    return [Chart("worst", *labels, series, worst.zone.tolist(), sideways=True, stacked=True)]
 
 
-def _case(drawing: Drawing | None, case: Document) -> Case:
-    title = f"Fault on {_name(case)}" + ("" if _has_plan(case) else f": {case['reason']}")
+def _case(drawing: Drawing | None, members: Sequence[Document]) -> Case:
+    case = members[0]
+    others = f", or one of {len(members) - 1:,} more in its zone" if len(members) > 1 else ""
+    title = f"Fault on {_name({**case, 'zone': ''})}{others}"
+    title += "" if _has_plan(case) else f": {case['reason']}"
     view = View(title)
     if drawing:
         operations = Operations(drawing, case)

@@ -24,8 +24,11 @@ class Row(NamedTuple):
 
 
 def switching_sheet(document: Document) -> str | None:
-    """One page for the plan in a result's JSON document, or for each case of a sweep."""
-    plans = [plan for plan in document.get("cases", [document]) if _parts(plan)]
+    """One page for the plan in a result's JSON document, or for each zone of a sweep."""
+    by_zone: dict[object, Document] = {}
+    for number, plan in enumerate(document.get("cases", [document])):
+        by_zone.setdefault((plan.get("zone", number), plan.get("start_hour")), plan)
+    plans = [plan for plan in by_zone.values() if _parts(plan)]
     if not plans:
         return None
     source = (PACKAGE_ROOT / "report" / "assets" / "sheet.html").read_text(encoding="utf-8")

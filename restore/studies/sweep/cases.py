@@ -23,6 +23,7 @@ from restore.studies.restoration.problem import (
     build_outage,
     network_at_hour,
 )
+from restore.studies.sweep.allowance import Searched
 
 MOST_CASES = 1_000_000
 TOGETHER = "+"
@@ -42,6 +43,7 @@ class Case(NamedTuple):
     faults: tuple[str, ...]
     conditions: Conditions
     search_budget: int | None = None  # if the sweep chose one
+    searched: Searched | None = None  # once the search has ended
 
     def model(self, network: Network) -> RestorationModel:
         _, outage, loads, warnings, _ = self.conditions

@@ -6,7 +6,8 @@ import sys
 import zlib
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from typing import Any, Literal, Self
 
 import pandas as pd
@@ -14,9 +15,15 @@ import pandas as pd
 from restore.problems.objectives.registry import OBJECTIVES
 from restore.solvers.outcome import relative_gap
 from restore.studies.concluding import NO_PLAN_EXISTS
-from restore.studies.result import Result
+from restore.studies.result import Result, plain
+from restore.studies.sweep.limits import binding_limit
+from restore.studies.sweep.zones import OtherFaults
 
+_DOUBTFUL_GAP = 0.1
 STATUSES = ("optimal", "feasible", "infeasible", "failed")
+_ADDED_KEYS = ("gap", "search_budget", "isolation_ens_kwh", "zone", "limit", "doubtful")
+_ZONE_COLUMNS = ["zone", "start_hour", "status", "doubtful", "objective", "lower_bound", "ens_kwh"]
+_ZONE_COLUMNS += ["isolation_ens_kwh", "saifi", "switch_operations", "limit"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +48,9 @@ class SweepCase:
         warnings: The warnings of this case.
         seconds: The time that the case took.
         search_budget: The power flows of search that it had, if the sweep chose that limit.
+        zone: The first case of its switching zone: the faults that the same switches isolate.
+        limit: The limit for which most load stays unserved, such as "rating of branch 19". Where
+            none binds, it is "no tie" or "inside the zone", or empty if all is served.
     """
 
     faults: tuple[str, ...]
@@ -60,18 +70,39 @@ class SweepCase:
     warnings: tuple[str, ...]
     seconds: float
     search_budget: int | None = None
+    zone: str = ""
+    limit: str = ""
     _compressed: bytes = field(repr=False)  # whole documents would take ten times the memory
+    _other: OtherFaults | None = field(default=None, repr=False)  # than the document's
 
     @classmethod
     def from_dict(cls, document: dict[str, Any]) -> Self:
         values: dict[str, Any] = {}
-        given = {"search_budget": None} | document
-        for column in fields(cls)[:-1]:
+        limit = binding_limit(document["unserved"])
+        given = {"search_budget": None, "zone": "", "limit": limit} | document
+        for column in _COLUMNS:
             value = given[column.name]
             if isinstance(value, list):
                 value = tuple(map(sys.intern, value))
             values[column.name] = math.nan if value is None and column.type is float else value
         return cls(**values, _compressed=zlib.compress(json.dumps(document).encode()))
+
+    def _for(self, other: OtherFaults) -> Self:
+        """The same plan, for other faults in its zone."""
+        opened = tuple(other.open_branches(self.open_branches)) if self.has_plan else ()
+        return replace(self, faults=other.faults, open_branches=opened, seconds=0.0, _other=other)
+
+    @property
+    def isolation_ens_kwh(self) -> float:
+        """`interrupted_kwh`, under the name that it has in `solve`."""
+        return self.interrupted_kwh
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether it may be far too high: a gap over 10 %, or no plan and no proof of that."""
+        if self.status == "infeasible":
+            return not self.reason.startswith(NO_PLAN_EXISTS)
+        return self.status == "feasible" and not self.gap <= _DOUBTFUL_GAP
 
     @property
     def gap(self) -> float:
@@ -85,7 +116,20 @@ class SweepCase:
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `restore solve` gives for this case, with its switching steps."""
-        return dict(json.loads(zlib.decompress(self._compressed), object_hook=_sharing_labels))
+        return self._own(_unpacked(self._compressed))
+
+    def _own(self, document: dict[str, Any]) -> dict[str, Any]:
+        """From its zone's document, with which it goes on sharing what is the same."""
+        if self._other is None:
+            return document
+        return _with_faults(document, self._other) | {"seconds": self.seconds}
+
+
+_COLUMNS = [column for column in fields(SweepCase) if not column.name.startswith("_")]
+
+
+def _unpacked(compressed: bytes) -> dict[str, Any]:
+    return dict(json.loads(zlib.decompress(compressed), object_hook=_sharing_labels))
 
 
 def _sharing_labels(document: dict[str, Any]) -> dict[str, Any]:
@@ -93,6 +137,15 @@ def _sharing_labels(document: dict[str, Any]) -> dict[str, Any]:
     if "open_branches" in document:
         document["open_branches"] = list(map(sys.intern, document["open_branches"]))
     return {sys.intern(key): value for key, value in document.items()}
+
+
+def _with_faults(document: dict[str, Any], other: OtherFaults) -> dict[str, Any]:
+    own: dict[str, Any] = {"faults": list(other.faults)} if "faults" in document else {}
+    if document.get("open_branches"):
+        own["open_branches"] = other.open_branches(document["open_branches"])
+    for key in document.keys() & {"stages", "shorter_plans", "front"}:
+        own[key] = [_with_faults(each, other) for each in document[key]]
+    return document | own
 
 
 def ranks_by_ens(objective_name: str) -> bool:
@@ -115,7 +168,7 @@ def ranked(cases: Iterable[SweepCase], objective_name: str) -> tuple[SweepCase, 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SweepResult(Result):
-    """A restoration plan for each of many faults. `to_frame()` is their ranking.
+    """A restoration plan for each of many faults. `to_frame()` has a row for each, the worst first.
 
     Attributes:
         network: The network's name.
@@ -146,20 +199,52 @@ class SweepResult(Result):
         found = Counter[str](case.status for case in self.cases)
         return {status: found[status] for status in STATUSES}
 
-    def _document(self) -> dict[str, Any]:
-        cases = [
-            {"rank": rank, "gap": case.gap, "shorter_plans": [], "search_budget": None}
-            | case.to_dict()
-            for rank, case in enumerate(self.cases, 1)
+    @property
+    def zones(self) -> tuple[tuple[SweepCase, ...], ...]:
+        """The cases of each switching zone at each hour, the worst zone and case first."""
+        found: dict[tuple[str, int | None], list[SweepCase]] = {}
+        for case in self.cases:
+            found.setdefault((case.zone, case.start_hour), []).append(case)
+        return tuple(map(tuple, found.values()))
+
+    @property
+    def limits(self) -> list[dict[str, Any]]:
+        """Each `limit` that binds, the number of those `zones` and their `ens_kwh`, most first."""
+        lost: dict[str, list[float]] = {}
+        for worst, *_ in self.zones:
+            if worst.limit:
+                lost.setdefault(worst.limit, []).append(worst.ens_kwh)
+        rows = sorted(((len(kwh), sum(kwh), limit) for limit, kwh in lost.items()), reverse=True)
+        return [{"limit": limit, "zones": count, "ens_kwh": kwh} for count, kwh, limit in rows]
+
+    def _zone_rows(self) -> list[dict[str, Any]]:
+        return [
+            {"rank": rank}
+            | {name: getattr(cases[0], name) for name in _ZONE_COLUMNS}
+            | {"faults": ["+".join(case.faults) for case in cases]}
+            for rank, cases in enumerate(self.zones, 1)
         ]
-        return super()._document() | {"counts": self.counts, "cases": cases}
+
+    def _document(self) -> dict[str, Any]:
+        own = {"counts": self.counts, "zones": self._zone_rows(), "limits": self.limits}
+        return super()._document() | {"cases": []} | own
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document, in plain Python values. The cases of a zone share their lists."""
+        unpacked, cases = cache(_unpacked), []
+        for rank, case in enumerate(self.cases, 1):
+            added = {name: getattr(case, name) for name in _ADDED_KEYS}
+            document = case._own(unpacked(case._compressed))
+            cases.append({"rank": rank, "shorter_plans": []} | document | plain(added))
+        return super().to_dict() | {"cases": cases}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        names = [column.name for column in fields(SweepCase)[:-1]]
+        names = [column.name for column in _COLUMNS]
         table = pd.DataFrame({name: [getattr(case, name) for case in self.cases] for name in names})
         table.insert(0, "rank", range(1, len(table) + 1))
         table.insert(names.index("lower_bound") + 2, "gap", [case.gap for case in self.cases])
         cases = table.assign(
+            doubtful=[case.doubtful for case in self.cases],
             faults=table.faults.map("+".join),
             start_hour=table.start_hour.astype("Int64"),
             search_budget=table.search_budget.astype("Int64"),
@@ -170,23 +255,18 @@ class SweepResult(Result):
                 for case in self.cases
             ],
         )
-        if not (faults := ["+".join(case.faults) for case in cut_short(self.cases)]):
-            return {"cases": cases}
-        return {"cases": cases, "unproved": pd.DataFrame({"branch": list(dict.fromkeys(faults))})}
+        zones = pd.DataFrame(self._zone_rows()).astype({"start_hour": "Int64"})
+        tables = {"cases": cases, "zones": zones.assign(faults=zones.faults.map(" ".join))}
+        if limits := self.limits:
+            tables["limits"] = pd.DataFrame(limits)
+        if faults := ["+".join(case.faults) for case in cut_short(self.cases)]:
+            tables["unproved"] = pd.DataFrame({"branch": list(dict.fromkeys(faults))})
+        return tables
 
 
 def cut_short(cases: Iterable[SweepCase]) -> list[SweepCase]:
     """Those that are not proved, and had only the budget that the sweep chose."""
-    return [
-        case
-        for case in cases
-        if case.search_budget
-        and (case.status == "feasible" or (case.status == "infeasible" and not _none_exists(case)))
-    ]
-
-
-def _none_exists(case: SweepCase) -> bool:
-    return case.reason.startswith(NO_PLAN_EXISTS)
+    return [c for c in cases if c.search_budget and (c.status == "feasible" or c.doubtful)]
 
 
 def summary_warnings(cases: tuple[SweepCase, ...]) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """`restore sweep`: a checked plan for every fault, ranked by what is still lost."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -39,11 +39,12 @@ from restore.studies.accounting import accounted
 from restore.studies.inputs.devices import prepare_devices
 from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.objectives import Asked, asked_for
-from restore.studies.sweep.allowance import Allowance
-from restore.studies.sweep.cases import Case, Conditions, list_cases
+from restore.studies.sweep.allowance import Allowance, Searched
+from restore.studies.sweep.cases import TOGETHER, Case, Conditions, list_cases
 from restore.studies.sweep.earlier import BALANCED, EarlierModel, earlier_models, finished_with
-from restore.studies.sweep.result import SweepCase, SweepResult, ranked, summary_warnings
-from restore.studies.sweep.solving import CaseSolver
+from restore.studies.sweep.result import SweepCase, SweepResult, cut_short, ranked, summary_warnings
+from restore.studies.sweep.solving import CaseSolver, Document
+from restore.studies.sweep.zones import Zones
 
 Progress = Callable[[int, int], None]
 Answer = TypeVar("Answer")
@@ -110,8 +111,9 @@ def sweep(
     """Plan the restoration after every single fault, or after each of `faults`, and rank them.
 
     Each case is what `solve` gives with the same settings, so for several objectives the pick of
-    its front. The time limit is for one case. With neither that nor a search budget, a sweep of
-    more than 250 cases chooses a budget for each, which the result's `search_limit` states.
+    its front. Faults that the same switches isolate are solved once. The time limit is for one such
+    zone. With neither that nor a search budget, a sweep of more than 250 cases chooses budgets, the
+    largest for the top of its ranking; the result's `search_limit` states them.
 
     Args:
         checkpoint: The file to which finished cases are added. Without one, nothing is saved.
@@ -192,6 +194,13 @@ class _Run:
         self.network, self.scenario, self.cases = network, scenario, cases
         self.as_read = as_read  # before its devices became switches
         self.solve_case, self.warnings = solve_case, solve_case.asked.warnings
+        self.zones = Zones(network, cases)
+        # The cases that share a plan, under the first of them, which is solved.
+        groups = self.zones.members if solve_case.shares_plans else [[k] for k in range(len(cases))]
+        self.groups = {group[0]: group for group in groups}
+        self.zone_names = {
+            k: TOGETHER.join(cases[zone[0]].faults) for zone in self.zones.members for k in zone
+        }
         self.done: dict[int, SweepCase] = {}
         self.checkpoint: Checkpoint | None = None
         if len(solve_case.asked.objectives) > 1:
@@ -211,7 +220,8 @@ class _Run:
 
     def resume_from(self, path: Path) -> None:
         self.checkpoint = self._checkpoint_at(path)
-        self.done = {k: SweepCase.from_dict(saved) for k, saved in self.checkpoint.saved()}
+        for case, document in self.checkpoint.saved():
+            self._keep(case, document)
 
     @usage.not_as_use()
     def _checkpoint_at(self, path: Path) -> Checkpoint:
@@ -260,41 +270,81 @@ class _Run:
         return list({case.conditions.start_hour: case.conditions for case in self.cases}.values())
 
     def _left(self) -> list[int]:
-        return [k for k in range(len(self.cases)) if k not in self.done]
+        return [k for k in self.groups if k not in self.done]
 
     def _solve_the_rest(self, progress: Progress) -> str:
         """Returns how far the cases were searched, in words."""
         solver, allowance = self.solve_case, self.solve_case.allowance
-        if allowance:
+        if allowance is None:
+            self._solve(self._left(), progress)
+            return solver.limit_in_words and f"each case had {solver.limit_in_words}"
+        if self._left():
             self.cases = [case._replace(search_budget=allowance.first) for case in self.cases]
-        in_batches = bool(self._left()) and solver.solves_in_batches(self.cases[0].conditions)
-        if in_batches:
-            self._solve_in_batches(self._left(), progress)
-        words = solver.limit_in_words and f"each case had {solver.limit_in_words}"
-        if allowance:
-            if_proved = partial(solver.if_proved, after_batches=in_batches)
-            with self._each(if_proved, self._left()) as documents:
-                for case, document in documents:
-                    if document is not None:
-                        self._record(case, document, progress)
-            words = allowance.in_words(self._share_out(allowance))
-            if earlier := sum(case.search_budget is None for case in self.done.values()):
-                words += f", but {earlier:,} from the checkpoint had {solver.limit_in_words}"
-        with self._each(solver, self._left()) as documents:
-            for case, document in documents:
-                self._record(case, document, progress)
+            searched = self._solve(self._left(), progress)
+            self._search_the_top(allowance, searched, progress)
+            for k, found in searched.items():
+                self.cases[k] = self.cases[k]._replace(search_budget=found.budget, searched=found)
+            self._solve(self._left(), progress)
+        words = allowance.in_words([self.done[k].search_budget or 0 for k in self.groups])
+        if earlier := sum(case.search_budget is None for case in self.done.values()):
+            words += f", but {earlier:,} from the checkpoint had {solver.limit_in_words}"
         return words
 
-    def _share_out(self, allowance: Allowance) -> list[int]:
-        """Give the hard cases their budgets. Those of an earlier run count, so that both agree."""
-        hard = [k for k, case in self.done.items() if (case.search_budget or 0) > allowance.first]
-        hard += self._left()
-        with self._each(self.solve_case.cut_off_kwh, hard) as answers:
-            cut_off_kwh = dict(answers)
-        budgets = allowance.shared_among([cut_off_kwh[k] or 0.0 for k in hard])
-        for k, budget in zip(hard, budgets, strict=True):
-            self.cases[k] = self.cases[k]._replace(search_budget=budget)
-        return budgets
+    def _search_the_top(
+        self, allowance: Allowance, searched: dict[int, Searched], progress: Progress
+    ) -> None:
+        """The hard cases of an earlier run take part again, so that both runs agree."""
+        done = {k: self.done[k] for k in self.groups if k in self.done} if searched else {}
+        again = [
+            k
+            for k, case in done.items()
+            if (case.search_budget or 0) > allowance.first or cut_short([case])
+        ]
+        with self._each(self.solve_case.search, again) as answers:
+            searched.update((k, found) for k, found in answers if found)
+        settled = [
+            case.objective for k, case in done.items() if case.has_plan and k not in searched
+        ]
+        for budgets in allowance.rounds(searched, settled):
+            for k, budget in budgets.items():
+                self.cases[k] = self.cases[k]._replace(search_budget=budget)
+            with self._each(self.solve_case.search, list(budgets)) as answers:
+                for k, found in answers:
+                    searched[k] = (found or searched[k]._replace(tried=budgets[k])).after(
+                        searched[k]
+                    )
+                    progress(len(self.done), len(self.cases))
+
+    def _solve(self, cases: list[int], progress: Progress) -> dict[int, Searched]:
+        """Returns those that wait for a longer search."""
+        waiting = {}
+        with closing(self._answers(cases)) as answers:
+            for case, answer in answers:
+                if isinstance(answer, Searched):
+                    waiting[case] = answer
+                else:
+                    self._record(case, answer)
+                progress(len(self.done), len(self.cases))
+        return waiting
+
+    def _answers(
+        self, cases: list[int]
+    ) -> Generator[tuple[int, Document | Searched | None], None, None]:
+        """A batch does not depend on the workers. What it leaves is then solved case by case."""
+        left = dict.fromkeys(cases)
+        if cases and self.solve_case.solves_in_batches(self.cases[0].conditions):
+            place = {case: number // _CASES_IN_A_BATCH for number, case in enumerate(self.groups)}
+            by_batch = groupby(cases, lambda k: (self.cases[k].conditions.start_hour, place[k]))
+            batches = [list(batch) for _, batch in by_batch]
+            tasks = [[self.cases[k] for k in batch] for batch in batches]
+            with closing(as_finished(self.solve_case.batch, tasks)) as answers:
+                for position, found in answers:
+                    for case, answer in zip(batches[position], found or (), strict=False):
+                        if answer is not None:
+                            del left[case]
+                            yield case, answer
+        with self._each(self.solve_case, list(left)) as alone:
+            yield from alone
 
     @contextmanager
     def _each(
@@ -303,25 +353,18 @@ class _Run:
         with closing(as_finished(work, [self.cases[k] for k in cases])) as answers:
             yield ((cases[position], answer) for position, answer in answers)
 
-    def _solve_in_batches(self, left: list[int], progress: Progress) -> None:
-        """A batch does not depend on the workers. What it leaves is then solved case by case."""
-
-        def batch_of(case: int) -> tuple[int | None, int]:
-            return self.cases[case].conditions.start_hour, case // _CASES_IN_A_BATCH
-
-        batches = [list(batch) for _, batch in groupby(left, batch_of)]
-        tasks = [[self.cases[k] for k in batch] for batch in batches]
-        with closing(as_finished(self.solve_case.batch, tasks)) as answers:
-            for position, documents in answers:
-                for case, document in zip(batches[position], documents or (), strict=False):
-                    if document is not None:
-                        self._record(case, document, progress)
-
-    def _record(self, case: int, document: dict[str, Any] | None, progress: Progress) -> None:
+    def _record(self, case: int, document: Document | None) -> None:
         if document is None:
             cause = "its worker process died, again when run alone; it may be out of memory"
             document = self.solve_case.failed(self.cases[case], cause)
-        self.done[case] = SweepCase.from_dict(document)
+        self._keep(case, document)
         if self.checkpoint and document["status"] != "failed":  # a resumed run tries those again
             self.checkpoint.add(case, document)
-        progress(len(self.done), len(self.cases))
+
+    def _keep(self, case: int, document: Document) -> None:
+        """The other cases of its zone get its plan, unless a checkpoint had their own."""
+        solved = SweepCase.from_dict(document)
+        self.done[case] = solved = replace(solved, zone=self.zone_names[case])
+        others = [k for k in self.groups.get(case, ()) if k not in self.done]
+        for k, other in zip(others, self.zones.other_faults(case, others), strict=True):
+            self.done[k] = solved._for(other)

@@ -97,10 +97,11 @@ class Shortcut(NamedTuple):
         results: list[RestorationResult | None] = []
         for result, claims in waiting:
             passed = [audit for _ in claims if (audit := next(audits)) is not None]
+            plans = len(result.shorter_plans) + 1  # which are audited first
             if result.audit is None:  # there is no plan
                 results.append(result)
-            elif result.audit.passed and len(passed) == len(claims) == self.steps:  # just one plan
-                results.append(replace(result, audit=merge_audits(passed)))
+            elif result.audit.passed and len(passed) == len(claims) == plans * self.steps:
+                results.append(replace(result, audit=merge_audits(passed[-self.steps :])))
             else:
                 results.append(None)
         return results

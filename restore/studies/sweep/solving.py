@@ -1,24 +1,25 @@
 """How the cases of a sweep are solved, on any worker."""
 
+import math
 import pickle
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
-from hashlib import sha256
 from typing import Any
 
 from restore import usage
 from restore.arrays import Floats
 from restore.errors import RestoreError
 from restore.network.model import Network
-from restore.problems.restoration.model import RestorationModel
+from restore.powerflow.batched_audit import Claim
 from restore.problems.restoration.problem import RestorationProblem
+from restore.problems.restoration.space import Solution
 from restore.scenario.schema import Scenario
 from restore.solvers.outcome import Outcome
-from restore.solvers.restoration.regional import REGIONS_FOR_TRANSFERS
+from restore.solvers.restoration.regional import REGIONS_FOR_TRANSFERS, ranks
 from restore.solvers.restoration.search import (
     aim_of,
     needs_front_search,
@@ -34,20 +35,19 @@ from restore.studies.restoration.in_stages import (
     has_stages,
     require_stageable,
     run_in_stages,
-    staging_of,
 )
 from restore.studies.restoration.problem import problem_of
 from restore.studies.restoration.result import RestorationResult
 from restore.studies.restoration.run import prepare_search, run_restoration
-from restore.studies.sweep.allowance import Allowance
+from restore.studies.sweep.allowance import Allowance, Searched
 from restore.studies.sweep.cases import Case, Conditions
 from restore.studies.sweep.shortcut import Shortcut, Unaudited, putting_off_audits
-from restore.studies.sweep.vicinity import Vicinities
+from restore.studies.sweep.vicinity import Vicinities, Vicinity
 
 Document = dict[str, Any]
 
 _FEWEST_CASES_FOR_A_SHORTCUT = 3  # in an hour; the normal state costs as much as one case
-_MOST_ZONES_KEPT, _MOST_HOURS_KEPT = 256, 4
+_MOST_HOURS_KEPT = 4
 
 
 class CaseSolver:
@@ -61,12 +61,14 @@ class CaseSolver:
         problem = problem_of(Case((), conditions).model(network), scenario, asked)
         self._settings = settings = prepare_search(problem, scenario)
         self.asked, self.objective_name = asked, problem.names[0]
-        self._is_ranked = not needs_front_search(problem, settings)
+        # A plug-in may tell the faults of one zone apart, and so may the stages' open branches.
+        is_custom = any(each.is_custom for each in problem.objectives + problem.constraints)
+        self.shares_plans = not (is_custom or has_stages(problem.model))
         self.allowance = Allowance.for_sweep(problem, settings, len(cases))
         self.limit_in_words = settings.limit_in_words(usual_time_limit_s(problem, settings))
         # What a checkpoint must also match, unless the outage says it all.
         self.goals: tuple[object, ...] = ()
-        if not self._is_ranked:
+        if needs_front_search(problem, settings):
             criteria = [each.identity for each in problem.objectives + problem.constraints]
             linear = [each.linear for each in problem.objectives]
             self.goals = (criteria, linear, scenario.costs, scenario.supply_first)
@@ -88,103 +90,132 @@ class CaseSolver:
         shortcut = self._shortcut(conditions)
         return shortcut is not None and shortcut.vicinities is not None
 
-    def batch(self, cases: Sequence[Case]) -> list[Document | None]:
+    def batch(self, cases: Sequence[Case]) -> list[Document | Searched | None]:
         """Those of one hour's cases that can be solved in their vicinity; None for the others."""
         # Whatever goes wrong here, the case is solved alone, and then fails with its own reason.
         with suppress(Exception):
             return self._batch(cases)
         return [None] * len(cases)
 
-    def if_proved(self, case: Case, after_batches: bool) -> Document | None:
-        """None for a case that needs a longer search; its plan is not worth an audit."""
-        if after_batches and self.solves_in_batches(case.conditions):
-            return None
-        with suppress(Exception):  # the second try then fails with its own reason
-            kept = _kept(self._packed)
-            model = case.model(kept.network)
-            if not has_stages(model):
-                problem = problem_of(model, kept.scenario, self.asked)
-                settings, aim = self._settings_for(case, problem), aim_of(problem, None)
-                if not kept.once_a_zone(search_restoration, case, 0, problem, settings, aim).proved:
-                    return None
-            document = self._solved(case, model)
-            return document if document["status"] == "optimal" else None
+    def search(self, case: Case) -> Searched | None:
+        """A plan that is not worth its audit and its steps until no better one is sought."""
+        with suppress(Exception):  # an error shows when the case is finished
+            kept, enclosing = _kept(self._packed), self._enclosing(case)
+            model = enclosing.model(case.faults) if enclosing else case.model(kept.network)
+            problem = problem_of(model, kept.scenario, self.asked)
+            if has_stages(model):
+                return self._in_stages(case, problem)[1]
+            return self._searched(case, problem)
         return None
 
-    def cut_off_kwh(self, case: Case) -> float:
-        with suppress(Exception):  # the case then fails with its own reason
-            return _cut_off_kwh(case.model(_kept(self._packed).network))
-        return 0.0
-
-    def __call__(self, case: Case) -> Document:
+    def __call__(self, case: Case) -> Document | Searched:
         try:
-            return self._solved(case, case.model(_kept(self._packed).network))
+            return self._on_the_whole_network(case)
         except RestoreError as error:
             return self.failed(case, str(error))
         except Exception as error:  # whatever goes wrong in one case, the others go on
             return self.failed(case, f"{type(error).__name__}: {error}")
 
-    def _solved(self, case: Case, model: RestorationModel) -> Document:
-        result = self._on_the_whole_network(case, model)
-        if has_stages(model):
-            staging = staging_of(model, _kept(self._packed).scenario)
-            return _document(result, case, staging.isolation_only_kwh())
-        return _document(result, case, _cut_off_kwh(model))
-
-    def _on_the_whole_network(self, case: Case, model: RestorationModel) -> RestorationResult:
+    def _on_the_whole_network(self, case: Case) -> Document | Searched:
         kept = _kept(self._packed)
+        model = case.model(kept.network)
         problem = problem_of(model, kept.scenario, self.asked)
-        settings = self._settings_for(case, problem)
         if has_stages(model):
-            return run_in_stages(problem, kept.scenario, self.asked, settings)
-        if not self._is_ranked:  # a plug-in may tell the faults of one zone apart
-            return run_restoration(problem, kept.scenario, settings)
-        search = partial(kept.once_a_zone, search_restoration, case, 0)
+            result, searched = self._in_stages(case, problem)
+            return searched if self._must_wait(case, searched) else _document(result, case)
+        if self._must_wait(case, searched := self._searched(case, problem)):
+            return searched
         if (shortcut := self._shortcut(case.conditions)) is not None:
             model, claims = putting_off_audits(model)
-            put_off = problem_of(model, kept.scenario, self.asked)
-            result = run_restoration(put_off, kept.scenario, settings, search=search)
+            result = self._concluded(case, problem_of(model, kept.scenario, self.asked), searched)
             if (audited := _timed_audit(shortcut, [Unaudited(result, claims)])[0]) is not None:
-                return audited
-        return run_restoration(problem, kept.scenario, settings, search=search)
+                return _document(audited, case)
+        return _document(self._concluded(case, problem, searched), case)
 
-    def _batch(self, cases: Sequence[Case]) -> list[Document | None]:
+    def _searched(self, case: Case, problem: RestorationProblem) -> Searched:
+        model, buses = problem.model, len(problem.model.network.buses)
+        if case.searched and case.searched.buses == buses:
+            return case.searched
+        settings, started_s = self._settings_for(case, problem), time.perf_counter()
+        if case.search_budget:  # which counts power flows of the whole network
+            whole = len(_kept(self._packed).network.buses)
+            settings = settings._replace(solves=case.search_budget * whole // buses)
+        aim = aim_of(problem, _kept(self._packed).scenario.supply_first)
+        outcome = replace(search_restoration(problem, settings, aim), history=None)
+        costs = [math.inf]
+        if outcome.best is not None and case.search_budget:
+            plan = problem.plan_of(outcome.best)
+            costs = ranks(model, Solution(plan.closed, plan.values))
+        budget, seconds = case.search_budget or 0, time.perf_counter() - started_s
+        return Searched(outcome, tuple(costs), buses, budget, budget, seconds)
+
+    def _in_stages(
+        self, case: Case, problem: RestorationProblem
+    ) -> tuple[RestorationResult, Searched]:
+        """No plan is kept between the searches, so the best one is run again at the end."""
+        scenario, settings = _kept(self._packed).scenario, self._settings_for(case, problem)
+        result = run_in_stages(problem, scenario, self.asked, settings)
+        values = [] if result.status == "infeasible" else [[result.objective]]
+        proved, budget = result.status == "optimal", case.search_budget or 0
+        outcome = Outcome[Floats]((), result.solver, proved, result.lower_bound, values=values)
+        costs = tuple(values[0]) if values else (math.inf,)
+        return result, Searched(outcome, costs, 0, budget, budget, result.seconds)
+
+    def _must_wait(self, case: Case, searched: Searched) -> bool:
+        return bool(case.search_budget) and not (case.searched or searched.outcome.proved)
+
+    def _concluded(
+        self, case: Case, problem: RestorationProblem, searched: Searched
+    ) -> RestorationResult:
+        scenario, settings = _kept(self._packed).scenario, self._settings_for(case, problem)
+        result = run_restoration(problem, scenario, settings, search=lambda *_: searched.outcome)
+        return replace(
+            result,
+            seconds=result.seconds + searched.seconds,
+            search_seconds=result.search_seconds + searched.seconds,
+        )
+
+    def _batch(self, cases: Sequence[Case]) -> list[Document | Searched | None]:
         shortcut = self._shortcut(cases[0].conditions)
         if shortcut is None or shortcut.vicinities is None:
             return [None] * len(cases)
-        found = {
-            k: near
-            for k, case in enumerate(cases)
-            if (near := self._in_its_vicinity(case, shortcut.vicinities))
-        }
-        results = _timed_audit(shortcut, [unaudited for unaudited, _ in found.values()])
-        documents = {
-            k: _document(result, cases[k], found[k][1])
-            for k, result in zip(found, results, strict=True)
-            if result is not None
-        }
-        return [documents.get(k) for k in range(len(cases))]
+        found = [self._in_its_vicinity(case, shortcut.vicinities) for case in cases]
+        audited = iter(_timed_audit(shortcut, [x for x in found if isinstance(x, Unaudited)]))
+        answers: list[Document | Searched | None] = []
+        for case, each in zip(cases, found, strict=True):
+            if isinstance(each, Unaudited):
+                result = next(audited)
+                answers.append(None if result is None else _document(result, case))
+            else:
+                answers.append(each)
+        return answers
 
-    def _in_its_vicinity(
-        self, case: Case, vicinities: Vicinities
-    ) -> tuple[Unaudited, float] | None:
-        """The result and the energy cut off, if a plan there restores all that has a path."""
+    def _enclosing(self, case: Case) -> Vicinity | None:
+        """Only a budget of the sweep's own choice, as a stated one must give what `solve` does."""
+        shortcut = self._shortcut(case.conditions) if case.search_budget else None
+        if shortcut is None or shortcut.vicinities is None:
+            return None
+        return shortcut.vicinities.enclosing(case.faults)
+
+    def _in_its_vicinity(self, case: Case, vicinities: Vicinities) -> Unaudited | Searched | None:
+        """Any plan where no tie leads out of it; elsewhere, one that restores all with a path."""
         kept = _kept(self._packed)
-        for regions in range(1, REGIONS_FOR_TRANSFERS + 1):
+        if (vicinity := self._enclosing(case)) is not None:
+            model, claims = putting_off_audits(vicinity.model(case.faults))
+            problem = problem_of(model, kept.scenario, self.asked)
+            if self._must_wait(case, searched := self._searched(case, problem)):
+                return searched
+            return _on_the_whole(vicinity, self._concluded(case, problem, searched), claims)
+        for regions in range(1, 0 if case.searched else REGIONS_FOR_TRANSFERS + 1):
             if (vicinity := vicinities.beside(case.faults, regions)) is None:
                 return None
             model, claims = putting_off_audits(vicinity.model(case.faults))
             problem = problem_of(model, kept.scenario, self.asked)
             settings = self._settings_for(case, problem)
             beside = partial(search_beside, whole=vicinities.normal.model, regions=regions)
-            search = partial(kept.once_a_zone, beside, case, regions)
-            result = run_restoration(problem, kept.scenario, settings, search=search)
-            if result._plan is None:
-                continue
-            if not _is_plain(result) or len(claims) != model.outage.steps:
-                return None
-            whole = vicinity.whole_result(result, result._plan)
-            return Unaudited(whole, list(map(vicinity.whole_claim, claims))), _cut_off_kwh(model)
+            result = run_restoration(problem, kept.scenario, settings, search=beside)
+            if result._plan is not None:
+                return _on_the_whole(vicinity, result, claims) if _is_plain(result) else None
         return None
 
     def _settings_for(self, case: Case, problem: RestorationProblem) -> SolverSettings:
@@ -213,7 +244,7 @@ class CaseSolver:
             search_seconds=0.0,
             seconds=0.0,
         )
-        return _document(empty, case, None) | {"status": "failed", "objectives": {}}
+        return _document(empty, case) | {"status": "failed", "objectives": {}}
 
 
 class _Kept:
@@ -222,7 +253,6 @@ class _Kept:
     def __init__(self, network: Network, scenario: Scenario) -> None:
         self.network, self.scenario, self.has_kernels = network, scenario, False
         self._shortcuts: dict[int | None, Shortcut | None] = {}
-        self._outcomes: dict[tuple[object, ...], Outcome[Floats]] = {}
 
     def shortcut(self, conditions: Conditions) -> Shortcut | None:
         if conditions.start_hour not in self._shortcuts:
@@ -233,28 +263,6 @@ class _Kept:
                 unfaulted = Case((), conditions).model(self.network)
                 self._shortcuts[conditions.start_hour] = Shortcut.for_model(unfaulted)
         return self._shortcuts[conditions.start_hour]
-
-    def once_a_zone(
-        self,
-        search: Callable[..., Outcome[Floats]],
-        case: Case,
-        regions: int,
-        problem: RestorationProblem,
-        *arguments: Any,
-    ) -> Outcome[Floats]:
-        """Faults that the same switches isolate pose the same problem.
-
-        `regions` is how many `search` keeps to, or zero.
-        """
-        network, zone = problem.model.network, problem.model.graph.zone
-        arrays = (network.buses.index, zone.buses, zone.branches, zone.boundary_switches)
-        digest = sha256(b"".join(array.tobytes() for array in arrays)).digest()
-        key = (case.conditions.start_hour, case.search_budget, regions, digest)
-        if (outcome := self._outcomes.get(key)) is None:
-            if len(self._outcomes) >= _MOST_ZONES_KEPT:
-                self._outcomes = {}
-            outcome = self._outcomes[key] = search(problem, *arguments)
-        return outcome
 
 
 @lru_cache(maxsize=1)
@@ -279,11 +287,16 @@ def _timed_audit(shortcut: Shortcut, waiting: list[Unaudited]) -> list[Restorati
     return [result and replace(result, seconds=result.seconds + share_s) for result in results]
 
 
-def _cut_off_kwh(model: RestorationModel) -> float:
-    return float(model.load_kva.real[:, model.cut_off].clip(min=0.0).sum()) * model.outage.step_h
+def _on_the_whole(
+    vicinity: Vicinity, result: RestorationResult, claims: list[Claim]
+) -> Unaudited | None:
+    if result._plan is None:
+        return None
+    whole = vicinity.whole_result(result, result._plan)
+    return Unaudited(whole, list(map(vicinity.whole_claim, claims)))
 
 
-def _document(result: RestorationResult, case: Case, interrupted_kwh: float | None) -> Document:
-    own = case.conditions.hour_keys | {"interrupted_kwh": interrupted_kwh}
+def _document(result: RestorationResult, case: Case) -> Document:
+    document = replace(result, convergence=None).to_dict() | case.conditions.hour_keys
     chosen = {"search_budget": case.search_budget} if case.search_budget else {}
-    return replace(result, convergence=None).to_dict() | own | chosen
+    return document | {"interrupted_kwh": document["isolation_ens_kwh"]} | chosen

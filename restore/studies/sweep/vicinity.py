@@ -10,12 +10,13 @@ from restore.arrays import Bools, Floats
 from restore.network.devices import describe_devices, end_buses
 from restore.network.excerpt import Excerpt, excerpt
 from restore.network.model import BOTH_ENDS
-from restore.network.topology import fault_zone, supplied_buses
+from restore.network.topology import components, fault_zone, supplied_buses
 from restore.powerflow.batched_audit import BatchedAudit, Claim
 from restore.problems.restoration.model import RestorationModel, restoration_model
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.sequence import Step
 from restore.solvers.restoration.regional import LARGEST_SHARE
+from restore.studies.check import normal_state_warnings
 from restore.studies.restoration.result import RestorationResult
 
 AnyArray = TypeVar("AnyArray", bound=np.ndarray[Any, Any])
@@ -33,13 +34,19 @@ class _Rest(NamedTuple):
     open_branches: list[int]
 
 
+def _usual_warnings(model: RestorationModel) -> tuple[str, ...]:
+    return model.network.warnings + normal_state_warnings(model.before)
+
+
 class Vicinities:
     """`normal` is the plan that leaves the whole network as it is, with no fault."""
 
     def __init__(self, normal: Plan, claims: list[Claim], audit: BatchedAudit) -> None:
         self.normal, self.claims, self.audit = normal, claims, audit
         self.devices = describe_devices(normal.model.given_network)
+        self.warnings = _usual_warnings(normal.model)
         self._end_part = audit.part[end_buses(normal.network)]
+        self._group = components(int(audit.part.max()) + 1, *self._end_part.T)
         self._of = lru_cache(_MOST_KEPT)(lambda parts: Vicinity(self, np.isin(audit.part, parts)))
         self._around = lru_cache(_MOST_KEPT)(self._with_tied_parts)
 
@@ -62,6 +69,15 @@ class Vicinities:
             parts = self._tied_to(parts)
         vicinity: Vicinity = self._of(parts)
         return vicinity if vicinity.share <= LARGEST_SHARE else None
+
+    def enclosing(self, faults: tuple[str, ...]) -> "Vicinity | None":
+        """The parts that any chain of ties joins to the faults, unless they are most of it all."""
+        faulted = self._end_part[[self.normal.network.find_branch(label) for label in faults]]
+        parts = np.isin(self._group, self._group[faulted])
+        if parts[self.audit.part].mean() > LARGEST_SHARE:
+            return None
+        vicinity: Vicinity = self._of(tuple(np.flatnonzero(parts).tolist()))
+        return vicinity
 
     def _tied_to(self, parts: tuple[int, ...]) -> tuple[int, ...]:
         """These parts too."""
@@ -143,9 +159,9 @@ class Vicinity:
         normal, rest = self._whole.normal, self._rest
         rest_loss_kw = normal.model.before.loss_kw - plan.model.before.loss_kw
         loss_kw = plan.state.loss_kw + rest_loss_kw
-        own_open = map(normal.network.find_branch, result.open_branches)
-        labels = normal.network.branches.labels
-        open_branches = tuple(labels[k] for k in sorted([*rest.open_branches, *own_open]))
+        open_branches = self._whole_open(result.open_branches)
+        of_the_vicinity = _usual_warnings(plan.model)
+        own_warnings = tuple(text for text in result.warnings if text not in of_the_vicinity)
         dispatch = {unit.name: unit for unit in result.dispatch}
         return replace(
             result,
@@ -159,9 +175,19 @@ class Vicinity:
             steps=tuple(self._whole_step(step, 0) for step in result.steps),
             return_steps=tuple(self._whole_step(step, -1) for step in result.return_steps),
             stages=tuple(replace(stage, open_branches=open_branches) for stage in result.stages),
+            shorter_plans=tuple(
+                replace(shorter, open_branches=self._whole_open(shorter.open_branches))
+                for shorter in result.shorter_plans
+            ),
+            warnings=self._whole.warnings + own_warnings,
             _plan=None,
             _network=normal.model.given_network,
         )
+
+    def _whole_open(self, labels: tuple[str, ...]) -> tuple[str, ...]:
+        network = self._whole.normal.network
+        found = sorted([*self._rest.open_branches, *map(network.find_branch, labels)])
+        return tuple(network.branches.labels[k] for k in found)
 
     def _whole_step(self, step: Step, when: int) -> Step:
         rest = self._rest
