@@ -13,6 +13,7 @@ from restore.decision.preferences import Preferences
 from restore.errors import InputError
 from restore.network.devices import describe_devices
 from restore.powerflow.existing import primary_range_pu, secondary_warnings
+from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.reasons import (
     blaming,
@@ -91,6 +92,11 @@ def conclude(
     return audited_front(problem, outcome, empty, describe, started_s, preferences, warnings)
 
 
+def normal_warnings(model: RestorationModel) -> tuple[str, ...]:
+    """Those that hold whatever the fault."""
+    return model.network.warnings + normal_state_warnings(model.before)
+
+
 def without_plan(
     problem: RestorationProblem, outcome: Outcome[Floats], started_s: float
 ) -> RestorationResult:
@@ -107,7 +113,7 @@ def without_plan(
         switching_rule=network.switching_rule,
         devices=describe_devices(network),
         isolation_ens_kwh=model.isolation_ens_kwh,
-        warnings=model.network.warnings + normal_state_warnings(model.before),
+        warnings=normal_warnings(model),
         search_seconds=time.perf_counter() - started_s,
         shorter_plans=_shorter_plans(problem, outcome),
         seconds=0.0,

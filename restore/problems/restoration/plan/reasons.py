@@ -30,6 +30,9 @@ Cause = Literal[
 ]
 
 _SAME_KWH = 1e-6
+IN_THE_ZONE: tuple[Cause, str] = "fault zone", "no switch separates it from the fault"
+NO_PATH: tuple[Cause, str] = "no path", "no path to a source is left"
+
 _Tried = dict[bytes, tuple[Cause, str] | None]
 
 
@@ -90,9 +93,9 @@ def blaming(
 def _cause(plan: Plan, load: int, tried: _Tried) -> tuple[Cause, str]:
     model, bus = plan.model, plan.network.loads.bus[load]
     if model.graph.zone.buses[bus]:
-        return "fault zone", "no switch separates it from the fault"
+        return IN_THE_ZONE
     if not model.reachable[load]:
-        return "no path", "no path to a source is left"
+        return NO_PATH
     listed = model.strict_list.tolist()
     above = listed[: listed.index(load)] if load in listed else []
     # Then the list keeps it off whatever the limits, and a limit at its edge would take the blame.
