@@ -6,11 +6,25 @@ import numpy as np
 import pytest
 
 from restore.files.bundled import BUNDLED
+from scripts.paths import ROOT
 
 opendssdirect = pytest.importorskip("opendssdirect")
 
 LAKEVIEW = BUNDLED / "lakeview.dss"
+CIRCUITS = ROOT / "tests" / "data" / "circuits"
 _NO_TRIPS = ["batchedit fuse..* enabled=no", "batchedit relay..* enabled=no"]
+SMALL = """new circuit.demo basekv=11 bus1=grid
+new line.a bus1=grid bus2=mill r1=0.5 x1=0.3 c1=300 c0=200 length=20 units=km
+new load.mill bus1=mill kv=11 kw=300 kvar=100
+set voltagebases=[11]
+calcv
+"""
+
+
+def write(folder, text, name="master.dss"):
+    (folder / name).parent.mkdir(exist_ok=True)
+    (folder / name).write_bytes(text.encode())
+    return folder / name
 
 
 def solved(master, *commands):

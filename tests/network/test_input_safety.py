@@ -21,7 +21,6 @@ from restore.errors import InputError
 from restore.files import limits
 from restore.files.writing import write_files
 from restore.network.attributes import with_customers
-from restore.network.formats.opendss.script import read_circuit
 from restore.network.formats.registry import read_network
 from restore.network.load_series import read_load_series
 from restore.scenario.loading import load_scenario
@@ -128,15 +127,6 @@ def test_damaged_scenarios(folder, text):
         assert load_scenario(folder / "s.toml").outage.steps >= 1
     except InputError as error:
         assert all("s.toml" in problem for problem in error.problems)
-
-
-@examples(100)
-@given(damaged("New Line.a r1=1\n~ x1=2\nNew Monitor.m\n~ mode=1\nSet loadmult=2\nExport all\n"))
-def test_damaged_opendss_scripts_pass_on_only_circuit_commands(folder, text):
-    (folder / "c.dss").write_text(text, encoding="utf-8")
-    with suppress(InputError):
-        commands = [command for _, command in read_circuit(folder / "c.dss").commands]
-        assert all(line.startswith(("new line.", "~ ", "set loadmult=")) for line in commands)
 
 
 @examples(25)

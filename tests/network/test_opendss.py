@@ -76,7 +76,7 @@ def test_a_single_phase_lateral_keeps_its_voltage_drop(circuit, tmp_path):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("New PVSystem.P bus1=b kva=10", "lines.dss, line 6: pvsystem.P: .* drops this class"),
+        ("New PVSystem.P bus1=b kva=10", "lines.dss, line 6: pvsystem.p: .* drops this class"),
         ("DOScmd echo", "line 6: the command 'doscmd' is not run"),
         ("New Line.X bus1=a bus2=b lenth=3", "line 6: .*lenth"),
         ("New Vsource.V2 bus1=d basekv=11", "every Vsource but the first"),

@@ -7,24 +7,13 @@ import restore
 from restore.errors import InputError
 from tests.helpers.opendss import (
     LAKEVIEW,
+    SMALL,
     assert_same_state,
     lakeview_with,
     opendssdirect,
     solved,
+    write,
 )
-
-SMALL = """new circuit.demo basekv=11 bus1=grid
-new line.a bus1=grid bus2=mill r1=0.5 x1=0.3 c1=300 c0=200 length=20 units=km
-new load.mill bus1=mill kv=11 kw=300 kvar=100
-set voltagebases=[11]
-calcv
-"""
-
-
-def write(folder, text, name="master.dss"):
-    (folder / name).parent.mkdir(exist_ok=True)
-    (folder / name).write_bytes(text.encode())
-    return folder / name
 
 
 def test_a_windows_run_file_reads_as_its_plain_circuit(tmp_path):
@@ -126,9 +115,9 @@ def test_inverters_keep_what_their_controls_settle_on(tmp_path, control):
     [
         ("New Generator.g bus1=mill model=6 usermodel=x.so", "line 6: .*would load a library"),
         ("New Storage.s bus1=mill\n~ dynad = x.so", "line 7: .*would load a library"),
-        ("New Generator.g bus1=mill d=1 x.so", "line 6: .*with its property's name"),
+        ("New Generator.g bus1=mill d=1 x.so", "line 6: .*usermodel would load"),
         ("New StorageController.c element=line.a", "line 6: storagecontroller.c: .*not modelled"),
-        ("Set numallociterations=1000000", "line 6: numallociterations must be"),
+        ("Set numallociterations=1000000", "line 6: numallociterations: .* outside"),
         ("New Line.b bus1=mill bus2=x lenth=1", "line 6: .*lenth"),
         ("Redirect absent.dss", "line 6, cannot read .*absent.dss"),
         ("Set loadmodel=admittance", "line 6: .*not modelled"),

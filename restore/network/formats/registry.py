@@ -19,6 +19,7 @@ from restore.files.text import read_bytes
 from restore.given_table import is_frame
 from restore.network.formats.matpower.reader import read_matpower
 from restore.network.formats.opendss.balanced import read_balanced
+from restore.network.formats.opendss.files import is_script
 from restore.network.formats.opendss.three_phase import read_three_phase
 from restore.network.formats.pandapower.files import read_excel, read_json
 from restore.network.formats.pandapower.reader import from_pandapower
@@ -103,6 +104,8 @@ def _from_path(path: Path, facts: TableFacts, phases: PhaseModel) -> Network:
         hint = did_you_mean(str(path), bundled_names())
         raise InputError(f"network {str(path)!r} is not a file, a folder or a bundled name{hint}")
     suffix = path.suffix.lower()
+    if suffix == ".txt" and is_script(path):
+        suffix = ".dss"
     if suffix in TEXT_SUFFIXES:
         return read_one_table(path, facts)
     if READERS.get(suffix) is _from_workbook:

@@ -7,6 +7,7 @@ import numpy as np
 from restore.arrays import Bools
 from restore.network.circuit import ADDED_UNIT_BAND_PU, GROUND, NONE, PHASES, Circuit
 from restore.network.formats.opendss.script import SOLVE
+from restore.network.formats.opendss.values import word
 from restore.network.model import BOTH_ENDS
 from restore.powerflow.net_state import AddedUnit, NetState
 from restore.powerflow.phases.layout import FORMER_REACTANCE_PU
@@ -117,14 +118,14 @@ def _added(state: NetState, circuit: Circuit, number: int, unit: AddedUnit) -> s
         rating = (
             f"basekv={kv:.15g} pu={unit.island_v_pu:.12g} r1=0 r0=0 x1={ohm:.12g} x0={ohm:.12g}"
         )
-        return f"new {island_source(number)} bus1={bus} {rating}{remark}"
+        return f"new {island_source(number)} bus1={word(bus)} {rating}{remark}"
     pairs = [pair for pair in circuit.phase_nodes[unit.bus].tolist() if pair[0] != NONE]
     neutral = circuit.neutral_node[unit.bus]
     is_delta = pairs[0][1] != neutral
     nodes = pairs[0] if is_delta and len(pairs) < PHASES else [node for node, _ in pairs]
     kv = kv / np.sqrt(3.0) if len(nodes) == 1 else kv
     nodes = nodes if neutral == GROUND else [*nodes, neutral]
-    at = ".".join([bus, *map(str, circuit.nodes.number[nodes])])
+    at = word(".".join([bus, *map(str, circuit.nodes.number[nodes])]))
     connection = f"bus1={at} phases={len(pairs)} conn={'delta' if is_delta else 'wye'} kv={kv:.15g}"
     band = "status=fixed vminpu={:g} vmaxpu={:g}".format(*ADDED_UNIT_BAND_PU)
     name = f"generator.restore_unit{number + 1}"
@@ -135,7 +136,7 @@ def _earthing(state: NetState, circuit: Circuit) -> Iterator[str]:
     buses = state.network.buses
     for number, unit in enumerate(state.added, 1):
         if unit.island_v_pu is not None and (neutral := circuit.neutral_node[unit.bus]) != GROUND:
-            at = f"{buses.labels[unit.bus]}.{circuit.nodes.number[neutral]}"
+            at = word(f"{buses.labels[unit.bus]}.{circuit.nodes.number[neutral]}")
             ohm = FORMER_REACTANCE_PU * buses.kv[unit.bus] ** 2
             yield f"new reactor.restore_unit{number} phases=1 bus1={at} r=0 x={ohm:.12g}"
 

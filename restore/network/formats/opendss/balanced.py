@@ -16,9 +16,11 @@ import numpy as np
 
 from restore.errors import InputError, Problems, blaming_input, located
 from restore.files.limits import MAX_BUSES, require_at_most
+from restore.network.formats.opendss.classes import DEVICES
 from restore.network.formats.opendss.engine import Engine, one_line, private_engine
 from restore.network.formats.opendss.lengths import stated_lengths_km
-from restore.network.formats.opendss.script import Script, read_circuit
+from restore.network.formats.opendss.parsing import read_circuit
+from restore.network.formats.opendss.script import INVERTER_CONTROLS, Script
 from restore.network.formats.pandapower.lengths import note_stated_lengths
 from restore.network.formats.pandapower.reader import from_pandapower
 from restore.network.formats.pandapower.writer import to_pandapower
@@ -49,7 +51,8 @@ def read_balanced(path: Path) -> Network:
         f"{path}: this is a balanced equivalent, within {difference_pu:.4f} pu of the mean "
         f"over the phases in OpenDSS; there the lowest phase is at {lowest_phase_pu:.4f} pu"
     ]
-    notes += [f"{path}: each {kind} is left out" for kind in sorted(script.controls_left_out)]
+    left_out = sorted(script.objects.keys() & {*DEVICES, "capcontrol", *INVERTER_CONTROLS})
+    notes += [*(f"{path}: each {kind} is left out" for kind in left_out), *script.notes.texts()]
     names = tuple(label.partition(".")[2] for label in network.branches.labels)
     return replace(network, branches=replace(network.branches, names=names)).with_warnings(notes)
 
@@ -133,7 +136,8 @@ def _mend_lines(dss: Engine, net: PandapowerNet) -> None:
 def _unrate_reactors(net: PandapowerNet, script: Script) -> None:
     """OpenDSS derives a reactor's rating from a default of 100 kvar, which is a few amperes."""
     names = net.line.name
-    net.line.loc[names.str.startswith("reactor.") & ~names.isin(script.rated), "max_i_ka"] = np.nan
+    rated = np.array(["normamps" in script.definition(name).stated for name in names], np.bool_)
+    net.line.loc[names.str.startswith("reactor.") & ~rated, "max_i_ka"] = np.nan
 
 
 def _mend_transformers(dss: Engine, net: PandapowerNet) -> None:

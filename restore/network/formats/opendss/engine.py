@@ -1,5 +1,6 @@
 """A private OpenDSS engine: nothing that a circuit sets outlives it, or reaches the user's own."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,7 +16,44 @@ Engine = Any
 _CONTROLS_HUNT = 485  # OpenDSS's number for "Max Control Iterations Exceeded"
 # The library never frees an engine, so they are used again, with what outlasts `clear` set back.
 _IDLE: list[Engine] = []
-_AS_NEW = ["new circuit.reset", "set defaultbasefrequency=60 earthmodel=deri", "clear"]
+_AS_NEW = [
+    "new circuit.reset",
+    "set defaultbasefrequency=60 earthmodel=deri",
+    # The earth model of the last line that was calculated serves the next line by `spacing`.
+    "new wiredata.reset rac=1 gmrac=0.01 radius=0.01",
+    "new linegeometry.reset nconds=1 nphases=1 cond=1 wire=reset h=30",
+    "new line.reset bus1=sourcebus bus2=reset geometry=reset",
+    "calcvoltagebases",
+    "clear",
+]
+
+
+class _WorkingFolder:
+    """One setting of all engines lets a new one change the working folder.
+
+    It is off while any private engine is in use, in whichever thread.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._users_setting = threading.Lock(), 0, False
+
+    @contextmanager
+    def kept(self, basic: Any) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._users_setting = basic.AllowChangeDir()
+                basic.AllowChangeDir(False)
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    basic.AllowChangeDir(self._users_setting)
+
+
+_WORKING_FOLDER = _WorkingFolder()
 
 
 @contextmanager
@@ -25,20 +63,17 @@ def private_engine() -> Iterator[Engine]:
     except ImportError:
         remedy = "install it with pip install 'grid-restore[opendss]'"
         raise InputError(f"OpenDSS circuits need the opendss extra; {remedy}") from None
-    # This one setting is shared by all engines, and lets a new one change the working folder.
-    may_change_folder = opendssdirect.Basic.AllowChangeDir()
-    opendssdirect.Basic.AllowChangeDir(False)
-    try:
-        dss = _IDLE.pop()
-    except IndexError:
-        dss = opendssdirect.NewContext()
-    try:
-        dss.Commands(_AS_NEW)
-        yield dss
-    finally:
-        dss.Basic.ClearAll()
-        _IDLE.append(dss)
-        opendssdirect.Basic.AllowChangeDir(may_change_folder)
+    with _WORKING_FOLDER.kept(opendssdirect.Basic):
+        try:
+            dss = _IDLE.pop()
+        except IndexError:
+            dss = opendssdirect.NewContext()
+        try:
+            dss.Commands(_AS_NEW)
+            yield dss
+        finally:
+            dss.Basic.ClearAll()
+            _IDLE.append(dss)
 
 
 def run(dss: Engine, command: str) -> bool:

@@ -3,39 +3,66 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
-from restore.errors import InputError, located
-from restore.files.limits import MAX_SCRIPT_BYTES, MAX_SCRIPT_STEPS, require_at_most
-from restore.files.text import decode, read_bytes
-from restore.network.formats.opendss.properties import bare, properties
+import numpy as np
 
-_DEEPEST_REDIRECT = 20
+from restore.arrays import Floats
+from restore.errors import InputError, located
+from restore.files.limits import (
+    MAX_FILE_BYTES,
+    MAX_REDIRECT_DEPTH,
+    MAX_SCRIPT_BYTES,
+    MAX_SCRIPT_FILES,
+    MAX_SCRIPT_STEPS,
+    require_at_most,
+)
+from restore.files.text import decode, read_bytes
+from restore.network.formats.opendss.notes import Notes
+from restore.network.formats.opendss.properties import Property, is_yes, items, properties
+from restore.network.formats.opendss.values import as_float
+
 _MOST_STRAY_NULS = 0.05  # as a share of the bytes; UTF-16 has far more
 _VARIABLE = re.compile(r"@\w+")
+_BINARY = {"sngfile": "<f4", "dblfile": "<f8"}
+_STARTS_A_SCRIPT = re.compile(
+    r"""^[ \t]*(new[ \t]+(object *= *)?["']?(circuit|line)\.|(redirect|compile)[ \t]+\S+\.\w+)""",
+    re.I | re.M,
+)
 
 
 class Statement(NamedTuple):
     place: str
-    verb: str
-    rest: str
-    folder: Path  # in which the files that it names are
+    given: list[Property]  # the first is the command
+
+
+def is_script(path: Path) -> bool:
+    """For a file whose suffix does not tell."""
+    return bool(_STARTS_A_SCRIPT.search(_text(read_bytes(path), path)[:100_000]))
 
 
 @dataclass
 class Files:
-    """Reads a master and all that it redirects to, within the limits on size."""
+    """Reads a master and all that it names, within the limits on size."""
 
+    notes: Notes
+    folder: Path = Path()  # in which the present command's files are
+    _files_read: int = 0
     _bytes_read: int = 0
     _lines_read: int = 0
+    _array_bytes_read: int = 0
     _variables: dict[str, str] = field(default_factory=dict)
+    _listings: dict[Path, dict[str, str]] = field(default_factory=dict)
+    _open: list[Path] = field(default_factory=list)
 
-    def lines(self, path: Path) -> list[str]:
-        content = read_bytes(path, MAX_SCRIPT_BYTES)
-        if content.count(0) <= max(_MOST_STRAY_NULS * len(content), 1):
-            content = content.replace(b"\0", b"")
-        text = decode(content, path)[0]
+    def _content(self, path: Path) -> bytes:
+        self._files_read += 1
+        require_at_most(MAX_SCRIPT_FILES, self._files_read, "files read", path)
+        return read_bytes(path, MAX_SCRIPT_BYTES)
+
+    def _lines(self, path: Path) -> list[str]:
+        text = _text(self._content(path), path)
         self._bytes_read += len(text)
         self._lines_read += text.count("\n") + 1
         require_at_most(MAX_SCRIPT_BYTES, self._bytes_read, "bytes in all files", path)
@@ -44,69 +71,141 @@ class Files:
 
     def statements(self, path: Path) -> Iterator[Statement]:
         """Each command, with redirections followed and variables filled in."""
-        return self._statements(path, self.lines(path), 0)
+        return self._statements(path, self._lines(path))
 
-    def _statements(self, path: Path, lines: list[str], depth: int) -> Iterator[Statement]:
-        in_comment, folder = False, path.parent
-        for number, line in enumerate(lines, 1):
-            if in_comment or line.lstrip().startswith("/*"):
+    def _statements(self, path: Path, lines: list[str]) -> Iterator[Statement]:
+        in_comment, self.folder, file = False, path.parent, str(path)
+        self._open.append(path.resolve())
+        for number, line in enumerate(map(str.strip, lines), 1):
+            if in_comment or line.startswith("/*"):
                 in_comment = "*/" not in line
                 continue
-            words = re.split("!|//", line)[0].replace("~", "~ ", line.lstrip()[:1] == "~").split()
-            if not words:
+            place = f"{file}, line {number}"
+            if self._variables and "@" in line and line[:3].lower() != "var":
+                line = self._filled_in(line, place)
+            if not (given := properties(f"~ {line[1:]}" if line[:1] == "~" else line)):
                 continue
-            place, verb, rest = f"{path}, line {number}", words[0].lower(), " ".join(words[1:])
+            verb = "" if given[0][0] else given[0][1].lower()
             if verb == "var":
-                self._variables |= dict(properties(rest))
-                continue
-            if self._variables:
-                rest = _VARIABLE.sub(lambda v: self._variables.get(v[0].lower(), v[0]), rest)
-                require_at_most(MAX_SCRIPT_BYTES, len(rest), "bytes in a command", place)
-            compiles = len(verb) > 3 and "compile".startswith(verb)
-            if not (compiles or (len(verb) > 4 and "redirect".startswith(verb))):
-                yield Statement(place, verb, rest, folder)
-                continue
-            if depth == _DEEPEST_REDIRECT:
-                raise InputError(f"{place}: the files redirect to each other without end")
-            target = named_file(folder, rest)
-            with located(place):
-                inner = self.lines(target)
-            yield from self._statements(target, inner, depth + 1)
-            folder = target.parent if compiles else folder
+                self._variables |= {name: _enclosed(value) for name, value in given[1:]}
+            elif verb and ("compile".startswith(verb) or _redirects(verb)):
+                yield from self._redirected(place, given[1:], stays=verb[0] == "c")
+            else:
+                yield Statement(place, given)
+        self._open.pop()
+
+    def _redirected(self, place: str, given: list[Property], stays: bool) -> Iterator[Statement]:
+        """`compile` stays in the folder of its file, and `redirect` comes back."""
+        folder, target = self.folder, self.named_file(place, given)
+        with located(place):
+            lines = self._lines(target)
+        if target.resolve() in self._open:
+            raise InputError(f"{place}: the files redirect to each other without end")
+        require_at_most(MAX_REDIRECT_DEPTH, len(self._open), "nested redirects", place)
+        yield from self._statements(target, lines)
+        self.folder = target.parent if stays else folder
+
+    def _filled_in(self, line: str, place: str) -> str:
+        names = _VARIABLE.findall(line)
+        self._bytes_read += sum(len(self._variables.get(name.lower(), "")) for name in names)
+        require_at_most(MAX_SCRIPT_BYTES, self._bytes_read, "bytes in all files", place)
+        return _VARIABLE.sub(lambda name: self._variables.get(name[0].lower(), name[0]), line)
+
+    def change_folder(self, place: str, name: str) -> None:
+        """A master often names a folder on the computer of its author."""
+        if _exists(folder := self._find(self.folder, name), folder=True):
+            self.folder = folder
+        else:
+            self.notes.add(place, "there is no folder {}, so the present one is kept", name[:80])
+
+    def named_file(self, place: str, given: list[Property]) -> Path:
+        """The file that a command names, with or without quotes and its suffix."""
+        whole = " ".join(value for _, value in given)
+        for name in (whole, *(value for _, value in given[:1]), f"{whole}.dss"):
+            if _exists(path := self._find(self.folder, name)):
+                return path
+        elsewhere = PureWindowsPath(whole)
+        if elsewhere.root and _exists(path := self._find(self.folder, elsewhere.name)):
+            self.notes.add(place, "{} is absent, so the file of that name here is read", whole)
+            return path
+        return self._find(self.folder, whole)
+
+    def _find(self, folder: Path, name: str) -> Path:
+        """Windows has backslashes and ignores letter case."""
+        path = folder
+        for part in Path(name[:1000].replace("\\", "/")).parts:
+            if not _exists(path / part, folder=True) and not _exists(path / part):
+                part = self._listing(path).get(part.lower(), part)
+            path /= part
+        return path
+
+    def _listing(self, folder: Path) -> dict[str, str]:
+        if folder not in self._listings:
+            try:
+                names = sorted(entry.name for entry in folder.iterdir())
+            except (OSError, ValueError):
+                names = []
+            self._listings[folder] = {name.lower(): name for name in names}
+        return self._listings[folder]
 
     def coordinates(self, path: Path) -> dict[str, tuple[float, float]]:
         """Rows of a bus and two numbers. Others, such as headers, are passed over."""
         found = {}
-        for line in self.lines(path):
+        for line in self._lines(path):
             try:
-                bus, first, second = line.replace(",", " ").split()[:3]
-                found[bare(bus).lower()] = float(first), float(second)
+                bus, first, second = items(line)[:3]
+                found[bus.lower()] = as_float(first), as_float(second)
             except ValueError:
                 continue
         return found
 
+    def array(self, folder: Path, value: str) -> Floats:
+        """Numbers in place, or those of a file: `file=load.csv col=2 header=yes`."""
+        (form, name), *options = properties(value) or [("", "")]
+        if not form:
+            return np.array([as_float(item) for item in items(value)])
+        column = next((as_float(given) for key, given in options if key.startswith("c")), 1)
+        header = any(key.startswith("h") and is_yes(given) for key, given in options)
+        return self.columns(folder, form, name, [max(round(column), 1) - 1], header)[0]
 
-def named_file(folder: Path, text: str) -> Path:
-    """The file that a command names, with or without quotes and its suffix."""
-    first = [bare(value) for _, value in properties(text)[:1]]
-    paths = [find_file(folder, name) for name in (bare(text), *first, f"{bare(text)}.dss")]
-    return next((path for path in paths if _is_file(path)), paths[0])
+    def columns(
+        self, folder: Path, form: str, name: str, wanted: list[int], header: bool = False
+    ) -> list[Floats]:
+        """Of a text file; or of a binary one, whose rows end with the last column wanted."""
+        content = self._content(path := self._find(folder, name))
+        self._array_bytes_read += len(content)
+        require_at_most(MAX_FILE_BYTES, self._array_bytes_read, "bytes in all arrays", path)
+        binary = next((kind for key, kind in _BINARY.items() if key.startswith(form)), None)
+        try:
+            if binary:
+                table = np.frombuffer(content, binary).reshape(-1, wanted[-1] + 1)[:, wanted]
+            else:
+                lines = _text(content, path).replace(",", " ").split("\n")[header:]
+                rows = filter(None, map(str.split, lines))
+                table = np.array([[float(row[k]) for k in wanted] for row in rows])
+        except (ValueError, IndexError, OverflowError):
+            table = np.zeros(0)
+        if not table.size or not np.isfinite(table).all():
+            raise InputError(f"{path} does not hold a number in each row and column that is read")
+        return list(table.astype(np.float64).T)
 
 
-def _is_file(path: Path) -> bool:
+def _text(content: bytes, path: Path) -> str:
+    if content.count(0) <= max(_MOST_STRAY_NULS * len(content), 1):
+        content = content.replace(b"\0", b"")
+    return decode(content, path)[0]
+
+
+def _redirects(verb: str) -> bool:
+    return len(verb) > 2 and "redirect".startswith(verb)  # `re` is `reset`
+
+
+def _enclosed(value: str) -> str:
+    return f"[{value}]" if re.search(r"[\s,]", value) else value
+
+
+def _exists(path: Path, folder: bool = False) -> bool:
     try:
-        return path.is_file()
+        return path.is_dir() if folder else path.is_file()
     except (OSError, ValueError):
         return False
-
-
-def find_file(folder: Path, name: str) -> Path:
-    """Windows has backslashes and ignores letter case."""
-    path = folder
-    for part in Path(name.replace("\\", "/")).parts:
-        try:
-            alike = [entry.name for entry in path.iterdir() if entry.name.lower() == part.lower()]
-        except (OSError, ValueError):
-            alike = []
-        path /= part if part in alike or not alike else alike[0]
-    return path

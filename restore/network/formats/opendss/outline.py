@@ -15,11 +15,11 @@ import pandas as pd
 
 from restore.arrays import Floats
 from restore.network.circuit import PHASES
+from restore.network.formats.opendss.devices import Device
 from restore.network.formats.opendss.elements import Element, NodeTable
 from restore.network.formats.opendss.engine import Engine
 from restore.network.formats.opendss.injections import Injector
 from restore.network.formats.opendss.lengths import KM_PER_UNIT, stated_lengths_km
-from restore.network.formats.opendss.normal_state import Device
 from restore.network.formats.pandapower.lengths import note_stated_lengths
 from restore.network.formats.pandapower.reader import UNRATED
 from restore.network.formats.pandapower.tables import empty_net

@@ -1,6 +1,5 @@
 """An OpenDSS circuit with all its phases. The engine supplies each element's admittances."""
 
-import re
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -32,8 +31,9 @@ from restore.network.formats.opendss.engine import (
 from restore.network.formats.opendss.injections import InjectionReader, Injector
 from restore.network.formats.opendss.normal_state import NormalState, solve_normal_state
 from restore.network.formats.opendss.outline import Outline
+from restore.network.formats.opendss.parsing import read_circuit
 from restore.network.formats.opendss.protection import with_own_devices
-from restore.network.formats.opendss.script import Script, read_circuit
+from restore.network.formats.opendss.script import Script
 from restore.network.formats.pandapower.reader import from_pandapower
 from restore.network.model import Network
 
@@ -47,8 +47,7 @@ def read_three_phase(path: Path) -> Network:
         normal = solve_normal_state(dss, script, path)
         with located(path):
             network = _Reader(dss, script, normal).network(path.stem)
-    notes = (note if ", line " in note else f"{path}: {note}" for note in normal.notes)
-    return network.with_warnings([*script.notes, *notes])
+    return network.with_warnings(script.notes.texts())
 
 
 class _Reader:
@@ -150,8 +149,8 @@ class _Reader:
             phases = element.nodes[0][: max(element.phases, 2)]
             (stranded if any(dead[n] for n in phases if n != GROUND) else kept).append(element)
         if stranded:
-            first = self._script.places.get(stranded[0].label, "")
-            self._normal.notes.append(
+            first = self._script.definition(stranded[0].label).place
+            self._normal.note(
                 f"{len(stranded)} loads or units are left out, because their bus lacks one of "
                 f"their phases; the first is {stranded[0].label} ({first})"
             )
@@ -165,7 +164,8 @@ class _Reader:
         live_kv = np.abs(self._voltage[:-1]) * self._live * np.sqrt(3.0) / 1000.0
         np.maximum.at(found_kv, self._node_bus, live_kv)
         kv, notes = base_kv(self._dss, self._passive, self._table, self._level, found_kv)
-        self._normal.notes += notes
+        for note in notes:
+            self._normal.note(note)
         return kv
 
     def _norton_a(self, source: Element) -> Complexes:
@@ -187,18 +187,12 @@ class _Reader:
 
     def _stated_a(self, element: Element) -> float:
         """A transformer's kVA is a rating. A line's usual 400 A is one only if a file says so."""
-        script, labels = self._script, [element.label]
+        labels, stated = [element.label], element.kind == "transformer"
         if element.kind == "line":
             self._dss.Lines.Name(element.name)
-            labels.append(f"linecode.{self._dss.Lines.LineCode()}".lower())
-        stated = element.kind == "transformer" or not script.rated.isdisjoint(labels)
-        if not stated and element.kind == "line":
+            labels.append(f"linecode.{self._dss.Lines.LineCode()}")
             stated = element.normal_a != _UNSTATED_A or bool(self._dss.Lines.Geometry())
-            stated = stated or any(
-                label.startswith(f"{kind}.") and re.search(pattern, label.partition(".")[2], re.I)
-                for kind, pattern in script.rated_patterns
-                for label in labels
-            )
+        stated = stated or any("normamps" in self._script.definition(k).stated for k in labels)
         return element.normal_a if stated and element.normal_a > 0 else np.inf
 
     def _in_the_circuits_terms(

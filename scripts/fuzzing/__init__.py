@@ -1,0 +1,1 @@
+"""Damaged and hostile network files, made from a seed."""

@@ -1,0 +1,146 @@
+"""What a circuit's files mean. The expected values are those of OpenDSS, running those files."""
+
+import re
+
+import numpy as np
+import pytest
+
+import restore
+from restore.network.model import DeviceKind
+from tests.helpers.opendss import CIRCUITS, SMALL, opendssdirect, solved, write
+
+
+@pytest.mark.parametrize(
+    ("master", "loss_kw", "warning"),
+    [
+        ("diverges-slow/master.dss", 32.495, None),
+        ("earth-model/master.dss", 18.111, None),
+        ("frequency-set-late/master.dss", 0.041, "line 7: this comes late, .* at 50 Hz"),
+        ("master-as-txt/Master.txt", 0.041, None),
+        ("no-voltage-bases/master.dss", 0.041, "no fitting base to 2 "),
+        ("renamed-inverter-property/master.dss", 7.878, "read as refreactivepower=varmax"),
+    ],
+)
+def test_the_normal_state(master, loss_kw, warning):
+    result = restore.check(CIRCUITS / master)
+    assert result.loss_kw == pytest.approx(loss_kw, abs=5e-4)
+    assert result.pandapower_difference_pu < 1e-6
+    assert re.search(warning, result.warnings[0]) if warning else not result.warnings
+    if loss_kw == 0.041:
+        assert result.v_min_pu == pytest.approx(0.99014, abs=5e-6)
+
+
+def test_a_plan_is_audited_with_the_circuits_earth_model():
+    plan = restore.solve(CIRCUITS / "earth-model" / "master.dss", "b")
+    assert plan.audit.passed and plan.ens_kwh == pytest.approx(300)
+    assert (plan.loss_kw, plan.v_min_pu) == pytest.approx((11.445, 0.94870), rel=5e-5)
+
+
+def test_a_circuit_runs_at_the_frequency_of_its_source(tmp_path):
+    text = SMALL.replace("basekv=11", "basekv=11 frequency=50")
+    expected = solved(write(tmp_path, f"set defaultbasefrequency=50\n{text}", "set.dss"))
+    result = restore.check(write(tmp_path, text))
+    assert result.loss_kw == pytest.approx(expected.Circuit.Losses()[0] / 1000, abs=1e-5)
+    assert "50 Hz of its source" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("command", "load_kw"),
+    [("cd peak", 2500), ('set datapath="Peak\\"', 2500), ("cd C:\\models\\peak", 1510)],
+)
+def test_files_are_found_in_the_folder_that_is_set(tmp_path, command, load_kw):
+    write(tmp_path, "load.mill.kw=1510", "loads.dss")
+    write(tmp_path, "load.mill.kw=2500", "peak/loads.dss")
+    network = restore.read_network(write(tmp_path, f"{SMALL}{command}\nredirect loads.dss"))
+    assert network.loads.p_kw.tolist() == [load_kw]
+    assert any("no folder" in text for text in network.warnings) == (load_kw == 1510)
+
+
+def test_a_file_on_another_computer_is_looked_for_beside_the_master(tmp_path):
+    write(tmp_path, SMALL, "feeder.dss")
+    network = restore.read_network(write(tmp_path, 'Compile "C:\\My models\\Feeder.dss"'))
+    assert len(network.buses) == 2 and "of that name here" in network.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "commands",
+    [
+        "new fuse.f line.b 1 state=[closed open closed]",
+        "new fuse.f line.b 1 state=[open closed closed]",
+        "new relay.r line.b 1 state=open normal=closed",
+        "new swtcontrol.s line.b 1 state=open\nclose line.b 1",
+        "open line.b 1\nnew fuse.f line.b 1",
+        "new fuse.f line.b 1\nopen line.b 1",
+    ],
+)
+def test_a_device_opens_the_phases_that_it_opens_in_opendss(tmp_path, commands):
+    ring = "".join(
+        f"new line.{name} bus1={bus} bus2=farm length=3 units=km\n"
+        for name, bus in (("b", "grid"), ("c", "mill"))
+    )
+    commands = commands.replace("fuse.f line.b 1", "fuse.f line.b 1 ratedcurrent=900")
+    master = write(tmp_path, f"{SMALL}{ring}calcv\n{commands}\nset tolerance=1e-9\nsolve")
+    dss = opendssdirect.NewContext()
+    dss.Command(f'redirect "{master}"')
+    expected_kw, network = dss.Circuit.Losses()[0] / 1000, restore.read_network(master)
+    assert restore.check(network).loss_kw == pytest.approx(expected_kw, abs=1e-4)
+    dss.Commands(list(network.phases.circuit.preamble))
+    assert dss.Circuit.Losses()[0] / 1000 == pytest.approx(expected_kw, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("command", "protects", "warning"),
+    [
+        ("", True, ""),
+        ("~ enabled=no", False, "recloser.r is disabled"),
+        ("disable recloser.r", False, "recloser.r is disabled"),
+        ("batchedit recloser..* enable=false", True, "each recloser still protects"),
+    ],
+)
+def test_a_disabled_recloser_does_not_protect(tmp_path, command, protects, warning):
+    spur = "new line.b bus1=mill bus2=farm\ncalcv\nnew recloser.r line.b 1\n"
+    network = restore.read_network(write(tmp_path, SMALL + spur + command))
+    assert (network.devices.protection == DeviceKind.RECLOSER).any() == protects
+    assert warning in " ".join(network.warnings)
+
+
+@pytest.mark.parametrize(
+    ("command", "warning"),
+    [
+        ("edit line.a seasons=2 ratings=[50 60]", "ratings is not used"),
+        ("edit line.a emergamps=500", "emergamps is not used"),
+        ("set normvminpu=0.97", "voltage limits are not used"),
+        ("edit line.absent length=3", "line.absent is not defined"),
+        ("edit load.mill pf=0.9,, kw=1", "follows an empty value"),
+        ("edit load.mill yearly=absent", "shape absent is not defined"),
+    ],
+)
+def test_what_is_left_out_gets_one_warning(tmp_path, command, warning):
+    network = restore.read_network(write(tmp_path, f"{SMALL}{command}\n{command}"))
+    (text,) = network.warnings
+    assert warning in text and "line 6" in text and "1 more" in text
+    assert np.isinf(network.branches.rating_a).all() and network.loads.p_kw.tolist() == [300]
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        "npts=3 mult=(file=kw.csv col=2 header=yes) qmult=[1 2 3] useactual=yes",
+        "npts=2 useactual=yes pqcsvfile=pq.csv",
+        "npts=3 interval=0 useactual=yes csvfile=pq.csv",
+        "npts=2 useactual=yes mult=(sngfile=kw.sng) qmax=7",
+        "npts=2 useactual=yes mult=[40 90] action=normalize",
+    ],
+)
+def test_a_load_takes_the_peak_of_a_shape_in_kw(tmp_path, shape):
+    write(tmp_path, "h,kw\n1,20\n2,70\n3,30\n", "kw.csv")
+    write(tmp_path, "10,4\n50,6\n80,5\n", "pq.csv")
+    np.array([25, 15], "<f4").tofile(tmp_path / "kw.sng")
+    master = write(tmp_path, f"{SMALL}new loadshape.s {shape}\nedit load.mill daily=s")
+    loads, expected = restore.read_network(master).loads, solved(master).Loads
+    assert (*loads.p_kw, *loads.q_kvar) == pytest.approx((expected.kW(), expected.kvar()))
+
+
+def test_a_disabled_element_of_another_class_does_no_harm(tmp_path):
+    master = write(tmp_path, f"{SMALL}new fault.f bus1=mill enabled=no")
+    assert not restore.read_network(master).warnings
