@@ -4,7 +4,9 @@ import hashlib
 import multiprocessing
 import pickle
 import sys
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -16,7 +18,9 @@ from numba.core.registry import cpu_target
 from restore.compiling.linking import SUBROUTINE_OPTIONS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Answer = TypeVar("Answer")
 
+_SECONDS_BETWEEN_LOOKS = 0.1
 # Infinities and NaN carry meaning in the kernels, so those two fast-math flags stay off.
 _OPTIONS = {
     "nogil": True,
@@ -77,6 +81,25 @@ def inlined(function: Function) -> Function:
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that makes arrays of its own or takes a random generator."""
     return _cached_if_possible(function, **_COUNTED)
+
+
+def interruptibly(call: Callable[[], Answer]) -> Answer:
+    """Python hears Ctrl-C only between compiled calls, so a long one runs on another thread.
+
+    After Ctrl-C it runs on to its end there, unless the process ends first.
+    """
+    answer: Future[Answer] = Future()
+
+    def run() -> None:
+        try:
+            answer.set_result(call())
+        except BaseException as error:
+            answer.set_exception(error)
+
+    (thread := threading.Thread(target=run, daemon=True)).start()
+    while thread.is_alive():
+        thread.join(_SECONDS_BETWEEN_LOOKS)  # on Windows, Ctrl-C ends no wait
+    return answer.result()
 
 
 def _cached_if_possible(function: Function, **options: bool) -> Function:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from restore import usage
 
-_WORK_PER_SECOND = 5e6
+WORK_PER_SECOND = 5e6
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Budget:
     @property
     def affordable_work(self) -> float:
         """Roughly, if the clock is the limit."""
-        return min(self.work_left, self.seconds_left * _WORK_PER_SECOND)
+        return min(self.work_left, self.seconds_left * WORK_PER_SECOND)
 
     def how_far(self) -> str:
         """In words, for a line of progress."""

@@ -85,15 +85,15 @@ class SolverSettings(NamedTuple):
 
     def budget(self, bus_steps: int, usual_time_limit_s: float) -> Budget:
         """Starting now. A count of solves replaces the usual time limit, so that runs repeat."""
-        limit_s = self._limit_s(usual_time_limit_s)
+        limit_s = self.limit_s(usual_time_limit_s)
         return Budget.starting_now(limit_s, (self.solves or math.inf) * bus_steps)
 
-    def _limit_s(self, usual_time_limit_s: float) -> float:
+    def limit_s(self, usual_time_limit_s: float) -> float:
         return self.time_limit_s or (math.inf if self.solves else usual_time_limit_s)
 
     def limit_in_words(self, usual_time_limit_s: float) -> str:
         """Empty for a search that only ends by itself."""
-        limit_s = self._limit_s(usual_time_limit_s)
+        limit_s = self.limit_s(usual_time_limit_s)
         limits = [f"a time limit of {limit_s:g} s"] if math.isfinite(limit_s) else []
         limits += [f"a search budget of {self.solves:,} power flows"] if self.solves else []
         return " and ".join(limits)

@@ -1,6 +1,7 @@
 """Every radial configuration of a switching graph."""
 
 import math
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
 from restore.arrays import Bools, Floats, Ints, Record, Records
-from restore.compiled import kernel, subroutine
+from restore.compiled import interruptibly, kernel, subroutine
 from restore.problems.switching.graph import Blocks
 
 _MOST_BYTES = 200_000_000
@@ -85,7 +86,8 @@ def all_configurations(
         queue=np.zeros(graph.block_count, dtype=np.int64),
     )
     most_cost = min(most_dark_cost, np.finfo(np.float64).max)
-    count = _enumerate(graph.blocks, dark_cost, most_cost, any_block_may_be_dark, growth, found)
+    arguments = (graph.blocks, dark_cost, most_cost, any_block_may_be_dark, growth, found)
+    count = interruptibly(partial(_enumerate, *arguments)) if limit else _enumerate(*arguments)
     return found[:count] if count <= limit else None
 
 

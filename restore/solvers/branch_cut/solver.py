@@ -1,10 +1,12 @@
 """The Python face of branch and cut: one cost, many configurations, within a budget."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from restore.arrays import Bools, Records
+from restore.compiled import interruptibly
 from restore.powerflow.engine import TappedFlow
 from restore.powerflow.grid import Grid
 from restore.problems.restoration.controls import Controls, LinearCost
@@ -123,9 +125,12 @@ class BranchAndCut:
         # The kernel takes "at most infinity" to admit an infeasible configuration.
         goal = goal._replace(cutoff=min(goal.cutoff, 1e30), solution_cutoff=min(goal[1], 1e30))
         workspace = self._workspace._replace(grid=grid)
-        solve_configurations(
-            workspace, self._search, goal, graph.ends(closed), graph.roots(closed), outcomes
-        )
+        states = graph.ends(closed), graph.roots(closed)
+        solve = partial(solve_configurations, workspace, self._search, goal, *states, outcomes)
+        if most_nodes * self.work_per_solve > _WORK_PER_CALL:  # one configuration may take long
+            interruptibly(solve)
+        else:
+            solve()
         for cost in ("relaxed", "proved", "found"):
             outcomes[cost] = outcomes[cost] * self._scale + self._constant
         (solved,) = np.nonzero(outcomes["found"] < math.inf)

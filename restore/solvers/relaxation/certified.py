@@ -11,11 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from restore.arrays import Bools, Floats
+from restore.compiled import interruptibly
 from restore.solvers.budget import Budget
 from restore.solvers.relaxation.linear import NO_OWNER, Program
 
 _ROUNDING = 1e-12  # of the sizes summed; thousands of times the machine's
 _WORK_PER_ENTRY, _WORK_PER_CALL = 0.5, 30_000.0  # of each iteration, in the budget's unit
+_MANY_ENTRIES = 50_000  # a solve then takes a good part of a second
 _CONE = 4
 
 
@@ -79,7 +81,7 @@ class CertifiedProgram:
         solver = clarabel.DefaultSolver(
             no_squares, self.cost[free], matrix, limits, cones, settings
         )
-        solved = solver.solve()
+        solved = interruptibly(solver.solve) if matrix.nnz > _MANY_ENTRIES else solver.solve()
         budget.spend(_WORK_PER_CALL + _WORK_PER_ENTRY * (solved.iterations + 8) * matrix.nnz)
         point[free] += np.array(solved.x)
         multipliers[needed] = solved.z[: int(needed.sum())]

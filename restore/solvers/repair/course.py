@@ -14,7 +14,7 @@ from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.space import Solution
 from restore.solvers.repair.nearby import Place, improved_near, troubled_places
-from restore.solvers.repair.restorations import QUICK_WORK, Restorations, stage_budget
+from restore.solvers.repair.restorations import QUICK_WORK, Restorations, stage_budget, stage_work
 from restore.solvers.restoration.search import best_supply
 from restore.solvers.settings import SolverSettings
 
@@ -84,6 +84,7 @@ def course_by_table(
         {number: per_h * hours(span.end - span.start) for number, per_h in each.use_per_h.items()}
         for span, each in zip(spans, found, strict=True)
     ]
+    work = stage_work(table.settings, QUICK_WORK, len(spans))
     for k, (whole, ample) in enumerate(zip(spans, found, strict=True)):
         parts = [whole]
         if thrift == "spend" and ample.use_per_h:
@@ -94,7 +95,8 @@ def course_by_table(
         for span in parts:
             allowed = _rationed(reserves, wanted[k:]) if thrift == "ration" else reserves
             last = legs[-1].setting if legs and tidy else None
-            plan = _best_plan(table, _model(problem, span, allowed), last, ample.setting, tidy)
+            model = _model(problem, span, allowed)
+            plan = _best_plan(table, model, last, ample.setting, tidy, work)
             legs.append(_leg(problem, span, allowed, plan))
             if plan is not None:
                 reserves = after_use(reserves, use_per_h(plan), plan.model.outage.step_h)
@@ -107,6 +109,7 @@ def _best_plan(
     last: Setting | None,
     ample: Setting | None,
     tidy: bool,
+    work: float,
 ) -> Plan | None:
     """The first of the best: the last plan, a new one, or that for reserves without end."""
 
@@ -120,7 +123,7 @@ def _best_plan(
     kept, known = holding(last), holding(ample)
     if known and (not tidy or (kept and rank(kept) <= rank(known))):
         return kept or known
-    budget = stage_budget(model, table.settings, QUICK_WORK)
+    budget = stage_budget(model, table.settings, work)
     new = best_supply(replace(model, minds_switching=tidy), table.settings, budget).best
     table.budget.spend(budget.work_at_first - budget.work_left)
     plans = filter(None, (kept, None if new is None else Plan(model, new), known))

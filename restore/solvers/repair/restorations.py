@@ -13,9 +13,9 @@ from restore.problems.repair.problem import UNITS_PER_COST, RecoveryProblem, Spa
 from restore.problems.repair.reserves import use_per_h
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Plan
-from restore.solvers.budget import Budget
+from restore.solvers.budget import WORK_PER_SECOND, Budget
 from restore.solvers.outcome import SAME_SHARE
-from restore.solvers.restoration.search import best_supply
+from restore.solvers.restoration.search import USUAL_TIME_LIMIT_S, best_supply
 from restore.solvers.settings import SolverSettings
 
 QUICK_WORK, THOROUGH_WORK = 2e6, 4e7  # of one restoration, in buses times solves
@@ -34,13 +34,18 @@ class Restored(NamedTuple):
     bound: int
     unserved_kw: float
     use_per_h: dict[int, float]
-    allowed_work: float
-    spent_work: float = 0.0
+    spent_work: float
+    allowed_work: float = 0.0
 
 
 def stage_budget(model: RestorationModel, settings: SolverSettings, work: float) -> Budget:
     limit_s = math.inf if settings.solves else _LONGEST_S
     return Budget.starting_now(limit_s, max(work, _FEWEST_SOLVES * model.bus_steps))
+
+
+def stage_work(settings: SolverSettings, work: float, stages: int) -> float:
+    """Less than `work` where so many stages would together overrun the time limit."""
+    return min(work, settings.limit_s(USUAL_TIME_LIMIT_S) * WORK_PER_SECOND / max(stages, 1))
 
 
 class Restorations:
@@ -75,13 +80,15 @@ class Restorations:
         key = self._key(span)
         if (found := self._settled(key)) is None:
             hints = [] if self.problem.intact.units else self._hints(key)
-            found = self._keep(key, _restored(self.problem, self.settings, self.work, key, hints))
+            found = self._keep(
+                key, _restored(self.problem, self.settings, self._work(1), key, hints)
+            )
         return found
 
     def solve_all(self, spans: Iterable[Span]) -> None:
         """On the workers."""
         keys = [key for key in dict.fromkeys(map(self._key, spans)) if not self._settled(key)]
-        each = partial(_restored, self.problem, self.settings, self.work)
+        each = partial(_restored, self.problem, self.settings, self._work(len(keys)))
         for position, found in as_finished(each, keys):
             self._keep(keys[position], found or each(keys[position]))
 
@@ -95,13 +102,18 @@ class Restorations:
             harm += (span.end - span.start) * self.solve(span).rate - counted
         return harm if harm <= cutoff else None
 
+    def _work(self, stages: int) -> float:
+        """For each of them. A thorough search has no more than the budget has left."""
+        work = min(self.work, max(self.budget.affordable_work, QUICK_WORK))
+        return stage_work(self.settings, work, stages)
+
     def _keep(self, key: Key, found: Restored) -> Restored:
         self.budget.spend(found.spent_work)
         if earlier := self._known.get(key):
             better = earlier if earlier.rate < found.rate else found
             bound = min(max(earlier.bound, found.bound), better.rate)
-            found = better._replace(bound=bound, allowed_work=found.allowed_work)
-        self._known[key] = found
+            found = better._replace(bound=bound)
+        self._known[key] = found = found._replace(allowed_work=self.work)
         return found
 
     def _hints(self, key: Key) -> list[Setting]:
@@ -129,14 +141,14 @@ def _restored(
     spent = float(_SOLVES_PER_MODEL * model.bus_steps)
     for plan in (plan_in(model, hint) for hint in hints):
         if problem.rate(plan) == floor and not violation(plan):
-            return Restored(setting_of(plan), floor, floor, plan.ens_kwh, {}, work, spent)
+            return Restored(setting_of(plan), floor, floor, plan.ens_kwh, {}, spent)
     budget = stage_budget(model, settings, work)
     outcome = best_supply(model, settings, budget)
     spent += budget.work_at_first - budget.work_left
     proved = outcome.proved and not problem.sites_are_fixed
     if outcome.best is None:
         bound = problem.no_plan if proved else floor
-        return Restored(None, problem.no_plan, bound, math.nan, {}, work, spent)
+        return Restored(None, problem.no_plan, bound, math.nan, {}, spent)
     plan = Plan(model, outcome.best)
     rate, bound = problem.rate(plan), floor
     if proved:
@@ -144,4 +156,4 @@ def _restored(
     elif problem.classes == 1 and not problem.sites_are_fixed and outcome.lower_bound > 0:
         least = min(outcome.lower_bound * (1 - SAME_SHARE) * UNITS_PER_COST, rate)
         bound = max(floor, int(least))
-    return Restored(setting_of(plan), rate, bound, plan.ens_kwh, use_per_h(plan), work, spent)
+    return Restored(setting_of(plan), rate, bound, plan.ens_kwh, use_per_h(plan), spent)

@@ -144,7 +144,7 @@ class _Search:
             if self.model.darkness_can_help:  # the better the plan, the fewer dark areas to list
                 local.until_stalled(budget.part(0.3))
             if not pursuit.close_enough:
-                self._list_candidates(evaluator)
+                self._list_candidates(evaluator, budget)
         if self.candidates is None:
             pursuit.run(budget)
             return
@@ -158,8 +158,8 @@ class _Search:
         if not stopping.when_stalled:  # where branch and cut has no valid cut
             pursuit.run(budget, searching=False)
 
-    def _list_candidates(self, evaluator: BranchAndCut) -> None:
-        self.candidates = configurations_within_reach(evaluator, self.most_configurations)
+    def _list_candidates(self, evaluator: BranchAndCut, budget: Budget) -> None:
+        self.candidates = configurations_within_reach(evaluator, self.most_configurations, budget)
         if self.candidates is None:
             self.notes += too_many_note(self.listing)
             self.most_configurations = 0

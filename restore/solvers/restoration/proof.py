@@ -13,12 +13,17 @@ from restore.solvers.budget import Budget
 from restore.solvers.settings import WHEN_STALLED, Stopping
 
 _FIRST_NODES = 300
+_WORK_PER_EDGE = 0.3  # of listing one configuration
+_FREE_WORK = 1e6  # a listing this short is made under any budget
 
 
 def configurations_within_reach(
-    evaluator: BranchAndCut, limit: int, any_dark: bool = False
+    evaluator: BranchAndCut, limit: int, budget: Budget, any_dark: bool = False
 ) -> Bools | None:
-    """Every configuration that could equal the best solution, or None if they are too many."""
+    """Every configuration that could equal the best solution, or None if they are too many.
+
+    They are too many, too, if listing them would take more than half of the budget.
+    """
     model, controls, per_column = evaluator.model, evaluator.controls, evaluator.cost.per_column
     dark_cost = -(controls.bounds * per_column).min(axis=0)
     dark_cost[controls.bounds[0] > 0] = math.inf
@@ -27,9 +32,12 @@ def configurations_within_reach(
     by_block = np.zeros(model.graph.block_count)
     np.add.at(by_block, block[counted], dark_cost[counted])
     slack = evaluator.best_cost + evaluator.tolerance - evaluator.floor
-    listed = all_configurations(
-        model.graph, limit, by_block, slack, any_dark or model.darkness_can_help
-    )
+    work_each = _WORK_PER_EDGE * max(model.graph.edge_count, 1)
+    limit = int(min(limit, (_FREE_WORK + max(budget.affordable_work, 0.0) / 2) / work_each))
+    any_dark = any_dark or model.darkness_can_help
+    listed = all_configurations(model.graph, limit, by_block, slack, any_dark)
+    if listed is not None:
+        budget.spend(max(len(listed) * work_each - _FREE_WORK, 0.0))
     if listed is None or model.outage.max_operations is None:
         return listed
     return listed[model.within_operations(listed)]

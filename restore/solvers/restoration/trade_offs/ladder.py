@@ -28,7 +28,9 @@ def climb_ladder(
             return False
         rung = _by_operating(graph, count, _FEW_SWITCH_STATES) if listed is None else None
         if rung is None and listed is None:  # the better the plan so far, the less can be dark
-            listed = configurations_within_reach(evaluator, _MOST_CONFIGURATIONS, any_dark=True)
+            listed = configurations_within_reach(
+                evaluator, _MOST_CONFIGURATIONS, budget, any_dark=True
+            )
         if rung is None and listed is not None:
             rung = listed[graph.operations(listed) == count]
         if rung is None and (rung := _by_operating(graph, count, _MOST_SWITCH_STATES)) is None:
