@@ -16,6 +16,7 @@ from restore.problems.objectives.registry import OBJECTIVES
 from restore.solvers.outcome import relative_gap
 from restore.studies.concluding import NO_PLAN_EXISTS
 from restore.studies.result import Result, plain
+from restore.studies.sweep.fused import CHECKED_BY
 from restore.studies.sweep.limits import binding_limit
 from restore.studies.sweep.zones import OtherFaults
 
@@ -73,6 +74,7 @@ class SweepCase:
     zone: str = ""
     limit: str = ""
     _compressed: bytes = field(repr=False)  # whole documents would take ten times the memory
+    _is_unaudited: bool = field(default=False, repr=False)
     _other: OtherFaults | None = field(default=None, repr=False)  # than the document's
 
     @classmethod
@@ -85,6 +87,7 @@ class SweepCase:
             if isinstance(value, list):
                 value = tuple(map(sys.intern, value))
             values[column.name] = math.nan if value is None and column.type is float else value
+        values["_is_unaudited"] = document.get("audited_by") == CHECKED_BY
         return cls(**values, _compressed=zlib.compress(json.dumps(document).encode()))
 
     def _for(self, other: OtherFaults) -> Self:
@@ -280,6 +283,11 @@ def summary_warnings(cases: tuple[SweepCase, ...]) -> tuple[str, ...]:
         "had no feasible plan": [(case, case.reason) for case in ran if not case.has_plan],
         "had a warning of their own": own,
     }
+    if fused := sum(case._is_unaudited for case in cases):
+        shared.append(
+            f"{fused:,} of {len(cases):,} cases only blow a fuse; their states are checked by "
+            "restore's own power flow, and `solve` also audits one in OpenDSS"
+        )
     for what, found in groups.items():
         if found:
             count, (first, text) = len({id(case) for case, _ in found}), found[0]

@@ -4,17 +4,19 @@ import math
 import pickle
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 from restore import usage
 from restore.arrays import Floats
 from restore.errors import RestoreError
+from restore.network.devices import with_device_switches
 from restore.network.model import Network
 from restore.powerflow.batched_audit import Claim
+from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.problem import RestorationProblem
 from restore.problems.restoration.space import Solution
 from restore.scenario.schema import Scenario
@@ -39,12 +41,15 @@ from restore.studies.restoration.in_stages import (
 from restore.studies.restoration.problem import problem_of
 from restore.studies.restoration.result import RestorationResult
 from restore.studies.restoration.run import prepare_search, run_restoration
+from restore.studies.sweep import allowance
 from restore.studies.sweep.allowance import Allowance, Searched
 from restore.studies.sweep.cases import Case, Conditions
+from restore.studies.sweep.fused import FusedFaults
 from restore.studies.sweep.shortcut import Shortcut, Unaudited, putting_off_audits
 from restore.studies.sweep.vicinity import Vicinities, Vicinity
 
 Document = dict[str, Any]
+Made = TypeVar("Made")
 
 _FEWEST_CASES_FOR_A_SHORTCUT = 3  # in an hour; the normal state costs as much as one case
 _MOST_HOURS_KEPT = 4
@@ -85,13 +90,20 @@ class CaseSolver:
             and in_an_hour >= _FEWEST_CASES_FOR_A_SHORTCUT
             and not (has_stages(problem.model) or problem.model.outage.make_before_break)
         )
+        self._tries_fuses = (
+            network.phases is not None
+            and len(cases) > allowance.MOST_CASES_WITHOUT_ALLOWANCE
+            and not (needs_front_search(problem, settings) or has_stages(problem.model))
+        )
 
     def solves_in_batches(self, conditions: Conditions) -> bool:
+        if self._fused(conditions) is not None:
+            return True
         shortcut = self._shortcut(conditions)
         return shortcut is not None and shortcut.vicinities is not None
 
     def batch(self, cases: Sequence[Case]) -> list[Document | Searched | None]:
-        """Those of one hour's cases that can be solved in their vicinity; None for the others."""
+        """Those of one hour's cases that a fuse or their vicinity settles; None for the others."""
         # Whatever goes wrong here, the case is solved alone, and then fails with its own reason.
         with suppress(Exception):
             return self._batch(cases)
@@ -176,6 +188,9 @@ class CaseSolver:
         )
 
     def _batch(self, cases: Sequence[Case]) -> list[Document | Searched | None]:
+        if (fused := self._fused(cases[0].conditions)) is not None:
+            results = ((fused.result(case.faults, self.objective_name), case) for case in cases)
+            return [result and _document(result, case) for result, case in results]
         shortcut = self._shortcut(cases[0].conditions)
         if shortcut is None or shortcut.vicinities is None:
             return [None] * len(cases)
@@ -227,7 +242,12 @@ class CaseSolver:
         return self._settings._replace(solves=case.search_budget or self._settings.solves)
 
     def _shortcut(self, conditions: Conditions) -> Shortcut | None:
-        return _kept(self._packed).shortcut(conditions) if self._tries_shortcut else None
+        kept = _kept(self._packed)
+        return kept.for_hour(Shortcut.for_model, conditions) if self._tries_shortcut else None
+
+    def _fused(self, conditions: Conditions) -> FusedFaults | None:
+        kept = _kept(self._packed)
+        return kept.for_hour(FusedFaults.for_model, conditions) if self._tries_fuses else None
 
     def failed(self, case: Case, reason: str) -> Document:
         """The keys of any other case, with nulls for its figures."""
@@ -252,17 +272,23 @@ class _Kept:
 
     def __init__(self, network: Network, scenario: Scenario) -> None:
         self.network, self.scenario, self.has_kernels = network, scenario, False
-        self._shortcuts: dict[int | None, Shortcut | None] = {}
+        self._made: dict[tuple[object, int | None], Any] = {}
 
-    def shortcut(self, conditions: Conditions) -> Shortcut | None:
-        if conditions.start_hour not in self._shortcuts:
-            if len(self._shortcuts) >= _MOST_HOURS_KEPT:
-                self._shortcuts = {}
-            self._shortcuts[conditions.start_hour] = None
+    def for_hour(
+        self, make: Callable[[RestorationModel], Made | None], conditions: Conditions
+    ) -> Made | None:
+        """What `make` gives for that hour's model with no fault."""
+        if (key := (make, conditions.start_hour)) not in self._made:
+            if len(self._made) >= _MOST_HOURS_KEPT:
+                self._made = {}
+            self._made[key] = None
             with suppress(Exception), usage.not_as_use():  # each case then meets the error itself
-                unfaulted = Case((), conditions).model(self.network)
-                self._shortcuts[conditions.start_hour] = Shortcut.for_model(unfaulted)
-        return self._shortcuts[conditions.start_hour]
+                network = (
+                    with_device_switches(self.network) if self.network.phases else self.network
+                )
+                self._made[key] = make(Case((), conditions).model(network))
+        made: Made | None = self._made[key]
+        return made
 
 
 @lru_cache(maxsize=1)

@@ -16,8 +16,8 @@ from restore.problems.restoration.model import RestorationModel, restoration_mod
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.sequence import Step
 from restore.solvers.restoration.regional import LARGEST_SHARE
-from restore.studies.check import normal_state_warnings
 from restore.studies.restoration.result import RestorationResult
+from restore.studies.restoration.run import normal_warnings
 
 AnyArray = TypeVar("AnyArray", bound=np.ndarray[Any, Any])
 
@@ -34,17 +34,13 @@ class _Rest(NamedTuple):
     open_branches: list[int]
 
 
-def _usual_warnings(model: RestorationModel) -> tuple[str, ...]:
-    return model.network.warnings + normal_state_warnings(model.before)
-
-
 class Vicinities:
     """`normal` is the plan that leaves the whole network as it is, with no fault."""
 
     def __init__(self, normal: Plan, claims: list[Claim], audit: BatchedAudit) -> None:
         self.normal, self.claims, self.audit = normal, claims, audit
         self.devices = describe_devices(normal.model.given_network)
-        self.warnings = _usual_warnings(normal.model)
+        self.warnings = normal_warnings(normal.model)
         self._end_part = audit.part[end_buses(normal.network)]
         self._group = components(int(audit.part.max()) + 1, *self._end_part.T)
         self._of = lru_cache(_MOST_KEPT)(lambda parts: Vicinity(self, np.isin(audit.part, parts)))
@@ -160,7 +156,7 @@ class Vicinity:
         rest_loss_kw = normal.model.before.loss_kw - plan.model.before.loss_kw
         loss_kw = plan.state.loss_kw + rest_loss_kw
         open_branches = self._whole_open(result.open_branches)
-        of_the_vicinity = _usual_warnings(plan.model)
+        of_the_vicinity = normal_warnings(plan.model)
         own_warnings = tuple(text for text in result.warnings if text not in of_the_vicinity)
         dispatch = {unit.name: unit for unit in result.dispatch}
         return replace(
