@@ -39,6 +39,7 @@ class ByPhase(NamedTuple):
     locked: Bools  # (regulators,): at neutral
     ratio: Floats  # (steps, regulators)
     capacitor_steps: Ints  # (steps, capacitor controls)
+    room_pu: Floats  # (steps,): the least by which a voltage keeps its limits
     v_pu: Floats  # (steps, buses, 3), zero if dark or absent; needs `detailed`, as do the rest
     current_a: Floats  # (steps, branches, 2, 3)
     flow_kva: Complexes  # (steps, branches): into the from end

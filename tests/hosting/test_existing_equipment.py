@@ -78,3 +78,67 @@ def test_the_default_limit_is_named_on_ieee123():
 def test_an_absurd_size_is_refused(max_kw):
     with pytest.raises(InputError, match="max_kw"):
         restore.hosting("ieee33", max_kw=max_kw)
+
+
+OVERLOADED = CIRCUITS / "accept-existing-remote-overload" / "master.dss"
+
+
+def loading(dss, element):
+    dss.Circuit.SetActiveElement(element)
+    return dss.CktElement.CurrentsMagAng()[0] / dss.CktElement.NormalAmps()
+
+
+@pytest.mark.parametrize("keys", [{}, {"accept_existing": True}])
+def test_an_overloaded_service_transformer_does_not_limit_the_primary(keys):
+    result = restore.hosting(OVERLOADED, buses=["s1"], **keys)
+    (row,) = result.buses
+    assert (row.at, row.secondary, result.audit.passed) == ("line.spur", False, True)
+    dss = with_unit(OVERLOADED, "s1.1 phases=1 kv=6.35", row.capacity_kw)
+    assert loading(dss, "line.spur") == pytest.approx(1, abs=2e-3)
+    worse = max(
+        loading(dss, name) - loading(solved(OVERLOADED), name)
+        for name in ("transformer.t2", "transformer.t3")
+    )
+    assert row.breaks_secondaries == (worse > 0.05)
+    assert sum("2 limits are already broken" in warning for warning in result.warnings) == 1
+    (row,) = restore.hosting(OVERLOADED, buses=["s1"], enforce_existing=True, audit="none").buses
+    assert (row.capacity_kw, row.already_broken) == (0, True)
+
+
+def test_a_unit_on_a_secondary_keeps_the_rating_of_its_own_transformer():
+    result = restore.hosting(OVERLOADED, buses=["lv2"])
+    (row,) = result.buses
+    assert (row.at, row.secondary, result.audit.passed) == ("transformer.t2", True, True)
+    dss = with_unit(OVERLOADED, "lv2.1 phases=1 kv=0.23", row.capacity_kw)
+    assert loading(dss, "transformer.t2") == pytest.approx(1, abs=3e-3)  # not the accepted 1.13
+    result = restore.hosting(OVERLOADED, "load", buses=["lv2"])
+    assert (result.buses[0].capacity_kw, result.audit.passed) == (0, True)
+
+
+def test_a_unit_on_a_secondary_keeps_the_limits_of_its_service_drop():
+    master = CIRCUITS / "primary-coordinates-ignored" / "town.dss"
+    result = restore.hosting(master, buses=["p3", "h3"], audit="all")
+    assert [row.at[:-1] for row in result.buses] == ["line.main", "line.drop"]
+    dss = with_unit(master, "h3.1 phases=1 kv=0.24", result.buses[1].capacity_kw)
+    assert loading(dss, "line.drop3") == pytest.approx(1, abs=2e-3)
+    assert result.audit.passed
+
+
+def test_an_overloaded_line_of_a_balanced_net_is_no_room_for_the_unit():
+    net = pp.create_empty_network()
+    source, middle, far, side = pp.create_buses(net, 4, 11.0)
+    pp.create_ext_grid(net, source)
+    for ends, max_ka in (((source, middle), 0.3), ((middle, far), 0.05), ((middle, side), 0.1)):
+        pp.create_line_from_parameters(net, *ends, 1.0, 0.3, 0.35, 0.0, max_ka)
+    pp.create_load(net, far, 1.2)
+    result = restore.hosting(net, "load", buses=[far, side], audit="all")
+    assert [(row.capacity_kw > 0, row.at) for row in result.buses] == [
+        (False, "line:1"),
+        (True, "line:2"),
+    ]
+    generation = restore.hosting(net, buses=[far])
+    assert result.audit.passed
+    assert generation.audit.passed
+    pp.create_sgen(net, far, generation.buses[0].capacity_kw / 1000)
+    pp.runpp(net, numba=False)
+    assert net.res_line.loading_percent[1] == pytest.approx(100, abs=0.3)

@@ -18,16 +18,18 @@ def show_hosting(result: "restore.HostingResult") -> None:
     say(result.conditions)
     if result.fault_objective:
         say(f"The objective of each fault's plan is {result.fault_objective}.")
-    bound_kw = [row.capacity_kw for row in rows if math.isfinite(row.breaks_at_kw)]
-    if len(bound_kw) > 1:
-        say(
-            f"Capacities run from {_kw(bound_kw[0])} to {_kw(bound_kw[-1])} kW, with a median of "
-            f"{_kw(statistics.median(bound_kw))} kW. They do not add up."
+    primary = [row for row in rows if not row.secondary]
+    if 0 < len(primary) < len(rows) and len(rows) > _ROWS_SHOWN_WHOLE:
+        secondary = [row for row in rows if row.secondary]
+        _show_range(primary, f"On the {len(primary):,} primary buses, capacities")
+        _show_range(secondary, f"On the {len(secondary):,} secondary buses, capacities")
+        _show_buses("Primary buses, lowest first", primary, _MOST_ROWS // 2)
+        _show_buses("Secondary buses, lowest first", secondary, _MOST_ROWS // 4)
+    else:
+        _show_range(rows, "Capacities")
+        _show_buses(
+            "Lowest first", rows, len(rows) if len(rows) <= _ROWS_SHOWN_WHOLE else _MOST_ROWS
         )
-    if len(rows) > 1:
-        counts = Counter(row.limit for row in rows).most_common()
-        say(f"Buses by their limit: {', '.join(f'{limit} {count:,}' for limit, count in counts)}.")
-    _show_buses(rows)
     _show_bottlenecks(result)
     _show_faults(result)
     say()
@@ -45,8 +47,20 @@ def _kw(size_kw: float) -> str:
     return f"{math.floor(round(size_kw * 10**decimals, 6)) / 10**decimals:,.{decimals}f}"
 
 
-def _show_buses(rows: list["restore.BusCapacity"]) -> None:
-    shown = rows if len(rows) <= _ROWS_SHOWN_WHOLE else rows[:_MOST_ROWS]
+def _show_range(rows: list["restore.BusCapacity"], subject: str) -> None:
+    bound_kw = [row.capacity_kw for row in rows if math.isfinite(row.breaks_at_kw)]
+    if len(bound_kw) > 1:
+        say(
+            f"{subject} run from {_kw(bound_kw[0])} to {_kw(bound_kw[-1])} kW, with a median of "
+            f"{_kw(statistics.median(bound_kw))} kW. They do not add up."
+        )
+    if len(rows) > 1:
+        counts = Counter(row.limit for row in rows).most_common()
+        say(f"Buses by their limit: {', '.join(f'{limit} {count:,}' for limit, count in counts)}.")
+
+
+def _show_buses(title: str, rows: list["restore.BusCapacity"], most: int) -> None:
+    shown = rows[:most]
     columns = {"Bus": [row.bus for row in shown]}
     if any(row.name not in ("", row.bus) for row in shown):
         columns["Name"] = [row.name for row in shown]
@@ -60,7 +74,7 @@ def _show_buses(rows: list["restore.BusCapacity"]) -> None:
     if any(row.fault for row in rows):
         columns["Without faults"] = [_kw(row.normal_kw) for row in shown]
     columns["With more"] = [row.text for row in shown]
-    show_table("Lowest first", list(columns), zip(*columns.values(), strict=True))
+    show_table(title, list(columns), zip(*columns.values(), strict=True))
     if len(rows) > len(shown):
         say(f"and {len(rows) - len(shown):,} more; --bus chooses some, --out and --json give all")
 

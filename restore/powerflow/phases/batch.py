@@ -63,7 +63,7 @@ def solve_cases(
                 continue
             out.converged[at] = True
             out.loss_kw[at] = _net_inflow_kw(layout, root_on, work, out.root_kva[at]) - watts / 1e3
-            out.v_min_pu[at], out.v_max_pu[at], excess = _voltages(
+            out.v_min_pu[at], out.v_max_pu[at], excess, by_phase.room_pu[at] = _voltages(
                 layout, limits, work, by_phase.v_pu[at]
             )
             out.loading[at], overload = _loading(layout, limits, work)
@@ -98,9 +98,9 @@ def _net_inflow_kw(layout: Layout, root_on: Bools, work: Work, root_kva: Complex
 @inlined
 def _voltages(
     layout: Layout, limits: Limits, work: Work, each: Floats
-) -> tuple[float, float, float]:
-    """The lowest, the highest, and the sum of what is past the limits."""
-    lowest, highest, excess = 1e300, 0.0, 0.0
+) -> tuple[float, float, float, float]:
+    """The lowest, the highest, the sum of what is past the limits, and the least room to them."""
+    lowest, highest, excess, room = 1e300, 0.0, 0.0, 1e300
     for k in range(len(layout.probes)):
         probe = layout.probes[k]
         if work.trace.live[probe.node]:
@@ -109,10 +109,11 @@ def _voltages(
                 * probe.per_volt
             )
             lowest, highest = min(lowest, v_pu), max(highest, v_pu)
-            excess += max(limits.v_pu[k, 0] - v_pu, v_pu - limits.v_pu[k, 1], 0.0)
+            past = max(limits.v_pu[k, 0] - v_pu, v_pu - limits.v_pu[k, 1])
+            excess, room = excess + max(past, 0.0), min(room, -past)
             if len(each):
                 each[probe.bus, probe.phase] = v_pu
-    return min(lowest, highest), highest, excess
+    return min(lowest, highest), highest, excess, room
 
 
 @inlined

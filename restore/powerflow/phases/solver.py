@@ -159,6 +159,7 @@ class PhaseSolver:
             locked=np.zeros((count, regulators), dtype=np.bool_),
             ratio=np.ones((*shape, regulators)),
             capacitor_steps=np.zeros((*shape, len(layout.controls.capacitors)), dtype=np.int64),
+            room_pu=np.zeros(shape),
             v_pu=np.zeros((*shape, buses * detailed, PHASES)),
             current_a=np.zeros((*shape, branches * detailed, 2, PHASES)),
             flow_kva=np.zeros((*shape, branches * detailed), dtype=np.complex128),

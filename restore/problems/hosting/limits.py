@@ -7,6 +7,7 @@ import numpy as np
 
 from restore.arrays import Bools, Floats
 from restore.network.model import Network
+from restore.powerflow.batch import Flows
 from restore.powerflow.phases.limits import phase_limits
 
 NOWHERE = -1
@@ -36,6 +37,16 @@ class Readings(NamedTuple):
 
     v_pu: Floats  # (buses, phases): zero if dark
     loading: Floats  # (branches, ends, phases): current over rating
+
+    @classmethod
+    def of(cls, network: Network, flows: Flows) -> "Readings":
+        """The first of a detailed batch."""
+        if flows.by_phase is None:
+            v_pu = np.abs(flows.voltage_pu[0, 0])[:, None]
+            current_a = (np.abs(flows.current_pu[0, 0]) * network.base_current_a)[..., None]
+        else:
+            v_pu, current_a = flows.by_phase.v_pu[0, 0], flows.by_phase.current_a[0, 0]
+        return cls(v_pu, current_a / network.branches.rating_a[..., None])
 
     def within(self, buses: Bools, branches: Bools) -> "Readings":
         """With nothing read elsewhere."""

@@ -1,20 +1,23 @@
 """The statement of a hosting study, and the power flows of trial sizes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from restore.arrays import Bools, Bytes, Complexes, Floats, Ints
+from restore.network.circuit import NONE, Phases
 from restore.network.devices import by_end, end_buses
 from restore.network.model import BOTH_ENDS, KW_PER_PU, Network
+from restore.network.secondaries import secondary_buses, secondary_of_bus
 from restore.network.topology import components, supplied_buses
 from restore.powerflow.batch import Flows
 from restore.powerflow.engine import PowerFlow, power_flow
 from restore.powerflow.grid import bus_demand_pu
 from restore.powerflow.net_state import AddedUnit, NetState
+from restore.powerflow.phases.limits import phase_limits
 from restore.problems.objectives.criterion import Criterion
 from restore.problems.objectives.evaluated import Evaluation, UnitStates
 from restore.problems.planning.periods import Periods
@@ -65,10 +68,61 @@ class HostingProblem:
     kva_per_kw: complex  # generated at full output; a load has a negative real part
     output: Floats  # by period, as a share of the size
     constraints: tuple[Criterion, ...] = ()
+    every_limit: Phases | None = None  # with those of the secondaries, if `network` leaves them out
 
     @cached_property
     def flow(self) -> PowerFlow:
         return power_flow(self.network)
+
+    @cached_property
+    def on_secondary(self) -> Bools:
+        """By bus."""
+        return secondary_buses(self.network)
+
+    @cached_property
+    def own_secondary(self) -> Ints:
+        """By bus: a number for the secondary whose limits hold only for a unit on it, or NONE."""
+        left_out = self.on_secondary & (self.every_limit is not None)
+        return np.where(left_out, secondary_of_bus(self.network), NONE)
+
+    def for_unit_at(self, bus: int) -> "HostingProblem":
+        """With the limits of that bus's own secondary and service transformer too."""
+        if (own := self.own_secondary[bus]) == NONE:
+            return self
+        return self.with_limits_at(self.own_secondary == own)
+
+    def with_limits_at(self, buses: Bools) -> "HostingProblem":
+        """With every limit of these buses, and of the branches that reach them."""
+        phases, every = self.network.phases, self.every_limit
+        assert phases is not None and phases.accepted_v_pu is not None
+        assert every is not None and every.accepted_v_pu is not None
+        assert phases.accepted_a is not None and every.accepted_a is not None
+        branches = buses[end_buses(self.network)].any(axis=1)
+        phases = replace(
+            phases,
+            accepted_v_pu=np.where(buses[:, None, None], every.accepted_v_pu, phases.accepted_v_pu),
+            accepted_a=np.where(branches[:, None, None], every.accepted_a, phases.accepted_a),
+        )
+        changed = replace(self, network=replace(self.network, phases=phases))
+        for name in ("on_secondary", "own_secondary", "period_order"):  # which no limit changes
+            vars(changed)[name] = getattr(self, name)
+        return changed
+
+    @cached_property
+    def bounds_pu(self) -> Floats:
+        """(buses, phases, 2), of a three-phase circuit."""
+        assert self.network.phases is not None
+        return phase_limits(self.network, self.network.phases)[0]
+
+    @cached_property
+    def overloaded(self) -> Ints:
+        """The branches whose overload is accepted, but still limited."""
+        network = self.network
+        if network.phases is None:
+            given_a = network.as_given.branches.rating_a
+            return np.flatnonzero((network.branches.rating_a > given_a).any(axis=1))
+        allowed = phase_limits(network, network.phases)[1]
+        return np.flatnonzero(((allowed > 1.0) & np.isfinite(allowed)).any(axis=(1, 2)))
 
     @property
     def is_smooth(self) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from restore.report.blocks import Chart, Diagram, Fact, Page, Section, Series, Table, Verdict
+from restore.report.blocks import Chart, Diagram, Fact, Page, Section, Series, Table, Verdict, View
 from restore.report.diagram.network import Drawing
 from restore.report.diagram.views import heat_of, heated, normal_view
 from restore.report.folder.record import Record
@@ -37,7 +37,7 @@ def hosting_page(record: Record) -> Page:
         f"{record.network_name}: room for new {document['kind']}",
         [Fact("Buses", figure(len(buses))), *_range(bound)],
         [
-            Section("Capacity of each bus", _map(record.drawing, buses, bound), note),
+            Section("Capacity of each bus", _map(record.drawing, buses), note),
             Section("What binds", [*_curve(bound), *_bottlenecks(record)]),
             Section("Buses, lowest first", [Table("", listed, "capacities.csv")]),
             data_section(record, without=("capacities",)),
@@ -58,22 +58,36 @@ def _verdict(record: Record) -> Verdict:
 def _range(bound: pd.DataFrame) -> list[Fact]:
     if bound.empty:
         return []
+    medians = {"Median": bound}
+    if "secondary" in bound and bound.secondary.nunique() == 2:
+        primary, secondary = bound[~bound.secondary], bound[bound.secondary]
+        medians = {"Median on the primary": primary, "Median on secondaries": secondary}
     lowest, highest = bound.iloc[0], bound.iloc[-1]
     return [
         Fact("Lowest capacity", figure(lowest.capacity_kw), "kW", f"at bus {lowest.bus}"),
-        Fact("Median", figure(float(bound.capacity_kw.median())), "kW"),
+        *(Fact(name, figure(float(of.capacity_kw.median())), "kW") for name, of in medians.items()),
         Fact("Highest with a limit", figure(highest.capacity_kw), "kW", f"at bus {highest.bus}"),
     ]
 
 
-def _map(drawing: Drawing | None, buses: pd.DataFrame, bound: pd.DataFrame) -> list[Diagram]:
+def _map(drawing: Drawing | None, buses: pd.DataFrame) -> list[Diagram]:
     if drawing is None:
         return []
     supplied, view = buses[buses.limit != "unsupplied"], normal_view(drawing)
-    heat = heat_of(drawing, "Capacity (kW)", supplied.bus, supplied.capacity_kw, low_is_bad=True)
-    if 0 < _WIDE_SPAN * supplied.capacity_kw.min() < bound.capacity_kw.max():
-        heat = replace(heat, log=True)
-    return [Diagram(heated(view, "capacity_map", "Capacity", heat) or [view])]
+    maps = {("capacity_map", "Capacity"): supplied}
+    if "secondary" in supplied and supplied.secondary.nunique() == 2:  # they would hide the primary
+        maps = {
+            ("capacity_map", "Primary"): supplied[~supplied.secondary],
+            ("secondary_capacity_map", "Secondaries"): supplied[supplied.secondary],
+        }
+    views: list[View] = []
+    for (name, title), rows in maps.items():
+        heat = heat_of(drawing, "Capacity (kW)", rows.bus, rows.capacity_kw, low_is_bad=True)
+        highest_kw = rows.capacity_kw[rows.breaks_at_kw.notna()].max()
+        if 0 < _WIDE_SPAN * rows.capacity_kw.min() < highest_kw:
+            heat = replace(heat, log=True)
+        views += heated(view, name, title, heat)
+    return [Diagram(views or [view])]
 
 
 def _curve(bound: pd.DataFrame) -> list[Chart]:

@@ -22,6 +22,8 @@ class Bracket(Record):
     period: int
     configuration: int
     normal_kw: float  # what `keeps_kw` was before any fault
+    as_rated: int  # the branch has an accepted overload, but the unit must keep its rating
+    breaks_secondaries: int  # at `keeps_kw`, a limit that is only reported
 
 
 def open_brackets(count: int, ceiling_kw: float) -> Records:

@@ -20,6 +20,8 @@ from restore.problems.hosting.problem import HostingProblem, Situation
 from restore.solvers.hosting.brackets import PRECISION, SMALLEST_KW, first_sizes_kw
 
 _FEWEST_STEPS = 48  # between zero and the capacity
+# Fewer do where every voltage has this room, or on a secondary, which the primary hardly feels.
+_FEWEST_LONG_STEPS, _AMPLE_ROOM_PU = 6, 0.02
 _MOVE_PRECISION = 0.5 * PRECISION  # to which a control's move is found, as a share of the capacity
 _RUNGS_AT_ONCE, _RUNG_RATIO = 3, 4.0
 _BEYOND_CHATTER, _SHORT_OF_CHATTER = np.array([1.1, 1.5, 4.0]), 3 * PRECISION
@@ -31,6 +33,7 @@ class _Tried(NamedTuple):
     size_kw: Floats
     keeps: Bools
     chatters: Bools
+    has_room: Bools
     positions: Floats  # (sizes, controls), in their own steps
 
     def joined(self, more: "_Tried") -> "_Tried":
@@ -49,7 +52,8 @@ class _Tried(NamedTuple):
         width_kw, top_kw = np.diff(self.size_kw), self.size_kw[-1]
         moves = (np.abs(np.diff(self.positions, axis=0)) >= 0.5).any(axis=1)
         moves &= ~(self.chatters[:-1] | self.chatters[1:])
-        widest_kw = top_kw * np.where(moves, _MOVE_PRECISION, 1.0 / _FEWEST_STEPS)
+        steps = np.where(self.has_room[:-1] & self.has_room[1:], _FEWEST_LONG_STEPS, _FEWEST_STEPS)
+        widest_kw = top_kw * np.where(moves, _MOVE_PRECISION, 1.0 / steps)
         if not self.keeps[-1]:
             widest_kw[self.size_kw[:-1] == self.capacity_kw] = PRECISION * self.capacity_kw
         too_wide = width_kw > np.maximum(widest_kw, SMALLEST_KW)
@@ -102,10 +106,14 @@ class Scanning:
         keeps = flows.within_limits
         if problem.constraints:
             keeps &= (problem.constraint_values(situation, bus, sizes_kw, flows) <= 0).all(axis=1)
-        chatters = np.zeros_like(keeps)
+        chatters, has_room = np.zeros((2, len(keeps)), dtype=np.bool_)
         if flows.by_phase is not None:
             chatters = flows.by_phase.ending[:, 0] == CHATTERS
-        return _Tried(sizes_kw, keeps, chatters, _control_positions(problem.network, flows))
+            has_room = (flows.by_phase.room_pu[:, 0] > _AMPLE_ROOM_PU) | problem.on_secondary[bus]
+            has_room &= not problem.constraints
+        return _Tried(
+            sizes_kw, keeps, chatters, has_room, _control_positions(problem.network, flows)
+        )
 
     def _broken(self, situation: Situation, bus: int, size_kw: Floats) -> Limit:
         problem, network = self._problem, self._problem.network
@@ -117,12 +125,7 @@ class Scanning:
         if problem.constraints and flows.within_limits.all():
             values = problem.constraint_values(situation, bus, size_kw, flows)
             return Limit(Kind.CONSTRAINT, int(values.argmax()))
-        if flows.by_phase is None:
-            v_pu = np.abs(flows.voltage_pu[0, 0])[:, None]
-            current_a = (np.abs(flows.current_pu[0, 0]) * network.base_current_a)[..., None]
-        else:
-            v_pu, current_a = flows.by_phase.v_pu[0, 0], flows.by_phase.current_a[0, 0]
-        return Readings(v_pu, current_a / network.branches.rating_a[..., None]).worst(network)[1]
+        return Readings.of(network, flows).worst(network)[1]
 
     def _hunts(self, situation: Situation, bus: int, size_kw: Floats, flows: Flows) -> bool:
         """Whether it is the controls that find no rest, and not the power flow."""

@@ -41,6 +41,7 @@ class _Trial(NamedTuple):
     state: NetState
     size_kw: float
     breaks: Limit | None  # what we say of this size
+    as_rated: bool = False  # it breaks the rating of a branch whose overload is accepted
 
 
 def can_be_audited(problem: HostingProblem, buses: Ints, brackets: Records) -> Ints:
@@ -76,6 +77,7 @@ def audit_capacities(
 
 def _trials(problem: HostingProblem, buses: Ints, brackets: Records, row: int) -> Iterator[_Trial]:
     bracket, bus = brackets[row], int(buses[row])
+    problem, as_rated = problem.for_unit_at(bus), bool(bracket["as_rated"])
     limit = Limit(Kind(bracket["kind"]), int(bracket["element"]), int(bracket["phase"]))
     configuration = problem.configurations[bracket["configuration"]]
     period = problem.period_order[0] if limit.kind == Kind.NONE else int(bracket["period"])
@@ -84,14 +86,14 @@ def _trials(problem: HostingProblem, buses: Ints, brackets: Records, row: int) -
         sizes_kw: list[tuple[float, Limit | None]] = [(keeps_kw, None)] if breaks_kw > 0 else []
         if limit.kind not in (Kind.NONE, Kind.CONSTRAINT):
             more_kw = max(keeps_kw * (1.0 + MORE), breaks_kw)
-            if not problem.is_smooth:  # by then, a control may have mended the limit again
+            if not (problem.is_smooth or as_rated):  # by then, a control may have mended it
                 situation = Situation(part, period, problem.demand_pu(configuration, period))
                 flows = problem.solve(situation, bus, np.array([more_kw]), detailed=False)
                 more_kw = breaks_kw if flows.within_limits[0] else more_kw
             sizes_kw.append((more_kw, limit))
         for size_kw, breaks in sizes_kw:
             state = problem.net_state(configuration, period, bus, size_kw)
-            yield _Trial(row, part, state, size_kw, breaks)
+            yield _Trial(row, part, state, size_kw, breaks, as_rated)
 
 
 def _judged(trial: _Trial, found: Readings | str) -> Audit:
@@ -106,7 +108,13 @@ def _judged(trial: _Trial, found: Readings | str) -> Audit:
     excess, worst = found.worst(network)
     if claimed is not None:
         own = -np.inf
-        if claimed.element != NOWHERE:
+        if trial.as_rated:
+            at = claimed.element
+            uprated = (
+                network.branches.rating_a[at].min() / network.as_given.branches.rating_a[at].min()
+            )
+            own = found.loading[at].max() * uprated - 1.0
+        elif claimed.element != NOWHERE:
             own = found.excess(network)[claimed.kind][claimed.element].max()
         breaks = excess > LIMIT_TOLERANCE or own > -_ROUNDING
         return Audit(() if breaks else (f"{start} {network.auditor} finds no limit broken",))

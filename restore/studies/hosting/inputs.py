@@ -8,7 +8,7 @@ import numpy as np
 from restore import usage
 from restore.arrays import Floats, Ints, Records
 from restore.errors import InputError, located, some_of
-from restore.network.circuit import NONE
+from restore.network.circuit import NONE, Phases
 from restore.network.formats.pandapower.reader import (
     DEFAULT_V_MAX_PU,
     DEFAULT_V_MIN_PU,
@@ -16,8 +16,14 @@ from restore.network.formats.pandapower.reader import (
 )
 from restore.network.formats.pandapower.tables import column
 from restore.network.model import Network
-from restore.powerflow.existing import accepting
-from restore.powerflow.state import solve_state
+from restore.powerflow.existing import (
+    CURRENT_SLACK,
+    VOLTAGE_SLACK_PU,
+    accepting,
+    unlimited,
+    violation_table,
+)
+from restore.powerflow.state import State, solve_state
 from restore.problems.hosting.limits import Kind
 from restore.problems.hosting.problem import Configuration, HostingProblem
 from restore.problems.objectives.plugins import PluginFiles, Wanted, resolve
@@ -47,7 +53,7 @@ def hosting_problem(
         network = prepare_devices(network, scenario)
     kinds = () if settings.follows == "constant" else (settings.follows,)
     network, periods = prepare_periods(network, scenario, kinds)
-    network = _with_limits_to_keep(network, periods)
+    network, every_limit = _with_limits_to_keep(network, periods)
     _note_what_is_assumed(network, periods, scenario)
     return HostingProblem(
         network,
@@ -56,6 +62,7 @@ def hosting_problem(
         _kva_per_kw(settings),
         _output(periods, settings),
         resolve(wanted, "constraint"),
+        every_limit,
     )
 
 
@@ -73,20 +80,38 @@ def chosen_buses(network: Network, settings: HostingSettings) -> Ints:
     return buses
 
 
-def _with_limits_to_keep(network: Network, periods: Periods) -> Network:
+def _with_limits_to_keep(network: Network, periods: Periods) -> tuple[Network, Phases | None]:
+    """Also its phases with the limits of the secondaries, if it leaves those out."""
     before = solve_state(network, demand_pu=periods.demand_pu(network))
     if not before.converged:
         raise InputError(f"with nothing added, {before.violations()[0].text}; run `restore check`")
-    if network.acceptance is not None:
+    kept, every_limit = replace(accepting(network, before), warnings=network.warnings), None
+    if network.acceptance is not None and any(map(np.any, unlimited(kept))):
         rule = replace(network.acceptance, primary_decides=False)
-        network = accepting(replace(network, acceptance=rule), before)
-    violations = before.under(network).violations()
-    broken = "; ".join(violation.text for violation in violations)
-    note = (
-        f"a limit is already broken with nothing added: {broken}; "
-        "--accept-existing allows what is no worse than before"
+        every_limit = accepting(replace(network, acceptance=rule), before).phases
+    broken = "; ".join(violation.text for violation in before.under(kept).violations())
+    if broken:
+        note = f"a limit is already broken with nothing added: {broken}"
+        remedy = "--accept-existing allows what is no worse than before"
+        kept = kept.with_warnings([f"{note}; {remedy}"])
+    elif before.violations():
+        kept = kept.with_warnings([_accepted_note(network, before.under(kept), before)])
+    return kept, every_limit
+
+
+def _accepted_note(network: Network, accepted: State, before: State) -> str:
+    assert network.acceptance is not None
+    table = violation_table(accepted, accepted)
+    count = "1 limit is" if len(table) == 1 else f"{len(table):,} limits are"
+    where = f", {table.secondary.sum():,} of them on secondaries" if table.secondary.any() else ""
+    slack = f"get {VOLTAGE_SLACK_PU:g} pu or {CURRENT_SLACK * 100:g} % worse"
+    if network.acceptance.stated_too:
+        slack += ", unless you stated it"
+    return (
+        f"{count} already broken with nothing added{where} (worst: {before.violations()[0].text}); "
+        f"such a limit may {slack}, but the unit's own power may not add to an overload; "
+        "with --enforce-existing it leaves no capacity"
     )
-    return network.with_warnings([note] * bool(violations))
 
 
 def _note_what_is_assumed(network: Network, periods: Periods, scenario: Scenario) -> None:

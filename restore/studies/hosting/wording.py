@@ -30,12 +30,14 @@ def bus_rows(
     problem: HostingProblem, buses: Ints, brackets: Records, audits: Mapping[int, Audit]
 ) -> tuple[BusCapacity, ...]:
     network, rows = problem.network, []
+    with_all = problem.with_limits_at(problem.on_secondary) if problem.every_limit else problem
     phase_counts = np.full(len(network.buses), PHASES)
     if network.phases is not None:
         phase_counts = (network.phases.circuit.phase_nodes[..., 0] != NONE).sum(axis=1)
     for row, (bus, bracket) in enumerate(zip(buses.tolist(), brackets.tolist(), strict=True)):
-        keeps_kw, breaks_kw, kind, element, phase, period, configuration, normal_kw = bracket
-        at, on_phase, text = _place(problem, Kind(kind), element, phase)
+        keeps_kw, breaks_kw, kind, element, phase, period, configuration, normal_kw = bracket[:-2]
+        as_rated, breaks_secondaries = map(bool, bracket[-2:])
+        at, on_phase, text = _place(with_all, Kind(kind), element, phase, as_rated)
         faults = problem.configurations[configuration].faults
         fault = network.branches.labels[faults[0]] if faults else None
         in_period = period if len(problem.periods) > 1 and math.isfinite(breaks_kw) else None
@@ -57,6 +59,8 @@ def bus_rows(
                 phases=int(phase_counts[bus]),
                 audit=("passed" if audits[row].passed else "failed") if row in audits else None,
                 text=text + ", with nothing added" * (breaks_kw == 0),
+                secondary=bool(problem.on_secondary[bus]),
+                breaks_secondaries=breaks_secondaries,
             )
         )
     return tuple(rows)
@@ -70,7 +74,7 @@ def _period_text(problem: HostingProblem, period: int) -> str:
 
 
 def _place(
-    problem: HostingProblem, kind: Kind, element: int, phase: int
+    problem: HostingProblem, kind: Kind, element: int, phase: int, as_rated: bool
 ) -> tuple[str | None, str | None, str]:
     """The element, its phase, and the limit in words."""
     network, on_phase = problem.network, None
@@ -85,15 +89,18 @@ def _place(
             None if phase == NOWHERE else f"{phase + 1}",
         )
         where = f"branch {at}" + (f", phase {on_phase}," if on_phase else "")
-        return at, on_phase, f"{where} above its {network.branches.rating_a[element, 0]:.4g} A"
-    at, buses = network.buses.labels[element], network.buses
+        rating = f"its {network.as_given.branches.rating_a[element, 0]:.4g} A"
+        if not as_rated and element in problem.overloaded:
+            return at, on_phase, f"{where} further above {rating} than is accepted"
+        return at, on_phase, f"{where} above {rating}"
+    at, buses, side = network.buses.labels[element], network.buses, int(kind == Kind.OVERVOLTAGE)
+    limit_pu = (buses.v_min_pu, buses.v_max_pu)[side][element]
     where = f"bus {at}"
     if network.phases is not None:
         named = phase_name(network.phases.circuit, element, phase)
         where, on_phase = f"{where}, {named},", named.partition(" ")[2]
-    if kind == Kind.OVERVOLTAGE:
-        return at, on_phase, f"{where} above {buses.v_max_pu[element]:.5g} pu"
-    return at, on_phase, f"{where} below {buses.v_min_pu[element]:.5g} pu"
+        limit_pu = problem.bounds_pu[element, phase, side]
+    return at, on_phase, f"{where} {('below', 'above')[side]} {limit_pu:.5g} pu"
 
 
 def fault_rows(
@@ -164,6 +171,8 @@ def cautions(result: HostingResult) -> tuple[str, ...]:
         "can take nothing, as a limit in their part of the network is already broken": [
             row.bus for row in rows if row.already_broken
         ],
+        "have a capacity that breaks a limit on a secondary, which limits only the units on it "
+        "(see breaks_secondaries)": [row.bus for row in rows if row.breaks_secondaries],
         "have no supply": [row.bus for row in rows if row.limit == "unsupplied"],
         "reach voltage collapse before any limit, so their capacity leaves no margin": [
             row.bus for row in rows if row.limit == "collapse"
