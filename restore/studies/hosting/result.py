@@ -40,8 +40,8 @@ class BusCapacity:
         period: The period in which it breaks, from 0; None if there is only one.
         fault: The fault after which it breaks; None in the normal configuration.
         normal_kw: The capacity in the normal configuration alone.
-        breaks_at_kw: A size that breaks it: at most 0.1 % or 1 W above the capacity, unless a load's
-            model has a step there.
+        breaks_at_kw: A size that breaks it: at most 0.1 % or 1 W above the capacity, unless a
+            load's model has a step there.
         already_broken: Whether it is broken with nothing added.
         phases: How many phases the unit is spread over.
         audit: `passed` or `failed` if the independent tool checked this bus, else None.

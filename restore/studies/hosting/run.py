@@ -97,8 +97,8 @@ def hosting(
     controllers, regulators and capacitor controls acting.
 
     Args:
-        accept_existing: Allow limits that are already broken to stay no worse than before.
-            Without it, the buses that share their part of the network can take nothing.
+        accept_existing: Allow the limits that you state, if they are already broken, to stay no
+            worse than before. Else the buses in their part of the network can take nothing.
         constraints: Names or functions of an `EvaluatedPlan`, which is given one period at a time.
         time_limit_s: Seconds of search for each fault's plan.
         search_budget: Power flows of search for each fault's plan, instead of seconds.
