@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from difflib import get_close_matches
 from itertools import chain
 from typing import NamedTuple
 
@@ -123,9 +124,9 @@ def _points(table: Table) -> Iterator[_Point]:
     others = [column for column in table.columns if column != table.spelt(duration).lower()]
     if not others or any(_COST.match(letters(column)) for column in others):
         table.require(["sector"], _LAYOUT)
-    for column in others:
+    for column in (column for column in others if re.search(r"\d", "".join(table.columns[column]))):
         sector, costs = (
-            re.split(r"[(\[]", column)[0],
+            re.split(r"[(\[]", sector_key(column))[0].strip("_"),
             _per_kw(table, column, hours, np.nan).tolist(),
         )
         for row in np.flatnonzero(np.isfinite(costs)).tolist():
@@ -177,6 +178,10 @@ def _per_kw(table: Table, column: str, duration_h: Floats | float, default: floa
 def _note_other_sectors(loads: Loads, sectors: list[str], function: list[int], source: str) -> None:
     """A misspelt sector would take the costs of `other` unnoticed."""
     unused = [s for k, s in enumerate(sectors) if k not in function and s != ANY_OTHER_SECTOR]
+    used = {sectors[k] for k in function}
+    for sector in unused:
+        for near in get_close_matches(sector, used, n=1, cutoff=0.85):
+            usage.warn(f"{source}: no load has the sector {sector!r}; did you mean {near!r}?")
     others = {
         sector_key(own)
         for own, k in zip(loads.sectors, function, strict=True)

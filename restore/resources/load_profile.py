@@ -84,6 +84,7 @@ def read_sector_factors(path: TableSource) -> dict[str, LoadFactors]:
     A period that a sector leaves out keeps the RTS-79 factors.
     """
     table = read_table(path, ("sector", "period", "number", "factor"), names={"sector": SECTOR})
+    table.require_rows()
     numbers, factors = table.numbers("number"), table.numbers("factor", minimum=0)
     given: dict[str, dict[str, Floats]] = {}
     last_row: dict[tuple[str, str], int] = {}

@@ -1,6 +1,7 @@
 """Which columns of a table are prices of energy, and in which unit."""
 
 import re
+import unicodedata
 
 from restore import usage
 from restore.arrays import Floats
@@ -43,7 +44,12 @@ def price_column(table: Table, ours: str) -> str | None:
     return found[0] if found else None
 
 
+def _plain(column: str) -> str:
+    return re.sub(r"([km]) wh", r"\1wh", unicodedata.normalize("NFKC", column))
+
+
 def _is_a_price(column: str) -> bool:
+    column = _plain(column)
     named = _PRICE.search(column) and _PER_ENERGY.search(column)
     has_unit = _IN_A_CURRENCY.search(column) or _IN_HUNDREDTHS.search(column)
     fits = named or has_unit or _BY_THE_MWH.fullmatch(column)
@@ -52,12 +58,14 @@ def _is_a_price(column: str) -> bool:
 
 def prices_per_kwh(table: Table, column: str, default: float | None = None) -> Floats:
     """In whole units of the currency, so pence are hundredths."""
-    written, unit = repr(table.spelt(column)), _PER_ENERGY.search(column)
+    written, unit = repr(table.spelt(column)), _PER_ENERGY.search(_plain(column))
     per_mwh = unit is None or "m" in unit.groups()
     if unit is None:
         remedy = "if it is per kWh, name it price_per_kwh"
         usage.assumed(f"{written} is per MWh, as exchanges quote", remedy)
-    divisor = (1000.0 if per_mwh else 1.0) * (100.0 if _IN_HUNDREDTHS.search(column) else 1.0)
+    divisor = (1000.0 if per_mwh else 1.0) * (
+        100.0 if _IN_HUNDREDTHS.search(_plain(column)) else 1.0
+    )
     if column not in (BOUGHT, SOLD):
         usage.warn(f"{table.source}: read {written}, divided by {divisor:g}, as a price per kWh")
     return table.money(column, default) / divisor

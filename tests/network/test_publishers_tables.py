@@ -169,6 +169,16 @@ def test_a_meter_download_with_a_row_for_each_day(written, first):
     series = read_measured_load(written(f"MPAN,Date,Unit,{','.join(clocks)}", *days))
     assert series.start == HOURS[0]
     assert series.values["load"] == pytest.approx(np.tile(HOURS.hour % 5, 2))
+    with pytest.raises(restore.InputError, match="in rising order"):
+        read_measured_load(written(f"Date,{','.join(clocks[::-1])}", f"2025-02-13,{kwh}"))
+
+
+def test_a_row_of_units_is_no_reading(written):
+    rows = (f"2,Import (kW),{at + HOUR}" for at in HOURS)
+    series = read_measured_load(written("Read Value,Read Type,End Time", "$,-,", *rows))
+    assert (series.start, len(series)) == (HOURS[0], 24)
+    rows = (f"{at},60" for at in HOURS)
+    assert periods_of(written("Time,Price", "-,EUR/MWh", *rows)).price_per_kwh[0] == 0.06
 
 
 def test_rows_of_export_alone_are_no_load(written):
@@ -208,6 +218,13 @@ def test_damage_by_duration_in_rows_or_in_columns(table):
 def test_a_doubtful_damage_table_is_refused(text, cause):
     with pytest.raises(restore.InputError, match=cause):
         restore.assess_reliability(NET, scenario={"reliability": {"damage_functions": frame(text)}})
+
+
+def test_a_row_of_a_misspelt_sector_is_warned_of():
+    table = frame("sector,hours,cost|residential,1,2|residental,4,9|industrial.,1,20")
+    result = restore.assess_reliability(NET, scenario={"reliability": {"damage_functions": table}})
+    assert said(result, "no load has the sector 'residental'; did you mean 'residential'?")
+    assert said(result, "are per kW; name their unit in the header")
 
 
 def test_load_factors_of_a_sector_that_no_load_has_are_warned_of():

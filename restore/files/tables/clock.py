@@ -71,7 +71,7 @@ def find_stamps(table: Table) -> Stamps | None:
         return bool(column and _TIME_OF_DAY.fullmatch(table.columns[column][0]))
 
     def has_dates(column: str) -> bool:
-        return bool(column) and is_dated(table.columns[column][0])
+        return bool(column) and is_dated(next(filter(None, table.columns[column]), ""))
 
     def joined(date: str, clock: str) -> list[str]:
         return [" ".join(pair) for pair in zip(table.text(date), table.text(clock), strict=True)]
@@ -97,7 +97,9 @@ def find_stamps(table: Table) -> Stamps | None:
             raise InputError(f"{table.source}: its rows are days; give hourly values")
         return None
     periods = [_period(cell) for cell in table.text(column)]
-    if all(len(period) == 2 for period in periods):
+    if len(periods[0]) == 2:
+        odd = (row for row, period in enumerate(periods) if len(period) != 2)
+        table.refuse(column, ((row, "this is not a period, as the first row's is") for row in odd))
         starts, ends = zip(*periods, strict=True)
         return Stamps(column, starts, (column,), ends, at_end=False)
     return Stamps(column, [" - ".join(period) for period in periods], (column,))
@@ -109,13 +111,21 @@ def one_row_a_period(table: Table, values: str) -> Table:
     Any other table comes back as it is.
     """
     clocks = [column for column in table.columns if _CLOCK_HEADER.fullmatch(column)]
-    days = [name for name, cells in table.columns.items() if _LOOKS_DATED.search(cells[0])]
+    days = [
+        name
+        for name, cells in table.columns.items()
+        if is_dated(cells[0]) and not cells[0].isdigit()
+    ]
+    days = matching("(read|reading|usage|settlement)?(date|day)", table.columns) or days
     if len(clocks) < _FEWEST_PERIODS_A_DAY or not days:
         return table
     times = [clock.split("-")[0].strip() for clock in clocks]
     at_end = times[0].strip("0:") != "" and "-" not in clocks[0]
     if at_end and not times[-1].strip("0:"):
         times[-1] = "24:00"
+    minutes = [60 * int(time.split(":")[0]) + int(time.split(":")[1]) for time in times]
+    if minutes != sorted(minutes):
+        raise InputError(f"{table.source}: put the columns of the times of day in rising order")
     kept = [name for name in table.columns if name not in (*clocks, days[0])]
     repeated = table.take(np.repeat(np.arange(len(table)), len(clocks)).tolist())
     by_day = zip(*(table.text(clock, "") for clock in clocks), strict=True)
@@ -132,7 +142,7 @@ def _period(cell: str) -> list[str]:
     """One stamp, or two from `01.01.2024 00:00 - 01.01.2024 00:15 (CET)`."""
     if _UNIX_TIME.fullmatch(cell):
         return [datetime.fromtimestamp(int(cell[:10]), UTC).isoformat()]
-    if " - " not in cell:
+    if " - " not in (cell := cell.replace("\u2013", "-")):
         return [cell]
     ends = re.sub(r" ?\([A-Z/]+\)", "", cell).split(" - ")
     return ends if len(ends[0]) == len(ends[-1]) else [" ".join(ends)]

@@ -24,7 +24,11 @@ from restore.given_table import GivenTable
 
 _NUMBER = re.compile(r"[-+\u2212]?[\d.,]*\d[.]?([eE][-+]?\d+)?")
 _MATRIX_MARKS = re.compile(r"%.*|^[^=\n]*=[ \t]*\[|[][]|;[ \t]*(?=%|$)", re.MULTILINE)
-_UNIT = re.compile(r"|ohms?(km)?|pu|[km]?(wh?|var?)|kv|k?a|km|m|h|min|k?wh?m2|ms|kmh|(deg)?c|pct")
+_UNIT = re.compile(
+    r"|ohms?(km)?|pu|[km]?(wh?|var?)|kv|k?a|km|m|h|min|k?wh?m2|ms|kmh|(deg)?c|pct"
+    r"|(eur|usd|gbp|p|ct?)[km]wh?"
+)
+_MARK = re.compile("[-\u2013$\xa3\u20ac]")
 _SPACED_NUMBERS = re.compile(r"[-+.\deE\s]*")
 
 
@@ -92,7 +96,9 @@ def _with_units(header: list[str], body: list[Row]) -> tuple[list[str], list[Row
     """A row of units under the header joins it."""
     cells = body[0][1] if body else []
     units = [letters(cell) for cell in cells]
-    if not any(len(unit) > 1 for unit in units) or not all(map(_UNIT.fullmatch, units)):
+    # Lone letters may be labels, unless the row starts with a dash or a currency sign.
+    is_clear = any(len(unit) > 1 for unit in units) or bool(cells and _MARK.fullmatch(cells[0]))
+    if not (is_clear and all(map(_UNIT.fullmatch, units))):
         return header, body
     joined = [
         name if letters(name).endswith(unit) else f"{name} ({cell.strip('()[]')})"

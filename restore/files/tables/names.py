@@ -32,7 +32,9 @@ def letters(name: str) -> str:
 
 def sector_key(sector: str) -> str:
     """One spelling for `Small user`, `small-user` and `small_user`."""
-    return "_".join(sector.lower().replace("-", " ").split())
+    return "_".join(unicodedata.normalize("NFKC", sector).lower().replace("-", " ").split()).strip(
+        "."
+    )
 
 
 def matching(patterns: str, columns: Iterable[str]) -> list[str]:
