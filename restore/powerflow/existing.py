@@ -179,7 +179,7 @@ def _accepted_warning(
         slack = f"at most {VOLTAGE_SLACK_PU:g} pu or {CURRENT_SLACK * 100:g} %"
         parts.append(f"{counted}, which may get {slack if has_slack else 'no'} worse")
     if counted := _counted(network, found, others):
-        parts.append(f"{counted} on secondaries, whose limits do not decide a plan")
+        parts.append(f"{counted} on secondaries, whose limits do not bind")
     if not parts:
         return []
     return [
@@ -212,7 +212,7 @@ def secondary_warnings(before: State, after: State) -> tuple[str, ...]:
     counted = _counted(network, found, [over * (worse > 0) * at for over, worse, at in each])
     if not counted:
         return ()
-    return (f"the plan causes or worsens {counted} on secondaries, whose limits do not decide it",)
+    return (f"the plan causes or worsens {counted} on secondaries, whose limits do not bind",)
 
 
 def violation_table(before: State, after: State) -> pd.DataFrame:

@@ -1,7 +1,9 @@
-"""The independent check of a three-phase plan: OpenDSS, on the user's own circuit, built anew.
+"""The independent check of a three-phase plan: OpenDSS, on the user's own circuit.
 
 Nothing here uses the compiled kernel or its admittances.
 """
+
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +23,9 @@ from restore.powerflow.audit import AGREEMENT_PU, RATING_TOLERANCE, VOLTAGE_TOLE
 from restore.powerflow.net_state import NetState
 from restore.powerflow.phases.limits import phase_limits, phase_name
 from restore.powerflow.phases.script import conducting, island_source, plan_commands
+from restore.powerflow.phases.standing import can_stand, standing_engine
+
+Solved = tuple[Floats, Floats, tuple[complex, ...]]
 
 DARK_PU = 0.01
 NO_REST = "OpenDSS's power flow or its controls do not come to rest"
@@ -32,28 +37,42 @@ def audit_phases(
     """`v_pu` is our claim by bus and phase. Also returns the power of each island's source."""
     if not state.supplied.any() and len(state.sources_off) == len(network.sources):
         return Audit(()), ()
-    if isinstance(found := solve_in_opendss(network, phases.circuit, state), str):
+    judged = partial(_judged, network, phases, state, v_pu, must_be_dark)
+    circuit, planned = phases.circuit, _planned(state, phases.circuit)
+    if can_stand(circuit, planned):
+        with standing_engine(circuit, planned) as dss:
+            found = _solved(dss, network, circuit, state, planned)
+        # Only a circuit that is built anew rejects a plan.
+        if not isinstance(found, str) and (audit := judged(*found[:2])).passed:
+            return audit, found[2]
+    if isinstance(found := solve_in_opendss(network, circuit, state), str):
         return Audit((found,)), ()
-    found_pu, current_a, island_kva = found
-    return _judged(network, phases, state, v_pu, must_be_dark, found_pu, current_a), island_kva
+    return judged(*found[:2]), found[2]
 
 
-def solve_in_opendss(
-    network: Network, circuit: Circuit, state: NetState
-) -> tuple[Floats, Floats, tuple[complex, ...]] | str:
+def solve_in_opendss(network: Network, circuit: Circuit, state: NetState) -> Solved | str:
     """Each phase's voltage and current, and the power of each island's source; or why not."""
-    planned = [command for group in plan_commands(state, circuit).values() for command in group]
     with private_engine() as dss:
-        try:
-            settled = [run(dss, command) for command in (*circuit.commands, *planned)][-1]
-        except dss.DSSException as error:
-            return f"OpenDSS refuses the plan: {one_line(error)}"
-        if not settled:
-            return NO_REST
-        found_pu = _phase_voltages_pu(dss, network, circuit)
-        current_a = _currents_a(dss, network, circuit, conducting(state))
-        formers = [k for k, unit in enumerate(state.added) if unit.island_v_pu is not None]
-        island_kva = tuple(_generated_kva(dss, island_source(k)) for k in formers)
+        return _solved(dss, network, circuit, state, [*circuit.commands, *_planned(state, circuit)])
+
+
+def _planned(state: NetState, circuit: Circuit) -> list[str]:
+    return [command for group in plan_commands(state, circuit).values() for command in group]
+
+
+def _solved(
+    dss: Engine, network: Network, circuit: Circuit, state: NetState, commands: list[str]
+) -> Solved | str:
+    try:
+        settled = [run(dss, command) for command in commands][-1]
+    except dss.DSSException as error:
+        return f"OpenDSS refuses the plan: {one_line(error)}"
+    if not settled:
+        return NO_REST
+    found_pu = _phase_voltages_pu(dss, network, circuit)
+    current_a = _currents_a(dss, network, circuit, conducting(state))
+    formers = [k for k, unit in enumerate(state.added) if unit.island_v_pu is not None]
+    island_kva = tuple(_generated_kva(dss, island_source(k)) for k in formers)
     return found_pu, current_a, island_kva
 
 
@@ -113,10 +132,12 @@ def _phase_voltages_pu(dss: Engine, network: Network, circuit: Circuit) -> Float
 
 
 def _currents_a(dss: Engine, network: Network, circuit: Circuit, closed: Bools) -> Floats:
-    """(branches, 2, PHASES), for the rated ones."""
+    """(branches, 2, PHASES), for those whose current is limited."""
     given = circuit.admittances
     current = np.zeros(len(closed) * 2 * PHASES + 1, dtype=np.complex128)
-    rated = np.isfinite(network.branches.rating_a).any(axis=1) & closed
+    assert network.phases is not None
+    most_a = phase_limits(network, network.phases)[1] * network.branches.rating_a[..., None]
+    rated = np.isfinite(most_a).any(axis=(1, 2)) & closed
     for first, branch in {
         int(given.branch_conductors[k, 0]): k for k in np.flatnonzero(rated)
     }.items():

@@ -157,7 +157,7 @@ def _most_supply(
 ) -> Outcome[Solution]:
     """Cuts, bounds and regions assume one phase and fixed taps."""
     if model.network.phases:
-        return search_blocks(model, settings.solver.listing, budget)
+        return search_blocks(model, settings.solver.listing, budget, settings.stopping)
     return search_outwards(model, settings.solver.listing, budget, rng, settings.stopping)
 
 

@@ -57,7 +57,8 @@ _WORKING_FOLDER = _WorkingFolder()
 
 
 @contextmanager
-def private_engine() -> Iterator[Engine]:
+def private_engine(keep: bool = False) -> Iterator[Engine]:
+    """With `keep`, it holds its circuit after the block, until `release`."""
     try:
         import opendssdirect
     except ImportError:
@@ -72,8 +73,13 @@ def private_engine() -> Iterator[Engine]:
             dss.Commands(_AS_NEW)
             yield dss
         finally:
-            dss.Basic.ClearAll()
-            _IDLE.append(dss)
+            if not keep:
+                release(dss)
+
+
+def release(dss: Engine) -> None:
+    dss.Basic.ClearAll()
+    _IDLE.append(dss)
 
 
 def run(dss: Engine, command: str) -> bool:

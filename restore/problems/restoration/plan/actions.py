@@ -74,11 +74,13 @@ class Actions:
         self._model, self._network = model, model.network
         self._end_bus, self._bus_labels = end_buses(model.network), model.network.buses.labels
 
-    def switch(self, phase: str, switch: int, close: bool) -> Action:
+    def switch(self, phase: str, switch: int, close: bool, waits: bool = False) -> Action:
         switches = self._network.switches
         bus, place = self._place(switch)
         if phase == "isolate" and self._parts_fault_at_both_ends(switch):
             place += ", at both ends"
+        if waits:
+            place += ", during the switching only"
         operation = Operation(
             action="close" if close else "open",
             element=switches.labels[switch],

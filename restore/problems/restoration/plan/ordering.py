@@ -8,13 +8,17 @@ import numpy as np
 
 from restore.arrays import Bools, Floats
 from restore.decision.load_priority import class_of_loads, priority_order, priority_scores
+from restore.network.devices import end_buses
+from restore.network.secondaries import supplies_houses
+from restore.network.topology import operable_switches
 from restore.problems.restoration.model import RestorationModel
-from restore.problems.restoration.plan.moves import Group, Move, Moves, Pending, harm
+from restore.problems.restoration.plan.actions import Action, carried_out
+from restore.problems.restoration.plan.moves import Group, Move, Moves, Pending, Reached, harm
 from restore.problems.restoration.plan.operating_state import Checked
 
 _SPARE_SOLVES = 200  # for each attempt, beyond those of its first try
 _BUS_SOLVES_TO_HOLD, _FEWEST_TO_HOLD, _MOST_TO_HOLD = 400_000, 20, 200
-_MOST_HELD_MOVES = 6
+_MOST_HELD_MOVES, _MOST_SECTIONS = 6, 30
 
 
 def find_order(moves: Moves, start: Checked) -> Move:
@@ -56,6 +60,8 @@ class _Ordering:
     def __init__(self, moves: Moves, allowed: Floats, may_hold: bool) -> None:
         self._moves, self._allowed, self._model = moves, allowed, moves.model
         self._may_hold = may_hold and _may_shed(self._model).any()
+        by_switching = self._model.outage.shedding == "switching"
+        self._in_sections = may_hold and by_switching and supplies_houses(self._model.network)
 
     def harmless(self, start: Checked) -> Move | None:
         """Depth first, in the order of choice, until the solves run out."""
@@ -111,7 +117,30 @@ class _Ordering:
                 and (found := self._holding(now, group, False) or self._holding(now, group, True))
             ]
             yield from (move for _, move in sorted(held, key=lambda found: found[0]))
+        if self._in_sections:
+            for closing in (*left.reclosings, *left.closings)[:_MOST_HELD_MOVES]:
+                yield from self._by_sections(now, closing)
         yield from last
+
+    def _by_sections(self, now: Checked, closing: Action) -> Iterator[Move]:
+        """A harmful closing, with the far part left off until the units have started again."""
+        moves, network = self._moves, self._model.network
+        if not harm(now, whole := moves.do(now, [closing]), self._allowed):
+            return
+        woken = whole[0].after.supplied & ~now.supplied
+        inside = woken[end_buses(network)[network.switches.branch]].all(axis=1)
+        inside &= operable_switches(network) & now.state.switch_closed
+        found = []
+        for switch in np.flatnonzero(inside)[:_MOST_SECTIONS].tolist():
+            opening = moves.actions.switch("open", switch, False, waits=True)
+            after = moves.check(carried_out(now.state, [opening, closing]))
+            if not harm(now, [Reached([], after)], self._allowed):
+                found.append((-after.served_kw, switch, opening))
+        for _, _, opening in sorted(found)[:2]:
+            move = moves.do(now, [opening])
+            move += moves.do(move[-1].after, [closing])
+            if not harm(now, move, self._allowed):
+                yield move
 
     def _strain(self, checked: Checked) -> float:
         if checked.within_limits:

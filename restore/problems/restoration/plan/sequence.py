@@ -157,7 +157,7 @@ def _warnings(
 
     `isolated` is the number of steps up to the isolation, and the excess there: a later step that
     brings back what the trip had relieved is warned of too.
-    Low voltages go together, and so do high ones: the worst bus stands for the others.
+    Low voltages go together, as do high ones and many overloads: the worst stands for the others.
     """
     broken = [
         (number, each)
@@ -177,7 +177,7 @@ def _warnings(
     kinds, warnings = check.limit_kinds(limits), []
     for kind in np.unique(kinds).tolist():
         of_kind, is_voltage = limits[kinds == kind].tolist(), kind < 2
-        named = of_kind[: 1 if is_voltage else _MOST_WARNED_LIMITS]
+        named = of_kind[:1] if is_voltage or len(of_kind) > _MOST_WARNED_LIMITS else of_kind
         for limit in named:
             # Steps that leave it as it is are not to blame.
             number, (group, after) = broken[

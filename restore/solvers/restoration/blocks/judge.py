@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from restore.arrays import Bools, Floats
+from restore.network.circuit import NONE
 from restore.powerflow.batch import LACKS_A_PHASE
 from restore.problems.restoration.evaluation import NO_SOLUTION, evaluate_solutions
 from restore.problems.restoration.model import RestorationModel
@@ -34,6 +35,19 @@ class Candidate(NamedTuple):
         return self.rank, self.locks, self.loss_kw
 
 
+def _blocks_with_all_phases(model: RestorationModel) -> Bools:
+    """A block that lacks a phase with every switch closed lacks it in any configuration."""
+    graph, no_steps = model.graph, np.zeros((0, *model.controls.demand_shape[1:]), np.complex128)
+    closed = np.ones((1, graph.edge_count), dtype=np.bool_)
+    while not graph.live_blocks(graph.normal).all():
+        found = model.flow.solve(graph.ends(closed), no_steps, graph.roots(closed)).by_phase
+        if found is None or (bus := found.lacking_bus[0]) == NONE or graph.bus_block[bus] <= 0:
+            break
+        block = graph.bus_block[bus]
+        closed &= (graph.blocks.first != block) & (graph.blocks.second != block)
+    return graph.live_blocks(closed[0])
+
+
 class Judge:
     def __init__(self, model: RestorationModel, budget: Budget) -> None:
         self.model, self.budget, self.loads = model, budget, Loads(model)
@@ -44,9 +58,11 @@ class Judge:
         bus = model.controls.bus
         self._block = np.where(bus < 0, 0, model.graph.bus_block[bus].clip(min=0))
         self._strict = model.strict_list[np.isin(model.strict_list, self.loads.columns)]
+        bounds = model.controls.bounds * ((bus < 0) | _blocks_with_all_phases(model)[self._block])
         self.floor: Rank = tuple(
-            (model.controls.bounds[:, None] * self.costs).min(axis=0).sum(axis=1).round(_DIGITS)
+            (bounds[:, None] * self.costs).min(axis=0).sum(axis=1).round(_DIGITS)
         )
+        self.lower_bound = model.objective.floor(model.controls._replace(bounds=bounds))
 
     def in_effect(self, closed: Bools, values: Floats) -> Floats:
         """(plans, columns): nothing runs in the dark, nor below a dark load of a strict list."""

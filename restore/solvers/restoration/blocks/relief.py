@@ -27,6 +27,7 @@ class Relief:
         self._added = [unit for unit in units if unit.record is not None]
         self._own = [unit.output.ravel() for unit in units if unit.record is None]
         self._encoding = BinaryEncoding(self._model) if self._added else None
+        self.last_polished: Candidate | None = None
         self.is_possible = bool(units) or bool(len(self._loads.columns))
         self._rounds = int(
             np.clip(_WORK_OF_ROUNDS / _MOST_GROUPS / self._model.bus_steps, 1, _MOST_ROUNDS)

@@ -1,5 +1,6 @@
 """The plan that restores most on a three-phase circuit: first by switching, then by relief."""
 
+from collections.abc import Iterable
 from itertools import chain
 
 import numpy as np
@@ -14,10 +15,12 @@ from restore.solvers.registry import Listing
 from restore.solvers.restoration.blocks.judge import Candidate, Judge
 from restore.solvers.restoration.blocks.relief import Relief
 from restore.solvers.restoration.blocks.switching import NearbySearch, try_all
+from restore.solvers.settings import WHEN_STALLED, Stopping
 
 # Effort is a count of work, so that a plan repeats on any machine.
 _LISTED_WORK, _IDLE_WORK, _RELIEF_WORK = 2e6, 1.2e6, 4e5
 _MOST_IDLE_SOLVES, _MOST_RELIEF_SOLVES = 1500, 2500
+_SHARE_TO_GO_ON = 0.9  # of the budget that is left; the rest is for shorter plans
 _INSISTING = 20  # times the effort, for the solver that is asked for a proof
 
 
@@ -29,13 +32,17 @@ def compile_blocks(model: RestorationModel) -> None:
     moves.apply(graph.normal, moves.near(graph.normal, np.zeros(graph.block_count, np.bool_))[:0])
 
 
-def search_blocks(model: RestorationModel, listing: Listing, budget: Budget) -> Outcome[Solution]:
+def search_blocks(
+    model: RestorationModel, listing: Listing, budget: Budget, stopping: Stopping = WHEN_STALLED
+) -> Outcome[Solution]:
     """Proved if no load with a path is left out, or if every better plan was tried."""
     judge, effort = Judge(model, budget), _INSISTING if listing.insists else 1
     relief, resting = Relief(judge), model.controls.resting
     most_listed = min(listing.most, int(effort * _LISTED_WORK / model.bus_steps))
     patience = effort * min(int(_IDLE_WORK / model.bus_steps), _MOST_IDLE_SOLVES)
-    solved: list[Candidate] = []
+    relief_solves = effort * min(int(_RELIEF_WORK / model.bus_steps), _MOST_RELIEF_SOLVES)
+    solved: list[list[Candidate]] = []
+    searches: list[NearbySearch] = []
     listed = None
     for values in (resting, relief.at_full_output()):
         if values is None or judge.at_floor:
@@ -45,25 +52,37 @@ def search_blocks(model: RestorationModel, listing: Listing, budget: Budget) -> 
         if values is resting and not judge.budget.spent:
             listed = found
         if found is None:
-            (nearby := NearbySearch(judge, values)).run(patience)
-            found = nearby.solved
-        solved += found
-    judge.budget = budget
+            searches.append(NearbySearch(judge, values))
+            searches[-1].run(patience)
+            found = searches[-1].solved
+        solved.append(found)
+    judge.budget, relieved = budget, set(model.rejected)
     if relief.is_possible:
-        allowed = effort * min(int(_RELIEF_WORK / model.bus_steps), _MOST_RELIEF_SOLVES)
-        _relieve_the_likeliest(judge, relief, solved, allowed)
+        _relieve_the_likeliest(judge, relief, chain(*solved), relief_solves, relieved)
     judge.fall_back_on_isolation()
-    return _outcome(judge, listed, relief.is_possible, listing)
+    outcome = _outcome(judge, listed, relief.is_possible, listing)
+
+    judge.budget, tried = budget.part(_SHARE_TO_GO_ON), -1
+    while not (stopping.when_stalled or outcome.proved or judge.budget.spent):
+        if (count := len(relieved) + sum(map(len, solved))) == tried:
+            break  # nothing is left to try
+        tried = count
+        for nearby in searches:
+            nearby.run(patience, widely=True)
+        if relief.is_possible:
+            _relieve_the_likeliest(judge, relief, chain(*solved), relief_solves, relieved)
+        outcome = _outcome(judge, listed, relief.is_possible, listing)
+    return outcome
 
 
 def _relieve_the_likeliest(
-    judge: Judge, relief: Relief, solved: list[Candidate], allowed_solves: int
+    judge: Judge, relief: Relief, solved: Iterable[Candidate], allowed_solves: int, done: set[bytes]
 ) -> None:
-    """In turn, the least broken of those that would serve most, and of all."""
+    """In turn, the least broken of those that would serve most, and of all, unless `done`."""
     broken = [one for one in solved if one.violation and not one.lacks_a_phase]
     by_supply = sorted(broken, key=lambda one: (judge.supply(one.rank), one.violation))
     by_violation = sorted(broken, key=lambda one: one.violation)
-    last, done = judge.solves + allowed_solves, set(judge.model.rejected)
+    last = judge.solves + allowed_solves
     for one in chain.from_iterable(zip(by_supply, by_violation, strict=True)):
         if judge.budget.spent or (judge.solves > last and judge.best is not None):
             break
@@ -72,8 +91,9 @@ def _relieve_the_likeliest(
             relief.relieve(one)
         if judge.solves > last + 4 * allowed_solves:
             break
-    if judge.best is not None:
+    if judge.best is not None and judge.best is not relief.last_polished:
         relief.thrifty(relief.traded(judge.best, allowed_solves // 3))
+        relief.last_polished = judge.best
 
 
 def _outcome(
@@ -81,7 +101,7 @@ def _outcome(
 ) -> Outcome[Solution]:
     """`listed` has every configuration that could beat the best one, if they were all tried."""
     model, best = judge.model, judge.best
-    bound, proved = model.objective.floor(model.controls), judge.at_floor
+    bound, proved = judge.lower_bound, judge.at_floor
     if listed is not None:
         possible = [
             one for one in listed if not (one.lacks_a_phase if can_relieve else one.violation)
@@ -96,7 +116,7 @@ def _outcome(
             least = float(model.objective(judge.in_effect(closed, values)).min())
             bound = least if proved or len(model.objectives) == 1 else bound
     if model.rejected:  # the audit may have failed on a plan that holds
-        bound, proved = model.objective.floor(model.controls), judge.at_floor
+        bound, proved = judge.lower_bound, judge.at_floor
     notes: tuple[str, ...] = ()
     if not proved and listing.insists:
         cause = (

@@ -1,5 +1,7 @@
 """The search over configurations, with the loads and units held."""
 
+from heapq import heappop, heappush
+
 import numpy as np
 
 from restore.arrays import Bools, Floats, Ints
@@ -9,10 +11,11 @@ from restore.powerflow.phases.limits import past_limits
 from restore.problems.restoration.evaluation import evaluate_solutions
 from restore.problems.switching.enumeration import all_configurations
 from restore.problems.switching.moves import Moves
-from restore.solvers.restoration.blocks.judge import Candidate, Judge
+from restore.solvers.restoration.blocks.judge import Candidate, Judge, Rank
 
 _MOST_LISTED_ENTRIES = 5_000_000  # configurations times columns
 _MOST_TIES_LISTED, _MOST_TIES_NEAR = 200, 12
+_MOST_REMEMBERED = 100_000
 _SHARES_OF_THE_GAP = (0.0, 1.0, 0.0, 0.5, 1.0, 0.25)
 
 
@@ -35,26 +38,45 @@ class NearbySearch:
         self._moves = Moves(self._graph)
         self._seen: set[bytes] = set()
         self._waiting: list[Candidate] = []
+        self._unexpanded: list[tuple[Rank, bytes]] = []  # a heap of the others that were seen
+        self._unranked: list[Bools] = []  # those not yet in it
+        self._expanded: Candidate | None = None
         self.solved: list[Candidate] = []
 
-    def run(self, patience: int) -> None:
-        """Until `patience` power flows in a row have brought no more supply."""
-        judge, turn, expanded, start = self._judge, 0, None, self._judge.solves
-        self._seen.add(self._graph.normal.tobytes())
-        self.solved = judge.solve(self._graph.normal, self._values)
-        for isolated in self.solved[:1]:
-            self._expand(isolated)
+    def run(self, patience: int, widely: bool = False) -> None:
+        """Until `patience` power flows in a row have brought no more supply; it can go on later.
+
+        `widely`, it also passes through configurations that serve less than the best plan.
+        """
+        judge, turn, start = self._judge, 0, self._judge.solves
+        if not self._seen:
+            self._seen.add(self._graph.normal.tobytes())
+            self.solved += judge.solve(self._graph.normal, self._values)
+            for isolated in self.solved[:1]:
+                self._expand(isolated)
         while not judge.budget.spent:
             idle = judge.solves - max(judge.solves_at_best, start)
             if idle > (patience // 4 if judge.at_floor else patience):
                 return
-            if judge.best is not None and judge.best is not expanded:
-                self._expand(expanded := judge.best)
+            if judge.best is not None and judge.best is not self._expanded:
+                self._expanded = judge.best
+                self._expand(judge.best)
             elif chosen := self._next(_SHARES_OF_THE_GAP[turn % len(_SHARES_OF_THE_GAP)]):
                 self._expand(chosen)
                 turn += 1
+            elif widely and not judge.at_floor and (closed := self._best_passed_over()) is not None:
+                for one in judge.solve(closed, self._values):
+                    self.solved.append(one)
+                    self._expand(one)
             else:
                 return
+
+    def _best_passed_over(self) -> Bools | None:
+        while self._unranked:
+            rows = self._unranked.pop()
+            for rank, row in zip(self._judge.ranks(rows, self._values), rows, strict=True):
+                heappush(self._unexpanded, (rank, row.tobytes()))
+        return np.frombuffer(heappop(self._unexpanded)[1], np.bool_) if self._unexpanded else None
 
     def _next(self, share: float) -> Candidate | None:
         judge = self._judge
@@ -77,6 +99,8 @@ class NearbySearch:
             self._seen.update(near)
             solved = self._judge.solve_hopeful(np.array(fresh), self._values, _MOST_TIES_NEAR)
             self.solved += solved
+            if len(self._seen) < _MOST_REMEMBERED:
+                self._unranked.append(np.array(fresh))
             self._waiting += [one for one in solved if one.violation and not one.lacks_a_phase]
 
     def _edges_that_matter(self, parent: Candidate) -> Bools | None:
