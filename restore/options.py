@@ -272,6 +272,12 @@ _GROUPS: dict[tuple[str, tuple[str, ...]], list[Option]] = {  # by title in `--h
     ("Reliability", ("reliability", "reinforce")): [
         Option("--failures", "failures.table", Path, "A table of failure data.", name="failures"),
         Option(
+            "--length-unit",
+            "failures.length_unit",
+            choices.LengthUnit,
+            "Of the lengths that a circuit gives without one.",
+        ),
+        Option(
             "--restoration",
             "reliability.restoration",
             choices.RestorationRule,

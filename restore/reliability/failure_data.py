@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from restore.arrays import Bools, Bytes, Floats, Ints, ReadOnlyArrays
+from restore.choices import LengthUnit
 from restore.network.model import Devices
 from restore.settings import InputPath, Settings
 
@@ -23,6 +24,7 @@ class FailureSettings(Settings):
         table: A table of failure data by component. What it leaves out comes from the other keys of
             `[failures]`.
         line_rate_per_km_yr: How often a line fails.
+        length_unit: The unit of the lengths that an OpenDSS circuit gives without one.
         line_repair_h: The mean time to repair a line.
         transformer_rate_per_yr: How often a transformer fails, or a component at a bus or a load.
         transformer_repair_h: The mean time to repair a transformer.
@@ -45,6 +47,7 @@ class FailureSettings(Settings):
 
     table: InputPath | None = None
     line_rate_per_km_yr: float = Field(default=0.065, ge=0)
+    length_unit: LengthUnit | None = None
     line_repair_h: float = Field(default=5.0, gt=0)
     transformer_rate_per_yr: float = Field(default=0.015, ge=0)
     transformer_repair_h: float = Field(default=200.0, gt=0)

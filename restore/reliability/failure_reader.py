@@ -13,7 +13,8 @@ from restore.files.tables.names import BRANCH_NAMES, BUS, letters
 from restore.files.tables.reader import Table, read_table
 from restore.given_table import TableSource
 from restore.network.attributes import NO_BRANCH, branches_by_row, names_branches
-from restore.network.formats.pandapower.lengths import STAND_IN_KM, known_length_km
+from restore.network.formats.pandapower.failures import stated_failures
+from restore.network.formats.pandapower.lengths import KM_PER_UNIT, STAND_IN_KM, known_length_km
 from restore.network.model import Devices, Network
 from restore.network.switch_times import SwitchSettings, marked_remote
 from restore.reliability.failure_data import NOWHERE, Components, FailureData, FailureSettings
@@ -30,6 +31,8 @@ RATE_COLUMNS = ("failure_rate_per_yr", "failure_rate_per_km_yr", "length_km")
 TIME_COLUMNS = ("repair_time_h", "repair_rate_per_yr", "replacement_time_h", "switching_time_h")
 TEMPORARY_COLUMNS = ("temporary_rate_per_yr", "temporary_rate_per_km_yr")
 DEVICE_COLUMNS = ("protection", "disconnector_at_from", "disconnector_at_to")
+_SET_YOURS = "set yours in a table, or under [failures]"
+_PERMANENT_PERCENT = 20.0  # of a line's faults, unless its circuit says
 _LAYOUT = "from_bus,to_bus,failure_rate_per_yr,repair_time_h 1,2,0.1,4"
 _PASSING = "(temp(orary)?|trans(ient)?|mom(entary)?)"
 _TEMPORARY_RATE = (
@@ -204,14 +207,22 @@ def _components(
         for each in (known_length_km(network), branches.length_km)
     )
     own_km = first(given("length_km"), np.where(known_km == 0, in_net_km, known_km))
+    unitless = np.isnan(own_km) & is_line
+    numbered = network.phases is not None or (in_net_km[unitless] != STAND_IN_KM).any()
+    if unitless.any() and numbered and settings.length_unit:
+        own_km[unitless] = in_net_km[unitless] * KM_PER_UNIT[settings.length_unit]
     length_km = first(own_km, in_net_km, STAND_IN_KM)
     whole_rate = given("failure_rate_per_yr")
     own_rate = first(whole_rate, given("failure_rate_per_km_yr") * length_km)
+    stated_rate, stated_repair_h = _of_the_network(network, settings, is_transformer, own_rate)
+    whole_rate = np.where(np.isnan(own_rate), stated_rate, whole_rate)
+    own_rate = first(own_rate, stated_rate)
     by_default = is_line * settings.line_rate_per_km_yr * length_km
     rate = first(own_rate, by_default + is_transformer * settings.transformer_rate_per_yr)
     energised = np.append(network.branch_ends() > 0, np.ones(len(added), dtype=np.bool_))
 
     own_repair_h = first(given("repair_time_h"), HOURS_PER_YEAR / given("repair_rate_per_yr", 1e-6))
+    own_repair_h = first(own_repair_h, stated_repair_h)
     spare_h, typical_key = np.full(count, np.nan), "transformer_repair_h"
     if settings.transformers == "replace":
         spare_h, typical_key = given("replacement_time_h"), "transformer_replacement_h"
@@ -222,19 +233,20 @@ def _components(
     for row in np.flatnonzero(((rate > 0) & (repair_h <= 0))[component_of_row]):
         raise table.error(int(row), "repair_time_h", "what fails needs a repair time above 0")
 
-    def assume(key: str, lacking: Bools, what: str) -> None:
+    def assume(key: str, lacking: Bools, what: str, remedy: str = _SET_YOURS) -> None:
         """The defaults are those of the RBTS, so for its own tables they are data."""
         number = np.count_nonzero(lacking & energised & (rate > 0))
         if number and key not in settings.model_fields_set and not is_bundled(table.source):
             text = what.format(getattr(settings, key, None))
-            usage.assumed(f"{number} {text}", "set yours in a table, or under [failures]")
+            usage.assumed(f"{number} {text}", remedy)
 
     no_rate, no_repair = np.isnan(own_rate), np.isnan(first(spare_h, own_repair_h))
     assume("line_rate_per_km_yr", no_rate & is_line, "lines fail {:g} times per km and year")
     by_length = np.isnan(whole_rate) & (is_line | ~no_rate)
-    no_length, stands_in = by_length & np.isnan(own_km), length_km == STAND_IN_KM
+    no_length, stands_in = by_length & np.isnan(own_km), ~(unitless & numbered)
     assume("length_km", no_length & stands_in, "lines are 1 km long")
-    assume("length_km", no_length & ~stands_in, "lengths that have no unit are in km")
+    in_km = "lengths that have no unit are in km"
+    assume("length_km", no_length & ~stands_in, in_km, "give their unit with --length-unit")
     assume("line_repair_h", no_repair & ~is_transformer, "lines are repaired in {:g} h")
     assume(
         "transformer_rate_per_yr", no_rate & is_transformer, "transformers fail {:g} times a year"
@@ -272,6 +284,35 @@ def _components(
         switching_h=switching_h,
         temporary_rate_per_yr=temporary_rate if temporary_rate.any() else None,
     )
+
+
+def _of_the_network(
+    network: Network, settings: FailureSettings, is_transformer: Bools, in_table: Floats
+) -> tuple[Floats, Floats]:
+    """The permanent faults and repair times that its file states. A key that is set wins."""
+    stated = np.full((3, len(in_table)), np.nan)
+    stated[:, : len(network.branches)] = stated_failures(network)
+    rate, percent, repair_h = stated
+    replaced = settings.transformers == "replace"
+    for values, of_lines, of_transformers in (
+        (rate, "line_rate_per_km_yr", "transformer_rate_per_yr"),
+        (repair_h, "line_repair_h", f"transformer_{'replacement' if replaced else 'repair'}_h"),
+    ):
+        is_set = [key in settings.model_fields_set for key in (of_transformers, of_lines)]
+        values[np.where(is_transformer, *is_set)] = np.nan
+    used = np.isnan(in_table) & (rate > 0)
+    if number := np.count_nonzero(used & np.isnan(percent) & ~is_transformer):
+        what = f"{_PERMANENT_PERCENT:g} % of the stated faults of {number} lines are permanent"
+        usage.assumed(f"{what}, as in OpenDSS", "set pctperm in the circuit")
+    percent = np.where(
+        np.isnan(percent), np.where(is_transformer, 100, _PERMANENT_PERCENT), percent
+    )
+    if (
+        used & (percent < 100)
+    ).any() and "temporary_rate_per_km_yr" not in settings.model_fields_set:
+        remedy = "set temporary_rate_per_km_yr under [failures]"
+        usage.assumed("only the permanent share of faultrate interrupts supply", remedy)
+    return rate * percent / 100.0, np.where(repair_h > 0, repair_h, np.nan)
 
 
 def _place_label(network: Network, place: Ints) -> str:

@@ -16,6 +16,10 @@ from tests.helpers.opendss import CIRCUITS, SMALL, opendssdirect, solved, write
         ("diverges-slow/master.dss", 32.495, None),
         ("earth-model/master.dss", 18.111, None),
         ("frequency-set-late/master.dss", 0.041, "line 7: this comes late, .* at 50 Hz"),
+        ("short-busbar-loss/master.dss", 3.433, None),
+        ("two-circuits-one-pole/master.dss", 1.880, "spare nodes of pole are another circuit"),
+        ("tie-parked-on-spare-nodes/master.dss", 0.718, "line.tie .* is an open tie"),
+        ("tie-parked-on-spare-nodes/same_bus.dss", 0.718, "line.tie .* give it its far bus"),
         ("master-as-txt/Master.txt", 0.041, None),
         ("no-voltage-bases/master.dss", 0.041, "no fitting base to 2 "),
         ("renamed-inverter-property/master.dss", 7.878, "read as refreactivepower=varmax"),
@@ -34,6 +38,60 @@ def test_a_plan_is_audited_with_the_circuits_earth_model():
     plan = restore.solve(CIRCUITS / "earth-model" / "master.dss", "b")
     assert plan.audit.passed and plan.ens_kwh == pytest.approx(300)
     assert (plan.loss_kw, plan.v_min_pu) == pytest.approx((11.445, 0.94870), rel=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("case", "fault", "ens_kwh"),
+    [("tie-parked-on-spare-nodes", "a", 0), ("two-circuits-one-pole", "upper2", 500)],
+)
+def test_plans_on_spare_nodes_run_after_the_users_master(tmp_path, case, fault, ens_kwh):
+    plan = restore.solve(master := CIRCUITS / case / "master.dss", fault)
+    assert plan.audit.passed and plan.ens_kwh == pytest.approx(ens_kwh)
+    dss = solved(master, f'redirect "{write(tmp_path, plan.to_opendss())}"')
+    drawn_kw = -dss.Circuit.TotalPower()[0] - dss.Circuit.Losses()[0] / 1000
+    assert drawn_kw == pytest.approx(sum(load.kW() for load in dss.Loads) - ens_kwh, abs=0.01)
+
+
+def test_a_parked_tie_is_open_in_the_balanced_equivalent_too():
+    result = restore.check(CIRCUITS / "tie-parked-on-spare-nodes/master.dss", phases="balanced")
+    assert result.open_branches == ("line.tie",)
+
+
+@pytest.mark.parametrize(
+    ("case", "given", "saifi", "saidi_h"),
+    [
+        ("tie-parked-on-spare-nodes", {}, 0.13, 0.39),
+        ("lengths-without-unit", {"length_unit": "kft"}, 3.048 * 0.065, 3.048 * 0.065 * 5),
+        ("failure-data-ignored", {}, 2.5, 20),
+        ("failure-data-ignored", {"phases": "balanced"}, 2.5, 20),
+        ("failure-data-ignored", {"scenario": {"failures": {"line_repair_h": 2}}}, 2.5, 5),
+    ],
+)
+def test_reliability(case, given, saifi, saidi_h):
+    result = restore.assess_reliability(CIRCUITS / case / "master.dss", **given)
+    assert (result.saifi, result.saidi_h) == pytest.approx((saifi, saidi_h), rel=1e-3)
+    assert "no unit" not in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("commands", "saifi", "warning"),
+    [
+        ("edit line.a faultrate=0.5", 20 * 0.5 * 0.2, "20 % of the stated faults"),
+        ("edit line.a faultrate=0.5 pctperm=60", 20 * 0.5 * 0.6, "only the permanent share"),
+        (
+            "new linecode.c units=mi faultrate=2 pctperm=100\nline.a.linecode=c\n~ units=km",
+            24.855,
+            "",
+        ),
+        ("edit line.a length=900 units=ft faultrate=0.1", 0.065 * 0.27432, "OpenDSS's default"),
+    ],
+)
+def test_a_fault_rate_is_per_unit_of_length_and_partly_permanent(
+    tmp_path, commands, saifi, warning
+):
+    result = restore.assess_reliability(write(tmp_path, SMALL + commands))
+    assert result.saifi == pytest.approx(saifi, rel=1e-4)
+    assert warning in " ".join(result.warnings)
 
 
 def test_a_circuit_runs_at_the_frequency_of_its_source(tmp_path):

@@ -7,7 +7,8 @@ import pytest
 
 import restore
 from restore.network.circuit import NONE
-from tests.helpers.opendss import lakeview_with, solved
+from scripts.paths import SHARED
+from tests.helpers.opendss import CIRCUITS, lakeview_with, solved
 from tests.helpers.support import shared
 
 PUBLISHED = [
@@ -19,6 +20,15 @@ PUBLISHED = [
     "utility/smart-ds/substations/p1uhs23_1247/Master.dss",
     "utility/iowa240/network.iowa240.dss",
 ]
+# Ours, and any others beside the project. The hostile ones are never run as they are.
+SMALL_CASES = list(
+    {
+        (path.parent.name, path.name): path
+        for folder in (SHARED.parent / "cases" / "circuits", CIRCUITS)
+        for path in sorted(folder.glob("*/*"))
+        if path.suffix in (".dss", ".txt") and not path.parent.name.startswith("dss-")
+    }.values()
+)
 
 
 def assert_read_as_opendss_reads(master, dss):
@@ -51,6 +61,24 @@ def test_published_circuits(tmp_path, monkeypatch, master):
     shutil.copytree(shared("opendss", folder), tmp_path / folder)
     monkeypatch.chdir(tmp_path)
     assert_read_as_opendss_reads(shared("opendss", master), solved(tmp_path / master))
+
+
+@pytest.mark.slow
+@pytest.mark.reference
+@pytest.mark.parametrize("master", SMALL_CASES, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_small_cases(tmp_path, monkeypatch, master):
+    copy = shutil.copytree(master.parent, tmp_path / "copy") / master.name
+    monkeypatch.chdir(tmp_path)
+    renamed = "vv_refreactivepower=varmax_vars", "refreactivepower=varmax"  # or OpenDSS refuses it
+    copy.chmod(0o600)
+    copy.write_text(copy.read_text().replace(*renamed))
+    # OpenDSS solves a file that sets its frequency late only when it is run again.
+    again = (
+        [f'redirect "{copy}"', "set tolerance=1e-9", "solve"]
+        if "late" in master.parent.name
+        else []
+    )
+    assert_read_as_opendss_reads(master, solved(copy, *again))
 
 
 @pytest.mark.parametrize(

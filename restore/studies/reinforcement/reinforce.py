@@ -9,6 +9,7 @@ from restore import usage
 from restore.choices import (
     BackfedRegulators,
     ImpedanceUnit,
+    LengthUnit,
     LoadUnit,
     PhaseModel,
     PowerUnit,
@@ -67,6 +68,7 @@ def reinforce(
     restoration: RestorationRule | None = None,
     remote: Sequence[str | int] | None = None,
     switches: TableArgument | None = None,
+    length_unit: LengthUnit | None = None,
     switching_h: float | None = None,
     remote_switching_h: float | None = None,
     objective: "Wanted | None" = None,

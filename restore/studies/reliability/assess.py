@@ -7,6 +7,7 @@ import numpy as np
 from restore.choices import (
     BackfedRegulators,
     ImpedanceUnit,
+    LengthUnit,
     LoadUnit,
     PhaseModel,
     PowerUnit,
@@ -38,6 +39,7 @@ def assess_reliability(
     restoration: RestorationRule | None = None,
     remote: Sequence[str | int] | None = None,
     switches: TableArgument | None = None,
+    length_unit: LengthUnit | None = None,
     switching_h: float | None = None,
     remote_switching_h: float | None = None,
     years: int | None = None,

@@ -18,9 +18,11 @@ from restore.errors import InputError, Problems, blaming_input, located
 from restore.files.limits import MAX_BUSES, require_at_most
 from restore.network.formats.opendss.classes import DEVICES
 from restore.network.formats.opendss.engine import Engine, one_line, private_engine
+from restore.network.formats.opendss.failures import note_failure_data
 from restore.network.formats.opendss.lengths import stated_lengths_km
 from restore.network.formats.opendss.parsing import read_circuit
-from restore.network.formats.opendss.script import INVERTER_CONTROLS, Script
+from restore.network.formats.opendss.script import INVERTER_CONTROLS, SOLVE, Script, iterations
+from restore.network.formats.opendss.spare_nodes import has_spare_nodes, rewiring
 from restore.network.formats.pandapower.lengths import note_stated_lengths
 from restore.network.formats.pandapower.reader import from_pandapower
 from restore.network.formats.pandapower.writer import to_pandapower
@@ -42,6 +44,7 @@ def read_balanced(path: Path) -> Network:
         note_stated_lengths(net, stated_lengths_km(dss, net.line.name))
         _unrate_reactors(net, script)
         _mend_transformers(dss, net)
+        note_failure_data(dss, script, net)
         _mend_injections(dss, net, report["vm_pu_opendss"])
         lowest_phase_pu = min(v_pu for v_pu in dss.Circuit.AllBusMagPu() if v_pu > 0.5)
     with located(path):
@@ -80,6 +83,10 @@ def _with_ties_open(dss: Engine, script: Script, path: Path) -> list[str]:
             raise InputError(f"{place}: {one_line(error)}") from None
     dss.Command("makebuslist")
     require_at_most(MAX_BUSES, dss.Circuit.NumBuses(), "buses", path)
+    edits = []
+    if has_spare_nodes(script):
+        dss.Commands([iterations(), SOLVE])
+        dss.Commands([*(edits := rewiring(dss, script)), "makebuslist"])
     bus_count, ties = dss.Circuit.NumBuses(), []
     for name in dss.Circuit.AllElementNames():
         dss.Circuit.SetActiveElement(name)
@@ -89,6 +96,7 @@ def _with_ties_open(dss: Engine, script: Script, path: Path) -> list[str]:
     dss.Command("makebuslist")
     return [
         *(command for _, command in script.commands),
+        *edits,
         "set tolerance=1e-8 maxiterations=200",
         *(f"enable {name}" for name in ties),
         *["calcv"] * (dss.Circuit.NumBuses() > bus_count),  # a bus that only a tie reaches

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Element:
     delta: list[bool] = field(default_factory=list)  # by winding
     first_conductor: int = 0
 
-    @property
+    @cached_property
     def kind(self) -> str:
         return self.label.partition(".")[0]
 
@@ -39,7 +40,7 @@ class Element:
     def name(self) -> str:
         return self.label.partition(".")[2]
 
-    @property
+    @cached_property
     def ends(self) -> list[str]:
         """Its distinct buses, without those at which it touches only the ground."""
         touching = (bus for bus, on in zip(self.buses, self.numbers, strict=True) if any(on))

@@ -6,8 +6,10 @@ import numpy as np
 
 from restore.arrays import Floats
 from restore.network.formats.opendss.engine import Engine
+from restore.network.formats.pandapower import lengths
 
-KM_PER_UNIT = (1.0, 1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6)
+_KM = {"none": 1.0, **lengths.KM_PER_UNIT, "in": 2.54e-5, "cm": 1e-5, "mm": 1e-6}
+UNITS, KM_PER_UNIT = tuple(_KM), tuple(_KM.values())  # by the engine's number for the unit
 _JUMPER_LENGTH = 0.001  # what OpenDSS gives a switch; in any unit it is no distance
 
 

@@ -16,6 +16,7 @@ from restore.network.formats.opendss.script import (
     Script,
     iterations,
 )
+from restore.network.formats.opendss.spare_nodes import has_spare_nodes, rewiring
 
 # A floating system may take thousands of iterations, which a large circuit cannot be given.
 _MOST_ITERATIONS, _NODE_ITERATIONS = 20_000, 10_000_000
@@ -58,28 +59,33 @@ def solve_normal_state(dss: Engine, script: Script, path: Path) -> NormalState:
         last.append("set controlmode=static")
     affordable = _NODE_ITERATIONS // max(dss.Circuit.NumNodes(), 1)
     limits = iterations(min(max(affordable, LEAST_ITERATIONS), _MOST_ITERATIONS))
-    for command in (*last, f"{limits} tolerance=1e-8", SOLVE):
-        converged = _prepare(dss, state, str(path), command)
-        state.preamble.append(command)
-    if not converged:
+    if not solve_after(dss, state, [*last, f"{limits} tolerance=1e-8"]):
         cause = "its controls never come to rest" if dss.Solution.Converged() else "it diverges"
         holds = any(unit.Model() == _HOLDS_VOLTAGE for unit in dss.Generators)
         cause += "; give each generator of model=3 a fixed kvar, or another pvfactor" * holds
         raise InputError(f"{path}: OpenDSS finds no power flow for normal operation: {cause}")
-    _hold_inverters(dss, state, path)
+    if has_spare_nodes(script) and (edits := rewiring(dss, script)):
+        solve_after(dss, state, edits)
+    _hold_inverters(dss, state)
     return state
 
 
-def _hold_inverters(dss: Engine, state: NormalState, path: Path) -> None:
+def solve_after(dss: Engine, state: NormalState, commands: list[str]) -> bool:
+    """Commands of ours, which a plan's script also gives to the user's master."""
+    for command in (*commands, SOLVE):
+        converged = _prepare(dss, state, str(state.path), command)
+        state.preamble.append(command)
+    return converged
+
+
+def _hold_inverters(dss: Engine, state: NormalState) -> None:
     """Once its control is off, an inverter keeps the set points that it was last given."""
     names = (name.lower() for name in dss.Circuit.AllElementNames())
     controls = [name for name in names if name.partition(".")[0] in INVERTER_CONTROLS]
     controls = [name for name in controls if _is_enabled(dss, name)]
     if not controls:
         return
-    for command in (*(f"disable {name}" for name in controls), SOLVE):
-        _prepare(dss, state, str(path), command)
-        state.preamble.append(command)
+    solve_after(dss, state, [f"disable {name}" for name in controls])
     state.note(
         f"inverter controls ({len(controls)}, the first is {controls[0]}) act in normal operation "
         "only: after switching, their units keep that kW and kvar, whatever the voltage"

@@ -28,8 +28,14 @@ from restore.network.formats.opendss.engine import (
     one_line,
     private_engine,
 )
+from restore.network.formats.opendss.failures import note_failure_data
 from restore.network.formats.opendss.injections import InjectionReader, Injector
-from restore.network.formats.opendss.normal_state import NormalState, solve_normal_state
+from restore.network.formats.opendss.lengths import UNITS
+from restore.network.formats.opendss.normal_state import (
+    NormalState,
+    solve_after,
+    solve_normal_state,
+)
 from restore.network.formats.opendss.outline import Outline
 from restore.network.formats.opendss.parsing import read_circuit
 from restore.network.formats.opendss.protection import with_own_devices
@@ -38,6 +44,8 @@ from restore.network.formats.pandapower.reader import from_pandapower
 from restore.network.model import Network
 
 _UNSTATED_A = 400.0  # what OpenDSS gives a line that has no rating
+# Short-circuit powers of one element. The last digit of the first is under a watt.
+_STIFF_VA, _TOO_STIFF_VA = 1e15, 1e17
 
 
 def read_three_phase(path: Path) -> Network:
@@ -46,7 +54,11 @@ def read_three_phase(path: Path) -> Network:
     with private_engine() as dss, refusing:
         normal = solve_normal_state(dss, script, path)
         with located(path):
-            network = _Reader(dss, script, normal).network(path.stem)
+            reader = _Reader(dss, script, normal)
+            if edits := reader.busbar_edits():
+                solve_after(dss, normal, edits)
+                reader = _Reader(dss, script, normal)
+            network = reader.network(path.stem)
     return network.with_warnings(script.notes.texts())
 
 
@@ -82,11 +94,14 @@ class _Reader:
         by_label = {element.label: element for element in self._passive}
         reader = ControlReader(dss, by_label, table, self._voltage)
         controls = reader.read(normal.controls_act)
+        for source in self._sources:  # an ideal one would blur the power that it gives
+            source.siemens = source.siemens / max(self._short_circuit_va(source) / _STIFF_VA, 1.0)
         norton_a = [self._norton_a(source) for source in self._sources]
 
         close_ties(dss, self._passive)
         outline = self._outline(injections.injectors)
         net = outline.finished(name, self._script.coordinates)
+        note_failure_data(dss, self._script, net)
         network = from_pandapower(net, name, names_as_labels=True)
         elements = tuple(outline.element_of[label] for label in network.branches.labels)
         branches_of = defaultdict(list)
@@ -167,6 +182,21 @@ class _Reader:
         for note in notes:
             self._normal.note(note)
         return kv
+
+    def _short_circuit_va(self, element: Element) -> float:
+        volts = 1000.0 * self._kv[self._table.buses[element.buses[0]]]
+        return float(np.abs(element.siemens).max(initial=0.0) * volts**2)
+
+    def busbar_edits(self) -> list[str]:
+        """Across a line of 1e-10 ohm, the rounding of its voltages is worth kilowatts."""
+        edits, lines = [], self._dss.Lines
+        for line in (element for element in self._passive if element.kind == "line"):
+            if self._short_circuit_va(line) > _TOO_STIFF_VA:
+                lines.Name(line.name)
+                volts = 1000.0 * self._kv[self._table.buses[line.buses[0]]]
+                ohm, unit = volts**2 / _STIFF_VA / lines.Length(), UNITS[lines.Units()]
+                edits.append(f"edit {line.label} r1={ohm:g} r0={ohm:g} x1=0 x0=0 units={unit}")
+        return edits
 
     def _norton_a(self, source: Element) -> Complexes:
         self._dss.Circuit.SetActiveElement(source.label)

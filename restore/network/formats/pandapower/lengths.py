@@ -7,6 +7,7 @@ from restore.network.formats.pandapower.tables import column
 from restore.network.model import Network, PandapowerNet
 
 STAND_IN_KM = 1.0
+KM_PER_UNIT = {"mi": 1.609344, "kft": 0.3048, "km": 1.0, "m": 1e-3, "ft": 3.048e-4}
 _STATED = "stated_length_km"
 
 
