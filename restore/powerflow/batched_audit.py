@@ -7,6 +7,7 @@ power flow of the normal state, and that is audited once, whole.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -126,12 +127,12 @@ class BatchedAudit:
     ) -> Claim:
         states, rows, whole = [claim.state for claim in claims], cut.rows, self._network
 
-        set_points_kva = {
-            (table, int(stacked_index(whole._origin, table, np.array(k), [index])[0])): power_kva
-            for k, state in enumerate(states)
-            for (table, index), power_kva in state.set_points_kva.items()
-            if cores[k][self._unit_bus[table, index]]
-        }
+        set_points_kva: dict[tuple[str, int], complex] = {}
+        for (k, own), table in product(enumerate(states), ("sgen", "storage")):
+            units = [u for u in own.set_points_kva if u[0] == table and cores[k][self._unit_bus[u]]]
+            indices = stacked_index(whole._origin, table, np.array(k), [unit[1] for unit in units])
+            for unit, index in zip(units, indices.tolist(), strict=True):
+                set_points_kva[table, index] = own.set_points_kva[unit]
         state = replace(stacked_state(states, cut, network), set_points_kva=set_points_kva)
         v_pu = np.array([claim.v_pu for claim in claims])[rows["buses"]] * cut.in_core
         dark = np.array([claim.must_be_dark for claim in claims])[rows["buses"]] | ~cut.in_core

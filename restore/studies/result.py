@@ -102,8 +102,10 @@ class Result(ABC):
 
 def plain(value: Any) -> Any:
     """Strict JSON values: no numpy types, and null for what is not finite."""
-    if type(value) is str:  # most values are labels, and the checks below are slow
+    if value is None or type(value) in (str, bool, int):  # the checks below are slow
         return value
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

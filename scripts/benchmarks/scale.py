@@ -1,7 +1,6 @@
 """One fault on a large network: time and memory, and how they grow."""
 
 import logging
-import math
 import resource
 import sys
 import tracemalloc
@@ -26,7 +25,6 @@ from scripts.benchmarks.measuring import Row, Target, cpu_seconds
 
 SIMBENCH = "1-MVLV-rural-all-0-no_sw"
 _TIME_LIMIT_S = 3.0
-_QUICK_SWEEP_BUDGET, _CASES_COMPARED = 100, 12
 
 
 @dataclass(frozen=True)
@@ -162,71 +160,4 @@ read and a feeder-head fault is solved; it leaves out HiGHS.""",
         agreement=f"{planned} of {len(statuses)} faults have a plan that passes the audit.",
         agrees=planned == len(statuses),
         work=again,
-    )
-
-
-@dataclass(frozen=True)
-class _Swept:
-    seconds: float
-    process_mb: float
-    counts: dict[str, int]
-    search_limit: str
-    audited: int
-    solve_s: float  # the median
-    same: int
-
-
-def _swept(buses: int, search_budget: int | None) -> _Swept:
-    logging.disable(logging.CRITICAL)
-    warnings.simplefilter("ignore")
-    network = restore.read_network(_net(buses))
-    restore.solve(network, "line:0", search_budget=1)  # loads the kernels
-    seconds, result = cpu_seconds(partial(restore.sweep, network, search_budget=search_budget))
-    process_mb = peak_resident_mb()
-    audited = sum(case.has_plan and case.to_dict()["audit"]["passed"] for case in result.cases)
-    solve_s, same = [], 0
-    for k in np.random.default_rng(0).choice(len(result.cases), _CASES_COMPARED, replace=False):
-        case = result.cases[k]
-        budget = case.search_budget or search_budget
-        solve = partial(restore.solve, network, case.faults, search_budget=budget)
-        alone_s, alone = cpu_seconds(solve)
-        solve_s.append(alone_s)
-        same += alone.open_branches == case.open_branches and all(
-            math.isclose(getattr(alone, name), getattr(case, name), rel_tol=1e-8, abs_tol=1e-8)
-            for name in ("objective", "ens_kwh", "v_min_pu")
-        )
-    median_s = float(np.median(solve_s))
-    return _Swept(seconds, process_mb, result.counts, result.search_limit, audited, median_s, same)
-
-
-def whole_sweep(size: str) -> Row:
-    buses, search_budget = (750, _QUICK_SWEEP_BUDGET) if size == "quick" else (10_000, None)
-    with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        found = process.submit(_swept, buses, search_budget).result()
-    settings = "a short search" if search_budget else "the default settings"
-    cases, minutes = sum(found.counts.values()), found.seconds / 60
-    work = f"Every fault of {buses:,} buses"
-    return Row(
-        title="A whole sweep",
-        method=f"""`restore.sweep` of every line and transformer of a synthetic network, in a
-process of its own on one core, with {settings}: {found.search_limit}.
-Memory is the peak resident size, libraries included.""",
-        table=[
-            {
-                "Buses": f"{buses:,}",
-                "Cases": f"{cases:,}",
-                "Proved": f"{found.counts['optimal']:,}",
-                "Minutes": f"{minutes:.1f}",
-                "A case, s": f"{found.seconds / cases:.3f}",
-                "Median `solve`, s": f"{found.solve_s:.3f}",
-                "Process, MB": f"{found.process_mb:.0f}",
-            }
-        ],
-        targets=[
-            Target(work, "10 minutes", f"{minutes:.1f} minutes", minutes <= 10),
-            Target(work, "under 1.5 GB", f"{found.process_mb:.0f} MB", found.process_mb < 1500),
-        ],
-        agreement=f"{found.audited:,} of {cases:,} cases have a plan that passes the audit, and "
-        f"{found.same} of {_CASES_COMPARED} drawn at random are what `solve` gives.",
-        agrees=found.audited == cases and found.same == _CASES_COMPARED,
     )

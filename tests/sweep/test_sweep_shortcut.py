@@ -52,7 +52,9 @@ def audited_sizes(monkeypatch):
     """The buses of each net that pandapower solves."""
     sizes, run = [], audit.run_newton_raphson
     monkeypatch.setattr(
-        audit, "run_newton_raphson", lambda net, **k: sizes.append(len(net.bus)) or run(net, **k)
+        audit,
+        "run_newton_raphson",
+        lambda net, *a, **k: sizes.append(len(net.bus)) or run(net, *a, **k),
     )
     return sizes
 

@@ -50,6 +50,9 @@ class UnitColumns:
 
     def power_kva(self, values: Floats) -> Complexes:
         """(..., columns) to the (..., steps) of power that the columns ask for."""
+        if self.reactive is self.output:  # as for the network's generators, which may be hundreds
+            share = values.take(self.output[:, 0], axis=-1)
+            return np.asarray(share * (self.most_kw + 1j * self.most_kvar))
         power = values[..., self.output].sum(axis=-1) * self.most_kw + 0j
         if self.intake.size:
             power -= values[..., self.intake].sum(axis=-1) * self.intake_kw
@@ -231,15 +234,18 @@ def add_network_units(
     units, curtailable = [], generators.curtailable
     if not outage.dispatch_behind_the_meter:
         curtailable = curtailable & ~behind_the_meter(network, generators.bus)
-    for k in np.flatnonzero((generators.p_kw != 0) | (generators.q_kvar != 0)):
-        factor = np.ones(outage.steps) if share is None else share[:, k]
-        p_kw, q_kvar = generators.p_kw[k] * factor, generators.q_kvar[k] * factor
-        output = builder.add_columns(
-            np.full((outage.steps, 1), generators.bus[k]),
-            resting=1.0,
-            follows_supply=fixed or not curtailable[k],
-        )
-        builder.add_demand(output, -(p_kw + 1j * q_kvar)[:, None] / KW_PER_PU, part[k])
+    running = np.flatnonzero((generators.p_kw != 0) | (generators.q_kvar != 0))
+    factors = np.ones((len(running), outage.steps)) if share is None else share.T[running]
+    all_kw, all_kvar = (x[running, None] * factors for x in (generators.p_kw, generators.q_kvar))
+    outputs = builder.add_columns(
+        generators.bus[running, None].repeat(outage.steps, axis=1),
+        resting=1.0,
+        follows_supply=fixed | ~curtailable[running, None],
+    )
+    demand_pu, parts = -(all_kw + 1j * all_kvar) / KW_PER_PU, np.asarray(part)[running]
+    for each in np.unique(parts).tolist():
+        builder.add_demand(outputs[parts == each].T, demand_pu[parts == each].T, each)
+    for k, p_kw, q_kvar, output in zip(running, all_kw, all_kvar, outputs[..., None], strict=True):
         units.append(
             UnitColumns(
                 generators.labels[k],

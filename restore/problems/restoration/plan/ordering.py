@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -163,16 +163,24 @@ class _Ordering:
             return (-np.inf, 0.0), moves.do(now, group, loads_follow)
         after, rank = moves.do(now, group)[0].after, _load_ranks(model)
         size_kw = np.abs(model.drawn_kva[moves.check.step].real)
-        left_by = {load: harm_without([load]) for load in self._candidates(now, after, size_kw)}
-        # Where the power flow does not converge, no single load shows that it helps.
-        helpful = [load for load, left in left_by.items() if left < whole or after.excess[-1]]
         has_supply = now.supplied[model.network.loads.bus]
-        # Within a rank: one that is still dark, that helps most, or the smallest that is enough.
-        helpful.sort(
-            key=lambda k: (rank[k], has_supply[k], left_by[k], size_kw[k] * (left_by[k] == 0))
-        )
-        enough = (n for n in range(1, len(helpful) + 1) if not harm_without(helpful[:n]))
-        if not (held := helpful[: next(enough, 0)]):
+
+        def turn(load: int) -> tuple[float, bool]:
+            return rank[load], has_supply[load]
+
+        def helpful() -> Iterator[int]:
+            """Within a rank: one still dark, that helps most, or the smallest that is enough."""
+            for _, loads in groupby(sorted(self._candidates(now, after, size_kw), key=turn), turn):
+                left_by = {load: harm_without([load]) for load in loads}
+                # Where the power flow does not converge, no single load shows that it helps.
+                found = [load for load, left in left_by.items() if left < whole or after.excess[-1]]
+                yield from sorted(found, key=lambda k: (left_by[k], size_kw[k] * (left_by[k] == 0)))
+
+        held: list[int] = []
+        for load in helpful():
+            if not harm_without(held := [*held, load]):
+                break
+        else:
             return None
         for load in held[-2::-1]:
             if not harm_without(fewer := [other for other in held if other != load]):
