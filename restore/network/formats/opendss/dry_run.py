@@ -4,14 +4,25 @@ That process runs this file, and loads nothing but the engine's library.
 """
 
 import os
+import re
 import subprocess
 import sys
 from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 
+CONTROLS_HUNT = 485  # OpenDSS's number for "Max Control Iterations Exceeded"
 _STARTED, _ENDED = b"\x05", b"\x06"  # written before each command, and after the last
 _LEAST_WAIT_S, _WAIT_PER_COMMAND_S = 120.0, 0.01
+_NO_IMPEDANCE = re.compile(r'Matrix Inversion Error for Line "([^"\s]+)"', re.I)
+
+
+def remedy(error: str) -> tuple[str, str] | None:
+    """If the engine's error is of a line without impedance: that line, and the edit to mend it."""
+    if not (found := _NO_IMPEDANCE.search(error)):
+        return None
+    line = f"line.{found[1]}"
+    return line, f"edit {line} r1=1e-3 r0=1e-3 x1=0 x0=0 c1=0 c0=0 length=1e-3"
 
 
 @lru_cache(maxsize=4)
@@ -47,15 +58,27 @@ def _run_standard_input() -> None:
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     sys.path += sys.argv[1:]
-    from dss_python_backend import lib
+    from dss_python_backend import ffi, lib
 
     lib.DSS_Set_AllowForms(False)
     lib.DSS_Set_AllowChangeDir(False)
+    mended = set()
+
+    def goes_on_after(command: bytes) -> bool:
+        """As the reader does, which reports an error in the engine's own words."""
+        while True:
+            lib.Text_Set_Command(command)
+            if lib.Error_Get_Number() in (0, CONTROLS_HUNT):
+                return True
+            found = remedy(ffi.string(lib.Error_Get_Description()).decode(errors="replace"))
+            if not found or found in mended:
+                return False
+            mended.add(found)
+            lib.Text_Set_Command(found[1].encode())
+
     for command in sys.stdin.buffer.read().split(b"\n"):
         os.write(1, _STARTED)
-        lib.Text_Set_Command(command)
-        # The reader stops here too, with the engine's own message. Some later errors it mends.
-        if lib.Error_Get_Number() and command.startswith((b"new ", b"edit ")):
+        if not goes_on_after(command):
             break
     lib.DSS_ClearAll()
     os.write(1, _ENDED)

@@ -9,11 +9,11 @@ import numpy as np
 
 from restore.arrays import Complexes
 from restore.errors import InputError
+from restore.network.formats.opendss.dry_run import CONTROLS_HUNT
 from restore.network.formats.opendss.script import SOLVE
 
 Engine = Any
 
-_CONTROLS_HUNT = 485  # OpenDSS's number for "Max Control Iterations Exceeded"
 # The library never frees an engine, so they are used again, with what outlasts `clear` set back.
 _IDLE: list[Engine] = []
 _AS_NEW = [
@@ -87,7 +87,7 @@ def run(dss: Engine, command: str) -> bool:
     try:
         dss.Command(command)
     except dss.DSSException as error:
-        if command == SOLVE and error.args[0] == _CONTROLS_HUNT:
+        if command == SOLVE and error.args[0] == CONTROLS_HUNT:
             return False
         raise
     return command != SOLVE or bool(dss.Solution.Converged())

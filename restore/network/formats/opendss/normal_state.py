@@ -1,12 +1,12 @@
 """From a script to an engine that holds its circuit, solved in normal operation."""
 
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from restore.errors import InputError
 from restore.files.limits import MAX_BUSES, require_at_most
 from restore.network.formats.opendss.devices import Device, devices_by_line, disarming
+from restore.network.formats.opendss.dry_run import remedy
 from restore.network.formats.opendss.engine import Engine, one_line, run
 from restore.network.formats.opendss.notes import Notes
 from restore.network.formats.opendss.script import (
@@ -20,7 +20,6 @@ from restore.network.formats.opendss.spare_nodes import has_spare_nodes, rewirin
 
 # A floating system may take thousands of iterations, which a large circuit cannot be given.
 _MOST_ITERATIONS, _NODE_ITERATIONS = 20_000, 10_000_000
-_NO_IMPEDANCE = re.compile(r'Matrix Inversion Error for Line "([^"]+)"', re.I)
 _HOLDS_VOLTAGE = 3  # a generator's model
 _CONTROL_MODES = _OFF, _STATIC = -1, 0
 
@@ -98,18 +97,15 @@ def _is_enabled(dss: Engine, element: str) -> bool:
 
 
 def _prepare(dss: Engine, state: NormalState, place: str, command: str) -> bool:
-    try:
-        converged = run(dss, command)
-    except dss.DSSException as error:
-        found = _NO_IMPEDANCE.search(str(error))
-        mend = found and f"edit line.{found[1]} r1=1e-3 r0=1e-3 x1=0 x0=0 c1=0 c0=0 length=1e-3"
-        if not found or not mend or mend in state.preamble:
-            raise InputError(f"{place}: {one_line(error)}") from None
-        state.notes.add(
-            state.path, "line.{} has no impedance, so it is given a micro-ohm", found[1]
-        )
-        state.preamble.append(mend)
-        _prepare(dss, state, place, mend)
-        return _prepare(dss, state, place, command)
-    state.commands.append(command)
-    return converged
+    while True:
+        try:
+            converged = run(dss, command)
+            state.commands.append(command)
+            return converged
+        except dss.DSSException as error:
+            if not (found := remedy(str(error))) or found[1] in state.preamble:
+                raise InputError(f"{place}: {one_line(error)}") from None
+        line, edit = found
+        state.notes.add(state.path, "{} has no impedance, so it is given a micro-ohm", line)
+        state.preamble.append(edit)
+        _prepare(dss, state, place, edit)
