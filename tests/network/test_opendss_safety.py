@@ -87,6 +87,8 @@ def test_too_many_phases_are_refused_with_their_line(cli):
         ("new line.b bus1=x" + ".1" * 60, "up to 24 node numbers"),
         ('new line.b bus1="x debugtrace=yes"', "is not a name"),
         ('new "generator.g x" bus1=mill', "must be one word"),
+        ("new transformer.t phases=1 windings=3 phases=3", "cannot be raised"),
+        ("set frequency=0", "not the frequency"),
         ("edit line.a length=1e400", "not a number"),
         ("batchedit line.(a+)+b r1=1", "too intricate"),
     ],

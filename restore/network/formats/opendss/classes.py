@@ -18,6 +18,7 @@ _MOST_STEPS = 1000  # of a tap changer or a capacitor
 _WRITERS: dict[str, Callable[[str], str]] = {
     "": values.number,
     "flag": values.flag,
+    "hertz": values.hertz,
     "word": values.word,
     "bus": values.bus,
     "matrix": values.matrix,
@@ -66,7 +67,7 @@ _CLASSES = {
         -ratings like:word""",
     "xycurve": """npts:points points:numbers yarray:numbers xarray:numbers -csvfile -sngfile
         -dblfile -x -y xshift yshift xscale yscale like:word""",
-    "vsource": f"""bus1:bus basekv pu angle frequency phases:conductor mvasc3 mvasc1 x1r1 x0r0
+    "vsource": f"""bus1:bus basekv pu angle frequency:hertz phases:conductor mvasc3 mvasc1 x1r1 x0r0
         isc3 isc1 r1 x1 r0 x0 -scantype sequence:word bus2:bus z1:numbers z0:numbers z2:numbers
         puz1:numbers puz0:numbers puz2:numbers basemva {_SHAPES} model:word puzideal:numbers
         -spectrum {_ELEMENT}""",

@@ -36,7 +36,8 @@ _OF_PLOTS_AND_REPORTS = re.compile(r"mark|report|^show|log|^overload|^voltexc|^m
 _MOST_BASES, _MOST_ALLOCATION_ITERATIONS = 100, 100
 
 OPTION_WRITERS: dict[str, Callable[[str], str]] = {
-    **dict.fromkeys(("frequency", "basefrequency", "loadmult", "genmult"), values.number),
+    **dict.fromkeys(("frequency", "basefrequency"), values.hertz),
+    **dict.fromkeys(("loadmult", "genmult"), values.number),
     **dict.fromkeys(("allocationfactors", "cfactors", "%normal"), values.number),
     **dict.fromkeys(("controlmode", "earthmodel"), values.word),
     "longlinecorrection": values.flag,

@@ -134,10 +134,20 @@ class Objects:
 
     def _state(self, kind: str, stated: dict[str, str], named: list[Property]) -> None:
         for name, value in named:
-            if name == "like":
+            if kind == "transformer" and name in ("phases", "xfmrcode"):
+                self._state_phases(stated, name, value)
+            elif name == "like":
                 stated.update(self._script.definition(f"{kind}.{value}").stated)
             else:
                 stated[name] = value
+
+    def _state_phases(self, stated: dict[str, str], name: str, value: str) -> None:
+        """The engine keeps no room for more phases than a transformer has had."""
+        if name == "xfmrcode":
+            value = self._script.definition(f"xfmrcode.{value}").stated.get("phases", "3")
+        elif values.as_float(value) > values.as_float(stated.get("phases", "3")):
+            raise InputError("its phases cannot be raised; give them once, or in its code")
+        stated["phases"] = value
 
     def _edit_device(self, kind: str, stated: dict[str, str], named: list[Property]) -> None:
         for name, value in named:  # the order of its positions counts

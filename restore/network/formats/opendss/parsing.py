@@ -129,7 +129,7 @@ class _Parser:
         elif name in USUAL_VALUES and value.lower()[0] not in USUAL_VALUES[name]:
             raise InputError(f"the option {name}={value[:40]} is not modelled; remove it")
         elif name == "defaultbasefrequency":
-            hertz = values.as_float(value)
+            hertz = float(values.hertz(value))
             if script.objects and hertz != (self._default_hz or _USUAL_HZ):
                 script.note("this comes late, so the whole circuit is read at {:g} Hz", hertz)
             self._default_hz = hertz

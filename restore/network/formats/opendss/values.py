@@ -11,6 +11,7 @@ from restore.files.limits import MAX_CONDUCTORS, MAX_NAME_LENGTH, MAX_POINTS
 from restore.network.formats.opendss.properties import is_yes, items
 
 _LARGEST = 1e30  # past any quantity of a circuit, and small enough to be multiplied
+_HIGHEST_HZ = 10_000.0
 _NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
 _NEVER = r'\x00-\x1f\x7f=,"'
 _PLAIN = re.compile(rf"(?![@'(\[{{])(?:[^{_NEVER}\s!/]|/(?!/))+")
@@ -71,6 +72,12 @@ def count(least: int, most: int) -> Callable[[str], str]:
         return str(value)
 
     return written
+
+
+def hertz(text: str) -> str:
+    if not 1.0 <= (value := as_float(text)) <= _HIGHEST_HZ:
+        raise InputError(f"{text[:40]} is not the frequency of a network")
+    return repr(value)
 
 
 def flag(text: str) -> str:
