@@ -97,7 +97,7 @@ class Checkpoint:
                     runs.append(())
                 for entry in map(_parse, file):
                     case, record = entry.get("case"), entry.get("record")
-                    checks = (_check(case, record, *run) for run in runs)
+                    checks = [_check(case, record, *run) for run in runs]
                     if isinstance(case, int) and entry.get("check") in checks:
                         yield case, record
         except OSError as error:

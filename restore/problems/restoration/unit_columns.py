@@ -234,18 +234,18 @@ def add_network_units(
     units, curtailable = [], generators.curtailable
     if not outage.dispatch_behind_the_meter:
         curtailable = curtailable & ~behind_the_meter(network, generators.bus)
-    running = np.flatnonzero((generators.p_kw != 0) | (generators.q_kvar != 0))
-    factors = np.ones((len(running), outage.steps)) if share is None else share.T[running]
-    all_kw, all_kvar = (x[running, None] * factors for x in (generators.p_kw, generators.q_kvar))
+    active = np.flatnonzero((generators.p_kw != 0) | (generators.q_kvar != 0))
+    factors = np.ones((len(active), outage.steps)) if share is None else share.T[active]
+    all_kw, all_kvar = (x[active, None] * factors for x in (generators.p_kw, generators.q_kvar))
     outputs = builder.add_columns(
-        generators.bus[running, None].repeat(outage.steps, axis=1),
+        generators.bus[active, None].repeat(outage.steps, axis=1),
         resting=1.0,
-        follows_supply=fixed | ~curtailable[running, None],
+        follows_supply=fixed | ~curtailable[active, None],
     )
-    demand_pu, parts = -(all_kw + 1j * all_kvar) / KW_PER_PU, np.asarray(part)[running]
+    demand_pu, parts = -(all_kw + 1j * all_kvar) / KW_PER_PU, np.asarray(part)[active]
     for each in np.unique(parts).tolist():
         builder.add_demand(outputs[parts == each].T, demand_pu[parts == each].T, each)
-    for k, p_kw, q_kvar, output in zip(running, all_kw, all_kvar, outputs[..., None], strict=True):
+    for k, p_kw, q_kvar, output in zip(active, all_kw, all_kvar, outputs[..., None], strict=True):
         units.append(
             UnitColumns(
                 generators.labels[k],

@@ -190,7 +190,7 @@ class CaseSolver:
     def _batch(self, cases: Sequence[Case]) -> list[Document | Searched | None]:
         if (fused := self._fused(cases[0].conditions)) is not None:
             results = ((fused.result(case.faults, self.objective_name), case) for case in cases)
-            return [result and _document(result, case) for result, case in results]
+            return [None if found is None else _document(found, case) for found, case in results]
         shortcut = self._shortcut(cases[0].conditions)
         if shortcut is None or shortcut.vicinities is None:
             return [None] * len(cases)
