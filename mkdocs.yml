@@ -47,6 +47,7 @@ nav:
       - Your network:
           - guides/networks.md
           - guides/three-phase.md
+          - guides/existing-violations.md
           - guides/scenarios.md
       - After a fault:
           - guides/restoration.md

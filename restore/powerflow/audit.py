@@ -213,6 +213,8 @@ def audit_state(
         f"branch {network.branches.labels[branch]} carries {loading[branch]:.1%} of its rating"
         for branch in np.flatnonzero(loading > 1.0 + RATING_TOLERANCE)[:1]
     ]
+    if network.as_given is not network:
+        loading = readings(network.as_given, net)[1]
     if _adds_a_loop(network._origin, net, buses.index[live]):
         findings.append("a loop is closed, or two sources are joined, that normally is not")
     return Audit(

@@ -91,7 +91,7 @@ class RestorationKeys(Settings):
     Attributes:
         faults: The labels of the faulted branches.
         shedding: Which loads may be shed: `anywhere`, only among the `interrupted` ones, or only by
-            `switching` whole blocks off.
+            `switching` whole blocks off, as by default in a circuit with loads at low voltage.
         priority: How priorities count: as `tiers` of classes, as a `strict` list, `weighted` into
             the objective, or `off`.
         strategy: `joint` optimises everything at once. `staged` adds DSM, diesel and shedding one

@@ -34,6 +34,7 @@ ROWS = {
     "sweep-urban": "sweeps.urban",
     "sweep-9500": "sweeps.three_phase",
     "three-phase": "three_phase.measure",
+    "defaults": "defaults.measure",
     "recovery": "recovery.measure",
     "hosting": "hosting.measure",
     "reinforcement": "reinforcement.measure",

@@ -53,7 +53,7 @@ def test_a_remote_overload_that_grows_a_little_sheds_nobody(keys):
     result = restore.solve(FEN, "spur", **keys)
     assert result.ens_kwh == 150 and accepted(result)
     row = result.tables()["violations"].set_index("element").loc["transformer.t2"]
-    after = solved(FEN, *switched(["spur"]))
+    after = solved(FEN, *switched(["spur"]), "solve")
     assert row.after == pytest.approx(loading_percent(after, "transformer.t2"), abs=1e-3)
     assert row.after > row.before and row.secondary
 

@@ -52,7 +52,7 @@ def test_a_service_fault_blows_the_fuse_of_its_transformer():
 def test_reliability_confines_a_service_fault_too():
     rates = {"line_rate_per_km_yr": 0.1, "transformer_rate_per_yr": 0.02}
     points = restore.assess_reliability(GLEN, scenario={"failures": rates}).to_dict()["load_points"]
-    found = {point["load"]: point["failure_rate_per_yr"] for point in points}
+    found = {point["load_point"]: point["failure_rate_per_yr"] for point in points}
     assert found == pytest.approx({"works": 0.4, "house": 0.4 + 0.02 + 0.003})
 
 
@@ -126,6 +126,8 @@ def test_a_tie_that_lacks_a_phase_does_not_weaken_the_bound(tmp_path):
     assert (result.status, result.ens_kwh) == ("optimal", 1930)
 
 
+@pytest.mark.slow
+@pytest.mark.reference
 def test_a_search_that_is_not_proved_goes_on_until_its_budget_is_spent(monkeypatch):
     from restore.solvers.budget import Budget
 
