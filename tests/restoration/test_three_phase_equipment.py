@@ -156,3 +156,11 @@ def test_an_island_with_a_neutral_is_earthed_at_its_unit():
     master = CIRCUITS / "four-wire-no-plan" / "master.dss"
     result = restore.solve(master, "b", scenario={"units": [diesel]})
     assert (result.ens_kwh, result.audit.passed) == (0, True)
+
+
+def test_a_regulator_less_than_half_a_tap_above_its_limit_is_at_rest(tmp_path):
+    master = CIRCUITS / "regulator-at-its-limit" / "master.dss"
+    trip = restore.solve(master, "line.a1", v_max_pu=1.087, objective="ens").steps[0]
+    no_trips = edited(tmp_path, "regulator-at-its-limit", ("new recloser", "! "))
+    dss = solved(no_trips, *switched(["sa1"]), "solve")
+    assert trip.v_max_pu == pytest.approx(max(dss.Circuit.AllBusMagPu()), abs=1e-5)

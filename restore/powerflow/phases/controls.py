@@ -257,9 +257,10 @@ def queue_actions(controls: Controls, regulators: Records, capacitors: Records) 
         ratio, steps = regulators[unit.tap].ratio, state.wanted_steps
         state.turn_at_s = unit.reverse_delay_s if state.turns else IDLE
         room = unit.most_ratio - ratio if steps > 0 else ratio - unit.least_ratio
-        if not state.out_of_band:
+        # An earlier, rougher look may have started a timer for a step that is not wanted.
+        if not (state.out_of_band and steps and room > 1e-9):
             state.tap_at_s = IDLE
-        elif steps and state.tap_at_s == IDLE and room > 1e-9:
+        elif state.tap_at_s == IDLE:
             state.tap_at_s = state.delay_s
         first_s = min(first_s, state.tap_at_s, state.turn_at_s)
     for k in range(len(capacitors)):
