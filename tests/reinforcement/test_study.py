@@ -2,6 +2,8 @@
 
 import copy
 import re
+from dataclasses import replace
+from itertools import compress
 
 import pandapower as pp
 import pandas as pd
@@ -11,6 +13,7 @@ import restore
 from restore.cli.text.reinforcement import show_reinforcement
 from restore.report.pages.appraisal import with_its_worth
 from restore.report.pages.restoration import plan_verdict
+from restore.studies.reliability.restorer import PlanRestorer
 
 FAILURES = {"line_rate_per_km_yr": 0.1, "line_repair_h": 4, "switching_h": 1}
 # Each of three faults cuts off 600 kW for an hour; then 600, 500 and 300 kW wait three more.
@@ -124,6 +127,77 @@ def test_optimised_restoration_passes_over_a_tie_that_is_too_weak(net):
     result = study(net, rows, build=1, restoration="optimised")
     assert (result.built, result.status) == (("T",), "optimal")
     assert result.ens_kwh == pytest.approx(TIED_KWH)
+
+
+@pytest.fixture
+def lost_search(monkeypatch):
+    """No plan is proved, and none is found where `is_lost` says so of the model."""
+    solve = PlanRestorer.solve
+
+    def patch(is_lost):
+        def unproved(self, model):
+            found = solve(self, model).unproved()
+            return replace(found, plans=()) if is_lost(model) else found
+
+        monkeypatch.setattr(PlanRestorer, "solve", unproved)
+
+    return patch
+
+
+def with_a_tie(net):
+    tied = copy.deepcopy(net)
+    pp.create_switch(tied, 3, pp.create_line_from_parameters(tied, 0, 3, 1, 0.2, 0.1, 0, 1), "l")
+    tied.switch.loc[2, "closed"] = False
+    return tied
+
+
+def may_close(model, label):
+    switches = model.network.switches
+    return any(own == label for own in compress(switches.labels, ~switches.locked))
+
+
+@pytest.mark.parametrize(
+    ("row", "is_lost"),
+    [
+        (TIE | {"to_bus": 2}, lambda model: may_close(model, "T")),
+        (
+            {"name": "S", "kind": "switch", "branch": "line:0", "at_bus": 0},
+            lambda model: "line:0" in model.network.switches.labels,
+        ),
+        (
+            {"name": "S", "kind": "switch", "branch": "line:2", "at_bus": 3},
+            lambda model: model.network.switches.labels.count("line:2") == 2,
+        ),
+    ],
+)
+def test_a_set_starts_from_the_plans_of_its_subsets(net, lost_search, row, is_lost):
+    tied = with_a_tie(net)
+    least_kwh = study(tied, [row], build=1, restoration="optimised").ens_kwh
+    lost_search(is_lost)
+    result = study(tied, [row], build=1, restoration="optimised")
+    (measure,) = result.measures + result.not_chosen
+    assert 0 <= measure.ens_gain_kwh <= result.before["ens_kwh"] - least_kwh + 1e-6
+
+
+def test_a_gain_within_the_gaps_of_the_plans_is_named(net, lost_search):
+    def warned():
+        result = study(with_a_tie(net), [TIE], build=1, restoration="optimised")
+        return any("within the gaps" in warning for warning in result.warnings)
+
+    assert not warned()
+    lost_search(lambda model: not may_close(model, "T"))  # so that the second tie seems to help
+    assert warned()
+
+
+@pytest.mark.slow
+def test_no_tie_of_oberrhein_loses_energy():
+    rows = [TIE | {"from_bus": 147, "to_bus": 236, "remote": "yes"}]
+    candidates = pd.DataFrame(rows).drop(columns=["r_ohm", "x_ohm"])
+    result = restore.reinforce(
+        "pandapower:mv_oberrhein", candidates=candidates, build=1, restoration="optimised"
+    )
+    (tie,) = result.measures + result.not_chosen
+    assert tie.ens_gain_kwh >= 0
 
 
 def test_a_search_that_is_cut_short_still_judges_the_likeliest_set(net):

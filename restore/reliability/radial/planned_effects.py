@@ -23,6 +23,7 @@ from restore.reliability.radial.zones import Zones
 class Supply(NamedTuple):
     served: Bools  # of each load
     status: Literal["optimal", "feasible", "infeasible"]
+    gap_share: float = 0.0  # of the loss that some switching could reach, what is not proved needed
 
 
 class Restorer(Protocol):
@@ -47,6 +48,7 @@ class Restorer(Protocol):
 class Planned:
     effects: Effects
     statuses: tuple[tuple[str, ...], ...]  # for each mode, of each plan that was made
+    gap_shares: tuple[float, ...]  # for each mode, the largest of those plans'
 
     @property
     def counts(self) -> dict[str, int]:
@@ -128,11 +130,11 @@ def plan_effects(
     columns = [classical.mode, duration_h, classical.switching_h * is_timed]
     keys, mode_of = np.unique(columns, axis=1, return_inverse=True)
     outages = [(classical.modes[int(number)], *hours) for number, *hours in keys.T]
-    found: dict[int, tuple[Mode, tuple[str, ...]]] = {}
+    found: dict[int, tuple[Mode, tuple[str, ...], float]] = {}
     if with_fewer_units and not is_timed:  # a unit may also help in an early stage
         for k, mode in enumerate(with_fewer_units.effects.modes):
             if (mode.waits == _hopeless(zones, outages[k][0], restorer)).all():
-                found[k] = mode, with_fewer_units.statuses[k]
+                found[k] = mode, with_fewer_units.statuses[k], 0.0
     to_plan = [k for k in range(len(outages)) if k not in found]
     usage.reaches("workers")
     task = delayed(usage.recorded)
@@ -140,7 +142,8 @@ def plan_effects(
     found |= zip(to_plan, map(usage.merged, parallel(1 if here else None)(tasks)), strict=True)
     modes = tuple(found[k][0] for k in range(len(outages)))
     statuses = tuple(found[k][1] for k in range(len(outages)))
-    return Planned(replace(classical, modes=modes, mode=mode_of.ravel()), statuses)
+    gap_shares = tuple(found[k][2] for k in range(len(outages)))
+    return Planned(replace(classical, modes=modes, mode=mode_of.ravel()), statuses, gap_shares)
 
 
 def _hopeless(zones: Zones, classical: Mode, restorer: Restorer) -> Bools:
@@ -157,16 +160,18 @@ def _plan_mode(
     duration_h: float,
     manual_h: float,
     restorer: Restorer,
-) -> tuple[Mode, tuple[str, ...]]:
-    """From a classical mode: who waits at each level, and the status of each plan that was made."""
+) -> tuple[Mode, tuple[str, ...], float]:
+    """From a classical mode: who waits at each level, each plan's status, and the largest gap."""
     hopeless = _hopeless(zones, mode, restorer)
     waits, statuses = np.tile(hopeless, (len(by_level), 1)), []
+    gap_share = 0.0
     if mode.zone == NOWHERE:
-        return replace(mode, waits=waits), ()
+        return replace(mode, waits=waits), (), gap_share
     dark = ~zones.supplied_without(mode.zone)[zones.of_load[mode.loads]]
     for level in reversed(range(len(by_level)) if (dark & ~hopeless).any() else ()):
         supply = restorer(isolate(by_level[level], zones, mode.zone), duration_h)
         statuses.append(supply.status)
+        gap_share = max(gap_share, supply.gap_share)
         waits[level] |= dark & ~supply.served[mode.loads]
         # With no generation, less load only eases the lower voltage limit and the ratings.
         passive = _is_passive(by_level[level]) and not restorer.forms_islands
@@ -174,10 +179,11 @@ def _plan_mode(
             break
     devices = by_level[0].devices
     if devices is None or devices.timing is None:
-        return replace(mode, waits=waits), tuple(statuses)
+        return replace(mode, waits=waits), tuple(statuses), gap_share
     stages = _EarlyStages(zones, mode, devices.timing, manual_h, duration_h, restorer)
     back_h = np.array([stages.back_h(*pair) for pair in zip(by_level, waits, strict=True)])
-    return Mode(mode.zone, mode.loads, waits, back_h, back_h), (*statuses, *stages.statuses)
+    staged = Mode(mode.zone, mode.loads, waits, back_h, back_h)
+    return staged, (*statuses, *stages.statuses), max(gap_share, stages.gap_share)
 
 
 class _EarlyStages:
@@ -197,6 +203,7 @@ class _EarlyStages:
     ) -> None:
         self._zones, self._mode, self._timing, self._manual_h = zones, mode, timing, manual_h
         self._duration_h, self._restorer, self.statuses = duration_h, restorer, list[str]()
+        self.gap_share = 0.0
         times, links = SwitchingTimes(zones, [mode.zone], [mode.loads]), zones.links
         self._parted_h = times.parted_h(timing, manual_h)
         self._without_ties_h = times.back_h(timing, manual_h, with_ties=False)
@@ -216,6 +223,7 @@ class _EarlyStages:
                 break
             supply = self._restorer(self._at(network, time_h, served), self._duration_h)
             self.statuses.append(supply.status)
+            self.gap_share = max(self.gap_share, supply.gap_share)
             served &= supply.served[self._mode.loads]
             back_h[served] = np.minimum(back_h[served], time_h)
         return np.asarray(back_h)

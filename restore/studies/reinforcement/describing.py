@@ -12,6 +12,7 @@ import numpy as np
 from restore.arrays import Bools, Ints
 from restore.decision.preferences import Preferences
 from restore.economics.wording import against_nothing, costs_more
+from restore.errors import some_of
 from restore.network.model import Network
 from restore.problems.base import PlanRows
 from restore.problems.reinforcement.measures import TIE, Measure
@@ -114,16 +115,32 @@ def _described(
     keys["not_chosen"] = _not_chosen(problem, judge, plan.taken, left, after.cost is not None)
     keys["not_chosen_count"] = len(left)
     own_warnings = tuple(warning for warning in after.warnings if warning not in warned)
+    measures = _gains(judge, plan.taken, after.cost is not None)
+    own_warnings += _within_the_gaps(measures, keys["not_chosen"])
     return keys | {
         "status": "optimal" if outcome.proved else "feasible",
         "lower_bound": None if math.isnan(outcome.lower_bound) else outcome.lower_bound,
         "is_do_nothing": not taken,
         "automated": tuple(measure.label for measure in taken if not measure.is_built),
         "built": tuple(measure.label for measure in taken if measure.is_built),
-        "measures": _gains(judge, plan.taken, after.cost is not None),
+        "measures": measures,
         "warnings": own_warnings + ((against_nothing(keys),) if costs_more(keys) else ()),
         "_works": Works(network, judge.measures, tuple(taken), operating),
     }
+
+
+def _within_the_gaps(
+    taken: tuple[TakenMeasure, ...], left: tuple[CandidateNotChosen, ...]
+) -> tuple[str, ...]:
+    rows: list[TakenMeasure | CandidateNotChosen] = [*taken, *left]
+    if not (doubtful := [row for row in rows if 0 < abs(row.ens_gain_kwh) <= row.ens_gap_kwh]):
+        return ()
+    gains = some_of([f"{row.label} ({row.ens_gain_kwh:,.0f} kWh a year)" for row in doubtful])
+    return (
+        f"the gain of {gains} is within the gaps of the restoration plans, of up to "
+        f"{max(row.ens_gap_kwh for row in doubtful):,.0f} kWh a year: better plans might gain as "
+        "much without it",
+    )
 
 
 def _not_chosen(
@@ -144,6 +161,7 @@ def _not_chosen(
         found.append(
             CandidateNotChosen(
                 **_with_gains(measure, gain, valued),
+                ens_gap_kwh=judge.gap_kwh(plan, flipped(plan, left)[row]),
                 exceeds=" and ".join(compress(caps.names, is_over[row])),
             )
         )
@@ -158,15 +176,17 @@ def _gains(judge: ClassicalJudge, plan: Bools, valued: bool) -> tuple[TakenMeasu
     )
     without, alone = np.split(indices[2:], 2)
     gains = np.column_stack([without - indices[0], indices[1, 2] - alone[:, 2]]).round(_DECIMALS)
+    gaps_kwh = [judge.gap_kwh(fewer, plan) for fewer in flipped(plan, taken)]
     found = [
         TakenMeasure(
             branch=None if measure.unit else judge.network.branches.labels[measure.branch],
             remote=measure.remote,
             **_with_gains(measure, gain, valued),
             ens_gain_alone_kwh=alone_kwh,
+            ens_gap_kwh=gap_kwh,
         )
-        for measure, (*gain, alone_kwh) in zip(
-            judge.taken(plan), (gains + 0.0).tolist(), strict=True
+        for measure, (*gain, alone_kwh), gap_kwh in zip(
+            judge.taken(plan), (gains + 0.0).tolist(), gaps_kwh, strict=True
         )
     ]
     return tuple(sorted(found, key=lambda measure: -measure.ens_gain_kwh))

@@ -1,8 +1,7 @@
 """The reliability of the network with any set of measures, as `restore reliability` finds it."""
 
-import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from restore.arrays import Bools, Floats
 from restore.errors import InputError, some_of
+from restore.network.devices import by_end
 from restore.network.model import Network
 from restore.parallel.workers import shared_out
 from restore.problems.reinforcement.measures import TIE, Measure, summed
@@ -23,10 +23,12 @@ from restore.reliability.reinforced.applying import with_measures, with_room_for
 from restore.reliability.reinforced.areas import INDICES
 from restore.reliability.reinforced.quick import QuickIndices
 from restore.scenario.schema import Scenario
+from restore.studies.reinforcement.outages import RememberedPlans
 from restore.studies.reliability.analytical import FaultStudy, unplanned_effects
 from restore.studies.reliability.restorer import PlanRestorer, networks_by_level, plan_warnings
 
 _MICROSECONDS_PER_ZONE = 20_000.0  # of optimised restoration, roughly
+_ENS = 2  # among the indices
 
 
 class ClassicalJudge:
@@ -68,6 +70,10 @@ class ClassicalJudge:
         """The indices, or an estimate where they are slow."""
         return self.quick(plans)
 
+    def gap_kwh(self, fewer: Bools, more: Bools) -> float:
+        """The yearly gap of the restoration plans of `fewer`, in outages that `more` changes."""
+        return 0.0
+
     def cost_of_doing_nothing(self) -> float:
         """Of interruptions, in a year."""
         return float(self.indices(np.zeros((1, len(self.measures)), dtype=np.bool_))[0, -1])
@@ -82,39 +88,12 @@ class ClassicalJudge:
         return replace(self._base, data=data, zones=zones, classical=self._effects_of(zones, data))
 
 
-@dataclass(frozen=True, eq=False)
-class _Remembering:
-    """A `Restorer`. Most outages are the same under many sets of measures."""
-
-    restorer: PlanRestorer
-    known: dict[bytes, Supply]
-    units: bytes
-
-    @property
-    def forms_islands(self) -> bool:
-        return self.restorer.forms_islands
-
-    @property
-    def minds_duration(self) -> bool:
-        return self.restorer.minds_duration
-
-    @property
-    def sheds_loads(self) -> bool:
-        return self.restorer.sheds_loads
-
-    def __call__(self, isolated: Network, duration_h: float) -> Supply:
-        switches, loads = isolated.switches, isolated.loads
-        state = (switches.branch, switches.ends, switches.closed, switches.locked, loads.p_kw)
-        parts = [each.tobytes() for each in (*state, np.float64(duration_h))]
-        if (key := hashlib.sha256(b"".join([*parts, self.units])).digest()) not in self.known:
-            self.known[key] = self.restorer(isolated, duration_h)
-        return self.known[key]
-
-
 class _Judged(NamedTuple):
     indices: Floats
     shortfall: Floats  # what the limits add, at the least, to any plan that builds the same
     proved: bool
+    ens_kwh: Floats  # a year, by component
+    gap_kwh: Floats  # about how much of that better plans might save
 
 
 class OptimisedJudge(ClassicalJudge):
@@ -139,6 +118,8 @@ class OptimisedJudge(ClassicalJudge):
         self._restorer = PlanRestorer.for_scenario(self.network, scenario.model_copy(update=own))
         self._is_built = np.array([measure.is_built for measure in measures], dtype=np.bool_)
         self._forms = np.array([bool(m.unit and m.unit.record.grid_forming) for m in measures])
+        own_ends = self._base.data.protection.isolating | ~self.network.branch_ends()
+        self._has_switch = by_end(own_ends)
         self._outages: dict[bytes, Supply] = {}
         self._judged: dict[bytes, _Judged] = {}
         self._shortfalls: dict[bytes, Floats] = {}
@@ -162,9 +143,8 @@ class OptimisedJudge(ClassicalJudge):
     def study(self, plan: Bools) -> FaultStudy:
         study = super().study(plan)
         by_level, warnings = self._by_level(study)
-        units = tuple(measure.unit.record for measure in self.taken(plan) if measure.unit)
-        named = "\n".join(measure.label for measure in self.taken(plan) if measure.unit)
-        restorer = _Remembering(self._restorer.with_units(units), self._outages, named.encode())
+        built = tuple(self.taken(plan & self._is_built))
+        restorer = RememberedPlans(self._restorer, built, self._has_switch, self._outages)
         planned = plan_effects(by_level, study.zones, study.classical, restorer, here=True)
         warnings = study.warnings + warnings + plan_warnings(planned, remedy="")
         return replace(study, planned=planned, warnings=warnings)
@@ -185,6 +165,11 @@ class OptimisedJudge(ClassicalJudge):
         found = [self._judged[plan.tobytes()].indices for plan in plans]
         return np.array(found).reshape(-1, INDICES)
 
+    def gap_kwh(self, fewer: Bools, more: Bools) -> float:
+        self.indices(np.array([fewer, more]))
+        without, with_more = self._judged[fewer.tobytes()], self._judged[more.tobytes()]
+        return float(without.gap_kwh[~np.isclose(without.ens_kwh, with_more.ens_kwh)].sum())
+
     def _judge_all(self, plans: Bools) -> tuple[list[_Judged], dict[bytes, Supply]]:
         return [self._judge(plan) for plan in plans], self._outages
 
@@ -192,15 +177,21 @@ class OptimisedJudge(ClassicalJudge):
         study = self.study(plan)
         assert study.planned is not None
         indices, proved = _system(study, study.effects), not study.planned.counts["feasible"]
-        if self._restorer.forms_islands or self._forms[plan].any():
-            return _Judged(indices, indices - _system(study, study.classical), proved)
+        with_islands = bool(self._restorer.forms_islands or self._forms[plan].any())
+        by_component = _ens_and_gaps_kwh(study, with_islands)
+        if with_islands:
+            return _Judged(
+                indices, indices - _system(study, study.classical), proved, *by_component
+            )
         by_hand, planned = super().study(plan & self._is_built).classical, study.effects
         origin = dict(zip(planned.mode.tolist(), by_hand.mode.tolist(), strict=True))
         modes = (
             replace(by_hand.modes[origin[k]], waits=m.waits) for k, m in enumerate(planned.modes)
         )
         waiting = replace(by_hand, modes=tuple(modes), mode=planned.mode)
-        return _Judged(indices, _system(study, waiting) - _system(study, by_hand), proved)
+        return _Judged(
+            indices, _system(study, waiting) - _system(study, by_hand), proved, *by_component
+        )
 
     def _built(self, plan: Bools) -> bytes:
         return bytes((plan & self._is_built).tobytes())
@@ -231,7 +222,22 @@ class OptimisedJudge(ClassicalJudge):
         return found.clip(min=0.0)
 
 
-def _system(study: FaultStudy, effects: Effects) -> Floats:
+def _by_component(study: FaultStudy, effects: Effects) -> Floats:
     customers = study.network.loads.customers
     contributions = expected_indices(effects, study.demand, customers, study.damage)[1]
-    return np.asarray(np.nan_to_num(contributions).sum(axis=0)[:INDICES])
+    return np.asarray(np.nan_to_num(contributions)[:, :INDICES])
+
+
+def _system(study: FaultStudy, effects: Effects) -> Floats:
+    return np.asarray(_by_component(study, effects).sum(axis=0))
+
+
+def _ens_and_gaps_kwh(study: FaultStudy, with_islands: bool) -> tuple[Floats, Floats]:
+    """By component. A gap is a share of what the limits add, or with islands of all the ENS."""
+    assert study.planned is not None
+    effects, found = study.effects, np.zeros((2, len(study.data.components.branch)))
+    ens_kwh = _by_component(study, effects)[:, _ENS]
+    least_kwh = 0.0 if with_islands else _by_component(study, study.classical)[:, _ENS]
+    gap_kwh = (ens_kwh - least_kwh) * np.array(study.planned.gap_shares)[effects.mode]
+    np.add.at(found.T, effects.component, np.column_stack([ens_kwh, gap_kwh]))
+    return found[0], found[1]

@@ -38,6 +38,8 @@ class TakenMeasure:
         ens_gain_kwh: In kWh a year.
         cost_gain: In the cost of interruptions a year; None if they have no price.
         ens_gain_alone_kwh: What it would gain as the only measure, in kWh a year.
+        ens_gap_kwh: About how much better plans might gain without it, in the outages that it
+            changes, in kWh a year; zero if those restoration plans are proved.
     """
 
     label: str
@@ -51,6 +53,7 @@ class TakenMeasure:
     ens_gain_kwh: float
     cost_gain: float | None
     ens_gain_alone_kwh: float
+    ens_gap_kwh: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +70,8 @@ class CandidateNotChosen:
         ens_gain_kwh: In kWh a year.
         cost_gain: In the cost of interruptions a year; None if they have no price.
         exceeds: The budget or count that has no room for it, in words; empty if it would fit.
+        ens_gap_kwh: About how much better plans might gain without it, in the outages that it
+            changes, in kWh a year; zero if those restoration plans are proved.
     """
 
     label: str
@@ -78,6 +83,7 @@ class CandidateNotChosen:
     ens_gain_kwh: float
     cost_gain: float | None
     exceeds: str
+    ens_gap_kwh: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

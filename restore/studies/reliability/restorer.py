@@ -1,6 +1,9 @@
 """The restoration optimiser, as the reliability methods call it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from restore.errors import InputError
 from restore.forecasting.sources import note_rated_output
@@ -25,6 +28,7 @@ from restore.studies.inputs.search import solver_settings
 
 # A count of work rather than a time, so that the indices repeat on any machine.
 _BUS_SOLVES_PER_PLAN, _FEWEST_SOLVES = 12_000_000, 30_000
+_DIGITS = 9  # of a cost, which is a sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,12 +98,33 @@ class PlanRestorer:
         return best_supply(model, self.settings)
 
     def __call__(self, isolated: Network, duration_h: float) -> Supply:
+        return self.supply(isolated, duration_h)
+
+    def supply(self, isolated: Network, duration_h: float, starts: Iterable[Supply] = ()) -> Supply:
+        """`starts` are plans that hold here too. They are asked for only if nothing is proved."""
         model = self.model(isolated, duration_h)
         outcome = self.solve(model)
         plan = None if outcome.best is None else Plan(model, outcome.best)
         if plan is None or plan.state.violations() or not plan.served[~model.interrupted].all():
-            return Supply(~model.interrupted, "infeasible")
-        return Supply(plan.served, "optimal" if outcome.proved else "feasible")
+            found = []
+        elif outcome.proved:
+            return Supply(plan.served, "optimal")
+        else:
+            found = [plan.served]
+        found += [
+            start.served
+            for start in starts
+            if start.status != "infeasible" and start.served[~model.interrupted].all()
+        ]
+        if not found:
+            return Supply(~model.interrupted, "infeasible", float(not outcome.proved))
+        values = np.zeros((len(found), len(model.controls.bus)))
+        values[:, model.served] = found
+        costs = [cost(values).round(_DIGITS) for cost in (*model.objectives, *model.preferences)]
+        best = np.lexsort(costs[::-1])[0]
+        value, floor = float(model.objective(values[best])), model.objective.floor(model.controls)
+        gap = value - np.fmax(outcome.lower_bound, floor)
+        return Supply(found[best], "feasible", float(gap / (value - floor)) if gap > 0 else 0.0)
 
     def compile(self, network: Network) -> None:
         """Load every kernel. This also refuses units and priorities that do not fit the network."""
