@@ -146,7 +146,7 @@ def draw(comparison: Comparison, ax: Axes) -> None:
         ax.step(by_seed.index, by_seed.median(axis=1), where="post", color=colour, label=solver)
     ax.set(xscale="log", xlabel="Evaluations", ylabel=comparison.label)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, title="Median and range over the seeds")
+    ax.legend(frameon=False, title="Median and range\nover the seeds")
 
 
 def save(comparison: Comparison, folder: Path, overwrite: bool) -> None:
