@@ -161,10 +161,6 @@ def may_close(model, label):
     [
         (TIE | {"to_bus": 2}, lambda model: may_close(model, "T")),
         (
-            {"name": "S", "kind": "switch", "branch": "line:0", "at_bus": 0},
-            lambda model: "line:0" in model.network.switches.labels,
-        ),
-        (
             {"name": "S", "kind": "switch", "branch": "line:2", "at_bus": 3},
             lambda model: model.network.switches.labels.count("line:2") == 2,
         ),

@@ -97,7 +97,7 @@ class HostingProblem:
         assert phases is not None and phases.accepted_v_pu is not None
         assert every is not None and every.accepted_v_pu is not None
         assert phases.accepted_a is not None and every.accepted_a is not None
-        branches = buses[end_buses(self.network)].any(axis=1)
+        branches = np.asarray(buses[end_buses(self.network)].any(axis=1))
         phases = replace(
             phases,
             accepted_v_pu=np.where(buses[:, None, None], every.accepted_v_pu, phases.accepted_v_pu),
