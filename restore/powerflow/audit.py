@@ -32,6 +32,7 @@ _CONNECTING = {  # the columns of the two buses, and the `et` of the table's swi
     "impedance": ("from_bus", "to_bus", ""),
     "switch": ("bus", "element", "b"),
 }
+DISAGREES = "does not have the voltage that the plan claims"
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,11 @@ class Audit:
 
     def with_findings(self, *findings: str) -> "Audit":
         return replace(self, findings=(*self.findings, *findings))
+
+
+def of_limits_only(audit: Audit) -> Audit:
+    """Without the findings that only say that the voltages differ from ours."""
+    return replace(audit, findings=tuple(f for f in audit.findings if DISAGREES not in f))
 
 
 def merge_audits(audits: Sequence[Audit]) -> Audit:
@@ -202,7 +208,7 @@ def audit_state(
         "is live, but must stay dark": live & (False if must_be_dark is None else must_be_dark),
         "is below its voltage limit": live & (found_pu < buses.v_min_pu - VOLTAGE_TOLERANCE_PU),
         "is above its voltage limit": live & (found_pu > buses.v_max_pu + VOLTAGE_TOLERANCE_PU),
-        "does not have the voltage that the plan claims": ~(difference_pu <= AGREEMENT_PU),
+        DISAGREES: ~(difference_pu <= AGREEMENT_PU),
     }
     findings = [
         f"bus {buses.labels[bus]} ({found_pu[bus]:.5f} pu) {cause}"

@@ -138,6 +138,15 @@ def test_a_search_that_is_not_proved_goes_on_until_its_budget_is_spent(monkeypat
     assert result.status == "feasible" and whole.work_spent > 0.85 * whole.work_at_first
 
 
+def test_a_plan_that_opendss_only_solves_otherwise_stands_with_a_warning(tmp_path, monkeypatch):
+    read = audit._phase_voltages_pu
+    monkeypatch.setattr(audit, "_phase_voltages_pu", lambda *given: read(*given) * 1.005)
+    result = restore.solve(ring(tmp_path), "spur")
+    assert result.ens_kwh == 30 and any("differ from those shown" in w for w in result.warnings)
+    monkeypatch.setattr(audit, "_phase_voltages_pu", lambda *given: read(*given) * 1.2)
+    assert restore.solve(ring(tmp_path), "spur").status == "infeasible"
+
+
 def test_an_engine_that_is_kept_audits_as_a_new_one_does(monkeypatch):
     network = restore.read_network("lakeview")
     keys = {"v_min_pu": 0.92, "v_max_pu": 1.06, "shedding": "switching"}

@@ -4,9 +4,9 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from restore.cli.terminal import SWITCHING_RULES, figure, say, show_table
-from restore.cli.text.restoration import limits_of
 from restore.errors import some_of
 from restore.problems.objectives.registry import OBJECTIVES
+from restore.report.steps import limits_after
 
 if TYPE_CHECKING:
     from restore.studies.repair.result import RecoveryResult
@@ -99,7 +99,7 @@ def _show_switching(result: "RecoveryResult") -> None:
         "Switching, in this order; steps with one hour and number go together",
         ("At h", "#", "Operation", "Served kW", "Limits"),
         (
-            (at_h, step.number, step.text, f"{step.served_kw:.0f}", limits_of(step))
+            (at_h, step.number, step.text, f"{step.served_kw:.0f}", limits_after(vars(step)))
             for at_h, step in steps[:_MOST_STEPS]
         ),
     )

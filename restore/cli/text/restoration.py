@@ -11,7 +11,7 @@ from restore.cli.text.planning import front_status, show_front
 from restore.errors import some_of
 from restore.problems.objectives.registry import OBJECTIVES
 from restore.report.hours import load_and_hour
-from restore.report.restarts import with_restarts_together
+from restore.report.steps import limits_after, with_restarts_together
 
 if TYPE_CHECKING:
     from restore.problems.restoration.plan.reasons import UnservedLoad
@@ -70,7 +70,9 @@ def show_plan(result: "RestorationResult") -> None:
                 for p in result.shorter_plans
             ),
         )
-    _show_steps("From the trip, in this order; steps with one number go together", result.steps)
+    lowest = "Lowest pu" if result.primary_v_pu is None else "Lowest pu*"
+    title = "From the trip, in this order; steps with one number go together"
+    _show_steps(title, result.steps, lowest)
     _show_unserved(result.unserved)
     operated = {
         step.element
@@ -83,7 +85,9 @@ def show_plan(result: "RestorationResult") -> None:
             ("Unit", "Bus", "kW in each step", "kvar in each step"),
             ((u.name, u.bus, _series(u.p_kw.tolist()), _series(u.q_kvar.tolist())) for u in units),
         )
-    _show_steps("After the repair", result.return_steps)
+    _show_steps("After the repair", result.return_steps, lowest)
+    if result.primary_v_pu is not None:
+        say("* With the secondaries, whose limits do not bind.")
 
 
 def _voltages(result: "RestorationResult") -> str:
@@ -169,12 +173,12 @@ def _series(values: Sequence[float]) -> str:
     return " ".join(f"{value:z.1f}" for value in values)
 
 
-def _show_steps(title: str, steps: Sequence["Step"]) -> None:
+def _show_steps(title: str, steps: Sequence["Step"], lowest: str) -> None:
     if steps:
         timed = ("At h", "By") if _when(steps[0]) else ()
         show_table(
             title,
-            ("#", *timed, "Phase", "Operation", "Served kW", "Lowest pu", "Loading %", "Limits"),
+            ("#", *timed, "Phase", "Operation", "Served kW", lowest, "Loading %", "Limits"),
             (
                 (
                     step.number,
@@ -184,7 +188,7 @@ def _show_steps(title: str, steps: Sequence["Step"]) -> None:
                     f"{step.served_kw:.0f}",
                     figure(step.v_min_pu, ".4f"),
                     figure(step.loading_percent, ".0f"),
-                    limits_of(step),
+                    limits_after(vars(step)),
                 )
                 for step, text in _with_loads_together(with_restarts_together(steps, vars))
             ),
@@ -202,12 +206,6 @@ def _with_loads_together(rows: Iterable[tuple["Step", str]]) -> Iterator[tuple["
         shown = next((step for step in steps if step.worse_than_before), steps[-1])
         numbers = f"steps {steps[0].number} to {steps[-1].number}"
         yield shown, f"{action.capitalize()} {len(run)} loads ({numbers}; --out lists them)"
-
-
-def limits_of(step: "Step") -> str:
-    if step.within_limits:
-        return "kept"
-    return "BROKEN" if step.worse_than_before else "broken as before"
 
 
 def show_shares(result: object) -> None:

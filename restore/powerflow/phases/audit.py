@@ -19,7 +19,13 @@ from restore.network.formats.opendss.engine import (
 )
 from restore.network.model import Network
 from restore.network.topology import loop_edges
-from restore.powerflow.audit import AGREEMENT_PU, RATING_TOLERANCE, VOLTAGE_TOLERANCE_PU, Audit
+from restore.powerflow.audit import (
+    AGREEMENT_PU,
+    DISAGREES,
+    RATING_TOLERANCE,
+    VOLTAGE_TOLERANCE_PU,
+    Audit,
+)
 from restore.powerflow.net_state import NetState
 from restore.powerflow.phases.limits import phase_limits, phase_name
 from restore.powerflow.phases.script import conducting, island_source, plan_commands
@@ -96,7 +102,7 @@ def _judged(
         "is dead on a live bus": exists & ~live & lit_bus[:, None],
         "is below its voltage limit": live & (found_pu < bounds_pu[..., 0] - VOLTAGE_TOLERANCE_PU),
         "is above its voltage limit": live & (found_pu > bounds_pu[..., 1] + VOLTAGE_TOLERANCE_PU),
-        "does not have the voltage that the plan claims": ~(difference_pu <= AGREEMENT_PU),
+        DISAGREES: ~(difference_pu <= AGREEMENT_PU),
     }
     findings = [
         f"bus {buses.labels[bus]}, {phase_name(circuit, bus, phase)} "

@@ -66,6 +66,7 @@ class RestorationModel(SearchSpace):
     normal_values: Floats  # of the controls, as before the fault
     normal: State | None = None  # the power flow behind `before`, if it was needed earlier
     is_stage: bool = False  # then `graph` starts from the stage before
+    must_agree: bool = True  # or else the audit only has to find every limit kept
     rejected: frozenset[bytes] = frozenset()  # three-phase configurations that failed their audit
 
     @cached_property

@@ -23,6 +23,7 @@ from restore.report.hours import load_and_hour
 from restore.report.labels import facts, figure, heading, listed, objective_name_and_unit
 from restore.report.pages.generic import data_section
 from restore.report.pages.network import limits_section, state_views, voltage_fact
+from restore.report.steps import limits_after
 from restore.report.style import BLUE, SERIES, VERMILION
 from restore.solvers.outcome import relative_gap
 
@@ -215,8 +216,7 @@ def _sequence(record: Record) -> list[Explorer | Table]:
         shown = facts(group[0], ("served_kw", "v_min_pu", "v_max_pu"))
         if (loading := group[0].get("loading_percent")) is not None:
             shown.append(Fact("Highest loading", f"{loading:.1f}", "%"))
-        broken = "BROKEN" if group[0].get("worse_than_before", True) else "broken as before"
-        limits = Fact("Limits", "kept" if group[0]["within_limits"] else broken)
+        limits = Fact("Limits", limits_after(group[0]))
         cases.append(Case(replace(view, title=title), [*shown, limits]))
     rows = [k if k < len(cases) else None for k, group in enumerate(groups, 1) for _ in group]
     when = "time_h" if "time_h" in table.frame else "phase"

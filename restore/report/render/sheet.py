@@ -8,7 +8,7 @@ from jinja2 import Environment
 
 from restore.files.bundled import PACKAGE_ROOT
 from restore.report.labels import figure, listed
-from restore.report.restarts import with_restarts_together
+from restore.report.steps import limits_after, with_restarts_together
 
 Document = Mapping[str, Any]
 MOST_SHEETS = 500
@@ -103,12 +103,11 @@ def _at(time_h: float | None, repaired: Sequence[str] = ()) -> str:
 
 def _rows(steps: Sequence[Document]) -> Iterator[Row]:
     for step, text in with_restarts_together(steps, dict):
-        broken = "BROKEN" if step.get("worse_than_before", True) else "broken as before"
         yield Row(
             step["number"],
             step.get("by", ""),
             text,
             f"{step['served_kw']:,.0f}",
             "" if step["v_min_pu"] is None else f"{step['v_min_pu']:.3f}",
-            "kept" if step["within_limits"] else broken,
+            limits_after(step),
         )

@@ -1,8 +1,10 @@
 """What `solve`, `sweep` and `evaluate` share: from a problem to its audited result."""
 
+import copy
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +14,7 @@ from restore.arrays import Bools, Floats
 from restore.decision.preferences import Preferences
 from restore.errors import InputError
 from restore.network.devices import describe_devices
+from restore.powerflow.audit import of_limits_only
 from restore.powerflow.existing import primary_range_pu, secondary_warnings
 from restore.problems.restoration.model import RestorationModel
 from restore.problems.restoration.plan.plan import Plan
@@ -62,16 +65,33 @@ def run_restoration(
             "as with --supply-first; supply_first = false lets the objectives shed",
         )
     seeks_supply = aim.supply_first or problem.only_supply
-    result = conclude(problem, outcome, started_s, seeks_supply, scenario.pick, warnings)
+    concluded = partial(
+        conclude, started_s=started_s, seeks_supply=seeks_supply, preferences=scenario.pick
+    )
+    first = result = concluded(problem, outcome, warnings=warnings)
+    if not (problem.model.network.phases and problem.only_supply):
+        return result
     # Controls at the edge of a band may settle otherwise in OpenDSS; the next best plan may pass.
-    for _ in range(MOST_REJECTIONS if problem.model.network.phases and problem.only_supply else 0):
-        if outcome.best is None or result.status != "infeasible":
+    left, found, set_aside = problem, outcome, warnings
+    for _ in range(MOST_REJECTIONS):
+        if found.best is None or result.status != "infeasible":
             break
-        warnings += (f"a better plan was set aside: {result.reason}",)
-        problem = problem.without(outcome.best)
-        outcome = search_restoration(problem, settings, aim)
-        result = conclude(problem, outcome, started_s, seeks_supply, scenario.pick, warnings)
-    return result
+        set_aside += (f"a better plan was set aside: {result.reason}",)
+        left = left.without(found.best)
+        found = search_restoration(left, settings.as_one_of_many(), aim)
+        result = concluded(left, found, warnings=set_aside)
+    is_of_no_use = result.status == "infeasible" or result.why_worse_than_isolation
+    if result is first or not is_of_no_use or not first.audit:
+        return result
+    if not of_limits_only(first.audit).passed:
+        return result
+    (lenient := copy.copy(problem)).model = replace(problem.model, must_agree=False)
+    note = (
+        "OpenDSS confirms that the plan keeps every limit, but its voltages differ from those "
+        f"shown by up to {first.audit.voltage_difference_pu:.4f} pu: a control is at the edge of "
+        "its band, or the circuit has more than one solution"
+    )
+    return concluded(lenient, outcome, warnings=(*warnings, note))
 
 
 def conclude(

@@ -9,7 +9,7 @@ from restore.arrays import Bools, Floats
 from restore.errors import InputError
 from restore.network.formats.pandapower.tables import unshared
 from restore.network.model import BOTH_ENDS, PandapowerNet
-from restore.powerflow.audit import Audit, merge_audits
+from restore.powerflow.audit import Audit, merge_audits, of_limits_only
 from restore.powerflow.net_state import AddedUnit, NetState
 from restore.powerflow.state import State
 from restore.problems.restoration.controls import demand_pu
@@ -187,7 +187,7 @@ class Plan:
         formers = [k for k, dispatch in enumerate(self.dispatch) if dispatch.forms_island]
         for step, v_pu in enumerate(self.state.claimed_v_pu):
             audited = model.flow.audit(self.net_state(step), v_pu, model.graph.zone.buses)
-            audits.append(audited.audit)
+            audits.append(audited.audit if model.must_agree else of_limits_only(audited.audit))
             for former, island_kva in zip(formers, audited.island_kva, strict=False):
                 power_kva[former][step] = island_kva
         audit = merge_audits(audits)
