@@ -88,7 +88,7 @@ def test_too_many_phases_are_refused_with_their_line(cli):
         ('new line.b bus1="x debugtrace=yes"', "is not a name"),
         ('new "generator.g x" bus1=mill', "must be one word"),
         ("new transformer.t phases=1 windings=3 phases=3", "cannot be raised"),
-        ("set frequency=0", "not the frequency"),
+        ("set frequency=0", "frequency: 0 is outside"),
         ("edit line.a length=1e400", "not a number"),
         ("batchedit line.(a+)+b r1=1", "too intricate"),
     ],
@@ -98,9 +98,11 @@ def test_counts_and_names_are_bounded_first(tmp_path, line, message):
         read_circuit(write(tmp_path, SMALL + line))
 
 
-def test_a_crash_of_the_engine_is_an_error_with_its_line(tmp_path):
-    master = write(tmp_path, f"{SMALL}new linegeometry.g tscable=absent")
-    with pytest.raises(InputError, match="line 6: OpenDSS crashes"):
+@pytest.mark.parametrize("loads", [0, 1500])
+def test_a_crash_of_the_engine_is_an_error_with_its_line(tmp_path, loads):
+    more = "".join(f"new load.l{k} bus1=mill kv=11 kw={k / 100}\n" for k in range(loads))
+    master = write(tmp_path, f"{SMALL}{more}new linegeometry.g tscable=absent")
+    with pytest.raises(InputError, match=f"line {6 + loads}: OpenDSS crashes"):
         restore.read_network(master)
 
 

@@ -19,6 +19,7 @@ _WRITERS: dict[str, Callable[[str], str]] = {
     "": values.number,
     "flag": values.flag,
     "hertz": values.hertz,
+    "seconds": values.within(-1e7, 1e7),  # the engine counts a delay off hour by hour
     "word": values.word,
     "bus": values.bus,
     "matrix": values.matrix,
@@ -104,15 +105,15 @@ _CLASSES = {
         %r %x model:whole vminpu vmaxpu balanced:flag limitcurrent:flag {_SHAPES} dispmode:word
         dischargetrigger chargetrigger timechargetrig -class !dynadll -dynadata !usermodel
         -userdata -debugtrace {_INVERTER}""",
-    "regcontrol": f"""transformer:word winding:winding vreg band ptratio ctprim r x bus:bus delay
-        reversible:flag revvreg revband revr revx tapdelay -debugtrace maxtapchange:whole
-        inversetime:flag tapwinding:winding vlimit ptphase:word revthreshold revdelay
-        revneutral:flag -eventlog remoteptratio tapnum:whole -reset ldc_z rev_z cogen:flag
-        {_ELEMENT}""",
+    "regcontrol": f"""transformer:word winding:winding vreg band ptratio ctprim r x bus:bus
+        delay:seconds reversible:flag revvreg revband revr revx tapdelay:seconds -debugtrace
+        maxtapchange:whole inversetime:flag tapwinding:winding vlimit ptphase:word revthreshold
+        revdelay:seconds revneutral:flag -eventlog remoteptratio tapnum:whole -reset ldc_z rev_z
+        cogen:flag {_ELEMENT}""",
     "capcontrol": f"""element:word terminal:winding capacitor:word type:word ptratio ctratio
-        onsetting offsetting delay voltoverride:flag vmax vmin delayoff deadtime ctphase:word
-        ptphase:word vbus:bus -eventlog !usermodel -userdata pctminkvar -reset -controlsignal
-        {_ELEMENT}""",
+        onsetting offsetting delay:seconds voltoverride:flag vmax vmin delayoff:seconds
+        deadtime:seconds ctphase:word ptphase:word vbus:bus -eventlog !usermodel -userdata
+        pctminkvar -reset -controlsignal {_ELEMENT}""",
     "invcontrol": f"""derlist:words mode:word combimode:word vvc_curve1:word hysteresis_offset
         voltage_curvex_ref:word avgwindowlen:points voltwatt_curve:word dbvmin dbvmax argralowv
         argrahiv dynreacavgwindowlen:points deltaq_factor voltagechangetolerance

@@ -7,13 +7,17 @@ import os
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 
 CONTROLS_HUNT = 485  # OpenDSS's number for "Max Control Iterations Exceeded"
 _STARTED, _ENDED = b"\x05", b"\x06"  # written before each command, and after the last
-_LEAST_WAIT_S, _WAIT_PER_COMMAND_S = 120.0, 0.01
+_LEAST_WAIT_S, _WAIT_PER_COMMAND_S = 60.0, 0.01
+_MOST_RUN_WHOLE = 1000
+_NUMEROUS = re.compile(r"(?:new|edit) ((line|load|transformer)\.\S+)")
+_PARTICULARS = re.compile(r"bus[12]?=[^. ]+|buses=[^\]]+|(?<=[=\[ ])-?\d+\.[\de+-]+")
 _NO_IMPEDANCE = re.compile(r'Matrix Inversion Error for Line "([^"\s]+)"', re.I)
 
 
@@ -31,6 +35,30 @@ def fatal_command(commands: tuple[str, ...]) -> int | None:
 
     None if there is none, or if no such process can be started here.
     """
+    if len(commands) > _MOST_RUN_WHOLE and _fatal_in(_one_of_each_form(commands)) is None:
+        return None
+    return _fatal_in(commands)
+
+
+def _one_of_each_form(commands: tuple[str, ...]) -> tuple[str, ...]:
+    """Without the elements that differ from another one only in their buses and quantities.
+
+    A crash comes of what an element lacks or refers to, and the whole takes as long as reading it.
+    """
+    forms, labels, named = defaultdict[str, str](str), list[str](), set[str]()
+    for command in commands:
+        found = _NUMEROUS.match(command)
+        labels.append(found[1] if found else "")
+        if found:
+            forms[found[1]] += found[2] + _PARTICULARS.sub("", command[found.end() :])
+        if not found or " like=" in command:
+            named.update(re.split("[ =]", command))
+    kept = {"", *{form: label for label, form in forms.items()}.values()}
+    kept |= {label for label in forms if label in named or label.partition(".")[2] in named}
+    return tuple(command for command, label in zip(commands, labels, strict=True) if label in kept)
+
+
+def _fatal_in(commands: tuple[str, ...]) -> int | None:
     specs = [find_spec(name) for name in ("dss_python_backend", "_cffi_backend")]
     files = [spec.origin for spec in specs if spec and spec.origin]
     if len(files) < len(specs) or not sys.executable or getattr(sys, "frozen", False):

@@ -201,8 +201,9 @@ class Outline:
 
 
 def _positive_sequence(matrix: Any, phases: int) -> complex:
-    own = complex(np.trace(matrix[:phases, :phases]))
-    mutual = (complex(matrix[:phases, :phases].sum()) - own) / max(phases * (phases - 1), 1)
+    rows = matrix[:phases, :phases].tolist()
+    own = complex(sum(row[k] for k, row in enumerate(rows)))
+    mutual = (complex(sum(map(sum, rows))) - own) / max(phases * (phases - 1), 1)
     return own / phases - mutual
 
 

@@ -1,6 +1,9 @@
 """An OpenDSS circuit with all its phases. The engine supplies each element's admittances."""
 
+import gc
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -48,6 +51,19 @@ _UNSTATED_A = 400.0  # what OpenDSS gives a line that has no rating
 _STIFF_VA, _TOO_STIFF_VA = 1e15, 1e17
 
 
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """A large circuit makes millions of objects and no cycles; looking for some takes a seventh."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collections()
 def read_three_phase(path: Path) -> Network:
     script = read_circuit(path)
     refusing = blaming_input(lambda error: f"{path}: OpenDSS cannot read it: {one_line(error)}")

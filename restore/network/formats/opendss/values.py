@@ -11,7 +11,6 @@ from restore.files.limits import MAX_CONDUCTORS, MAX_NAME_LENGTH, MAX_POINTS
 from restore.network.formats.opendss.properties import is_yes, items
 
 _LARGEST = 1e30  # past any quantity of a circuit, and small enough to be multiplied
-_HIGHEST_HZ = 10_000.0
 _NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
 _NEVER = r'\x00-\x1f\x7f=,"'
 _PLAIN = re.compile(rf"(?![@'(\[{{])(?:[^{_NEVER}\s!/]|/(?!/))+")
@@ -65,19 +64,21 @@ def number(text: str) -> str:
     return repr(as_float(text))
 
 
-def count(least: int, most: int) -> Callable[[str], str]:
+def within(least: float, most: float) -> Callable[[str], str]:
     def written(text: str) -> str:
-        if not least <= (value := round(as_float(text))) <= most:
-            raise InputError(f"{text[:40]} is outside the limits of {least} to {most:,}")
-        return str(value)
+        if not least <= (value := as_float(text)) <= most:
+            raise InputError(f"{text[:40]} is outside the limits of {least:,.0f} to {most:,.0f}")
+        return repr(value)
 
     return written
 
 
-def hertz(text: str) -> str:
-    if not 1.0 <= (value := as_float(text)) <= _HIGHEST_HZ:
-        raise InputError(f"{text[:40]} is not the frequency of a network")
-    return repr(value)
+def count(least: int, most: int) -> Callable[[str], str]:
+    bounded = within(least, most)
+    return lambda text: str(round(float(bounded(text))))
+
+
+hertz = within(1, 10_000)
 
 
 def flag(text: str) -> str:
