@@ -106,7 +106,7 @@ class Shapes:
 
 def with_files_read(curve: list[Property], files: Files) -> list[Property]:
     """The properties of an `xycurve`, with the numbers of its files in place."""
-    found = []
+    found: list[Property] = []
     for name, value in curve:
         if name in _FILES:
             columns = files.columns(files.folder, name, value, [0, 1])
