@@ -195,10 +195,11 @@ def describe_devices(network: Network, devices: Devices | None = None) -> str:
     ]
     in_use = devices.assumed.any(axis=1) & (network.branch_ends() > 0)
     fused = (devices.assumed & (devices.protection == DeviceKind.FUSE)).any(axis=1)
+    around = f"breakers around each {'parallel ' if network.phases else ''}transformer"
     assumed = []
     for chosen, where in (
         (~network.branches.is_transformer, "a breaker at each feeder head"),
-        (network.branches.is_transformer, "breakers around each transformer"),
+        (network.branches.is_transformer, around),
     ):
         elements = np.unique(network.branches.whole[in_use & chosen & ~fused])
         labels = [network.branches.labels[k] for k in elements]

@@ -65,6 +65,22 @@ def test_the_nearest_assumed_device_trips(tmp_path, fault, tripped, isolation_kw
     assert (result.steps[0].branch, result.isolation_ens_kwh) == (tripped, isolation_kwh)
 
 
+def test_a_busbar_outlasts_a_fault_in_one_of_its_transformers(tmp_path):
+    unit = "buses=[grid bar] conns=[delta wye] kvs=[33 11] kvas=[5000 5000] xhl=8"
+    text = f"""new circuit.station basekv=33 bus1=grid
+    new transformer.t1 {unit}
+    new transformer.t2 {unit}
+    new line.cb bus1=bar bus2=out switch=yes
+    new load.town bus1=out kv=11 kw=3000
+    set voltagebases=[33 11]
+    calcv
+    """
+    result = restore.solve(master := write(tmp_path, text), "transformer.t1")
+    assert result.ens_kwh == 0 and operations(result.steps) == [("open", "transformer.t1")]
+    v_pu = to_ground_pu(solved(master, "disable transformer.t1", "solve"))
+    assert result.v_min_pu == pytest.approx(min(v_pu["out"]), abs=1e-5)
+
+
 def test_no_fuse_is_assumed_beside_the_circuits_own(tmp_path):
     master = ring(tmp_path, "new recloser.r monitoredobj=line.spur")
     result = restore.solve(master, "spur2")

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from restore.arrays import Bools, Ints
+from restore.network.circuit import PHASES
 from restore.network.devices import devices_of, end_buses
 from restore.network.model import BOTH_ENDS, DeviceKind, Network
 from restore.network.secondaries import primary_buses
@@ -75,6 +76,7 @@ def with_own_devices(network: Network) -> Network:
     )
     fuses &= (count[element] == 1)[:, None]
     breakers = tree.at_supply_ends(heads)
+    breakers |= (_parallel_transformers(network) & ~stated.any(axis=1))[:, None]
     protection = np.select([breakers, fuses], [DeviceKind.BREAKER, DeviceKind.FUSE], stated)
     devices = replace(usual, protection=protection.astype(np.uint8), assumed=breakers | fuses)
     return replace(network, devices=devices)
@@ -94,6 +96,16 @@ def _feeder_heads(
         steps_down = primary[bus] and kv[bus] < 0.9 * kv[parent]
         in_station[bus] = steps_down or (in_station[parent] and not heads[bus])
     return heads
+
+
+def _parallel_transformers(network: Network) -> Bools:
+    """Three-phase ones that share a busbar of the primary, which outlasts a fault in one."""
+    assert network.phases is not None
+    branches, conductors = network.branches, network.phases.circuit.admittances.branch_conductors
+    units = branches.is_transformer & (conductors[:, 1] == 2 * (PHASES + 1))
+    units &= primary_buses(network)[branches.to_bus] & (network.branch_ends() == BOTH_ENDS)
+    at_busbar = np.bincount(branches.to_bus[units], minlength=len(network.buses))
+    return np.asarray(units & (at_busbar[branches.to_bus] > 1))
 
 
 def _laterals_and_services(network: Network, tree: _Tree) -> Bools:
