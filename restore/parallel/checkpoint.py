@@ -8,7 +8,7 @@ import hashlib
 import json
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -63,8 +63,15 @@ def _changed(value: Any, defaults: dict[str, Any]) -> dict[str, Any]:
 class Checkpoint:
     """`inputs` maps a name for users, such as "the network", to what must not change."""
 
-    def __init__(self, path: Path, study: str, inputs: Mapping[str, Any]) -> None:
-        self.path, self._study = path, study
+    def __init__(
+        self,
+        path: Path,
+        study: str,
+        inputs: Mapping[str, Any],
+        read_otherwise: Collection[str] = (),
+    ) -> None:
+        """`read_otherwise` names the inputs whose digests in a released file cannot be made now."""
+        self.path, self._study, self._read_otherwise = path, study, read_otherwise
         self._digests = {name: content_digest(value) for name, value in inputs.items()}
         self._run = content_digest(self._digests)
         self._synced_s = time.monotonic()
@@ -126,6 +133,8 @@ class Checkpoint:
                 f"but this release reads format {CHECKPOINT_FORMAT_VERSION}"
             )
         for name, found in self._digests.items():
+            if name in self._read_otherwise and "run" not in header:
+                continue
             if header["inputs"].get(name, found) != found:  # an earlier release had fewer inputs
                 raise InputError(
                     f"cannot resume from {self.path}: {name} changed since it was written; "

@@ -95,3 +95,26 @@ def test_a_checkpoint_of_an_earlier_model_is_finished_with_it(stored, tmp_path, 
     )
     assert any("finished as it began" in each and said in each for each in now.warnings)
     assert now.cases[0].to_dict()["v_min_pu"] == pytest.approx(released["v_min_pu"], abs=1e-6)
+
+
+def test_a_released_checkpoint_of_a_circuit_is_resumed(stored, tmp_path):
+    pytest.importorskip("opendssdirect")
+    saved = (stored / "checkpoint_lakeview.jsonl").read_text()
+    records = [json.loads(line)["record"] for line in saved.splitlines()[1:]]
+
+    def resumed(v_min_pu):
+        (checkpoint := tmp_path / f"{v_min_pu}").write_text(saved)
+        keys = {"v_min_pu": v_min_pu, "v_max_pu": 1.06, "checkpoint": checkpoint, "resume": True}
+        return restore.sweep("lakeview", **keys)
+
+    now = resumed(0.92)
+    assert now.resumed >= len(records) == 3 and len(now.cases) == 13
+    assert any("could not be checked" in text for text in now.warnings)
+    ens_kwh = {case.faults[0]: case.ens_kwh for case in now.cases}
+    assert all(ens_kwh[record["faults"][0]] == record["ens_kwh"] for record in records)
+    stricter = min(record["v_min_pu"] for record in records if record["v_min_pu"]) + 0.005
+    assert not any(
+        case.to_dict()["v_min_pu"] < stricter - 1e-6
+        for case in resumed(stricter).cases
+        if case.to_dict()["v_min_pu"]
+    )

@@ -1,9 +1,10 @@
 """The models of earlier releases. A checkpoint of one is finished with it, so its cases agree."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from restore.network.attributes import with_customers, without_customers
 from restore.network.model import Network
@@ -18,6 +19,10 @@ _NO_CUSTOMERS_FROM_BUSES = "no customers from the table of buses"
 _FIRST_ROW = "the first hour of the load series, not its peak"
 _ALL_LIMITS = "the earlier rule for limits that are broken before the fault"
 _CONSTANT_LV_RES = "lv_RES generators at their set point"
+_UNCOMPARED_CIRCUIT = (
+    "its saved cases; an earlier release read circuits otherwise and assumed less protection, so "
+    "it could not be checked that the lines and limits are the same: if in doubt, start again"
+)
 
 
 class EarlierModel(NamedTuple):
@@ -28,6 +33,10 @@ class EarlierModel(NamedTuple):
     @property
     def peak_by_default(self) -> bool:
         return _FIRST_ROW not in self.differences
+
+    @property
+    def compares_networks(self) -> bool:
+        return _UNCOMPARED_CIRCUIT not in self.differences
 
     def scenario(self, today: Scenario) -> Scenario:
         keys: dict[str, object] = {}
@@ -69,6 +78,20 @@ def earlier_models(network: Network, scenario: Scenario) -> Iterator[EarlierMode
         possible.append(_NO_CUSTOMERS_FROM_BUSES)
     for count in range(1, len(possible) + 1):
         yield from map(EarlierModel, combinations(possible, count))
+    if network.phases is not None:
+        possible = [each for each in possible if each != _ALL_LIMITS]
+        for count in range(len(possible) + 1):
+            for others in combinations(possible, count):
+                yield EarlierModel((*others, _ALL_LIMITS, _UNCOMPARED_CIRCUIT))
+
+
+def keeps_stated_voltages(case: Mapping[str, Any], scenario: Scenario) -> bool:
+    """All that can be checked of a saved case whose network cannot be compared."""
+    limits = scenario.limits
+    if limits.primary_only or limits.accept_existing or case.get("v_min_pu") is None:
+        return True
+    least_pu, most_pu = limits.v_min_pu or 0.0, limits.v_max_pu or math.inf
+    return bool(least_pu - 1e-6 <= case["v_min_pu"] and case["v_max_pu"] <= most_pu + 1e-6)
 
 
 def finished_with(*differences: str) -> str:

@@ -41,7 +41,13 @@ from restore.studies.inputs.network import prepare_network
 from restore.studies.inputs.objectives import Asked, asked_for
 from restore.studies.sweep.allowance import Allowance, Searched
 from restore.studies.sweep.cases import TOGETHER, Case, Conditions, list_cases
-from restore.studies.sweep.earlier import BALANCED, EarlierModel, earlier_models, finished_with
+from restore.studies.sweep.earlier import (
+    BALANCED,
+    EarlierModel,
+    earlier_models,
+    finished_with,
+    keeps_stated_voltages,
+)
 from restore.studies.sweep.result import SweepCase, SweepResult, cut_short, ranked, summary_warnings
 from restore.studies.sweep.solving import CaseSolver, Document
 from restore.studies.sweep.zones import Zones
@@ -164,7 +170,7 @@ def _started(
     for earlier in (EarlierModel(), *earlier_models(as_read, scenario)):
         try:
             run = _prepared(as_read, scenario, asked, earlier)
-            run.resume_from(Path(checkpoint))
+            run.resume_from(Path(checkpoint), earlier.compares_networks)
         except InputError as refusal:
             refusals.append(refusal)
             continue
@@ -218,13 +224,14 @@ class _Run:
         if resume:
             self.warnings += (f"there was no {path} to resume, so every case was run",)
 
-    def resume_from(self, path: Path) -> None:
-        self.checkpoint = self._checkpoint_at(path)
+    def resume_from(self, path: Path, compares_networks: bool) -> None:
+        self.checkpoint = self._checkpoint_at(path, compares_networks)
         for case, document in self.checkpoint.saved():
-            self._keep(case, document)
+            if compares_networks or keeps_stated_voltages(document, self.scenario):
+                self._keep(case, document)
 
     @usage.not_as_use()
-    def _checkpoint_at(self, path: Path) -> Checkpoint:
+    def _checkpoint_at(self, path: Path, compares_networks: bool = True) -> Checkpoint:
         scenario = self.scenario
         inputs = {
             "the network or its limits": replace(self.as_read, name="", warnings=()),
@@ -239,7 +246,8 @@ class _Run:
             ),
             "the accepted gap": scenario.gap,
         }
-        return Checkpoint(path, SweepResult.study, inputs)
+        uncompared = () if compares_networks else list(inputs)[:2]
+        return Checkpoint(path, SweepResult.study, inputs, uncompared)
 
     def finish(self, progress: Progress) -> SweepResult:
         started_s, resumed = time.perf_counter(), len(self.done)
