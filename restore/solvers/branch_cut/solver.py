@@ -25,6 +25,7 @@ from restore.solvers.branch_cut.simplex import empty_lp
 from restore.solvers.budget import Budget
 
 _WORK_PER_CALL = 400_000  # about 50 ms, so that time limits and Ctrl-C are honoured
+_LONG_CALL_WORK = 2e6  # under a second
 
 
 class BranchAndCut:
@@ -127,7 +128,7 @@ class BranchAndCut:
         workspace = self._workspace._replace(grid=grid)
         states = graph.ends(closed), graph.roots(closed)
         solve = partial(solve_configurations, workspace, self._search, goal, *states, outcomes)
-        if most_nodes * self.work_per_solve > _WORK_PER_CALL:  # one configuration may take long
+        if most_nodes * self.work_per_solve > _LONG_CALL_WORK:  # one configuration may take long
             interruptibly(solve)
         else:
             solve()
