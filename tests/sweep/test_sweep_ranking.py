@@ -5,9 +5,10 @@ import pytest
 
 import restore
 from restore.network.topology import fault_zone, zone_of_each_branch
-from restore.studies.sweep import solving
+from restore.studies.sweep import allowance, solving
+from scripts.benchmarks.sweeps import urban_grids
 from tests.helpers.substations import two_substations
-from tests.helpers.support import random_feeder, rows_of, untimed
+from tests.helpers.support import random_feeder, rows_of, shared, untimed
 
 
 def sectionalised(tie_ka=0.4, load_mw=0.5):
@@ -73,3 +74,26 @@ def test_a_row_that_a_short_search_leaves_too_high_is_marked(cli):
     assert " 2 ? " in cli(*flags, "--search-budget", "1").out
     proved = cli(*flags, "--json").json["zones"][1]
     assert not proved["doubtful"] and proved["ens_kwh"] < short[1]["ens_kwh"]
+
+
+@pytest.mark.slow
+def test_the_worst_rows_of_ieee123_are_different_zones():
+    pytest.importorskip("opendssdirect")
+    result = restore.sweep(shared("opendss", "ieee123", "ties.dss"))
+    worst = [cases[0] for cases in result.zones[:20]]
+    assert len({case.open_branches for case in worst}) == 20 and all(c.limit for c in worst)
+    assert sum(row["zones"] for row in result.limits) == sum(z[0].ens_kwh > 0 for z in result.zones)
+
+
+@pytest.mark.slow
+def test_false_rows_of_the_urban_grid_are_marked_or_searched_away(monkeypatch):
+    pytest.importorskip("simbench")
+    network, faults = restore.read_network(urban_grids(1)), ["line:83", "line:94"]
+    short = {c.zone: c for c in restore.sweep(network, faults, search_budget=1500).cases}
+    assert short["line:83"].doubtful
+    assert short["line:94"].doubtful or short["line:94"].ens_kwh == 0
+    monkeypatch.setattr(allowance, "MOST_CASES_WITHOUT_ALLOWANCE", 0)
+    monkeypatch.setattr(allowance, "_MOST_TOP_ROWS", 1)
+    worst, restored = restore.sweep(network, faults).cases
+    assert (worst.zone, restored.status, restored.ens_kwh) == ("line:83", "optimal", 0)
+    assert worst.ens_kwh < 491
