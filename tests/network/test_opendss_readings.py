@@ -199,6 +199,33 @@ def test_a_load_takes_the_peak_of_a_shape_in_kw(tmp_path, shape):
     assert (*loads.p_kw, *loads.q_kvar) == pytest.approx((expected.kW(), expected.kvar()))
 
 
+def test_the_habits_of_converters_and_run_files(tmp_path):
+    master = write(
+        tmp_path,
+        """Clear
+        New "Circuit.utility" basekv=13.8 pu=1.03 bus1="mv" r1=0.0 x1=0.0001
+        New "Linecode.4/0 AL" nphases=4, basefreq=60 r1=0.3 x1=0.1 r0=0.9 x0=0.3 units=km
+        New Linecode.#2_UG_4" nphase=1 rmatrix=0.25 xmatrix=0.076 cmatrix=3 NormAmps = 213 234
+        New "Transformer.TRF_1A" phases=3 windings=2 buses=["mv.1.2.3" "lv 1.1.2.3.4"]
+        ~ conns=[Delta Wye] kvs=[13.8 (0.127 3 sqrt *)] kvas={75, 75} sub=y subname=Main // rated
+        New "Reactor.TRF_1A_R" phases=1 bus1="lv 1.4" R=15 X=0 basefreq=60
+        New "Line.SBT_1" phases=4 bus1="lv 1.1.2.3.4" bus2="end.1.2.3.4" linecode="4/0 AL"
+        length=40 units=m
+        New Line.l(r:end-h) bus1=end.1 bus2=h.1 linecode=#2_UG_4" length=.01 enabled=True
+        New "Loadshape.RES-Tipo1" 3 1 mult=(0.5, 1, 0.7) action=normalize
+        New "Load.BT_1" bus1="end.1.4" phases=1 mode=2 kv=0.127 kw = 6.0 daily="RES-Tipo1" class=1
+        New energymeter.m LINE.SBT_1 1 option=R action=C PhaseVolt=yes
+        Set Voltagebases = "13.8, .22" maxiter=100 year=1 markercode=16 algorithm=newton
+        Calc
+        AllocateLoads
+        Set algorithm=normal""",
+    )
+    dss, result = solved(master), restore.check(master)
+    assert result.loss_kw == pytest.approx(dss.Circuit.Losses()[0] / 1000, abs=1e-6)
+    assert result.load_kw == pytest.approx(6)
+    assert restore.hosting(master, buses=["lv 1"]).audit.passed
+
+
 def test_a_disabled_element_of_another_class_does_no_harm(tmp_path):
     master = write(tmp_path, f"{SMALL}new fault.f bus1=mill enabled=no")
     assert not restore.read_network(master).warnings

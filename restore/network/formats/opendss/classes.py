@@ -115,8 +115,8 @@ _CLASSES = {
         deadtime:seconds ctphase:word ptphase:word vbus:bus -eventlog !usermodel -userdata
         pctminkvar -reset -controlsignal {_ELEMENT}""",
     "invcontrol": f"""derlist:words mode:word combimode:word vvc_curve1:word hysteresis_offset
-        voltage_curvex_ref:word avgwindowlen:points voltwatt_curve:word dbvmin dbvmax argralowv
-        argrahiv dynreacavgwindowlen:points deltaq_factor voltagechangetolerance
+        voltage_curvex_ref:word -avgwindowlen voltwatt_curve:word dbvmin dbvmax argralowv
+        argrahiv -dynreacavgwindowlen deltaq_factor voltagechangetolerance
         varchangetolerance voltwattyaxis:word rateofchangemode:word lpftau risefalllimit
         deltap_factor -eventlog refreactivepower:word activepchangetolerance
         monvoltagecalc:word monbus:buses monbusesvbase:numbers voltwattch_curve:word
@@ -124,8 +124,8 @@ _CLASSES = {
         controlmodel:whole {_ELEMENT}""",
     "expcontrol": f"""pvsystemlist:words vreg slope vregtau qbias vregmin vregmax qmaxlead
         qmaxlag -eventlog deltaq_factor preferq:flag tresponse derlist:words {_ELEMENT}""",
-    "energymeter": f"""element:word terminal:winding -action -option -kvanormal -kvaemerg
-        peakcurrent:numbers -zonelist -localonly -mask -losses -linelosses -xfmrlosses
+    "energymeter": f"""element:word terminal:winding -action option:words -kvanormal -kvaemerg
+        peakcurrent:numbers zonelist:words -localonly -mask -losses -linelosses -xfmrlosses
         -seqlosses -3phaselosses -vbaselosses -phasevoltagereport -int_rate -int_duration -saifi
         -saifikw -saidi -caidi -custinterrupts {_ELEMENT}""",
     "sensor": f"""element:word terminal:winding kvbase clear:flag kvs:numbers currents:numbers

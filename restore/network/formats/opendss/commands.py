@@ -45,7 +45,7 @@ OPTION_WRITERS: dict[str, Callable[[str], str]] = {
     "numallociterations": values.count(0, _MOST_ALLOCATION_ITERATIONS),
 }
 # The first letters of the values that are modelled.
-USUAL_VALUES = {"year": "0", "loadmodel": "p", "cktmodel": "m", "allowduplicates": "nf"}
+USUAL_VALUES = {"loadmodel": "p", "cktmodel": "m", "allowduplicates": "nf"}
 
 
 def _in_full(listing: str) -> dict[str, str]:

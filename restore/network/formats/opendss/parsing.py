@@ -128,6 +128,8 @@ class _Parser:
                 raise InputError(f"{name}: {error}") from None
         elif name in USUAL_VALUES and value.lower()[0] not in USUAL_VALUES[name]:
             raise InputError(f"the option {name}={value[:40]} is not modelled; remove it")
+        elif name == "year" and value not in ("0", "0" if "growthshape" in script.objects else "1"):
+            raise InputError(f"load growth, by year={value[:40]}, is not modelled; remove it")
         elif name == "defaultbasefrequency":
             hertz = float(values.hertz(value))
             if script.objects and hertz != (self._default_hz or _USUAL_HZ):
