@@ -20,8 +20,12 @@ def commands(master):
 
 
 @pytest.mark.parametrize("format_name", FORMATS)
-def test_a_damaged_file_gives_a_network_or_an_input_error(tmp_path, format_name):
-    outcomes = [is_read(format_name, seed, tmp_path) for seed in range(1, 41)]
+@pytest.mark.parametrize(
+    "seeds",
+    [range(1, 21), pytest.param(range(21, 201), marks=[pytest.mark.slow, pytest.mark.reference])],
+)
+def test_a_damaged_file_gives_a_network_or_an_input_error(tmp_path, format_name, seeds):
+    outcomes = [is_read(format_name, seed, tmp_path) for seed in seeds]
     assert any(outcomes) and not all(outcomes)
 
 
