@@ -12,6 +12,7 @@ from restore.arrays import Floats
 from restore.errors import InputError, located
 from restore.files.limits import (
     MAX_FILE_BYTES,
+    MAX_LINE_LENGTH,
     MAX_REDIRECT_DEPTH,
     MAX_SCRIPT_BYTES,
     MAX_SCRIPT_FILES,
@@ -83,6 +84,7 @@ class Files:
             place = f"{file}, line {number}"
             if self._variables and "@" in line and line[:3].lower() != "var":
                 line = self._filled_in(line, place)
+            require_at_most(MAX_LINE_LENGTH, len(line), "characters in a line", place)
             if not (given := properties(f"~ {line[1:]}" if line[:1] == "~" else line)):
                 continue
             verb = "" if given[0][0] else given[0][1].lower()
