@@ -232,14 +232,14 @@ def test_storage_has_its_sizing_curve_which_zooms(show):
 def test_a_sweep_sorts_and_shows_the_plan_of_a_row(show):
     result = restore.sweep(random_feeder(1, buses=10), objective="ens")
     page = show(result)
-    assert column(page, "Fault") == [case.faults[0] for case in result.cases]
+    assert column(page, "Zone") == [case.faults[0] for case in result.cases]
     assert "ENS (kWh)" in page.locator(".Diagram .legend").inner_text()
     assert charts(page) == {"worst"}
-    page.locator(".list th", has_text="Interrupted").click()
-    shown_kwh = [float(text.replace(",", "")) for text in column(page, "Interrupted (kWh)")]
+    page.locator(".list th", has_text="Isolation").click()
+    shown_kwh = [float(text.replace(",", "")) for text in column(page, "Isolation ENS (kWh)")]
     by_hand = sorted((case.interrupted_kwh for case in result.cases), reverse=True)
     assert shown_kwh == pytest.approx(by_hand, abs=0.06)
-    last = column(page, "Fault")[-1]
+    last = column(page, "Zone")[-1]
     page.locator(".list tbody tr").last.click()
     assert page.locator(".case h3").first.inner_text() == f"Fault on {last}"
     assert last in operated(page.locator(".case"))

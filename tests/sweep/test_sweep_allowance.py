@@ -27,7 +27,7 @@ def scaled_down(monkeypatch):
     monkeypatch.setattr(allowance, "MOST_CASES_WITHOUT_ALLOWANCE", 3)
     monkeypatch.setattr(allowance, "_FEWEST_WITHOUT_REGIONS", 1)
     monkeypatch.setattr(allowance, "_LEAST_FIRST_WORK", 33 * 500)
-    monkeypatch.setattr(allowance, "_WORK_PER_TOP_ROW", 33 * 8000)
+    monkeypatch.setattr(allowance, "_WORK_PER_TOP_ROW", 33 * 20_000)
     monkeypatch.setattr(allowance, "_MOST_TOP_ROWS", 1)
 
 
@@ -39,10 +39,10 @@ def test_the_search_follows_the_top_of_the_ranking_as_it_changes():
         return Searched(outcome, (objective,), 33, budget, budget, 0.0)
 
     searched, spent = {case: search(case, 10) for case in range(50)}, 0
-    for budgets in Allowance(first=10, shared=2000, top=1).rounds(searched, settled=[]):
+    for budgets in Allowance(first=10, shared=3300, top=1).rounds(searched, settled=[]):
         searched |= {case: search(case, budget) for case, budget in budgets.items()}
         spent += sum(budgets.values())
-    assert [searched[case].tried for case in (0, 1, 49)] == [30, 810, 10] and spent <= 2000
+    assert [searched[case].tried for case in (0, 1, 49)] == [30, 810, 10] and spent <= 3300
 
 
 def test_a_case_is_what_solve_gives_with_its_budget_and_a_resumed_run_agrees(
@@ -51,7 +51,7 @@ def test_a_case_is_what_solve_gives_with_its_budget_and_a_resumed_run_agrees(
     path = tmp_path / "run"
     whole = restore.sweep(ieee33, FAULTS, checkpoint=path, **STRESSED)
     budgets = {case.search_budget for case in whole.cases}
-    assert len(budgets) > 2 and f"{max(budgets):,}" in whole.search_limit
+    assert len(budgets) > 1 and f"{max(budgets):,}" in whole.search_limit
     for case in whole.cases:
         alone = restore.solve(ieee33, case.faults, search_budget=case.search_budget, **STRESSED)
         assert (case.status, case.open_branches) == (alone.status, alone.open_branches)

@@ -17,9 +17,9 @@ _FIRST_SOLVES, _LEAST_FIRST_WORK, _MOST_FIRST_WORK = 400, 3e5, 2e6
 _FEWEST_WITHOUT_REGIONS = 2000  # there every move that is tried takes a whole power flow
 _WORK_PER_TOP_ROW = 2e7
 _FEWEST_TOP_ROWS, _MOST_TOP_ROWS, _CASES_PER_TOP_ROW = 10, 20, 50
-_FIRST_THREE_PHASE_SOLVES, _THREE_PHASE_COST = 30, 8  # the cost of a bus, over a balanced one's
+_FIRST_THREE_PHASE_SOLVES, _THREE_PHASE_COST = 30, 12  # the cost of a bus, over a balanced one's
 _GROWTH = 3  # of a case's budget, from one search to the next
-_CLOSE_GAP = 0.01
+_LARGEST_SHARE, _CLOSE_GAP = 0.25, 0.01
 
 
 class Searched(NamedTuple):
@@ -85,7 +85,7 @@ class Allowance(NamedTuple):
         and lets another rise, so the top's budget grows only when every row has had its due.
         """
         left, at_top = self.shared, self.first * _GROWTH
-        while not all(each.is_settled for each in searched.values()):
+        while any(map(self._may_go_on, searched.values())):
             due, tried = self._due(searched, settled, at_top), {}
             if not due:
                 at_top *= _GROWTH
@@ -98,6 +98,10 @@ class Allowance(NamedTuple):
             # A search that is proved ends early, mostly soon after the last one's budget.
             left += sum(tried[k] // 2 for k in tried if searched[k].outcome.proved)
 
+    def _may_go_on(self, case: Searched) -> bool:
+        """One that no search can prove must not keep a whole sweep waiting."""
+        return not case.is_settled and case.tried * _GROWTH <= self.shared * _LARGEST_SHARE
+
     def _due(
         self, searched: Mapping[int, Searched], settled: Sequence[float], at_top: int
     ) -> list[int]:
@@ -107,7 +111,7 @@ class Allowance(NamedTuple):
         due = [
             case
             for rank, (_, case) in enumerate(sorted(rows), 1)
-            if case >= 0 and not searched[case].is_settled
+            if case >= 0 and self._may_go_on(searched[case])
             if searched[case].tried * _GROWTH <= at_top * min(self.top / rank, 1.0) ** 2
         ]
         least = min((searched[case].tried for case in due), default=0)
