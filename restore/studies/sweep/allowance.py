@@ -17,7 +17,7 @@ _FIRST_SOLVES, _LEAST_FIRST_WORK, _MOST_FIRST_WORK = 400, 3e5, 2e6
 _FEWEST_WITHOUT_REGIONS = 2000  # there every move that is tried takes a whole power flow
 _WORK_PER_TOP_ROW = 2e7
 _FEWEST_TOP_ROWS, _MOST_TOP_ROWS, _CASES_PER_TOP_ROW = 10, 20, 50
-_FIRST_THREE_PHASE_SOLVES, _THREE_PHASE_COST = 30, 12  # the cost of a bus, over a balanced one's
+_FIRST_THREE_PHASE_SOLVES, _THREE_PHASE_COST = 30, 60  # of a stressed bus, over a balanced one
 _GROWTH = 3  # of a case's budget, from one search to the next
 _LARGEST_SHARE, _CLOSE_GAP = 0.25, 0.01
 
