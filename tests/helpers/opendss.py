@@ -12,7 +12,7 @@ opendssdirect = pytest.importorskip("opendssdirect")
 
 LAKEVIEW = BUNDLED / "lakeview.dss"
 CIRCUITS = ROOT / "tests" / "data" / "circuits"
-_NO_TRIPS = ["batchedit fuse..* enabled=no", "batchedit relay..* enabled=no"]
+_NO_TRIPS = [f"batchedit {kind}..* enabled=no" for kind in ("fuse", "relay", "recloser")]
 SMALL = """new circuit.demo basekv=11 bus1=grid
 new line.a bus1=grid bus2=mill r1=0.5 x1=0.3 c1=300 c0=200 length=20 units=km
 new load.mill bus1=mill kv=11 kw=300 kvar=100
