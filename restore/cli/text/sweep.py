@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from restore.studies.sweep.result import SweepCase
 
 _MOST_ROWS, _MOST_LIMITS = 25, 5
-_HEADER = ("Rank", "Zone of", "Faults", "Status", "Objective", "Gap %", "ENS kWh", "Isolated kWh")
+_HEADER = ("Rank", "Zone of", "Faults", "Objective", "Gap %", "ENS kWh", "Isolated kWh")
 
 
 def show_sweep(result: "restore.SweepResult") -> None:
@@ -63,11 +63,10 @@ def _row(rank: int, cases: tuple["SweepCase", ...], names_hour: bool) -> tuple[o
         f"{rank} ?" if worst.doubtful else rank,
         f"{worst.zone} at {worst.start_hour} h" if names_hour else worst.zone,
         len(cases),
-        worst.status,
         figure(worst.objective, ".4g" if abs(worst.objective) < 1e3 else ".0f"),
         figure(100 * worst.gap, ".0f" if worst.gap >= 0.1 else ".1f"),
         figure(worst.ens_kwh, ".1f"),
         figure(worst.isolation_ens_kwh, ".1f"),
         worst.switch_operations if worst.has_plan else "-",
-        worst.limit,
+        worst.limit if worst.has_plan else worst.status,
     )
