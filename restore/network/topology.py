@@ -9,7 +9,15 @@ import numpy as np
 from restore import usage
 from restore.arrays import Bools, Ints, ReadOnlyArrays
 from restore.compiled import kernel
-from restore.network.model import BOTH_ENDS, FROM_END, NOT_IN_FILE, TO_END, DeviceKind, Network
+from restore.network.model import (
+    BOTH_ENDS,
+    FROM_END,
+    NOT_IN_FILE,
+    TO_END,
+    DeviceKind,
+    Devices,
+    Network,
+)
 
 
 def components(node_count: int, first: Ints, second: Ints) -> Ints:
@@ -168,9 +176,14 @@ def _assumed_fuses(network: Network) -> Bools:
     devices, switches = network.devices, network.switches
     if devices is None:
         return np.zeros(len(switches), dtype=np.bool_)
+    added = switches.index == NOT_IN_FILE
+    return np.asarray(only_an_assumed_fuse(devices)[switches.branch] & added)
+
+
+def only_an_assumed_fuse(devices: Devices) -> Bools:
+    """By branch: whether it has one, and no switch."""
     fused = (devices.assumed & (devices.protection == DeviceKind.FUSE)).any(axis=1)
-    fused &= ~devices.isolator.any(axis=1)
-    return np.asarray(fused[switches.branch] & (switches.index == NOT_IN_FILE))
+    return np.asarray(fused & ~devices.isolator.any(axis=1))
 
 
 def fault_zone(network: Network, faults: Sequence[int], dark: Bools | None = None) -> FaultZone:

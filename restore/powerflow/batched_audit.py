@@ -64,6 +64,8 @@ class BatchedAudit:
             charged_from_first, self._end_bus[:, 0], self._end_bus[:, 1]
         )
         self.part = normal_parts(network)
+        kept_a, given_a = (n.branches.rating_a.min(axis=1) for n in (network, network.as_given))
+        self._widened_by = np.divide(kept_a, given_a, np.ones(len(kept_a)), where=kept_a > given_a)
         self._unit_bus = {
             (table, index): bus
             for table, units in (("sgen", network.generators), ("storage", network.storage))
@@ -143,14 +145,15 @@ class BatchedAudit:
         normal, buses, branches = self._found[claim.step], cut.rows["buses"], cut.rows["branches"]
         v_pu, own = normal.v_pu.copy(), (buses.core == k) & cut.in_core
         v_pu[buses.position[own]] = solved.v_pu[own]
-        loading = np.append(
-            normal.loading[~core[self.bus_of_branch]], solved.loading[branches.core == k]
+        loading = normal.loading * ~core[self.bus_of_branch]
+        np.maximum.at(
+            loading, branches.position[branches.core == k], solved.loading[branches.core == k]
         )
         return Audit(
             (),
             float(np.fmin.reduce(np.where(v_pu > 0, v_pu, np.nan))),
             float(v_pu.max()),
-            float(loading.max(initial=0.0) * 100.0),
+            float((loading * self._widened_by).max(initial=0.0) * 100.0),
             float(np.abs(v_pu - claim.v_pu).max()),
         )
 

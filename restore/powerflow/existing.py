@@ -10,7 +10,7 @@ import pandas as pd
 from restore.arrays import Bools, Floats
 from restore.errors import InputError, some_of
 from restore.network.model import Acceptance, Network
-from restore.network.secondaries import secondary_buses
+from restore.network.secondaries import primary_buses, secondary_buses
 from restore.powerflow.batch import LIMIT_TOLERANCE
 from restore.powerflow.state import State, percent_text
 
@@ -66,11 +66,17 @@ def accepting_all(network: Network) -> Acceptance:
     return Acceptance(True, True, network.branches.labels, stated_too=True, primary_decides=False)
 
 
+def leniently(network: Network) -> Network:
+    """Under its own rule or none, but with no broken limit to cure."""
+    rule = network.acceptance or accepting_all(network)
+    return replace(network, acceptance=replace(rule, stated_too=True))
+
+
 def with_units_at(network: Network, buses: Iterable[int]) -> Network:
     """A secondary on which a plan may put a unit keeps its limits."""
     if network.acceptance is None or network.phases is None:
         return network
-    unit_buses = tuple(map(int, buses))
+    unit_buses = (*network.acceptance.unit_buses, *map(int, buses))
     return replace(network, acceptance=replace(network.acceptance, unit_buses=unit_buses))
 
 
@@ -150,6 +156,14 @@ def unlimited(network: Network) -> list[Bools]:
         return [np.zeros(len(each), dtype=np.bool_) for each in _limits(network)]
     lowest_pu, highest_pu = phases.accepted_v_pu[:, 0].T
     return [lowest_pu == 0, np.isinf(highest_pu), np.isinf(phases.accepted_a[:, 0, 0])]
+
+
+def unlimited_buses(network: Network) -> Bools:
+    """Those of the secondaries on which a voltage limit or a rating is only reported."""
+    (low, high, free), branches = unlimited(network), network.branches
+    at_free_branch = np.zeros(len(low), dtype=np.bool_)
+    at_free_branch[branches.from_bus[free]] = at_free_branch[branches.to_bus[free]] = True
+    return np.asarray(low | high | (at_free_branch & ~primary_buses(network)))
 
 
 def _counted(network: Network, found: Extremes, excess: list[Floats]) -> str:

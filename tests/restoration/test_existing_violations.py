@@ -6,6 +6,7 @@ import pytest
 
 import restore
 from tests.helpers.opendss import CIRCUITS, solved, switched, write
+from tests.helpers.ring import ring
 
 TOWN = CIRCUITS / "existing-overload-sheds-healthy-load" / "town.dss"
 FEN = CIRCUITS / "accept-existing-remote-overload" / "master.dss"
@@ -136,3 +137,58 @@ def test_isolation_alone_counts_the_time_of_the_switches():
     keys = {"remote": ["1"], "switching_h": 0.5, "steps": 2, "search_budget": 200}
     result = restore.solve("ieee33", 16, objective="ens", **keys)
     assert result.isolation_ens_kwh == pytest.approx(0.5 * 3715 + 1.5 * (60 + 90))
+
+
+def test_objectives_see_the_real_loading_of_an_accepted_overload():
+    net = two_feeders(0.03)
+    result = restore.solve(net, "line:0", objective="loading")
+    own = restore.solve(net, "line:0", objective=lambda plan: 100 * plan.loading.max())
+    pp.runpp(planned := result.apply(net), numba=False)
+    true_percent = planned.res_line.loading_percent[1]
+    assert [result.objective, own.objective] == pytest.approx([true_percent] * 2)
+
+
+def test_an_appraisal_shows_the_real_loading_of_an_accepted_overload():
+    pp.runpp(net := two_feeders(0.03), numba=False)
+    costs = {"energy_per_kwh": 0.1, "horizon_yr": 2, "load_growth": 0.01}
+    scenario = {"costs": costs, "plan": {"units": [{"cost_per_kw": 100}]}}
+    first_year = restore.plan(net, search_budget=200, scenario=scenario).tables()["years"].iloc[0]
+    assert first_year.do_nothing_loading_percent == pytest.approx(net.res_line.loading_percent[1])
+
+
+def test_stated_voltage_limits_do_not_open_the_secondaries_to_units():
+    """The ratings there would still not bind."""
+    (unit,) = restore.plan(TOWN, 1, search_budget=300, v_min_pu=0.9, v_max_pu=1.1).units
+    assert unit.bus.startswith("p")
+
+
+def test_an_overloaded_service_transformer_does_not_change_a_units_size(tmp_path):
+    clean, untidy = (
+        restore.plan(ring(tmp_path, more), 1, buses=["a3"], search_budget=300).units[0]
+        for more in ("", "edit transformer.t5 normhkva=600")
+    )
+    assert untidy.p_kw == pytest.approx(clean.p_kw, abs=0.01)
+
+
+def test_reliability_keeps_the_limits_of_a_secondary_with_a_unit(tmp_path):
+    """The tie needs 400 kW of help, and the unit's own transformer can pass on only 100."""
+    more = "new transformer.tg buses=[a5 lvg] kvs=[11 0.4] kvas=[{0} {0}] xhl=1"
+    units = [{"kind": "diesel", "bus": "lvg", "max_kw": 1000}]
+    keys = {"restoration": "optimised", "scenario": {"units": units}}
+    small, large = (
+        restore.assess_reliability(ring(tmp_path, more.format(kva)), **keys) for kva in (100, 2000)
+    )
+    assert small.ens_kwh > large.ens_kwh + 1
+
+
+def test_plan_accepts_in_its_indices_what_reliability_does():
+    """The line is overloaded at the load of the failure study, but not in the plan's periods."""
+    net, scenario = two_feeders(0.03), {"periods": {"load_factors": [0.5]}}
+    planned = restore.plan(net, 1, objective="ens", max_kw=1, search_budget=100, scenario=scenario)
+    assessed = restore.assess_reliability(net, restoration="optimised")
+    assert planned.objective == pytest.approx(assessed.ens_kwh)
+
+
+def test_a_given_plan_that_loses_more_is_not_called_the_best():
+    result = restore.evaluate({"network": TOWN, "faults": ["empty"]}, [], shed_buses=["h3"])
+    assert result.ens_kwh == 20 and "the given plan cuts off" in result.why_worse_than_isolation

@@ -125,8 +125,16 @@ class Evaluation:
 
     @cached_property
     def loading(self) -> Floats:
-        share = self.current_a / self.network.branches.rating_a
+        """Of the real ratings, even where an overload is accepted."""
+        share = self.current_a / self.network.as_given.branches.rating_a
         return np.maximum(share[..., 0], share[..., 1])
+
+    @property
+    def highest_loading(self) -> Floats:
+        """(plans, steps). Where a rating was widened, it needs every current."""
+        if self.network.as_given is self.network:
+            return self.flows.loading
+        return np.asarray(self.loading.max(axis=2))
 
     @cached_property
     def flow_kva(self) -> Complexes:

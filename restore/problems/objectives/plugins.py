@@ -36,7 +36,8 @@ def built_in(study: str, network: Network, context: object) -> Catalogue:
         if row.needs_ratings and not np.isfinite(network.branches.rating_a).any():
             raise InputError(f"the objective {name!r} needs ratings: set `ratings` under [limits]")
         if row.measure is not None:
-            return Criterion(name, row.measure, unit=row.unit)
+            detailed = row.needs_ratings and network.as_given is not network
+            return Criterion(name, row.measure, detailed=detailed, unit=row.unit)
         maker = (row.after_fault or "outage:supply_index") if after_fault else row.over_a_year
         criterion: Criterion = resolve_name(f"{__package__}.{maker}")(name, context)
         if after_fault:

@@ -62,7 +62,7 @@ def _voltage_deviation_pu(plans: "Evaluation") -> "Floats":
 
 
 def _loading_percent(plans: "Evaluation") -> "Floats":
-    highest: Floats = plans.flows.loading.max(axis=1)
+    highest: Floats = plans.highest_loading.max(axis=1)
     return highest * 100.0
 
 

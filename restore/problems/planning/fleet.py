@@ -11,7 +11,7 @@ from restore.arrays import Complexes, Floats, Ints
 from restore.economics.costs import Costs
 from restore.errors import InputError
 from restore.network.model import BOTH_ENDS
-from restore.powerflow.existing import unlimited
+from restore.powerflow.existing import unlimited_buses
 from restore.problems.objectives.evaluated import UnitStates
 from restore.problems.planning.operation import NormalOperation
 from restore.problems.planning.prices import tariff_of
@@ -200,7 +200,7 @@ def _candidate_buses(candidate: Candidate, operation: NormalOperation) -> Ints:
     network = operation.network
     allowed = operation.supplied & ~network.buses.internal
     allowed[network.sources.bus] = False
-    allowed &= ~np.logical_or(*unlimited(network)[:2])  # nothing would hold a unit back there
+    allowed &= ~unlimited_buses(network)  # nothing would hold a unit back there
     if network.phases and candidate.grid_forming:
         allowed &= network.phases.circuit.has_three_phases
     if candidate.buses:

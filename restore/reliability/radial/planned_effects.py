@@ -12,6 +12,7 @@ from restore.arrays import Bools, Floats, Ints
 from restore.network.devices import switch_ends
 from restore.network.model import FROM_END, TO_END, DeviceKind, Network, Switches, Timing
 from restore.network.switch_times import stage_times
+from restore.network.topology import only_an_assumed_fuse
 from restore.parallel.workers import parallel
 from restore.reliability.failure_data import NOWHERE, Protection
 from restore.reliability.indices import demand_kw
@@ -65,6 +66,7 @@ def with_devices(network: Network, protection: Protection) -> Network:
     branch, ends = branch[kept], ends[kept]
     closed = connected[branch] & ends > 0
     locked = switch_ends(network, network.switches.locked)[branch] & ends > 0
+    locked |= only_an_assumed_fuse(protection.devices)[branch]  # it opens only to isolate a fault
     switches = Switches(
         labels=tuple(branches.labels[k] for k in branch),
         index=np.arange(len(branch)),

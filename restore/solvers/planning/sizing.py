@@ -9,7 +9,9 @@ import numpy as np
 
 from restore.arrays import Bools, Floats
 from restore.parallel.workers import shared_out
+from restore.powerflow.phases.limits import phase_limits
 from restore.problems.base import UNSOLVED
+from restore.problems.objectives.evaluated import Evaluation
 from restore.problems.planning.siting import SitingProblem
 from restore.solvers.budget import Budget
 
@@ -40,6 +42,24 @@ def _refine_each(
     budget = Budget.starting_now(seconds)
     sizings = (_Sizing(problem, plan, scale, budget) for plan in plans)
     return [(sizing.best(), sizing.solves) for sizing in sizings]
+
+
+def _room_to_limits(year: Evaluation) -> tuple[Floats, Floats, Floats]:
+    """By plan: how far each bus is inside its two limits, and each branch inside its rating."""
+    network, by_phase = year.network, year.flows.by_phase
+    buses, rating_a = network.buses, network.branches.rating_a
+    if network.phases is None or by_phase is None:
+        return (
+            year.v_pu.min(axis=1) - buses.v_min_pu,
+            buses.v_max_pu - year.v_pu.max(axis=1),
+            1.0 - (year.current_a / rating_a).max(axis=(1, 3)),
+        )
+    (bounds_pu, allowed), v_pu = phase_limits(network, network.phases), by_phase.v_pu
+    return (
+        np.where(v_pu == 0, np.inf, v_pu - bounds_pu[..., 0]).min(axis=(1, 3)),
+        (bounds_pu[..., 1] - v_pu).min(axis=(1, 3)),
+        (allowed - by_phase.current_a / rating_a[..., None]).min(axis=(1, 3, 4)),
+    )
 
 
 class _OutOfTimeError(Exception):
@@ -118,17 +138,17 @@ class _Sizing:
         return self._found
 
     def _measured(self, plans: Floats) -> Floats:
-        problem, buses = self._problem, self._problem.operation.network.buses
+        problem = self._problem
         evaluation = problem.solve(plans, detailed=True)
         self.solves += len(plans)
         scores, live = problem.judge(plans, evaluation), problem.operation.supplied
         room, years = [], evaluation.years
-        for year in years:
-            room.append((year.v_range_pu[0].min(axis=1) - buses.v_min_pu)[:, live])
-            room.append((buses.v_max_pu - year.v_range_pu[1].max(axis=1))[:, live])
+        by_year = [_room_to_limits(year) for year in years]
+        for above_pu, below_pu, _ in by_year:
+            room += [above_pu[:, live], below_pu[:, live]]
         room += [-amount[:, None] for amount in problem.breaches(plans, evaluation).values()]
         if problem.operation.flow.grid.has_ratings:
-            room += [1.0 - year.loading.max(axis=1) for year in years]
+            room += [spare_rating for *_, spare_rating in by_year]
         # A battery that holds a limit leaves it no slope; its spare size has one.
         if spares := [year.battery_spare for year in years if year.battery_spare is not None]:
             spare = np.hstack(spares)

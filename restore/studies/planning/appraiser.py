@@ -59,7 +59,9 @@ class Appraiser:
 
     def __init__(self, problem: SitingProblem, baseline: dict[str, Any]) -> None:
         self._problem, self._baseline, horizon = problem, baseline, problem.horizon
-        nothing = problem.doing_nothing()
+        network = problem.operation.network
+        self._detailed = network.as_given is not network  # for loadings of the real ratings
+        nothing = problem.doing_nothing(self._detailed)
         self._years_without = _by_year(nothing)
         self._outages: dict[bytes, float] = {}
         self._grown: dict[Terms, tuple[SitingProblem, YearlyCosts]] = {}
@@ -89,7 +91,7 @@ class Appraiser:
     def keys(self, planned: OperatingPlan) -> dict[str, Any]:
         """The fields of a `PlanResult` that speak of money and of later years."""
         problem, horizon = self._problem, self._problem.horizon
-        evaluation = problem.solve(planned.row[None])
+        evaluation = problem.solve(planned.row[None], self._detailed)
         keys: dict[str, Any] = {"audited_years": tuple(p.year for p in (planned, *planned.later))}
         if evaluation.later:
             both = zip(_by_year(evaluation), self._years_without, strict=True)
@@ -159,7 +161,7 @@ def _by_year(evaluation: Evaluation) -> list[dict[str, float]]:
             "loss_kw": float(year.mean_loss_kw[0]),
             "v_min_pu": float(year.flows.v_min_pu.min()),
             "v_max_pu": float(year.flows.v_max_pu.max()),
-            "loading_percent": float(100.0 * year.flows.loading.max()) if rated else np.nan,
+            "loading_percent": float(100.0 * year.highest_loading.max()) if rated else np.nan,
         }
         for year in evaluation.years
     ]

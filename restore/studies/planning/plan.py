@@ -30,7 +30,7 @@ from restore.studies.planning.reliability_objectives import (
     valued_interruptions,
 )
 from restore.studies.planning.result import PlanResult
-from restore.studies.planning.run import prepare_operation, run_planning
+from restore.studies.planning.run import accepting_over, given_operation, run_planning
 
 
 @accounted()
@@ -100,11 +100,11 @@ def plan(
     section = settings.plan.model_copy(update={"units": entries})
     usage.current().scenario = settings = settings.model_copy(update={"plan": section})
     asked = asked_for(settings, objective, constraints, plugins, "plan")
-    model, periods = prepare_operation(settings)
+    model, periods = given_operation(settings)
     with workers(jobs, cluster):
         reliability = reliability_objectives(model, settings)
         problem = SitingProblem(
-            model,
+            accepting_over(model, periods),
             entries,
             asked.objectives,
             asked.constraints,

@@ -13,7 +13,7 @@ from restore.decision.load_priority import class_of_loads
 from restore.errors import InputError
 from restore.network.model import BOTH_ENDS, Network
 from restore.network.topology import components
-from restore.powerflow.existing import accepting_all
+from restore.powerflow.existing import leniently
 from restore.powerflow.grid import load_parts_pu
 from restore.problems.objectives.criterion import Criterion
 from restore.problems.objectives.evaluated import Evaluation
@@ -44,7 +44,10 @@ _CUT_SHORT = (
 
 
 def reliability_objectives(network: Network, scenario: Scenario) -> Catalogue:
-    """Nothing is computed unless one of them is asked for."""
+    """Nothing is computed unless one of them is asked for.
+
+    `network` has yet to accept its broken limits, as each load level has its own.
+    """
     shared = cache(lambda: DeliveredReliability(network, scenario))
 
     def criterion(index: int, name: str) -> Criterion:
@@ -104,7 +107,8 @@ class DeliveredReliability:
     def __init__(self, network: Network, scenario: Scenario) -> None:
         self._candidates = [entry for entry in scenario.plan.units for _ in range(entry.count)]
         self._study = study = classical_study(network, scenario, scenario.reliability.load_levels)
-        levels = partial(networks_by_level, protection=study.data.protection, demand=study.demand)
+        protection, units = study.data.protection, scenario.units
+        levels = partial(networks_by_level, protection=protection, demand=study.demand, units=units)
         self._by_level, _ = levels(network)
         # The time limit is for the whole study, not for each plan inside it.
         optimiser = PlanRestorer.for_scenario(
@@ -122,8 +126,7 @@ class DeliveredReliability:
                 self._optimiser, _SHARE_WITHOUT_UNITS * budget.seconds_left
             )
             self._indices_without = self._indices(self._without)
-            lenient = replace(network, acceptance=accepting_all(network))
-            self._top_up = self._build_top_up(levels(lenient)[0], budget)
+            self._top_up = self._build_top_up(levels(leniently(network))[0], budget)
         self.seconds_spent = limit_s - budget.seconds_left if by_clock else 0.0
         self._found: dict[tuple[Generator | Battery, ...], Floats] = {(): self._indices_without}
         flows = self._top_up.flows_per_plan if self._top_up else 0

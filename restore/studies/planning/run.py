@@ -47,15 +47,25 @@ _BLIND_BATTERIES = (
 
 
 def prepare_operation(scenario: Scenario, places_units: bool = True) -> tuple[Network, Periods]:
+    network, periods = given_operation(scenario, places_units)
+    return accepting_over(network, periods), periods
+
+
+def given_operation(scenario: Scenario, places_units: bool = True) -> tuple[Network, Periods]:
+    """Before any broken limit is accepted."""
     kinds = {unit.kind for unit in scenario.plan.units} if places_units else ()
     network, periods = prepare_periods(prepare_network(scenario), scenario, kinds)
-    if network.acceptance is not None:
-        if places_units and network.phases is not None:
-            named = {label for unit in scenario.plan.units for label in unit.buses}
-            with located("candidate buses"):
-                network = with_units_at(network, map(network.find_bus, named))
-        network = accepting(network, solve_state(network, demand_pu=periods.demand_pu(network)))
+    if places_units:
+        named = [label for unit in scenario.plan.units for label in unit.buses]
+        with located("candidate buses"):
+            network = with_units_at(network, map(network.find_bus, named))
     return network, periods
+
+
+def accepting_over(network: Network, periods: Periods) -> Network:
+    if network.acceptance is None:
+        return network
+    return accepting(network, solve_state(network, demand_pu=periods.demand_pu(network)))
 
 
 def run_planning(

@@ -118,6 +118,7 @@ class OptimisedJudge(ClassicalJudge):
         self._restorer = PlanRestorer.for_scenario(self.network, scenario.model_copy(update=own))
         self._is_built = np.array([measure.is_built for measure in measures], dtype=np.bool_)
         self._forms = np.array([bool(m.unit and m.unit.record.grid_forming) for m in measures])
+        self._candidate_units = [m.unit.record for m in measures if m.unit]
         own_ends = self._base.data.protection.isolating | ~self.network.branch_ends()
         self._has_switch = by_end(own_ends)
         self._outages: dict[bytes, Supply] = {}
@@ -137,8 +138,8 @@ class OptimisedJudge(ClassicalJudge):
         return all(judged.proved for judged in self._judged.values())
 
     def _by_level(self, study: FaultStudy) -> tuple[list[Network], tuple[str, ...]]:
-        protection = study.data.protection
-        return networks_by_level(self.network, protection, study.demand)
+        units = (*self._restorer.outage.units, *self._candidate_units)
+        return networks_by_level(self.network, study.data.protection, study.demand, units)
 
     def study(self, plan: Bools) -> FaultStudy:
         study = super().study(plan)

@@ -145,7 +145,9 @@ def classical_study(network: Network, scenario: Scenario, levels: int) -> FaultS
 def _with_plans(study: FaultStudy, scenario: Scenario) -> FaultStudy:
     from restore.studies.reliability.restorer import PlanRestorer, networks_by_level, plan_warnings
 
-    by_level, warnings = networks_by_level(study.network, study.data.protection, study.demand)
+    by_level, warnings = networks_by_level(
+        study.network, study.data.protection, study.demand, scenario.units
+    )
     optimiser = PlanRestorer.for_scenario(study.network, scenario)
     optimiser.compile(by_level[-1])
     started = time.perf_counter()

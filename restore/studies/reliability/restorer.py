@@ -8,11 +8,13 @@ import numpy as np
 from restore.errors import InputError
 from restore.forecasting.sources import note_rated_output
 from restore.network.model import Network
+from restore.powerflow.existing import with_units_at
 from restore.problems.restoration.model import RestorationModel, restoration_model
 from restore.problems.restoration.outage import Outage
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.problem import RestorationProblem
 from restore.problems.restoration.space import Solution
+from restore.problems.restoration.unit_columns import unit_buses
 from restore.reliability.demand import Demand
 from restore.reliability.failure_data import Protection
 from restore.reliability.radial.planned_effects import Planned, Supply, at_load, with_devices
@@ -145,11 +147,15 @@ def _in_one_step(unit: Unit) -> Unit:
 
 
 def networks_by_level(
-    network: Network, protection: Protection, demand: Demand
+    network: Network,
+    protection: Protection,
+    demand: Demand,
+    units: Iterable[Unit | Generator | Battery],
 ) -> tuple[list[Network], tuple[str, ...]]:
     """The network to plan on at each load level, and what is wrong at the highest with no fault."""
     note_rated_output(network)
-    switched = with_devices(network, protection)
+    sites = (bus for unit in units for bus in unit_buses(network, unit))
+    switched = with_units_at(with_devices(network, protection), sites)
     normal = Outage(faults=(), priority="off")
     models = [restoration_model(at_load(switched, kw), normal) for kw in demand.level_kw()]
     peak = models[-1]

@@ -10,6 +10,7 @@ from restore import usage
 from restore.powerflow.audit import Audit
 from restore.problems.restoration.plan.given import GivenPlan, SetPoint, as_solution, departures
 from restore.problems.restoration.plan.plan import Plan
+from restore.problems.restoration.plan.reasons import NOT_FOR_A_LIMIT
 from restore.problems.restoration.problem import leading_index
 from restore.scenario.loading import ScenarioSource, load_scenario
 from restore.settings import validated
@@ -64,6 +65,9 @@ def evaluate(
         result = conclude(problem, outcome, started_s, seeks_supply=False)
         if result.status == "infeasible":
             result = _with_figures(result, plan)
+    if result.why_worse_than_isolation == NOT_FOR_A_LIMIT:
+        why = "isolation alone keeps the limits, and the given plan cuts off more"
+        result = replace(result, why_worse_than_isolation=why)
     seconds = time.perf_counter() - started_s
     return replace(result, warnings=warnings + result.warnings, seconds=seconds)
 

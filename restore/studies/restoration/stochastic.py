@@ -10,7 +10,7 @@ import pandas as pd
 from restore.errors import InputError
 from restore.problems.restoration.draws import Draws
 from restore.problems.restoration.plan.plan import Plan
-from restore.problems.restoration.plan.reasons import blaming
+from restore.problems.restoration.plan.reasons import NOT_FOR_A_LIMIT, blaming
 from restore.problems.restoration.problem import RestorationProblem
 from restore.scenario.schema import Scenario
 from restore.solvers.restoration.chance_constrained import hold_in_share
@@ -108,7 +108,12 @@ def _with_shares(
 ) -> StochasticResult:
     used, unseen = (_table(plan, *pair) for pair in (("planning", planning), ("fresh", fresh)))
     target, fresh_share = result.target_share, float(unseen["holds"].mean())
-    warnings = result.warnings
+    warnings, why = result.warnings, result.why_worse_than_isolation
+    if why == NOT_FOR_A_LIMIT:
+        why = (
+            "isolation alone keeps the limits under the mean forecast, but the plan is made to "
+            f"hold in {target:.1%} of the scenarios"
+        )
     if fresh_share < target - 3 * math.sqrt(target * (1 - target) / len(fresh)):
         warnings += (
             f"the plan holds in only {fresh_share:.1%} of fresh scenarios; "
@@ -121,6 +126,7 @@ def _with_shares(
         worst_ens_kwh=float(used["ens_kwh"].max()),
         fresh_share_held=fresh_share,
         unserved=blaming(result.unserved, "uncertainty"),
+        why_worse_than_isolation=why,
         warnings=warnings,
         _by_scenario=pd.concat([used, unseen], ignore_index=True),
     )

@@ -101,7 +101,8 @@ class Vicinity:
             customers_elsewhere=float(loads.customers[elsewhere].sum()),
         )
         v_pu = before.v_pu[:, ~core & before.supplied]
-        loading = before.loading[:, ~core[whole.audit.bus_of_branch]].max(axis=1, initial=0.0)
+        outside = ~core[whole.audit.bus_of_branch]
+        loading = before.given_loading[:, outside].max(axis=1, initial=0.0)
         is_open = before.ends != BOTH_ENDS
         is_open[self._at["branches"]] = False
         self._rest = _Rest(

@@ -29,6 +29,9 @@ Cause = Literal[
     "uncertainty",
 ]
 
+NOT_FOR_A_LIMIT = (
+    "isolation alone keeps the limits, but is not best by the objectives and priorities"
+)
 _SAME_KWH = 1e-6
 IN_THE_ZONE: tuple[Cause, str] = "fault zone", "no switch separates it from the fault"
 NO_PATH: tuple[Cause, str] = "no path", "no path to a source is left"
@@ -218,4 +221,4 @@ def explain_worse_than_isolation(plan: Plan, isolation_ens_kwh: float) -> str:
         return text
     if not isolated.served[model.strict_list].all():
         return "a load is served only if all above it on the strict priority list are"
-    return "isolation alone keeps the limits, but is not best by the objectives and priorities"
+    return NOT_FOR_A_LIMIT
