@@ -109,3 +109,13 @@ def test_two_workers_choose_the_same_budgets_on_a_network_of_many_parts(monkeypa
     one, two = (restore.sweep(network, faults, jobs=jobs) for jobs in (1, 2))
     assert untimed(one.to_dict()) == untimed(two.to_dict())
     assert len({case.search_budget for case in one.cases}) > 1
+
+
+@pytest.mark.slow
+@pytest.mark.reference
+def test_cases_with_switching_times_are_searched_further_too(ieee33, scaled_down):
+    timed = STRESSED | {"remote": [33, 34, 35], "switching_h": 0.5}
+    worst = restore.sweep(ieee33, FAULTS[:4], **timed).cases[0]
+    alone = restore.solve(ieee33, worst.faults, search_budget=worst.search_budget, **timed)
+    assert worst.search_budget > 500 and worst.ens_kwh == alone.ens_kwh
+    assert len(worst.to_dict()["stages"]) == len(alone.stages) > 1
