@@ -99,6 +99,14 @@ def test_a_section_waits_until_the_generator_that_it_needs_has_restarted(tmp_pat
     assert at_once.CktElement.CurrentsMagAng()[0] > 80
 
 
+def test_no_section_waits_behind_a_switch_that_no_crew_has_reached(tmp_path):
+    master = ring(tmp_path, "new generator.g bus1=a5 kv=11 kw=600 kvar=0")
+    keys = {"remote": ["cb", "s1", "tie"], "switching_h": 1, "steps": 3}
+    result = restore.solve(master, "a1", objective="ens", **keys)
+    assert not any(step.by == "hand" and step.time_h < 1 for step in result.steps)
+    assert any("on the way" in text and "line.b1" in text for text in result.warnings)
+
+
 def test_rooftop_units_are_not_dispatched_and_restart_in_one_line(tmp_path, cli):
     roofs = "\n".join(f"new pvsystem.r{k} bus1=lv5 kv=0.4 kva=5 pmpp=5" for k in range(3))
     out = cli("solve", "--network", ring(tmp_path, roofs), "--fault", "a1").out

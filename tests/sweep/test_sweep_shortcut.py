@@ -94,6 +94,14 @@ def test_cases_in_one_audit_are_what_solve_gives(plain, audited_sizes):
     assert any(case.saifi > 0 for case in cases)
 
 
+def test_so_are_those_beside_an_accepted_overload(audited_sizes):
+    pp.runpp(net := synthetic_network(BUSES), numba=False)
+    net.line.loc[0, "max_i_ka"] = net.res_line.i_ka[0] / 1.2
+    cases, calls = compare_with_solve(restore.read_network(net), lines(3, 1), audited_sizes)
+    assert calls <= 3
+    assert any(case.to_dict()["audit"]["loading_percent"] == pytest.approx(120) for case in cases)
+
+
 def test_so_are_those_with_switches_units_and_steps(switched, audited_sizes):
     outage = {"steps": 2, "load_factors": [0.8, 0.6], "cold_load_pickup": [1.2]}
     _, calls = compare_with_solve(switched, lines(4, 2), audited_sizes, scenario={"outage": outage})

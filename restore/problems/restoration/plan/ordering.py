@@ -124,7 +124,7 @@ class _Ordering:
 
     def _by_sections(self, now: Checked, closing: Action) -> Iterator[Move]:
         """A harmful closing, with the far part left off until the units have started again."""
-        moves, network = self._moves, self._model.network
+        moves, network = self._moves, self._model.graph.network  # a stage locks its slow switches
         if not harm(now, whole := moves.do(now, [closing]), self._allowed):
             return
         woken = whole[0].after.supplied & ~now.supplied
