@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from restore.arrays import Floats, Ints
-from restore.compiled import kernel, subroutine
+from restore.compiled import interruptibly, kernel, subroutine
 from restore.network.model import KW_PER_PU
 from restore.problems.planning.fleet import CONTINUOUS, REACTIVE
 from restore.problems.planning.siting import SitingProblem
@@ -72,7 +72,9 @@ def propose_sites(
     per_choice = max(model_loss(tree), 1e-30) / (len(slots) + len(tree.ties))
     temperatures = per_choice * 10.0 ** rng.uniform(-2.0, -0.3, cases)
     ties, loss = np.zeros((cases, len(tree.ties)), dtype=np.int64), np.zeros(cases)
-    _anneal(tree, copied(tree), units, temperatures, random_state(rng), ties, loss)
+    interruptibly(
+        lambda: _anneal(tree, copied(tree), units, temperatures, random_state(rng), ties, loss)
+    )
 
     genes = []
     for unit, slot in enumerate(slots):

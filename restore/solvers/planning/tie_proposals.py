@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from restore.arrays import Bools, Floats, Ints
-from restore.compiled import kernel, subroutine
+from restore.compiled import interruptibly, kernel, subroutine
 from restore.solvers.planning.loss_model import (
     LossTree,
     RandomState,
@@ -32,7 +32,8 @@ def propose(tree: LossTree, sizes: Ints, sweeps: int, rng: np.random.Generator) 
     found = np.zeros((len(sizes), len(tree.ties)), dtype=np.int64)
     slots, region = np.arange(len(tree.ties)), np.zeros(len(tree.parent), dtype=np.int64)
     state = random_state(rng)
-    _propose(tree, copied(tree), sizes, temperatures, sweeps, state, slots, region, found)
+    arguments = (tree, copied(tree), sizes, temperatures, sweeps, state, slots, region, found)
+    interruptibly(lambda: _propose(*arguments))
     return closed_edges(tree, found)
 
 
