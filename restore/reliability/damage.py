@@ -13,6 +13,7 @@ from restore import usage
 from restore.arrays import Floats, Ints
 from restore.errors import InputError, did_you_mean, some_of
 from restore.files.tables.names import SECTOR, letters, sector_key
+from restore.files.tables.numbers import is_ambiguous
 from restore.files.tables.reader import Table, read_table
 from restore.given_table import TableSource
 from restore.network.model import Loads
@@ -25,6 +26,7 @@ _SUBSTITUTES = {
     "small_industrial": "industrial",
 }
 _LAYOUT = "sector,duration_h,cost_per_kw residential,4,9"
+_NO_DURATION = "is not one number with its unit; write it as 90 min or 1.5 h"
 _TIME_UNIT = "s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|d|days?"
 _DURATION = rf"\d({_TIME_UNIT}).*"
 _LENGTH = "(interruption|outage)?(duration|time)"
@@ -110,6 +112,8 @@ def _points(table: Table) -> Iterator[_Point]:
             raise table.lacks(("duration_h", "duration_min"), _LAYOUT)
         table.require(["sector"], _LAYOUT)
         for column, duration_h in by_column.items():
+            if math.isnan(duration_h):
+                raise InputError(f"{table.source}: {table.spelt(column)!r} {_NO_DURATION}")
             costs = _per_kw(table, column, duration_h, np.nan).tolist()
             for row, (sector, cost) in enumerate(zip(table.text("sector"), costs, strict=True)):
                 if not math.isnan(cost):
@@ -134,10 +138,13 @@ def _points(table: Table) -> Iterator[_Point]:
 
 
 def _duration_h(text: str) -> float | None:
-    """Of `cost_4h` or `20 min`."""
-    found = re.search(r"(\d+(?:[.,]\d+)?)[ _-]?([a-z]+)", text.lower())
-    if not found or not re.fullmatch(_TIME_UNIT, found[2]):
+    """Of `cost_4h` or `20 min`. NaN if one number and its unit are not all of it, as in `1/2 h`."""
+    if not (found := re.search(rf"(\d*[.,]?\d+)[ _-]?({_TIME_UNIT})(?![a-z])", text.lower())):
         return None
+    before, after = found.string[: found.start()], found.string[found.end() :]
+    goes_on = re.search(r"\d ?([-/_:\u2013]|to)? ?$", before) or re.match(r"[ _]?\d", after)
+    if goes_on or ("," in found[1] and is_ambiguous(found[1])):
+        return math.nan
     return float(found[1].replace(",", ".")) * _HOURS_BY_INITIAL[found[2][0]]
 
 
@@ -146,7 +153,7 @@ def _durations_h(table: Table, column: str) -> Floats:
         return table.numbers(column, minimum=0.0) * _HOURS_IN[column]
     cells = table.text(column)
     hours = np.array(list(map(_duration_h, cells)), dtype=np.float64)
-    remedy = "has no unit; write it as 20 min or 4 h, or name the column duration_h or duration_min"
+    remedy = f"{_NO_DURATION}, or name the column duration_h or duration_min"
     bare = np.flatnonzero(np.isnan(hours)).tolist()
     table.refuse(column, ((row, f"{cells[row]!r} {remedy}") for row in bare))
     return hours

@@ -76,6 +76,9 @@ def _drawn_rows(table: Table) -> Table:
         if others := sorted({kind for kind in kinds if _NOT_DRAWN.search(letters(kind))}):
             rows = [row for row, kind in enumerate(kinds) if kind not in others]
             named = some_of(list(map(repr, others)))
+            if not rows and any(_DRAWN.search(c) or split_unit(c)[1] for c in table.columns):
+                doubt = f"{table.source}: every row is of {named}, and is read as a load"
+                return replace(table, warnings=(*table.warnings, doubt))
             if not rows:
                 raise InputError(f"{table.source}: every row is of {named}, which is not a load")
             left_out = f"{table.source}: the {len(table) - len(rows)} rows of {named} are not used"
@@ -138,7 +141,10 @@ def _unit_of(table: Table, column: str, given: str | None) -> tuple[str, tuple[s
     stem, stated = split_unit(column)
     for beside in matching(f"units?(ofmeasure)?|uom {_KIND_OF_ROW}", table.columns)[:1]:
         if not stated:
-            said = {split_unit(cell)[1] for cell in set(table.text(beside, "")) - {""}} - {None}
+            cells = set(table.text(beside, "")) - {""}
+            if matching(_KIND_OF_ROW, [beside]):  # a type W is more likely winter than watts
+                cells = {cell for cell in cells if len(cell) > 1}
+            said = {split_unit(cell)[1] for cell in cells} - {None}
             if len(said) > 1:
                 raise InputError(f"{table.source}: {beside!r} has several units; keep one series")
             stated = next(iter(said), None)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import restore
+from restore import usage
 from restore.files.tables.reader import read_table
 from restore.given_table import GivenTable
 from restore.problems.planning.period_sources import as_periods
@@ -88,6 +89,49 @@ def test_a_download_of_prices_is_a_profile(written, publisher, newest_first):
     assert (periods.load_kva.real.sum(axis=1) == 300).all()
 
 
+@pytest.mark.parametrize(
+    "unit",
+    [
+        "(c\u20ac/kWh)",
+        "(snt/kWh)",
+        "(GBp/kWh)",
+        "(pence) per kWh",
+        "per kWh (p)",
+        "per kWh in cents",
+    ],
+)
+def test_a_price_in_hundredths(unit):
+    assert periods_of(frame(f"hour,Price {unit}|0,30|1,20")).price_per_kwh.tolist() == [0.3, 0.2]
+
+
+@pytest.mark.parametrize(
+    "name", ["generated_kwh", "Emission rate (kg/kWh)", "Gas price (EUR/MWh)", "enterprise_kwh"]
+)
+def test_another_figure_per_energy_is_no_price_of_electricity(name):
+    assert periods_of(frame(f"hour,load_pu,{name}|0,1,40|1,1,50")).price_per_kwh is None
+
+
+def test_a_load_profile_is_read_beside_prices_of_several_zones():
+    with usage.recording() as record:
+        periods = periods_of(frame("hour,load_pu,a (EUR/MWh),b (EUR/MWh)|0,1,40,50"))
+    assert periods.price_per_kwh is None and "until then none is read" in next(iter(record.notes))
+
+
+@pytest.mark.parametrize(
+    ("stamps", "step_h"),
+    [
+        (["2025-01-15", "2025-07-15", "2025-04-15"], 1),
+        (["2025-01-15", "2025-01-15", "2025-01-15"], 1),
+        (["2025-01-15 18:00", "2025-07-15 12:00", "2025-04-15 04:00"], 1),
+        (["2025-01-15 18:00", "2025-01-15 18:15", "2025-01-15 18:30"], 0.25),
+    ],
+)
+def test_dates_set_the_steps_of_a_load_profile_only_as_a_series(stamps, step_h):
+    periods = periods_of(pd.DataFrame({"date": stamps, "load_pu": [1, 0.5, 0.25]}))
+    assert periods.step_h == step_h
+    assert periods.load_kva.real.sum(axis=1).tolist() == [300, 150, 75]
+
+
 def test_an_export_price_is_told_from_the_import_price():
     periods = periods_of(frame("hour,Import price (p/kWh),Export price (p/kWh)|0,30,8|1,20,5"))
     assert periods.price_per_kwh.tolist() == [0.3, 0.2]
@@ -99,6 +143,8 @@ def test_an_export_price_is_told_from_the_import_price():
     [
         ("hour,NO1 Price (EUR),NO2 Price (EUR)|0,1,2", "may each be price_per_kwh; keep one"),
         ("hour,SpotPrice|0,60", "'SpotPrice' states no unit"),
+        ("hour,Unit price (EUR)|0,0.3", "states no unit"),
+        ('hour,load_pu,Price (ct/kWh)|0,0.5,"31,125"', "may mark thousands or decimals"),
         ("hour,price_per_kwh|0,$0.1|1,\u20ac0.2", "give them all in one currency"),
     ],
 )
@@ -181,6 +227,12 @@ def test_a_row_of_units_is_no_reading(written):
     assert periods_of(written("Time,Price", "-,EUR/MWh", *rows)).price_per_kwh[0] == 0.06
 
 
+@pytest.mark.parametrize("kind", ["W", "forecast", "Production hall"])
+def test_a_type_does_not_overrule_a_column_that_is_named_as_load(written, kind):
+    series = read_measured_load(written("time,load,type", *(f"{at},5,{kind}" for at in HOURS)))
+    assert series.values["load"].tolist() == [5] * 24
+
+
 def test_rows_of_export_alone_are_no_load(written):
     rows = (f"1,Active Export (kW),{at}" for at in HOURS)
     with pytest.raises(restore.InputError, match="which is not a load"):
@@ -194,6 +246,7 @@ def test_rows_of_export_alone_are_no_load(written):
         DATA / "damage_wide.csv",
         frame("Sector,60 min ($/kW),4 hours ($/kW)|Residential,$2,$9|Industrial,20,50"),
         frame("Duration,Residential,Industrial|60 min,2,20|4 h,9,50"),
+        frame("Duration,Residential,Industrial|.5 h,1,10|1 h,2,20|4 h,9,50"),
         frame("Duration (min),Residential (EUR/MW),Industrial (EUR/kW)|60,2000,20|240,9000,50"),
         frame(
             "Customer class,Duration (h),Cost ($/kWh)|residential,1,2|residential,4,2.25"
@@ -210,7 +263,11 @@ def test_damage_by_duration_in_rows_or_in_columns(table):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("sector,duration,cost_per_kw|other,4,9", "'4' has no unit"),
+        ("sector,duration,cost_per_kw|other,4,9", "'4' is not one number with its unit"),
+        ("sector,duration,cost_per_kw|other,1 h 30 min,9", "is not one number"),
+        ("sector,duration,cost_per_kw|other,1/2 h,9", "is not one number"),
+        ('sector,duration,cost_per_kw|other,"1,440 min",9', "is not one number"),
+        ("sector,cost_1_5h|other,9", "'cost_1_5h' is not one number"),
         ("sector,duration_h,cost_per_customer|other,4,9", "is not a cost per kW"),
         ("sector,4h|residental,9|industrial,50", "did you mean 'residental'"),
     ],

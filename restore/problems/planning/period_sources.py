@@ -1,6 +1,7 @@
 """The loadings that a plan is judged over: given ones, or days that stand for whole years."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
 
@@ -166,7 +167,7 @@ def _profile_table(source: TableSource) -> Table:
         if not has_load:
             raise InputError(cause)
         usage.warn(cause)
-    if has_load and (table.has("hour") or (table.has("time") and not table.has("date"))):
+    if has_load and not _load_follows_stamps(table):
         return table
     if (
         not (has_load or price)
@@ -182,6 +183,18 @@ def _profile_table(source: TableSource) -> Table:
     table = table.take(clock.rows.tolist())
     columns = table.columns | {"time": tuple(map(str, clock.starts.astype("datetime64[s]")))}
     return replace(table, columns=columns, warnings=table.warnings + warnings)
+
+
+def _load_follows_stamps(table: Table) -> bool:
+    """Dates that make no series of hours or less only label the rows, which keep their order."""
+    if table.has("hour") or table.has("time"):
+        return table.has("date") and not table.has("hour")
+    with usage.not_as_use(), suppress(InputError):
+        if find_stamps(table):
+            clock, _ = row_clock(table, table.numbers("load_pu")[:, None])
+            steps = np.unique(np.diff(clock.starts))
+            return len(steps) == 1 and bool(steps[0] <= np.timedelta64(1, "h"))
+    return False
 
 
 def _read_profile(
