@@ -12,11 +12,11 @@ UNUSED_VOLTAGE_LIMITS = "its voltage limits are not used; give yours with --v-mi
 
 
 def mended(kind: str, named: list[Property], script: Script) -> list[Property]:
+    if _NOTEWORTHY.isdisjoint(dict(named)):
+        return named
     found, note = [], script.note
     for name, value in named:
-        if name not in _NOTEWORTHY:
-            pass
-        elif name == "vv_refreactivepower":
+        if name == "vv_refreactivepower":
             name, value = "refreactivepower", value.partition("_")[0]
             note("vv_refreactivepower is read as refreactivepower={}, its present name", value[:40])
         elif (kind, name) == ("pvsystem", "model") and value not in ("1", "2", "3"):

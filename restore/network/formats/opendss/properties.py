@@ -8,6 +8,7 @@ _ENCLOSED = r"""\[[^\]]*+\]?|\([^)]*+\)?|\{[^}]*+\}?|"[^"]*+"?|'[^']*+'?"""
 _TOKEN = rf"{_ENCLOSED}|(?:[^\s,=!/]++|/(?!/))++"
 _PROPERTY = re.compile(rf"(?:!|//).*|(?=\S)({_TOKEN})?\s*+(?:(=)\s*+({_TOKEN})?\s*+[,=]?|,)?")
 _CLOSING = {"[": "]", "(": ")", "{": "}", '"': '"', "'": "'"}
+_OPENING = re.compile(r"""[\[({"']""")
 
 
 def properties(text: str) -> list[Property]:
@@ -18,6 +19,8 @@ def properties(text: str) -> list[Property]:
     ]
     while found and found[-1] == ("", ""):
         found.pop()
+    if not _OPENING.search(text):
+        return found
     return [(name, _bare(value) if value[:1] in _CLOSING else value) for name, value in found]
 
 

@@ -13,10 +13,11 @@ from restore.network.formats.opendss.properties import is_yes, items
 _LARGEST = 1e30  # past any quantity of a circuit, and small enough to be multiplied
 _NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
 _NEVER = r'\x00-\x1f\x7f=,"'
-_PLAIN = re.compile(rf"(?![@'(\[{{])(?:[^{_NEVER}\s!/]|/(?!/))+")
+_PLAIN = re.compile(rf"(?![@'(\[{{])(?:[^{_NEVER}\s!/]++|/(?!/))++")
 _QUOTABLE = re.compile(rf"(?!@)[^{_NEVER}]+")
 _INCHES = re.compile(r'(?<=\w)"')  # as in the name of a conduit; it opens no quotation
 _NODES = re.compile(rf"(?:\.[0-9]{{1,4}}){{0,{MAX_CONDUCTORS}}}")
+_USUAL_BUS = re.compile(rf"[\w-]{{1,100}}+{_NODES.pattern}", re.ASCII)
 _UNARY: dict[str, Callable[[float], float]] = {
     **{"sqrt": math.sqrt, "sqr": lambda x: x * x, "inv": lambda x: 1.0 / x},
     **{"ln": math.log, "log10": math.log10, "exp": math.exp},
@@ -60,6 +61,7 @@ def _calculated(text: str) -> float:
     return stack[-1]
 
 
+@lru_cache(maxsize=4096)
 def number(text: str) -> str:
     return repr(as_float(text))
 
@@ -75,7 +77,7 @@ def within(least: float, most: float) -> Callable[[str], str]:
 
 def count(least: int, most: int) -> Callable[[str], str]:
     bounded = within(least, most)
-    return lambda text: str(round(float(bounded(text))))
+    return lru_cache(maxsize=64)(lambda text: str(round(float(bounded(text)))))
 
 
 hertz = within(1, 10_000)
@@ -87,7 +89,8 @@ def flag(text: str) -> str:
 
 def is_plain(name: str) -> bool:
     """Whether it is one word to the engine without quotes."""
-    return len(name) <= MAX_NAME_LENGTH and bool(_PLAIN.fullmatch(_INCHES.sub("", name)))
+    unquoted = _INCHES.sub("", name) if '"' in name else name
+    return len(name) <= MAX_NAME_LENGTH and bool(_PLAIN.fullmatch(unquoted))
 
 
 @lru_cache(maxsize=4096)
@@ -103,6 +106,8 @@ def word(text: str) -> str:
 
 
 def bus(text: str) -> str:
+    if _USUAL_BUS.fullmatch(text):
+        return text.lower()
     name, dot, nodes = text.partition(".")
     nodes = (dot + nodes).rstrip(". ")
     if not name.strip() or not _NODES.fullmatch(nodes):
