@@ -2,7 +2,7 @@
 
 import re
 import shutil
-import threading
+from contextlib import ExitStack
 
 import pytest
 
@@ -128,20 +128,12 @@ def test_deep_redirects_are_not_called_a_loop(tmp_path):
         read_circuit(tmp_path / "0.dss")
 
 
-def test_two_threads_leave_the_users_setting_as_it_was():
-    """The first to enter is the first to leave."""
+def test_overlapping_uses_leave_the_users_setting_as_it_was():
+    """As in two threads, the first to enter is the first to leave."""
     opendssdirect.Basic.AllowChangeDir(True)
-    entered, may_leave = threading.Event(), threading.Event()
-
-    def first():
+    with ExitStack() as first:
+        first.enter_context(private_engine())
         with private_engine():
-            entered.set()
-            may_leave.wait(60)
-
-    (thread := threading.Thread(target=first)).start()
-    assert entered.wait(60)
-    with private_engine():
-        may_leave.set()
-        thread.join()
-        assert not opendssdirect.Basic.AllowChangeDir()
+            first.close()
+            assert not opendssdirect.Basic.AllowChangeDir()
     assert opendssdirect.Basic.AllowChangeDir()
