@@ -37,11 +37,11 @@ class _Tried(NamedTuple):
     positions: Floats  # (sizes, controls), in their own steps
 
     def joined(self, more: "_Tried") -> "_Tried":
-        both = self._make(map(np.concatenate, zip(self, more, strict=True)))
+        both = _Tried._make(map(np.concatenate, zip(self, more, strict=True)))
         order = np.argsort(both.size_kw)
         broken = np.flatnonzero(~(both.keeps | both.chatters)[order])
         order = order[: broken[0] + 1] if len(broken) else order
-        return self._make(field[order] for field in both)
+        return _Tried._make(field[order] for field in both)
 
     @property
     def capacity_kw(self) -> float:
