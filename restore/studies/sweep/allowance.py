@@ -15,7 +15,7 @@ MOST_CASES_WITHOUT_ALLOWANCE = 250
 # Work is in buses times power flows, of which one core does three to ten million in a second.
 _FIRST_SOLVES, _LEAST_FIRST_WORK, _MOST_FIRST_WORK = 400, 3e5, 2e6
 _FEWEST_WITHOUT_REGIONS = 2000  # there every move that is tried takes a whole power flow
-_WORK_PER_TOP_ROW = 2e7
+_WORK_PER_TOP_ROW = 2.5e7
 _FEWEST_TOP_ROWS, _MOST_TOP_ROWS, _CASES_PER_TOP_ROW = 10, 20, 50
 _FIRST_THREE_PHASE_SOLVES, _THREE_PHASE_COST = 30, 60  # of a stressed bus, over a balanced one
 _GROWTH = 3  # of a case's budget, from one search to the next
