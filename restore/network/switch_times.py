@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from restore import usage
 from restore.arrays import Bools, Floats
-from restore.errors import InputError, Problems
+from restore.errors import InputError, Problems, some_of
 from restore.files.tables.reader import FLAGS, Table
 from restore.network.devices import (
     by_end,
@@ -92,8 +93,8 @@ def marked_remote(network: Network) -> Bools:
     if network.switching_rule != "every line" and "remote" in network._origin.switch:
         own = network.switches.index != NOT_IN_FILE
         cells = text_column(network._origin.switch.loc[network.switches.index[own]], "remote")
-        for cell in sorted({cell.lower() for cell in cells} - {"", *FLAGS}):
-            raise InputError(f"switch.remote: {cell!r} is not 0, 1, yes, no, true or false")
+        if odd := sorted({repr(cell) for cell in cells if cell.lower() not in ("", *FLAGS)}):
+            usage.warn(f"switch.remote: {some_of(odd)} marks no switch as remote; write yes or no")
         marked[own] = [FLAGS.get(cell.lower(), False) for cell in cells]
     return by_end(switch_ends(network, marked))
 

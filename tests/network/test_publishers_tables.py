@@ -13,7 +13,7 @@ from restore.files.tables.reader import read_table
 from restore.given_table import GivenTable
 from restore.problems.planning.period_sources import as_periods
 from restore.timeseries.measured_load import read_measured_load
-from tests.helpers.pandapower_nets import create_cigre_network_mv
+from tests.helpers.pandapower_nets import create_cigre_network_mv, mv_oberrhein
 from tests.helpers.support import ROOT
 
 DATA = ROOT / "tests" / "data" / "tables"
@@ -352,6 +352,24 @@ def test_the_net_that_reinforce_writes_keeps_its_remote_switches(tmp_path):
     assert again.ens_kwh == pytest.approx(reinforced.ens_kwh)
     assert again.ens_kwh < restore.assess_reliability(create_cigre_network_mv()).ens_kwh
     assert said(restore.solve(path, "line:3"), "as remote, which only a plan in stages uses")
+
+
+@pytest.mark.slow
+@pytest.mark.reference
+def test_ten_remote_switches_of_oberrhein_are_read_back(tmp_path):
+    net = mv_oberrhein()
+    best = [f"switch:{k}" for k in (0, 35, 48, 60, 107, 108, 120, 144, 274, 317)]
+    candidates = pd.DataFrame({"kind": "automate", "switch": best})
+    reinforced = restore.reinforce(net, 10, candidates=candidates)
+    pp.to_json(reinforced.to_pandapower(), path := tmp_path / "network.json")
+    assert restore.assess_reliability(net).ens_kwh == pytest.approx(70_519, abs=1)
+    assert restore.assess_reliability(path).ens_kwh == pytest.approx(29_420, abs=1)
+
+
+def test_a_column_remote_with_other_words_is_warned_of():
+    net = create_cigre_network_mv()
+    net.switch["remote"] = "RTU 7"
+    assert said(restore.assess_reliability(net), "'RTU 7' marks no switch as remote")
 
 
 @pytest.mark.parametrize(

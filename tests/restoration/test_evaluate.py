@@ -36,6 +36,11 @@ def test_an_isolating_switch_that_is_not_listed_is_warned_of(ring):
     assert "the isolation of the fault also opens line:2" in result.warnings[0]
 
 
+def test_a_faulted_tie_that_is_not_listed_is_warned_of():
+    result = restore.evaluate({"network": "ieee33", "faults": [7, 35]}, [33, 34, 36, 37])
+    assert result.ens_kwh == 875 and "the faulted tie 35 stays open" in result.warnings[0]
+
+
 def test_a_tie_that_closes_a_loop_without_switches_is_named(ring):
     pp.create_lines(ring, [4, 4], [pp.create_bus(ring, 11.0)] * 2, 1.0, ring.line.std_type[0])
     pp.create_switch(ring, 4, 6, "l", closed=False)

@@ -82,7 +82,8 @@ def departures(plan: Plan, given: GivenPlan) -> Departures:
     conducts = model.graph.ends(plan.closed[None])[0] == BOTH_ENDS
     healthy = ~np.isin(np.arange(len(listed)), model.faults)
     left_open = ~conducts & ~listed & healthy
-    ties = left_open & (network.branch_ends() != BOTH_ENDS)
+    normally_open = network.branch_ends() != BOTH_ENDS
+    ties, faulted_ties = left_open & normally_open, normally_open & ~listed & ~healthy
     locked = ties & (switch_ends(network, switches.locked & ~switches.closed) > 0)
     closes = ties & (network.branch_ends(switches.closed | operable_switches(network)) == BOTH_ENDS)
     live = plan.supplied[buses].any(axis=1)
@@ -102,6 +103,7 @@ def departures(plan: Plan, given: GivenPlan) -> Departures:
     }
     changed = {
         "the isolation of the fault also opens {}, which the plan does not list": left_open & ~ties,
+        "the faulted tie {} stays open, though the plan does not list it": faulted_ties,
         "no switch can close {}, which the plan does not list as open": ties & ~closes & ~locked,
         "the plan closes {} with no supply on either side, which is left undone": closes & ~live,
         "no switch can open {}, where there is no supply": listed & conducts & healthy,
