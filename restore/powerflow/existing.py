@@ -202,6 +202,21 @@ def _accepted_warning(
     ]
 
 
+def past_given_limits(state: State) -> Bools:
+    """(steps, buses): where a limit that binds is broken, accepted or not; a branch at its ends."""
+    network, (low, high, loaded) = state.network, unlimited(state.network)
+    buses, branches, (lowest_pu, highest_pu) = (
+        network.as_given.buses,
+        network.branches,
+        state.v_range_pu,
+    )
+    past = (lowest_pu < buses.v_min_pu - LIMIT_TOLERANCE) & ~low & state.supplied
+    past |= (highest_pu > buses.v_max_pu + LIMIT_TOLERANCE) & ~high
+    step, branch = np.nonzero((state.given_loading > 1.0 + LIMIT_TOLERANCE) & ~loaded)
+    past[step, branches.from_bus[branch]] = past[step, branches.to_bus[branch]] = True
+    return np.asarray(past)
+
+
 def primary_range_pu(state: State) -> tuple[float, float] | None:
     """The lowest and highest voltage without the secondaries; None if their limits bind too."""
     secondary = np.logical_or(*unlimited(state.network)[:2])

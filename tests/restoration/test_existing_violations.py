@@ -114,6 +114,8 @@ def test_an_accepted_overload_may_grow_a_little_but_not_a_lot(load_mw, ens_kwh):
     pp.runpp(planned := result.apply(net), numba=False)
     true_percent = planned.res_line.loading_percent[1]
     assert true_percent > 115
+    assert not result.steps[-1].within_limits and not result.steps[-1].worse_than_before
+    assert not any("on the way" in text for text in result.warnings)
     assert result.steps[-1].loading_percent == pytest.approx(true_percent)
     assert result.audit.loading_percent == pytest.approx(true_percent)
     assert result.tables()["branches"].loading_percent[1] == pytest.approx(true_percent)

@@ -20,7 +20,7 @@ from restore.network.model import BOTH_ENDS, Network, Switches
 from restore.network.topology import supplied_buses
 from restore.network.tripping import Trip, trip
 from restore.powerflow.engine import power_flow
-from restore.powerflow.existing import accepting, accepting_all, with_units_at
+from restore.powerflow.existing import accepting, accepting_all, past_given_limits, with_units_at
 from restore.powerflow.grid import bus_demand_pu, load_parts_pu
 from restore.powerflow.state import State, solve_state
 from restore.problems.restoration.controls import ControlsBuilder, LinearCost
@@ -73,6 +73,14 @@ class RestorationModel(SearchSpace):
     def before(self) -> State:
         """The normal configuration under the outage's loads, with no scenario unit."""
         return (self.normal or _normal_state(self.given_network, self.outage)).under(self.network)
+
+    @cached_property
+    def marks_accepted(self) -> bool:
+        """Whether steps show an accepted violation as one: if there is any, and nobody asked."""
+        rule = self.given_network.acceptance
+        if rule is None or rule.stated_too or not self.before.converged:
+            return False
+        return bool(past_given_limits(self.before).any())
 
     @property
     def isolation_ens_kwh(self) -> float:

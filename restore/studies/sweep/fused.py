@@ -14,7 +14,7 @@ from restore.network.topology import FaultZone, fault_zone, supplied_buses
 from restore.network.tripping import Trip, trip
 from restore.powerflow.audit import Audit
 from restore.powerflow.batch import Flows
-from restore.powerflow.existing import primary_range_pu, secondary_warnings
+from restore.powerflow.existing import past_given_limits, primary_range_pu, secondary_warnings
 from restore.powerflow.state import State
 from restore.problems.restoration.controls import demand_pu
 from restore.problems.restoration.model import RestorationModel
@@ -75,7 +75,7 @@ class FusedFaults:
         there += [[actions.switch("isolate", k, False) for k in others]] if others else []
         steps = self._steps([(group, flows) for group in there], 0)
         back = self._way_back(actions, others, list(tripped.switches), flows, dark)
-        if not all(step.within_limits for step in back):
+        if any(step.worse_than_before for step in back):
             return None
         state = State.from_flows(network, ends, flows)
         loading_percent = float(state.given_loading.max() * 100.0)
@@ -122,7 +122,7 @@ class FusedFaults:
             values = normal.copy()
             values[np.concatenate([model.units[k].power_columns for k in stopped])] = 0.0
             demand = demand_pu(model.controls, values[None])
-            closed = model.flow.solve(self._network.branch_ends(), demand)
+            closed = model.flow.solve(self._network.branch_ends(), demand, detailed=True)
         groups = [([actions.switch("return", k, True)], isolated) for k in others]
         groups.append(([actions.switch("return", k, True) for k in fuses], closed))
         if stopped:
@@ -141,11 +141,18 @@ class FusedFaults:
                 v_min_pu=float(after.v_min_pu[0, step]),
                 v_max_pu=float(after.v_max_pu[0, step]),
                 loading_percent=float(after.loading[0, step] * 100.0),
-                within_limits=bool(after.within_limits[0]),
+                within_limits=bool(after.within_limits[0]) and not self._as_accepted(after, step),
+                worse_than_before=not after.within_limits[0],
             )
             for number, (group, after) in enumerate(groups, 1)
             for action in group
         )
+
+    def _as_accepted(self, flows: Flows, step: int) -> bool:
+        if not self._model.marks_accepted:
+            return False
+        state = State.from_flows(self._network, self._network.branch_ends(), flows)
+        return bool(past_given_limits(state)[step].any())
 
     def _figures(
         self, state: State, faults: list[int], zone: FaultZone, objective_name: str

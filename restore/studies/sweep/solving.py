@@ -302,7 +302,7 @@ def _is_plain(result: RestorationResult) -> bool:
     if len(result.stages) != 1 or result.switch_operations > LONG_PLAN:
         return False
     steps = result.steps + result.return_steps
-    return all(step.within_limits and step.action != "shed" for step in steps)
+    return all(not step.worse_than_before and step.action != "shed" for step in steps)
 
 
 def _timed_audit(shortcut: Shortcut, waiting: list[Unaudited]) -> list[RestorationResult | None]:

@@ -12,6 +12,7 @@ from restore.network.excerpt import Excerpt, excerpt
 from restore.network.model import BOTH_ENDS
 from restore.network.topology import components, fault_zone, supplied_buses
 from restore.powerflow.batched_audit import BatchedAudit, Claim
+from restore.powerflow.existing import past_given_limits
 from restore.problems.restoration.model import RestorationModel, restoration_model
 from restore.problems.restoration.plan.plan import Plan
 from restore.problems.restoration.plan.sequence import Step
@@ -32,6 +33,7 @@ class _Rest(NamedTuple):
     v_max_pu: Floats
     loading_percent: Floats
     open_branches: list[int]
+    as_accepted: Bools
 
 
 class Vicinities:
@@ -111,6 +113,7 @@ class Vicinity:
             v_pu.max(axis=1, initial=0.0),
             loading * 100.0 if model.grid.has_ratings else loading * np.nan,
             np.flatnonzero(is_open).tolist(),
+            past_given_limits(before)[:, ~core].any(axis=1) & model.marks_accepted,
         )
 
     def model(self, faults: tuple[str, ...]) -> RestorationModel:
@@ -190,6 +193,7 @@ class Vicinity:
         rest = self._rest
         return replace(
             step,
+            within_limits=step.within_limits and not rest.as_accepted[when],
             served_kw=step.served_kw + float(rest.served_kw[when]),
             v_min_pu=float(np.fmin(step.v_min_pu, rest.v_min_pu[when])),
             v_max_pu=float(np.fmax(step.v_max_pu, rest.v_max_pu[when])),

@@ -7,7 +7,7 @@ import numpy as np
 from restore.arrays import Bools, Bytes, Floats, Ints
 from restore.powerflow.batch import LIMIT_TOLERANCE, Flows
 from restore.powerflow.engine import PowerFlow, power_flow
-from restore.powerflow.existing import extremes, unlimited
+from restore.powerflow.existing import extremes, past_given_limits, unlimited
 from restore.powerflow.state import State, percent_text
 from restore.problems.restoration.controls import NO_BUS, demand_pu
 from restore.problems.restoration.model import RestorationModel
@@ -101,6 +101,7 @@ class Checked:
     loading_percent: float
     within_limits: bool
     excess: Floats  # over each limit, in the order of `StateChecker.limit_kinds`
+    as_accepted: bool = False  # it is within the limits only because a violation was accepted
 
 
 class StateChecker:
@@ -175,6 +176,8 @@ class StateChecker:
             float(loading * 100.0) if self._has_ratings else np.nan,
             bool(within_limits),
             excess,
+            model.marks_accepted
+            and bool(past_given_limits(State.from_flows(model.network, ends, flows)).any()),
         )
 
     def _flow(self, state: OperatingState) -> PowerFlow:

@@ -36,7 +36,8 @@ class Step(Operation):
         v_min_pu: The lowest voltage after it.
         v_max_pu: The highest voltage after it.
         loading_percent: The highest current after it, in percent of its rating.
-        within_limits: Whether that state keeps every limit.
+        within_limits: Whether that state keeps every limit. A violation that is accepted by default
+            counts as broken; those of secondaries, and under `accept_existing`, do not.
         worse_than_before: Whether it breaks some limit further than the same loads do with no
             fault.
     """
@@ -138,7 +139,7 @@ def _steps(check: StateChecker, order: Move, first_number: int = 1) -> tuple[Ste
             v_min_pu=after.v_min_pu,
             v_max_pu=after.v_max_pu,
             loading_percent=after.loading_percent,
-            within_limits=after.within_limits,
+            within_limits=after.within_limits and not after.as_accepted,
             worse_than_before=not after.within_limits and bool((after.excess > before).any()),
         )
         for number, (group, after) in enumerate(order, first_number)
