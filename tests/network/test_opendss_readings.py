@@ -150,6 +150,7 @@ def test_a_device_opens_the_phases_that_it_opens_in_opendss(tmp_path, commands):
     ("command", "protects", "warning"),
     [
         ("", True, ""),
+        ("~ line.b 1 line.b 1 1 a tlink a d 900 900", True, ""),
         ("~ enabled=no", False, "recloser.r is disabled"),
         ("disable recloser.r", False, "recloser.r is disabled"),
         ("batchedit recloser..* enable=false", True, "each recloser still protects"),
@@ -188,15 +189,50 @@ def test_what_is_left_out_gets_one_warning(tmp_path, command, warning):
         "npts=3 interval=0 useactual=yes csvfile=pq.csv",
         "npts=2 useactual=yes mult=(sngfile=kw.sng) qmax=7",
         "npts=2 useactual=yes mult=[40 90] action=normalize",
+        "npts=2 useactual=yes mult=(file=dated.csv col=3)",
+        "npts=2 useactual=yes mult=(file=gaps.csv col=3)",
+        "npts=2 useactual=yes mult=@summed",
     ],
 )
 def test_a_load_takes_the_peak_of_a_shape_in_kw(tmp_path, shape):
     write(tmp_path, "h,kw\n1,20\n2,70\n3,30\n", "kw.csv")
     write(tmp_path, "10,4\n50,6\n80,5\n", "pq.csv")
+    write(tmp_path, '"1 May 00:00",50,7\n"1 May 01:00",90,8\n', "dated.csv")
+    write(tmp_path, "1,,30,4\n2,,60,5\n", "gaps.csv")
+    write(tmp_path, "30\n60\nTotal\n", "summed.csv")
     np.array([25, 15], "<f4").tofile(tmp_path / "kw.sng")
-    master = write(tmp_path, f"{SMALL}new loadshape.s {shape}\nedit load.mill daily=s")
+    commands = f"var @summed=(file=summed.csv)\nnew loadshape.s {shape}\nedit load.mill daily=s"
+    master = write(tmp_path, SMALL + commands)
     loads, expected = restore.read_network(master).loads, solved(master).Loads
     assert (*loads.p_kw, *loads.q_kvar) == pytest.approx((expected.kW(), expected.kvar()))
+
+
+@pytest.mark.parametrize("count", ["npts=2", ""])
+def test_a_curve_is_given_by_its_points(tmp_path, count):
+    """Half of the panels' 100 kW is 0.5 pu, where the efficiency is 0.7."""
+    unit = "new pvsystem.p bus1=mill kv=11 pmpp=100 kva=100 irradiance=0.5 effcurve=c"
+    master = write(tmp_path, f"{SMALL}new xycurve.c {count} points=[0,0.5  1,0.9]\n{unit}")
+    assert restore.read_network(master).generators.p_kw == pytest.approx([35])
+
+
+@pytest.mark.parametrize(
+    "commands",
+    [
+        "new transformer.t buses=(mill lv[1]) kvs=[11 11] numtaps=0 %noloadloss=1",
+        "new generator.g bus1=mill kv=11 kw=200 dispmode=price dispvalue=40\nset pricesignal=50",
+    ],
+)
+def test_rare_values_are_read_as_in_opendss(tmp_path, commands):
+    master = write(tmp_path, f"{SMALL}{commands}\ncalcv")
+    expected_kw = solved(master).Circuit.Losses()[0] / 1000
+    assert restore.check(master).loss_kw == pytest.approx(expected_kw, abs=1e-4)
+
+
+def test_a_regulator_needs_taps(tmp_path):
+    unit = "new transformer.t buses=[mill far] kvs=[11 11] numtaps=0"
+    master = write(tmp_path, f"{SMALL}{unit}\nnew regcontrol.r transformer=t winding=2")
+    with pytest.raises(restore.InputError, match=r"transformer\.t has a regcontrol, but numtaps=0"):
+        restore.read_network(master)
 
 
 def test_the_habits_of_converters_and_run_files(tmp_path):

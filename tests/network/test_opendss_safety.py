@@ -29,7 +29,7 @@ def test_a_damaged_file_gives_a_network_or_an_input_error(tmp_path, format_name,
     assert any(outcomes) and not all(outcomes)
 
 
-@pytest.mark.parametrize("kind", sorted(CLASSES.keys() - {"relay", "recloser"}))
+@pytest.mark.parametrize("kind", sorted(CLASSES))
 def test_properties_are_listed_in_the_order_of_the_engine(kind):
     with private_engine() as dss:
         dss.Commands(["new circuit.c", "new line.l bus1=sourcebus bus2=b"])
@@ -92,6 +92,8 @@ def test_too_many_phases_are_refused_with_their_line(cli):
         ('new line.b bus1="x debugtrace=yes"', "is not a name"),
         ('new "generator.g x" bus1=mill', "must be one word"),
         ("new transformer.t phases=1 windings=3 phases=3", "cannot be raised"),
+        ("new energymeter.m line.a zonelist=(file=zone.txt)", "not read from a file"),
+        ("new xycurve.c points=[1 2 3]", "an x and a y"),
         ("set frequency=0", "frequency: 0 is outside"),
         ("edit line.a length=1e400", "not a number"),
         ("batchedit line.(a+)+b r1=1", "too intricate"),

@@ -29,6 +29,7 @@ _WRITERS: dict[str, Callable[[str], str]] = {
     "winding": values.count(1, MAX_WINDINGS),
     "windings": values.count(2, MAX_WINDINGS),
     "steps": values.count(1, _MOST_STEPS),
+    "taps": values.count(0, _MOST_STEPS),
     "points": values.count(1, MAX_POINTS),
     "numbers": values.list_of(values.number),
     "wholes": values.list_of(values.count(0, 1), _MOST_STEPS),
@@ -64,9 +65,9 @@ _CLASSES = {
         normamps emergamps reduce:flag spacing:word wires:words cncable:word tscable:word
         cncables:words tscables:words -seasons -ratings -linetype like:word""",
     "xfmrcode": f"""phases:phases windings:windings wdg:winding {_WINDING} {_WINDINGS} maxtap
-        mintap numtaps:steps %imag ppm_antifloat %rs:numbers x12 x13 x23 -rdcohms -seasons
+        mintap numtaps:taps %imag ppm_antifloat %rs:numbers x12 x13 x23 -rdcohms -seasons
         -ratings like:word""",
-    "xycurve": """npts:points points:numbers yarray:numbers xarray:numbers -csvfile -sngfile
+    "xycurve": """npts:points -points yarray:numbers xarray:numbers -csvfile -sngfile
         -dblfile -x -y xshift yshift xscale yscale like:word""",
     "vsource": f"""bus1:bus basekv pu angle frequency:hertz phases:conductor mvasc3 mvasc1 x1r1 x0r0
         isc3 isc1 r1 x1 r0 x0 -scantype sequence:word bus2:bus z1:numbers z0:numbers z2:numbers
@@ -76,7 +77,7 @@ _CLASSES = {
         switch:flag rg xg rho geometry:word units:word spacing:word wires:words earthmodel:word
         cncables:words tscables:words b1 b0 -seasons -ratings -linetype {_BRANCH}""",
     "transformer": f"""phases:phases windings:windings wdg:winding bus:bus {_WINDING}
-        buses:buses {_WINDINGS} -sub maxtap mintap numtaps:steps -subname %imag ppm_antifloat
+        buses:buses {_WINDINGS} -sub maxtap mintap numtaps:taps -subname %imag ppm_antifloat
         %rs:numbers -bank xfmrcode:word xrconst:flag x12 x13 x23 leadlag:word -wdgcurrents -core
         -rdcohms -seasons -ratings {_BRANCH}""",
     "capacitor": f"""bus1:bus bus2:bus phases:conductor kvar:numbers kv conn:word cmatrix:matrix
@@ -130,13 +131,21 @@ _CLASSES = {
         -saifikw -saidi -caidi -custinterrupts {_ELEMENT}""",
     "sensor": f"""element:word terminal:winding kvbase clear:flag kvs:numbers currents:numbers
         kws:numbers kvars:numbers conn:word deltadirection:whole -%error -weight {_ELEMENT}""",
-    # The rest are read here, and never sent. Of a device, only the first and last ones are listed.
+    # The rest are read here, and never sent.
     "loadshape": """npts interval mult hour mean stddev csvfile sngfile dblfile action qmult
         useactual pmax qmax sinterval minterval pbase qbase pmult pqcsvfile memorymapping
         interpolation like""",
     "fuse": f"{_PROTECTING} fusecurve ratedcurrent delay action normal state {_ELEMENT}",
-    "relay": f"{_PROTECTING} type shots action normal state {_ELEMENT}",
-    "recloser": f"{_PROTECTING} numfast shots action normal state {_ELEMENT}",
+    "relay": f"""{_PROTECTING} type phasecurve groundcurve phasetrip groundtrip tdphase tdground
+        phaseinst groundinst reset shots recloseintervals delay overvoltcurve undervoltcurve
+        kvbase 47%pickup 46baseamps 46%pickup 46isqt variable overtrip undertrip breakertime
+        action z1mag z1ang z0mag z0ang mphase mground eventlog debugtrace distreverse normal state
+        doc_tiltanglelow doc_tiltanglehigh doc_tripsettinglow doc_tripsettinghigh
+        doc_tripsettingmag doc_delayinner doc_phasecurveinner doc_phasetripinner doc_tdphaseinner
+        doc_p1blocking {_ELEMENT}""",
+    "recloser": f"""{_PROTECTING} numfast phasefast phasedelayed groundfast grounddelayed
+        phasetrip groundtrip phaseinst groundinst reset shots recloseintervals delay action
+        tdphfast tdgrfast tdphdelayed tdgrdelayed normal state {_ELEMENT}""",
     "swtcontrol": f"switchedobj switchedterm action lock delay normal state reset {_ELEMENT}",
 }
 DEVICES = ("fuse", "relay", "recloser", "swtcontrol")  # they would trip in a solve

@@ -26,7 +26,7 @@ _OPTIONS = """-type element -hour -sec year frequency -stepsize mode -random -nu
     emergvminpu emergvmaxpu -%mean -%stddev -ldcurve -%growth -genkw -genpf -capkvar -addtype
     allowduplicates -zonelock -ueweight -lossweight -ueregs -lossregs voltagebases -algorithm
     -trapezoidal -autobuslist controlmode -tracecontrol genmult -defaultdaily -defaultyearly
-    allocationfactors cktmodel -pricesignal -pricecurve -terminal basefrequency -harmonics
+    allocationfactors cktmodel pricesignal -pricecurve -terminal basefrequency -harmonics
     -maxcontroliter -bus datapath -keeplist -reduceoption -demandinterval %normal -diverbose
     -casename -nodewidth -log -recorder cfactors numallociterations defaultbasefrequency -daisysize
     -loadshapeclass earthmodel -neglectloady -registryupdate -processtime -totaltime -steptime
@@ -37,7 +37,7 @@ _MOST_BASES, _MOST_ALLOCATION_ITERATIONS = 100, 100
 
 OPTION_WRITERS: dict[str, Callable[[str], str]] = {
     **dict.fromkeys(("frequency", "basefrequency"), values.hertz),
-    **dict.fromkeys(("loadmult", "genmult"), values.number),
+    **dict.fromkeys(("loadmult", "genmult", "pricesignal"), values.number),
     **dict.fromkeys(("allocationfactors", "cfactors", "%normal"), values.number),
     **dict.fromkeys(("controlmode", "earthmodel"), values.word),
     "longlinecorrection": values.flag,

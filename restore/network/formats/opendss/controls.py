@@ -153,6 +153,8 @@ class ControlReader:
             unit.MinTap(),
             unit.MaxTap(),
         )
+        if not unit.NumTaps():
+            raise InputError(f"{element.label} has a regcontrol, but numtaps=0; give it its taps")
         row["step"] = (unit.MaxTap() - unit.MinTap()) / unit.NumTaps()
         unit.Wdg(terminal + 1)
         to_neutral = element.phases > 1 and not element.delta[terminal]

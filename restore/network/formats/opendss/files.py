@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ from restore.network.formats.opendss.values import as_float
 
 _MOST_STRAY_NULS = 0.05  # as a share of the bytes; UTF-16 has far more
 _VARIABLE = re.compile(r"@\w+")
+_QUOTED_OR_EMPTY_CELL = re.compile(r"""["']|[,\n][ \t]*+,|\A[ \t]*+,""")
 _BINARY = {"sngfile": "<f4", "dblfile": "<f8"}
 _STARTS_A_SCRIPT = re.compile(
     r"""^[ \t]*(new[ \t]+(object *= *)?["']?(circuit|line)\.|(redirect|compile)[ \t]+\S+\.\w+)""",
@@ -161,17 +163,23 @@ class Files:
                 continue
         return found
 
-    def array(self, folder: Path, value: str) -> Floats:
+    def array(self, folder: Path, value: str, most: int | None = None) -> Floats:
         """Numbers in place, or those of a file: `file=load.csv col=2 header=yes`."""
         (form, name), *options = properties(value) or [("", "")]
         if not form:
-            return np.array([as_float(item) for item in items(value)])
+            return np.array([as_float(item) for item in items(value)[:most]])
         column = next((as_float(given) for key, given in options if key.startswith("c")), 1)
         header = any(key.startswith("h") and is_yes(given) for key, given in options)
-        return self.columns(folder, form, name, [max(round(column), 1) - 1], header)[0]
+        return self.columns(folder, form, name, [max(round(column), 1) - 1], most, header)[0]
 
     def columns(
-        self, folder: Path, form: str, name: str, wanted: list[int], header: bool = False
+        self,
+        folder: Path,
+        form: str,
+        name: str,
+        wanted: list[int],
+        most: int | None = None,
+        header: bool = False,
     ) -> list[Floats]:
         """Of a text file; or of a binary one, whose rows end with the last column wanted."""
         content = self._content(path := self._find(folder, name))
@@ -180,10 +188,9 @@ class Files:
         binary = next((kind for key, kind in _BINARY.items() if key.startswith(form)), None)
         try:
             if binary:
-                table = np.frombuffer(content, binary).reshape(-1, wanted[-1] + 1)[:, wanted]
+                table = np.frombuffer(content, binary).reshape(-1, wanted[-1] + 1)[:most, wanted]
             else:
-                lines = _text(content, path).replace(",", " ").split("\n")[header:]
-                rows = filter(None, map(str.split, lines))
+                rows = islice(filter(None, _rows(_text(content, path), header)), most)
                 table = np.array([[float(row[k]) for k in wanted] for row in rows])
         except (ValueError, IndexError, OverflowError):
             table = np.zeros(0)
@@ -198,12 +205,19 @@ def _text(content: bytes, path: Path) -> str:
     return decode(content, path)[0]
 
 
+def _rows(text: str, header: bool) -> Iterator[list[str]]:
+    """The cells of each line. Splitting is much quicker, where it gives the same."""
+    if _QUOTED_OR_EMPTY_CELL.search(text):
+        return ([cell for _, cell in properties(line)] for line in text.split("\n")[header:])
+    return map(str.split, text.replace(",", " ").split("\n")[header:])
+
+
 def _redirects(verb: str) -> bool:
     return len(verb) > 2 and "redirect".startswith(verb)  # `re` is `reset`
 
 
 def _enclosed(value: str) -> str:
-    return f"[{value}]" if re.search(r"[\s,]", value) else value
+    return f"[{value}]" if re.search(r"[\s,=]", value) else value
 
 
 def _exists(path: Path, folder: bool = False) -> bool:

@@ -57,14 +57,13 @@ class Shape:
         return f"npts=1 mult=[{float(kw[peak])!r}] qmult=[{float(kvar)!r}] useactual=yes"
 
     def _read(self, files: Files, source: Source | None, column: int) -> Floats:
-        if source is None:
+        if source is None or (points := round(as_float(self.points))) < 1:
             return np.zeros(0)
         folder, name, value = source
-        points = max(round(as_float(self.points)), 0)
         if not name.endswith("file"):
-            return files.array(folder, value)[:points]
+            return files.array(folder, value, points)
         has_hours = as_float(self.interval) == 0
-        return files.columns(folder, name, value, [column + has_hours])[0][:points]
+        return files.columns(folder, name, value, [column + has_hours], points)[0]
 
 
 class Shapes:
@@ -111,7 +110,14 @@ def with_files_read(curve: list[Property], files: Files) -> list[Property]:
         if name in _FILES:
             columns = files.columns(files.folder, name, value, [0, 1])
             found += zip(("xarray", "yarray"), map(_listed, columns), strict=True)
-        elif name in ("points", "xarray", "yarray"):
+        elif name == "points":  # the engine crashes on this property
+            pairs = files.array(files.folder, value)
+            if len(pairs) % 2:
+                raise InputError("points: give an x and a y for each")
+            if "npts" not in dict(curve):
+                found.append(("npts", str(len(pairs) // 2)))
+            found += [("xarray", _listed(pairs[::2])), ("yarray", _listed(pairs[1::2]))]
+        elif name in ("xarray", "yarray"):
             found.append((name, _listed(files.array(files.folder, value))))
         else:
             found.append((name, value))

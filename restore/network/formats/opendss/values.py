@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from restore.errors import InputError
 from restore.files.limits import MAX_CONDUCTORS, MAX_NAME_LENGTH, MAX_POINTS
-from restore.network.formats.opendss.properties import is_yes, items
+from restore.network.formats.opendss.properties import is_yes, items, properties
 
 _LARGEST = 1e30  # past any quantity of a circuit, and small enough to be multiplied
 _NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
@@ -117,11 +117,14 @@ def bus(text: str) -> str:
 
 def list_of(each: Callable[[str], str], most: int = MAX_POINTS) -> Callable[[str], str]:
     def written(text: str) -> str:
+        if "=" in text and any(name for name, _ in properties(text)):
+            raise InputError("this list is not read from a file; give its values in place")
         if len(given := items(text)) > most:
             raise InputError(f"it has more than the limit of {most:,} values")
-        if "]" in (inner := " ".join(map(each, given))) or not inner:
+        inner = " ".join(map(each, given))
+        if not inner or ("]" in inner and "}" in inner):
             raise InputError(f"{text[:40]!r} is not a list")
-        return f"[{inner}]"
+        return f"{{{inner}}}" if "]" in inner else f"[{inner}]"
 
     return written
 
