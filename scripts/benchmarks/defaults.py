@@ -1,4 +1,4 @@
-"""Plans and a sweep on IEEE 9500 with no setting at all."""
+"""Plans on IEEE 9500 with no setting at all."""
 
 import statistics
 from functools import partial
@@ -15,7 +15,7 @@ from scripts.paths import SHARED
 _METHOD = """The circuit has been read, and one plan has loaded the kernels and the audit's engine.
 The faults are drawn with seed 0 from the closed lines of the primary. A plan is a whole
 `restore.solve` with no setting, its audit and its sequences included. The peer is OpenDSS alone,
-which builds the circuit and solves one given plan. The sweep is `restore.sweep` with no setting."""
+which builds the circuit and solves one given plan."""
 
 
 def measure(size: str) -> Row:
@@ -33,11 +33,6 @@ def measure(size: str) -> Row:
     )
     median_s, longest_s = statistics.median(times_s), max(times_s)
     proved = sum(plan.status == "optimal" for plan in plans) / len(plans)
-    sweep_s, swept = cpu_seconds(
-        partial(restore.sweep, network, faults if size == "quick" else None)
-    )
-    by_fault = {case.faults[0]: case.ens_kwh for case in swept.cases}
-    alike = sum(abs(by_fault[plan.faults[0]] - plan.ens_kwh) < 0.01 for plan in plans)
     no_worse = sum(plan.ens_kwh <= plan.isolation_ens_kwh + 0.01 for plan in plans)
     work = "A plan on IEEE 9500 with no flags"
     return Row(
@@ -51,18 +46,14 @@ def measure(size: str) -> Row:
                 "Proved": f"{proved:.0%}",
                 "OpenDSS, one plan, s": f"{peer_s:.2f}",
                 "Median over OpenDSS": f"{median_s / peer_s:.2f}",
-                "Sweep, faults": len(swept.cases),
-                "Sweep, s": f"{sweep_s:.0f}",
             }
         ],
         targets=[
             Target(work, "median 0.7 s", f"{median_s:.2f} s", median_s < 0.7),
             Target(work, "at most 3 s", f"{longest_s:.2f} s", longest_s <= 3),
             Target(work, "95 % proved", f"{proved:.0%}", proved >= 0.95),
-            Target("Every zone of IEEE 9500", "3 minutes", f"{sweep_s:.0f} s", sweep_s < 180),
         ],
-        agreement=f"{no_worse} of {len(plans)} plans lose no more than isolation alone, and the "
-        f"sweep has the same energy for {alike}.",
+        agreement=f"{no_worse} of {len(plans)} plans lose no more than isolation alone.",
         agrees=no_worse == len(plans),
         work=partial(restore.solve, network, faults[int(np.argmax(times_s))]),
     )

@@ -79,6 +79,9 @@ PICTURES: dict[str, Picture] = {
     "tutorial_generator": of(lambda: restore.plan(town(), 1, max_kw=1000)),
     "networks": of(lambda: restore.check(CIGRE), "normal"),
     "three-phase": of(lambda: restore.solve("lakeview", "line.n1", v_min_pu=0.92, v_max_pu=1.06)),
+    "existing-violations": of(
+        lambda: restore.solve("ieee33", 21, v_min_pu=0.95, max_operations=0, search_budget=500)
+    ),
     "scenarios": of(lambda: restore.solve("ieee33", 7, locked=[33], steps=2)),
     "restoration": of(lambda: demo(restore.solve, "ieee33_fault5")),
     "sequences": of(lambda: restore.solve(CIGRE, "line:8", objective="ens")),

@@ -1,6 +1,8 @@
 """A search keeps to its budget while it lists configurations, and hears Ctrl-C in a kernel."""
 
 import _thread
+import math
+import signal
 import threading
 
 import pytest
@@ -11,6 +13,7 @@ from restore.network.synthetic import synthetic_network
 from restore.problems.switching.enumeration import all_configurations
 from restore.solvers.repair import restorations
 from restore.solvers.restoration import proof
+from restore.studies.inputs.search import solver_settings
 from tests.helpers.storms import assert_consistent, damage
 
 
@@ -34,10 +37,22 @@ def test_many_stages_share_the_time_limit(monkeypatch):
     monkeypatch.setattr(restorations, "stage_budget", lambda *a: allowed.append(a[2]) or budget(*a))
     jobs = damage(6).assign(branch=["2"])
     assert_consistent(restore.recover("ieee33", jobs, 1, hour=8, time_limit_s=0.01))
-    assert min(allowed) < max(allowed) <= 0.01 * restorations.WORK_PER_SECOND
+    assert max(allowed) <= 0.01 * restorations.WORK_PER_SECOND < restorations.QUICK_WORK
+    # How many stages are searched at once depends on the clock, so the share is checked by itself.
+    two_seconds = solver_settings(restore.Scenario(time_limit_s=2), "recover")
+    shares = [restorations.stage_work(two_seconds, math.inf, stages) for stages in (1, 100)]
+    assert shares == [2 * restorations.WORK_PER_SECOND, 0.02 * restorations.WORK_PER_SECOND]
 
 
-def test_ctrl_c_does_not_wait_for_a_long_call():
+@pytest.fixture
+def hears_ctrl_c():
+    """A process that a shell starts in the background ignores it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_does_not_wait_for_a_long_call(hears_ctrl_c):
     release, ended = threading.Event(), threading.Event()
 
     def long_call():

@@ -264,7 +264,7 @@ def test_closing_onto_an_overload_is_warned_of_though_it_was_worse_before_the_fa
     """The head carries 1000 kW = 53 A on 30 A before the fault, and until the diesel runs."""
     net = feeder([(2, 1000)], [(0, 1), (1, 2)], [(1, 2)], rating_a={0: 30})
     diesel = {"kind": "diesel", "bus": 2, "max_kw": 600}
-    result = solved(net, 1, units=[diesel], shedding="switching")
+    result = solved(net, 1, units=[diesel], shedding="switching", limits={"enforce_existing": True})
     (closing,) = (step for step in result.steps if step.element == "line:2")
     assert not closing.within_limits and not closing.worse_than_before
     assert any("broken on the way: branch line:0" in warning for warning in result.warnings)

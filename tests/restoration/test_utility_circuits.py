@@ -154,7 +154,8 @@ def test_a_plan_that_opendss_only_solves_otherwise_stands_with_a_warning(tmp_pat
     result = restore.solve(ring(tmp_path), "spur")
     assert result.ens_kwh == 30 and any("differ from those shown" in w for w in result.warnings)
     monkeypatch.setattr(audit, "_phase_voltages_pu", lambda *given: read(*given) * 1.2)
-    assert restore.solve(ring(tmp_path), "spur").status == "infeasible"
+    refused = restore.solve(ring(tmp_path), "spur")
+    assert refused.status == "infeasible" and "audit" in refused.reason
 
 
 def test_an_engine_that_is_kept_audits_as_a_new_one_does(monkeypatch):

@@ -34,9 +34,10 @@ _STEP_COLUMNS = ["number", "phase", "text", "served_kw", "v_min_pu", "within_lim
 def restoration_page(record: Record) -> Page:
     plan = record.document
     formers = [unit["bus"] for unit in plan.get("dispatch", ()) if unit["forms_island"]]
+    hour = "" if plan.get("start_hour") is None else load_of(plan)
     return Page(
         "Restoration plan",
-        f"{record.network_name}: fault on {listed(plan['faults'])}{load_of(plan)}",
+        f"{record.network_name}: fault on {listed(plan['faults'])}{hour}",
         [*plan_facts(plan), *_shares(plan)],
         [
             Section(

@@ -101,10 +101,16 @@ def _cause(plan: Plan, load: int, tried: _Tried) -> tuple[Cause, str]:
         return NO_PATH
     listed = model.strict_list.tolist()
     above = listed[: listed.index(load)] if load in listed else []
-    # Then the list keeps it off whatever the limits, and a limit at its edge would take the blame.
+    by_the_list: tuple[Cause, str] | None = None
     if not plan.served[above].all():
         first = plan.network.loads.labels[above[plan.served[above].argmin()]]
-        return "priority", f"load {first}, above it on the strict priority list, is not served"
+        by_the_list = (
+            "priority",
+            f"load {first}, above it on the strict priority list, is not served",
+        )
+    # The list sheds it whatever the limits, and a limit at its edge would take the blame.
+    if by_the_list and plan.supplied[bus]:
+        return by_the_list
     values = np.where(model.controls.follows_supply, 1.0, plan.values)
     values[load] = 1.0
     closed, how = plan.closed, "if it were served"
@@ -120,6 +126,8 @@ def _cause(plan: Plan, load: int, tried: _Tried) -> tuple[Cause, str]:
         return broken[0], f"{how}: {broken[1]}"
     if not model.within_operations(closed[None])[0]:
         return "operations", f"it takes more than {model.outage.max_operations} switch operations"
+    if by_the_list:
+        return by_the_list
     if listed and (out_of_turn := _out_of_turn(Plan(model, Solution(closed, values)))):
         return "shared path", f"{how}: {out_of_turn}"
     return "search", "it would fit, but the search ended before that was found"
@@ -203,6 +211,8 @@ def explain_infeasible(model: RestorationModel) -> str:
     controls = model.controls
     lightest = np.where(controls.follows_supply, 1.0, controls.bounds[0].clip(min=0.0))
     broken = first_broken_limit(Plan(model, Solution(model.graph.normal, lightest)))
+    if broken is None and model.rejected:
+        return "the plans that keep the limits failed their audit"
     if broken is None:
         return "the units' own limits cannot be kept"
     return f"with the fault isolated and all that may be shed off: {broken[1]}"
