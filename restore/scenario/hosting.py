@@ -6,6 +6,7 @@ from restore.choices import HostedKind, HostedOutput, HostedReactive, HostingAud
 from restore.settings import Labels, Settings
 
 UNLIMITED_KW = 1e7  # a bus that takes this much is joined to a source by next to nothing
+_MOST_KW = 1e12  # leaves room for a number that stands for no limit
 
 
 class HostingSettings(Settings):
@@ -18,7 +19,7 @@ class HostingSettings(Settings):
         reactive: Whether it is to `absorb` or `supply` reactive power, below a power factor of 1.
         follows: Its power is `constant`, or it is generation that follows the `pv` or `wind` of the
             periods. The capacity is then its rated power.
-        max_kw: The largest size to try, up to 10 GW.
+        max_kw: The largest size to try.
         after_faults: Also keep the limits in the restored configuration of every single fault.
             Each is planned without the unit, which then stays connected if its bus has supply.
         faults: The same as `after_faults`, for only these branches.
@@ -30,7 +31,7 @@ class HostingSettings(Settings):
     power_factor: float = Field(default=1.0, gt=0, le=1)
     reactive: HostedReactive = "absorb"
     follows: HostedOutput = "constant"
-    max_kw: float | None = Field(default=None, gt=0, le=UNLIMITED_KW)
+    max_kw: float | None = Field(default=None, gt=0, le=_MOST_KW)
     after_faults: bool = False
     faults: Labels = ()
     audit: HostingAudit = "sample"

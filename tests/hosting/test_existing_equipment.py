@@ -74,6 +74,19 @@ def test_the_default_limit_is_named_on_ieee123():
     assert any("1.10 pu" in warning and "--v-max" in warning for warning in result.warnings)
 
 
+@pytest.mark.parametrize(("kind", "warns"), [("load", True), ("generation", False)])
+def test_storage_that_makes_room_is_warned_of(kind, warns):
+    master = CIRCUITS / "storage-never-empties" / "master.dss"
+    result = restore.hosting(master, kind=kind, buses=["a"], audit="none")
+    assert any("count on storage.s" in warning for warning in result.warnings) == warns
+
+
+def test_a_huge_size_that_stands_for_no_limit_is_taken():
+    (huge,) = restore.hosting("ieee33", buses=[18], max_kw=1e9, audit="none").buses
+    (usual,) = restore.hosting("ieee33", buses=[18], audit="none").buses
+    assert huge.capacity_kw == pytest.approx(usual.capacity_kw, rel=1e-3)
+
+
 @pytest.mark.parametrize("max_kw", [1e300, np.inf])
 def test_an_absurd_size_is_refused(max_kw):
     with pytest.raises(InputError, match="max_kw"):

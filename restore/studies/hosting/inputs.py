@@ -123,6 +123,14 @@ def _note_what_is_assumed(network: Network, periods: Periods, scenario: Scenario
                 "limited at light load",
                 "add periods with --load-factor, --profile or --days",
             )
+    storage, is_load = network.storage, scenario.hosting.kind == "load"
+    makes_room = storage.p_kw > 0 if is_load else storage.p_kw < 0
+    if names := [storage.labels[k] for k in np.flatnonzero(makes_room)]:
+        usage.assumed(
+            f"capacities count on {some_of(names)} to {'discharge' if is_load else 'charge'} "
+            "without end, so they may be too high",
+            "set the storage idle in the network for capacities that last",
+        )
     lines = np.array(network.branches.tables, dtype=str) == "line"
     unrated = lines & ~np.isfinite(network.branches.rating_a).any(axis=1)
     if unrated.any() and scenario.limits.rating_rule == "stated":
