@@ -43,8 +43,10 @@ def _sheet(plan: Document) -> dict[str, Any]:
     faults, hour = plan.get("faults"), plan.get("start_hour")
     title = f"{plan.get('network', '')}" + (f": fault on {listed(faults)}" if faults else "")
     facts = {"Status": plan.get("status")}
-    if audit := plan.get("audit"):
-        tool = plan.get("audited_by", "pandapower")
+    tool = plan.get("audited_by", "pandapower")
+    if tool == "restore":
+        facts["Audit"] = "none; checked only by restore's own power flow"
+    elif audit := plan.get("audit"):
         facts[f"Audit by {tool}"] = "failed" if audit["findings"] else "passed"
     if plan.get("ens_kwh") is not None:
         facts["Energy not supplied"] = f"{figure(plan['ens_kwh'], 6)} kWh"

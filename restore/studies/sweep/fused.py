@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from restore.arrays import Bools, Bytes
+from restore.arrays import Bools, Bytes, Floats
 from restore.network.devices import describe_devices, devices_of, end_buses
 from restore.network.model import BOTH_ENDS, DeviceKind
 from restore.network.topology import FaultZone, fault_zone, supplied_buses
@@ -26,6 +26,7 @@ from restore.studies.restoration.result import RestorationResult
 from restore.studies.restoration.run import normal_warnings
 
 CHECKED_BY = "restore"  # and not by an independent tool
+_LARGEST_SHARE = 0.02  # of the load; a fault that cuts off more may rank high, and is audited
 
 
 class FusedFaults:
@@ -57,7 +58,7 @@ class FusedFaults:
         )
 
     def result(self, labels: Sequence[str], objective_name: str) -> RestorationResult | None:
-        """None for faults that are not of this kind, or whose isolation breaks a limit."""
+        """None for other faults, for large ones, and where the isolation breaks a limit."""
         started_s, network = time.perf_counter(), self._network
         faults = sorted(map(network.find_branch, labels))
         zone = fault_zone(network, faults)
@@ -69,11 +70,14 @@ class FusedFaults:
         dark = self._normal.supplied[0] & ~flows.supplied[0]
         if not flows.within_limits[0] or self._has_a_path(dark, zone):
             return None
+        load_kw = np.abs(self._model.load_kva.real).sum(axis=0)
+        if load_kw @ dark[network.loads.bus] > _LARGEST_SHARE * load_kw.sum():
+            return None
         actions = Actions(replace(self._model, faults=faults, trip=tripped))
         others = [k for k in zone.boundary_switches.tolist() if k not in tripped.switches]
         there = [list(map(actions.tripping, tripped.switches))]
         there += [[actions.switch("isolate", k, False) for k in others]] if others else []
-        steps = self._steps([(group, flows) for group in there], 0)
+        steps = self._steps([(group, flows) for group in there], 0, self._model.load_kva[0].real)
         back = self._way_back(actions, others, list(tripped.switches), flows, dark)
         if any(step.worse_than_before for step in back):
             return None
@@ -113,25 +117,34 @@ class FusedFaults:
     def _way_back(
         self, actions: Actions, others: list[int], fuses: list[int], isolated: Flows, dark: Bools
     ) -> tuple[Step, ...]:
-        """The fuses are closed last; then the units behind them restart."""
+        """The fuses are closed last, onto cold loads; then the units behind them restart."""
         model, normal = self._model, self._model.normal_values
+        values, in_the_end, load_kw = normal.copy(), self._normal, model.load_kva[-1].real
+        if pickup := model.outage.cold_load_pickup[model.outage.steps - 1 :]:
+            factors = np.where(dark[self._network.loads.bus], pickup[0], 1.0)
+            values[model.served], load_kw = factors, load_kw * factors
+            in_the_end = self._with_all_closed(values)
         units = np.flatnonzero(dark[self._unit_bus]).tolist()
         stopped = [k for k in units if model.units[k].power_kva(normal).any()]
-        closed = self._normal
+        closed = in_the_end
         if stopped:
-            values = normal.copy()
             values[np.concatenate([model.units[k].power_columns for k in stopped])] = 0.0
-            demand = demand_pu(model.controls, values[None])
-            closed = model.flow.solve(self._network.branch_ends(), demand, detailed=True)
+            closed = self._with_all_closed(values)
         groups = [([actions.switch("return", k, True)], isolated) for k in others]
         groups.append(([actions.switch("return", k, True) for k in fuses], closed))
         if stopped:
             restarts = [actions.setting("return", k, normal, normal) for k in stopped]
-            groups.append((restarts, self._normal))
-        return self._steps(groups, -1)
+            groups.append((restarts, in_the_end))
+        return self._steps(groups, -1, load_kw)
 
-    def _steps(self, groups: list[tuple[list[Action], Flows]], step: int) -> tuple[Step, ...]:
-        load_kw, bus = self._model.load_kva[step].real, self._network.loads.bus
+    def _with_all_closed(self, values: Floats) -> Flows:
+        demand = demand_pu(self._model.controls, values[None])
+        return self._model.flow.solve(self._network.branch_ends(), demand, detailed=True)
+
+    def _steps(
+        self, groups: list[tuple[list[Action], Flows]], step: int, load_kw: Floats
+    ) -> tuple[Step, ...]:
+        bus = self._network.loads.bus
         return tuple(
             Step(
                 **vars(action.operation),

@@ -128,7 +128,7 @@ def sweep(
         progress: A function that is called with the number of finished cases and the number of all.
 
     Returns:
-        The cases, the worst first, each with its audited plan and its energy not supplied in kWh.
+        The cases, the worst first, each with its checked plan and its energy not supplied in kWh.
     """
     settings = load_arguments("sweep", locals())
     asked = asked_for(settings, objective, constraints, plugins, "sweep")
