@@ -193,7 +193,7 @@ def _accepted_warning(
         slack = f"at most {VOLTAGE_SLACK_PU:g} pu or {CURRENT_SLACK * 100:g} %"
         parts.append(f"{counted}, which may get {slack if has_slack else 'no'} worse")
     if counted := _counted(network, found, others):
-        parts.append(f"{counted} on secondaries, whose limits do not bind")
+        parts.append(f"{counted} on secondaries, which do not bind")
     if not parts:
         return []
     return [
@@ -253,6 +253,8 @@ def violation_table(before: State, after: State) -> pd.DataFrame:
         _limits(network),
         unlimited(network),
     )
+    at_bus = secondary_buses(network)
+    secondary = at_bus, at_bus, at_bus[network.branches.from_bus] | at_bus[network.branches.to_bus]
     excess, frames = zip(_past(was, limits), _past(found, limits), strict=True), []
     for kind, (earlier, later) in enumerate(excess):
         at = np.flatnonzero(earlier + later)
@@ -267,7 +269,8 @@ def violation_table(before: State, after: State) -> pd.DataFrame:
             "limit": limits[kind][at] * scale,
             "before": was[kind][at] * scale,
             "after": found[kind][at] * scale,
-            "secondary": free[kind][at],
+            "secondary": secondary[kind][at],
+            "binds": ~free[kind][at],
         }
         frames.append(pd.DataFrame(columns))
     return pd.concat(frames, ignore_index=True)

@@ -20,9 +20,10 @@ from restore.network.formats.pandapower.writer import to_pandapower
 from restore.network.formats.registry import NetworkSource
 from restore.network.load_series import read_load_series
 from restore.network.model import Network
+from restore.network.secondaries import secondary_buses
 from restore.powerflow.audit import AGREEMENT_PU, Audit, audit_state
 from restore.powerflow.engine import power_flow
-from restore.powerflow.existing import accepting
+from restore.powerflow.existing import accepting, past_given_limits
 from restore.powerflow.net_state import NetState
 from restore.powerflow.state import State, solve_state
 from restore.scenario.arguments import load_arguments
@@ -220,9 +221,11 @@ def normal_state_warnings(state: State) -> tuple[str, ...]:
     """What is already wrong before any fault."""
     network = state.network
     or_taps = ", or the tap controllers do not settle" if network.tap_controls else ""
+    remedy = "--accept-existing allows what is no worse than before"
+    if state.converged and (past_given_limits(state) & secondary_buses(network)).any():
+        remedy += ", and --primary-only lifts the limits of the secondaries"
     found = [
-        f"a limit is already broken before any fault: {violation.text}; "
-        "--accept-existing allows what is no worse than before"
+        f"a limit is already broken before any fault: {violation.text}; {remedy}"
         if violation.kind != "convergence"
         else f"restore's power flow does not converge before any fault{or_taps}"
         for violation in state.violations()

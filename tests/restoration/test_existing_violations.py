@@ -63,6 +63,13 @@ def test_a_stated_rating_binds_on_a_secondary(tmp_path):
     ratings = write(tmp_path, "branch,rating_a\nline.drop3,50\n", "ratings.csv")
     result = restore.solve(TOWN, "empty", scenario={"limits": {"ratings": ratings}})
     assert [load.load for load in result.unserved] == ["house3"]
+    rows = result.tables()["violations"].set_index("element")
+    assert rows.secondary.all() and rows.binds.to_dict() == {
+        "line.drop1": False,
+        "line.drop2": False,
+        "line.drop3": True,
+    }
+    assert any("--primary-only" in text for text in result.warnings)
 
 
 def test_every_study_of_faults_accepts_them(tmp_path):

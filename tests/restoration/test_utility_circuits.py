@@ -22,6 +22,7 @@ def test_a_service_fault_blows_the_fuse_of_its_transformer():
     result = restore.solve(GLEN, "service")
     assert result.ens_kwh == 5 and operations(result.steps) == [("open", "transformer.t1")]
     assert "assumed fuse" in result.steps[0].text and "service transformer" in result.devices
+    assert result.return_steps[0].text.startswith("Replace the assumed fuse")
 
 
 def test_reliability_confines_a_service_fault_too():

@@ -19,17 +19,19 @@ def show_hosting(result: "restore.HostingResult") -> None:
     if result.fault_objective:
         say(f"The objective of each fault's plan is {result.fault_objective}.")
     primary = [row for row in rows if not row.secondary]
-    if 0 < len(primary) < len(rows) and len(rows) > _ROWS_SHOWN_WHOLE:
-        secondary = [row for row in rows if row.secondary]
+    secondary = [row for row in rows if row.secondary]
+    if primary and secondary:
         _show_range(primary, f"On the {len(primary):,} primary buses, capacities")
         _show_range(secondary, f"On the {len(secondary):,} secondary buses, capacities")
+    else:
+        _show_range(rows, "Capacities")
+    if len(rows) <= _ROWS_SHOWN_WHOLE:
+        _show_buses("Lowest first", rows, len(rows))
+    elif primary and secondary:
         _show_buses("Primary buses, lowest first", primary, _MOST_ROWS // 2)
         _show_buses("Secondary buses, lowest first", secondary, _MOST_ROWS // 4)
     else:
-        _show_range(rows, "Capacities")
-        _show_buses(
-            "Lowest first", rows, len(rows) if len(rows) <= _ROWS_SHOWN_WHOLE else _MOST_ROWS
-        )
+        _show_buses("Lowest first", rows, _MOST_ROWS)
     _show_bottlenecks(result)
     _show_faults(result)
     say()

@@ -87,7 +87,7 @@ def show_plan(result: "RestorationResult") -> None:
         )
     _show_steps("After the repair", result.return_steps, lowest)
     if result.primary_v_pu is not None:
-        say("* With the secondaries, where only the limits that you state bind.")
+        say("* With the secondaries, where only stated limits bind. Loadings leave them out.")
 
 
 def _voltages(result: "RestorationResult") -> str:

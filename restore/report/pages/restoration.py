@@ -128,9 +128,19 @@ def plan_facts(plan: Document) -> list[Fact]:
         Fact("SAIFI", figure(plan["saifi"]), note=f"SAIDI {figure(plan['saidi_h'])} h"),
         *([] if plan.get("maifi") is None else [Fact("MAIFI", figure(plan["maifi"]))]),
         Fact("Switch operations", figure(plan.get("switch_operations")), "", "after the isolation"),
-        voltage_fact(plan.get("v_min_pu"), plan.get("v_max_pu")),
+        *_voltage_facts(plan),
         *facts({"loss_kw": plan.get("loss_kw") and round(plan["loss_kw"], 6)}, ["loss_kw"]),
         *facts(plan, [key for key in ("dsm_kwh", "diesel_kwh") if plan.get(key)]),
+    ]
+
+
+def _voltage_facts(plan: Document) -> list[Fact]:
+    everywhere = voltage_fact(plan.get("v_min_pu"), plan.get("v_max_pu"))
+    if not (primary_pu := plan.get("primary_v_pu")):
+        return [everywhere]
+    return [
+        voltage_fact(*primary_pu)._replace(label="Lowest on the primary"),
+        everywhere._replace(label="Lowest with secondaries"),
     ]
 
 

@@ -81,14 +81,23 @@ class Actions:
             place += ", at both ends"
         if waits:
             place += ", during the switching only"
+        verb = "Close" if close else "Open"
+        if close and self._is_blown_and_assumed(switch):
+            verb = "Replace the assumed fuse:"
         operation = Operation(
             action="close" if close else "open",
             element=switches.labels[switch],
             branch=self._network.branches.labels[switches.branch[switch]],
             bus=bus,
-            text=f"{'Close' if close else 'Open'} {place}",
+            text=f"{verb} {place}",
         )
         return Action(phase, operation, "switch_closed", switch, close)
+
+    def _is_blown_and_assumed(self, switch: int) -> bool:
+        at, devices = self._model.trip.switches.get(switch), self._network.devices
+        if at is None or devices is None:
+            return False
+        return bool(devices.assumed[at] and devices.protection[at] == DeviceKind.FUSE)
 
     def _parts_fault_at_both_ends(self, switch: int) -> bool:
         """A line with no switch of its own opens as a whole, which is two operations on site."""
