@@ -23,7 +23,7 @@ from restore.report.hours import load_and_hour
 from restore.report.labels import facts, figure, heading, listed, objective_name_and_unit
 from restore.report.pages.generic import data_section
 from restore.report.pages.network import limits_section, state_views, voltage_fact
-from restore.report.steps import limits_after
+from restore.report.steps import limits_after, with_restarts_together
 from restore.report.style import BLUE, SERIES, VERMILION
 from restore.solvers.outcome import relative_gap
 
@@ -216,6 +216,7 @@ def _step_frame(steps: list[Document]) -> pd.DataFrame:
 
 def _sequence(record: Record) -> list[Explorer | Table]:
     steps = [*record.document.get("steps", ()), *record.document.get("return_steps", ())]
+    steps = [{**step, "text": text} for step, text in with_restarts_together(steps, dict)]
     table = Table("", _step_frame(steps), "steps.csv")
     if not steps or record.drawing is None:
         return [table] if steps else []
