@@ -160,6 +160,7 @@ def test_a_battery_takes_in_what_would_raise_the_voltage_too_far():
         {"load_pu": np.full(STEPS, 0.5), "pv_pu": (np.arange(STEPS) == 12) * 1.0}
     )
     scenario = {"periods": {"profile": profile}, "costs": FLAT}
+    scenario["limits"] = {"enforce_existing": True}  # the voltage is too high without a battery
     unit = BATTERY | {"dispatch": "tariff"}
     result = restore.plan(net, [unit], scenario=scenario, objective="cost", search_budget=600)
     (battery,) = result.units

@@ -117,7 +117,7 @@ def test_a_broken_limit_stops_only_its_own_feeder():
     net = lines_from_a_source((0, 1), (1, 2), (0, 3), (3, 4))
     net.line.loc[3, "in_service"] = False
     pp.create_load(net, 2, 2.0)
-    result = restore.hosting(net, audit="all")
+    result = restore.hosting(net, audit="all", enforce_existing=True)
     rows = by_bus(result)
     assert [(r.capacity_kw, r.limit, r.at, r.already_broken) for r in (rows[1], rows[2])] == [
         (0, "undervoltage", "2", True)
