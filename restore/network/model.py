@@ -259,6 +259,7 @@ class Acceptance:
     stated_v_max: bool = False
     stated_ratings: tuple[str, ...] = ()  # the labels of those branches
     stated_too: bool = False  # they may stay broken as well, without any slack
+    with_slack: bool = True  # for the limits that the user does not state
     primary_decides: bool = True  # the limits of a circuit's secondaries are only reported
     unit_buses: tuple[int, ...] = ()  # but not on the secondaries of these
 

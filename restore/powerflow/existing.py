@@ -123,6 +123,8 @@ def _accepted(
     """By kind: the excess that is accepted, and the slack, which is NaN where none would be."""
     of_stated = _ROUNDING if rule.stated_too else np.nan
     usual = VOLTAGE_SLACK_PU, VOLTAGE_SLACK_PU, CURRENT_SLACK
+    if not rule.with_slack:
+        usual = _ROUNDING, _ROUNDING, _ROUNDING
     slack = [np.where(a, of_stated, b) for a, b in zip(_stated(network, rule), usual, strict=True)]
     past = _past(found, _limits(network))
     return [a * np.isfinite(b) for a, b in zip(past, slack, strict=True)], slack

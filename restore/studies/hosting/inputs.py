@@ -85,6 +85,8 @@ def _with_limits_to_keep(network: Network, periods: Periods) -> tuple[Network, P
     before = solve_state(network, demand_pu=periods.demand_pu(network))
     if not before.converged:
         raise InputError(f"with nothing added, {before.violations()[0].text}; run `restore check`")
+    if network.acceptance is not None and network.acceptance.stated_too:
+        network = replace(network, acceptance=replace(network.acceptance, with_slack=False))
     kept, every_limit = replace(accepting(network, before), warnings=network.warnings), None
     if network.acceptance is not None and any(map(np.any, unlimited(kept))):
         rule = replace(network.acceptance, primary_decides=False)
@@ -106,7 +108,7 @@ def _accepted_note(network: Network, accepted: State, before: State) -> str:
     where = f", {table.secondary.sum():,} of them on secondaries" if table.secondary.any() else ""
     slack = f"get {VOLTAGE_SLACK_PU:g} pu or {CURRENT_SLACK * 100:g} % worse"
     if network.acceptance.stated_too:
-        slack += ", unless you stated it"
+        slack = "get no worse"
     return (
         f"{count} already broken with nothing added{where} (worst: {before.violations()[0].text}); "
         f"such a limit may {slack}, but the unit's own power may not add to an overload; "
