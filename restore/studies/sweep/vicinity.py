@@ -113,7 +113,7 @@ class Vicinity:
             v_pu.max(axis=1, initial=0.0),
             loading * 100.0 if model.grid.has_ratings else loading * np.nan,
             np.flatnonzero(is_open).tolist(),
-            past_given_limits(before)[:, ~core].any(axis=1) & model.marks_accepted,
+            np.asarray(past_given_limits(before)[:, ~core].any(axis=1) & model.marks_accepted),
         )
 
     def model(self, faults: tuple[str, ...]) -> RestorationModel:
