@@ -139,7 +139,8 @@ def _points(table: Table) -> Iterator[_Point]:
 
 def _duration_h(text: str) -> float | None:
     """Of `cost_4h` or `20 min`. NaN if one number and its unit are not all of it, as in `1/2 h`."""
-    if not (found := re.search(rf"(\d*[.,]?\d+)[ _-]?({_TIME_UNIT})(?![a-z])", text.lower())):
+    number = r"\d+(?:[.,]\d+)?|(?<![a-z])[.,]\d+"  # after a letter, a dot only separates
+    if not (found := re.search(rf"({number})[ _-]?({_TIME_UNIT})(?![a-z])", text.lower())):
         return None
     before, after = found.string[: found.start()], found.string[found.end() :]
     goes_on = re.search(r"\d ?([-/_:\u2013]|to)? ?$", before) or re.match(r"[ _]?\d", after)

@@ -246,6 +246,7 @@ def test_rows_of_export_alone_are_no_load(written):
         DATA / "damage_wide.csv",
         frame("Sector,60 min ($/kW),4 hours ($/kW)|Residential,$2,$9|Industrial,20,50"),
         frame("Duration,Residential,Industrial|60 min,2,20|4 h,9,50"),
+        frame("sector,cost.60min,cost.4h|residential,2,9|industrial,20,50"),
         frame("Duration,Residential,Industrial|.5 h,1,10|1 h,2,20|4 h,9,50"),
         frame("Duration (min),Residential (EUR/MW),Industrial (EUR/kW)|60,2000,20|240,9000,50"),
         frame(
