@@ -189,6 +189,7 @@ def test_a_short_search_finds_the_feeder_whose_transformer_is_overloaded():
         days=2,
         objective=["investment", "loss"],
         search_budget=100,
+        enforce_existing=True,
     )
     assert result.front
     for plan in result.front:

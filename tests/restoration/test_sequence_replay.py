@@ -37,7 +37,7 @@ def random_outage(seed):
         "units": [diesel],
         "shedding": rng.choice(["anywhere", "anywhere", "interrupted", "switching"]).item(),
         "dispatch_network_units": rng.random() < 0.7,
-        "limits": {"v_min_pu": V_MIN, "v_max_pu": V_MAX},
+        "limits": {"v_min_pu": V_MIN, "v_max_pu": V_MAX, "enforce_existing": True},
     }
     return net, int(rng.integers(4)), scenario
 
