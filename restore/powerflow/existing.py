@@ -53,11 +53,15 @@ def _stated(network: Network, rule: Acceptance) -> list[Bools]:
     return [np.full(buses, rule.stated_v_min), np.full(buses, rule.stated_v_max), rated]
 
 
+def _by_kind(network: Network, buses: Bools) -> list[Bools]:
+    """The limits of these buses, and of the branches that touch them."""
+    return [buses, buses, buses[network.branches.from_bus] | buses[network.branches.to_bus]]
+
+
 def _only_reported(network: Network, rule: Acceptance) -> list[Bools]:
     """By kind, the limits of the secondaries and their service transformers."""
     units = np.array(rule.unit_buses, dtype=np.int64)
-    buses, branches = secondary_buses(network, units) & rule.primary_decides, network.branches
-    places = buses, buses, buses[branches.from_bus] | buses[branches.to_bus]
+    places = _by_kind(network, secondary_buses(network, units) & rule.primary_decides)
     return [at & ~stated for at, stated in zip(places, _stated(network, rule), strict=True)]
 
 
@@ -255,8 +259,7 @@ def violation_table(before: State, after: State) -> pd.DataFrame:
         _limits(network),
         unlimited(network),
     )
-    at_bus = secondary_buses(network)
-    secondary = at_bus, at_bus, at_bus[network.branches.from_bus] | at_bus[network.branches.to_bus]
+    secondary = _by_kind(network, secondary_buses(network))
     excess, frames = zip(_past(was, limits), _past(found, limits), strict=True), []
     for kind, (earlier, later) in enumerate(excess):
         at = np.flatnonzero(earlier + later)
